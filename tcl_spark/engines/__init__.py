@@ -1,0 +1,1 @@
+"""Engines move packed arrays between shards. They know nothing about graphs."""

@@ -1,0 +1,9 @@
+"""Failures that come with a message for the user instead of a stack trace."""
+
+
+class TclSparkError(Exception):
+    """The job cannot go on, for a reason outside its arguments and input. The command exits with 1."""
+
+
+class InputError(TclSparkError, ValueError):
+    """The arguments or the input are wrong. The command exits with 2."""

@@ -1,0 +1,1 @@
+"""Statistics of a graph, comparisons and the report."""

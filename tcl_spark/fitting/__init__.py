@@ -1,0 +1,1 @@
+"""Degrees, EM for rho, and the calibration of the matched method."""

@@ -1,0 +1,1 @@
+"""The round schedule and the collision step, written once above both engines."""

@@ -1,0 +1,1 @@
+"""Files and tables in, a clean sharded graph out."""

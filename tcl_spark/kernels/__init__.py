@@ -1,0 +1,1 @@
+"""NumPy-only functions from a shard and its inbox to a shard and its outbox."""

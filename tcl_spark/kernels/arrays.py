@@ -1,0 +1,71 @@
+"""Small vector idioms that several kernels share."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+Array = NDArray[Any]
+Arrays = dict[str, Array]
+
+
+def ints(values: Any = ()) -> Array:
+    return np.asarray(values, dtype=np.int64)
+
+
+def starts_of(counts: Array) -> Array:
+    """Offsets of consecutive runs with these lengths, and their total at the end."""
+    starts = np.zeros(len(counts) + 1, np.int64)
+    np.cumsum(counts, out=starts[1:])
+    return starts
+
+
+def owners_of(counts: Array) -> Array:
+    """For runs with these lengths, the run that each position belongs to."""
+    return np.repeat(np.arange(len(counts)), counts)
+
+
+def ranges(firsts: Array, counts: Array) -> Array:
+    """Concatenate `arange(first, first + count)` for every first and count."""
+    starts = starts_of(counts)
+    return np.repeat(firsts - starts[:-1], counts) + np.arange(starts[-1])
+
+
+def ranks_in(counts: Array) -> Array:
+    """For runs with these lengths, each position's index in its run."""
+    return ranges(np.zeros(len(counts), np.int64), counts)
+
+
+def run_heads(ordered: Array) -> Array:
+    """True where a sorted array's value differs from the one before."""
+    heads = np.ones(len(ordered), bool)
+    np.not_equal(ordered[1:], ordered[:-1], out=heads[1:])
+    return heads
+
+
+def distinct(values: Array) -> Array:
+    """Sorted distinct values. `np.unique` hashes in newer NumPy, which is slower on these sizes."""
+    ordered = np.sort(values)
+    return ordered.compress(run_heads(ordered))
+
+
+def contains(ordered: Array, wanted: Array) -> Array:
+    if not len(ordered):
+        return np.zeros(len(wanted), bool)
+    return ordered.take(np.searchsorted(ordered, wanted), mode="clip") == wanted
+
+
+def sum_by(groups: Array, values: Array, size: int) -> Array:
+    """Integer sums per group. Unlike float sums, they do not depend on the order of the values."""
+    sums = np.zeros(size, np.int64)
+    np.add.at(sums, groups, ints(values))
+    return sums
+
+
+def apportion(total: int, weights: Sequence[int] | Array) -> Array:
+    """Split `total` in proportion to the weights. No part exceeds its weight unless `total` exceeds their sum."""
+    running = np.cumsum(np.asarray(weights).astype(object))
+    if not running[-1]:
+        return np.zeros(len(running), np.int64)
+    return np.diff(ints(running * int(total) // running[-1]), prepend=0)

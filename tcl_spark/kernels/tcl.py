@@ -1,0 +1,78 @@
+"""Proposals of Chung-Lu and Transitive Chung-Lu. `shard.commit` decides on them."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from tcl_spark.kernels.arrays import Array, Arrays
+from tcl_spark.kernels.draws import Stream
+from tcl_spark.kernels.exchange import Inbox, Step, post
+from tcl_spark.kernels.shard import Adjacency, Layout
+
+
+@dataclass(frozen=True, eq=False)
+class Quota:
+    """Per shard: how much of the queue still counts, how much of that is served, and how many ends pi adds."""
+
+    step: int
+    keep: Array
+    queued: Array
+    fresh: Array
+
+
+def _first_ends(layout: Layout, quota: Quota, shard: int, graph: Adjacency) -> tuple[Array, Arrays]:
+    """This round's first ends as local indexes, queue first, and the state without them."""
+    served = int(quota.queued[shard])
+    fresh = layout.local(shard).draw(Stream(layout.seed, "first", quota.step, shard), int(quota.fresh[shard]))
+    rest = {"degrees": graph.degrees, "entries": graph.entries, "queue": graph.queue[served : quota.keep[shard]]}
+    return np.concatenate([graph.queue[:served], fresh]), rest
+
+
+def propose_from_pi(layout: Layout, quota: Quota, age_of_cell: Array, shard: int, state: Arrays, _: Inbox) -> Step:
+    """A Chung-Lu pass. Each edge takes the age in a random cell of `age_of_cell`."""
+    first, state = _first_ends(layout, quota, shard, Adjacency(layout, shard, state))
+    stream = Stream(layout.seed, "second", quota.step, shard)
+    second = layout.histogram.draw(stream, len(first))
+    ages = age_of_cell.take(stream.below(len(age_of_cell), len(first)))
+    return Step(state, layout.to_both_owners(layout.codec.node.pack(first, shard), second, ages))
+
+
+def first_hop(layout: Layout, quota: Quota, rho: float, shard: int, state: Arrays, _: Inbox) -> Step:
+    """With probability rho, j steps to a neighbour k and is sent to k's owner. The rest wait for a draw from pi."""
+    codec, graph = layout.codec, Adjacency(layout, shard, state)
+    first, state = _first_ends(layout, quota, shard, graph)
+    stream = Stream(layout.seed, "first hop", quota.step, shard)
+    degrees = graph.degrees.take(first)
+    walks = (stream.unit(len(first)) < rho) & (degrees > 0)
+    walkers, degrees = first.compress(walks), degrees.compress(walks)
+    middle = graph.neighbour(walkers, stream.below_each(degrees))
+    # The age field is free here. It tells k's owner that k is j's only neighbour.
+    keys = codec.pack(codec.node.high(middle), codec.node.pack(walkers, shard), degrees == 1)
+    surfers = first.compress(~walks).astype(np.uint32)
+    return Step({**state, "surfers": surfers}, post(codec.node.low(middle), layout.shards, walks=keys))
+
+
+def second_hop(layout: Layout, step: int, rho: float, age: int, shard: int, state: Arrays, inbox: Inbox) -> Step:
+    """Step from k to a neighbour i and propose (j, i), along with the pairs that did not walk."""
+    codec, graph = layout.codec, Adjacency(layout, shard, state)
+    stream = Stream(layout.seed, "second hop", step, shard)
+    walks = inbox["walks"]
+    middle, first = codec.key.high(walks), codec.neighbour(walks)
+    degrees = graph.degrees.take(middle).astype(np.int64)
+    slots = stream.below_each(degrees)
+    second = graph.neighbour(middle, slots)
+
+    # A walk that returns to j gives j another try. If k is j's only neighbour, every such try comes through here,
+    # so their outcome is drawn at once: another of k's neighbours, or else pi.
+    back = np.flatnonzero((second == first) & (codec.entry.low(walks) == 1))
+    choices = degrees[back]
+    closes = stream.unit(len(back)) * (choices - rho) < rho * (choices - 1)
+    onward, others = back[closes], choices[closes] - 1
+    second[onward] = graph.neighbour(middle[onward], (slots[onward] + 1 + stream.below_each(others)) % (others + 1))
+    second[back[~closes]] = layout.histogram.draw(stream, len(back) - len(onward))
+
+    surfers = codec.node.pack(state["surfers"], shard)
+    first = np.concatenate([first, surfers])
+    second = np.concatenate([second, layout.histogram.draw(stream, len(surfers))])
+    rest = {name: array for name, array in state.items() if name != "surfers"}
+    return Step(rest, layout.to_both_owners(first, second, age))

@@ -1,0 +1,1 @@
+"""Paths, the work folder, the output commit and the manifest."""

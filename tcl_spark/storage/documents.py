@@ -1,0 +1,42 @@
+"""Small JSON files: models, manifests and markers."""
+
+import hashlib
+import json
+from typing import Any
+
+from tcl_spark.errors import InputError
+from tcl_spark.storage.location import Location
+
+
+def read_json(source: Location, kind: str, limit: int) -> dict[str, Any]:
+    info = source.info()
+    if info is None or info.is_folder:
+        raise InputError(f"{source}: no such {kind} file.")
+    if info.size > limit:
+        raise InputError(f"{source} has {info.size:,} bytes, and a {kind} may have at most {limit:,}.")
+    try:
+        document = json.loads(source.read(limit))
+    except (ValueError, RecursionError) as error:
+        raise InputError(f"{source} is not a {kind} file, because it is not JSON: {error}.") from None
+    if not isinstance(document, dict):
+        raise InputError(f"{source} is not a {kind} file, because it is not a JSON object.")
+    return document
+
+
+def write_json(target: Location, document: dict[str, Any]) -> None:
+    target.write(json.dumps(document, indent=2, allow_nan=False).encode() + b"\n")
+
+
+def check_format_version(source: Location, document: dict[str, Any], newest: int) -> None:
+    version = document.get("format_version")
+    if type(version) is not int or version < 1:
+        raise InputError(f'{source}: "format_version" must be a positive whole number, not {json.dumps(version)[:60]}.')
+    if version > newest:
+        raise InputError(
+            f"{source} has format version {version}, and this release reads up to version {newest}. Upgrade tcl-spark."
+        )
+
+
+def fingerprint(*parts: Any) -> str:
+    """A short digest of JSON-like values, to tell one job's work from another's."""
+    return hashlib.sha256(json.dumps(parts, sort_keys=True).encode()).hexdigest()[:24]

@@ -1,0 +1,136 @@
+"""Paths opened through the driver's Hadoop FileSystem, with exactly the credentials that Spark has."""
+
+from __future__ import annotations
+
+import contextlib
+import uuid
+from contextlib import AbstractContextManager
+from typing import Any
+
+from py4j.protocol import Py4JJavaError
+from pyspark.errors import PySparkException
+from pyspark.sql import SparkSession
+
+from tcl_spark.errors import InputError, TclSparkError
+from tcl_spark.storage.local import LocalLocation
+from tcl_spark.storage.location import FileInfo, Location
+from tcl_spark.storage.secrets import redact
+
+_JAVA_ERRORS = (Py4JJavaError, PySparkException)
+_CONNECTORS = {"s3a": "hadoop-aws", "abfs": "hadoop-azure", "abfss": "hadoop-azure", "wasb": "hadoop-azure"}
+_CONNECTORS |= {"wasbs": "hadoop-azure", "adl": "hadoop-azure-datalake", "oss": "hadoop-aliyun"}
+_NO_CONNECTOR = ("ClassNotFoundException", "NoClassDefFoundError", "No FileSystem for scheme")
+
+
+def _first_line(error: Exception) -> str:
+    java = getattr(error, "java_exception", None)
+    return redact((java.toString() if java is not None else str(error)).strip().splitlines()[0])
+
+
+def _missing_connector(jvm: Any, text: str) -> TclSparkError:
+    scheme = text.partition(":")[0].lower()
+    start = f"Spark has no connector for {scheme}:// ({redact(text)})."
+    if scheme in ("s3", "s3n"):
+        return InputError(f"{start} Write the path as s3a://.")
+    if scheme not in _CONNECTORS:
+        return InputError(f"{start} Check the scheme, or add its Hadoop connector with --packages or --jars.")
+    coordinates = f"org.apache.hadoop:{_CONNECTORS[scheme]}:{jvm.org.apache.hadoop.util.VersionInfo.getVersion()}"
+    return TclSparkError(
+        f"{start} Give spark-submit --packages {coordinates}, or tcl-spark --conf spark.jars.packages={coordinates}"
+    )
+
+
+def open_with_hadoop(spark: SparkSession, text: str) -> Location:
+    """Resolve a path as Spark would: without a scheme it belongs to the default file system."""
+    jvm: Any = spark._jvm
+    path_class = jvm.org.apache.hadoop.fs.Path
+    try:
+        path = path_class(text)
+        system = path.getFileSystem(spark._jsparkSession.sessionState().newHadoopConf())
+        path = system.makeQualified(path)
+    except _JAVA_ERRORS as error:
+        if any(sign in str(error) for sign in _NO_CONNECTOR):
+            raise _missing_connector(jvm, text) from None
+        raise InputError(f"Cannot open {redact(text)}: {_first_line(error)}") from None
+    if path.toUri().getScheme() == "file":
+        return LocalLocation(text)
+    return HadoopLocation(path_class, system, path)
+
+
+def delete_when_spark_stops(location: Location) -> None:
+    if isinstance(location, HadoopLocation):
+        location.system.deleteOnExit(location.path)
+
+
+class HadoopLocation(Location):
+    def __init__(self, path_class: Any, system: Any, path: Any) -> None:
+        self._path_class, self.system, self.path = path_class, system, path
+        self.uri = path.toString()
+
+    def _at(self, path: Any) -> HadoopLocation:
+        return HadoopLocation(self._path_class, self.system, path)
+
+    def _trying(self, action: str) -> AbstractContextManager[None]:
+        return self._explaining(action, *_JAVA_ERRORS)
+
+    def _reason(self, error: Exception) -> str:
+        return _first_line(error)
+
+    def _described(self, status: Any) -> FileInfo:
+        return FileInfo(self._at(status.getPath()), status.getLen(), status.getModificationTime(), status.isDirectory())
+
+    def _unless_missing(self, action: str, call: Any) -> Any:
+        with self._trying(action):
+            try:
+                return call(self.path)
+            except Py4JJavaError as error:
+                if not _first_line(error).startswith("java.io.FileNotFoundException"):
+                    raise
+        return None
+
+    def __truediv__(self, name: str) -> HadoopLocation:
+        return self._at(self._path_class(self.path, name))
+
+    def info(self) -> FileInfo | None:
+        status = self._unless_missing("read", self.system.getFileStatus)
+        return None if status is None else self._described(status)
+
+    def children(self) -> list[FileInfo]:
+        return [self._described(status) for status in self._unless_missing("list", self.system.listStatus) or []]
+
+    def matches(self) -> list[FileInfo]:
+        return [self._described(status) for status in self._unless_missing("list", self.system.globStatus) or []]
+
+    def read(self, limit: int, offset: int = 0) -> bytes:
+        with self._trying("read"), contextlib.closing(self.system.open(self.path)) as stream:
+            stream.seek(offset)
+            return bytes(stream.readNBytes(limit))
+
+    def write(self, data: bytes) -> None:
+        # An object appears only when it is complete; on HDFS that takes a draft and a rename.
+        direct = not self.uri.startswith(("hdfs:", "viewfs:", "webhdfs:"))
+        draft = self if direct else self._at(self.path.getParent()) / f".draft-{uuid.uuid4().hex}"
+        with self._trying("write"), contextlib.closing(self.system.create(draft.path, True)) as stream:
+            stream.write(bytearray(data))
+        if not direct:
+            self.delete()
+            draft.move_to(self)
+
+    def delete(self) -> None:
+        with self._trying("delete"):
+            self.system.delete(self.path, True)
+
+    def remove_if_empty(self) -> None:
+        with contextlib.suppress(*_JAVA_ERRORS):
+            self.system.delete(self.path, False)
+
+    def move_to(self, target: Location) -> None:
+        assert isinstance(target, HadoopLocation)
+        with target._trying("write"):
+            self.system.mkdirs(target.path.getParent())
+            if not self.system.rename(self.path, target.path):
+                raise TclSparkError(f"Cannot move {self} to {target}: the file system refused.")
+
+    def upload(self, local_file: str) -> None:
+        with self._trying("write"):
+            self.system.copyFromLocalFile(True, True, self._path_class(f"file://{local_file}"), self.path)

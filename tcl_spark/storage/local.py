@@ -1,0 +1,92 @@
+"""Paths on this machine. They need no JVM."""
+
+from __future__ import annotations
+
+import contextlib
+import glob
+import os
+import re
+import shutil
+import stat
+import uuid
+from pathlib import Path
+
+from tcl_spark.storage.location import FileInfo, Location
+
+
+def _alternatives(pattern: str) -> list[str]:
+    """Expand {a,b}, which Hadoop's globs have and Python's lack."""
+    group = re.search(r"\{([^{}]*)\}", pattern)
+    if not group:
+        return [pattern]
+    before, after = pattern[: group.start()], pattern[group.end() :]
+    return [full for option in group[1].split(",") for full in _alternatives(before + option + after)]
+
+
+class LocalLocation(Location):
+    def __init__(self, path: str | Path) -> None:
+        self.path = Path(os.path.abspath(path))
+        self.uri = f"file://{self.path.as_posix()}"
+
+    def __truediv__(self, name: str) -> LocalLocation:
+        return LocalLocation(self.path / name)
+
+    def holds(self, other: Location) -> bool:
+        return isinstance(other, LocalLocation) and other.path.resolve().is_relative_to(self.path.resolve())
+
+    def info(self) -> FileInfo | None:
+        with self._explaining("read", OSError):
+            try:
+                status = self.path.stat()
+            except (FileNotFoundError, NotADirectoryError):
+                return None
+        return FileInfo(self, status.st_size, status.st_mtime_ns, stat.S_ISDIR(status.st_mode))
+
+    def children(self) -> list[FileInfo]:
+        with self._explaining("list", OSError):
+            try:
+                names = os.listdir(self.path)
+            except (FileNotFoundError, NotADirectoryError):
+                return []
+        return [info for name in names if (info := (self / name).info())]
+
+    def matches(self) -> list[FileInfo]:
+        paths = {path for pattern in _alternatives(str(self.path)) for path in glob.glob(pattern)}
+        return [info for path in paths if (info := LocalLocation(path).info())]
+
+    def read(self, limit: int, offset: int = 0) -> bytes:
+        with self._explaining("read", OSError), self.path.open("rb") as file:
+            file.seek(offset)
+            return file.read(limit)
+
+    def write(self, data: bytes) -> None:
+        draft = self.path.with_name(f".draft-{uuid.uuid4().hex}")
+        with self._explaining("write", OSError):
+            self.path.parent.mkdir(parents=True, exist_ok=True)
+            try:
+                draft.write_bytes(data)
+                draft.replace(self.path)
+            finally:
+                draft.unlink(missing_ok=True)
+            # Hadoop would check the new bytes against a checksum that it wrote for the old ones.
+            self.path.with_name(f".{self.name}.crc").unlink(missing_ok=True)
+
+    def delete(self) -> None:
+        with self._explaining("delete", OSError), contextlib.suppress(FileNotFoundError, NotADirectoryError):
+            if self.path.is_dir() and not self.path.is_symlink():
+                shutil.rmtree(self.path)
+            else:
+                self.path.unlink()
+
+    def remove_if_empty(self) -> None:
+        with contextlib.suppress(OSError):
+            self.path.rmdir()
+
+    def move_to(self, target: Location) -> None:
+        assert isinstance(target, LocalLocation)
+        with target._explaining("write", OSError):
+            target.path.parent.mkdir(parents=True, exist_ok=True)
+            shutil.move(self.path, target.path)
+
+    def upload(self, local_file: str) -> None:
+        LocalLocation(local_file).move_to(self)

@@ -1,0 +1,109 @@
+"""A path together with the file system that opens it."""
+
+from __future__ import annotations
+
+import re
+from abc import ABC, abstractmethod
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+
+from tcl_spark.errors import TclSparkError
+from tcl_spark.storage.secrets import redact
+
+
+@dataclass(frozen=True)
+class FileInfo:
+    location: Location
+    size: int
+    modified: int
+    is_folder: bool
+
+
+class Location(ABC):
+    """The few file operations that the driver needs. None is assumed to be atomic."""
+
+    uri: str
+
+    def __str__(self) -> str:
+        return redact(self.uri.removeprefix("file://"))
+
+    @property
+    def name(self) -> str:
+        return self.uri.rstrip("/").rpartition("/")[2]
+
+    @property
+    def is_local(self) -> bool:
+        return self.uri.startswith("file:")
+
+    @property
+    def pattern(self) -> str:
+        """The URI for Spark's readers, which take every path as a glob."""
+        return re.sub(r"([*?\[\]{}\\])", r"\\\1", self.uri)
+
+    def exists(self) -> bool:
+        return self.info() is not None
+
+    def is_folder(self) -> bool:
+        info = self.info()
+        return info is not None and info.is_folder
+
+    def holds(self, other: Location) -> bool:
+        """Whether `other` is this path or lies below it."""
+        return (other.uri.rstrip("/") + "/").startswith(self.uri.rstrip("/") + "/")
+
+    def data_files(self) -> list[FileInfo]:
+        """The files below this folder that Spark would read, in order of path."""
+        found = []
+        for child in sorted(self.children(), key=lambda info: info.location.uri):
+            name = child.location.name
+            if name.startswith(".") or (name.startswith("_") and "=" not in name):
+                continue
+            found += child.location.data_files() if child.is_folder else [child]
+        return found
+
+    @contextmanager
+    def _explaining(self, action: str, *kinds: type[Exception]) -> Iterator[None]:
+        try:
+            yield
+        except kinds as error:
+            raise TclSparkError(f"Cannot {action} {self}: {self._reason(error)}") from None
+
+    def _reason(self, error: Exception) -> str:
+        return redact(getattr(error, "strerror", None) or str(error))
+
+    @abstractmethod
+    def __truediv__(self, name: str) -> Location: ...
+
+    @abstractmethod
+    def info(self) -> FileInfo | None: ...
+
+    @abstractmethod
+    def children(self) -> list[FileInfo]:
+        """A folder's entries; none if it does not exist."""
+
+    @abstractmethod
+    def matches(self) -> list[FileInfo]:
+        """What this path matches as a glob."""
+
+    @abstractmethod
+    def read(self, limit: int, offset: int = 0) -> bytes:
+        """At most `limit` bytes of the file."""
+
+    @abstractmethod
+    def write(self, data: bytes) -> None:
+        """Create or replace the file, and its folders, so that no reader sees it half written."""
+
+    @abstractmethod
+    def delete(self) -> None:
+        """Remove the file or the whole folder, if it exists."""
+
+    @abstractmethod
+    def remove_if_empty(self) -> None: ...
+
+    @abstractmethod
+    def move_to(self, target: Location) -> None:
+        """Move a file to a path on the same file system that does not exist yet."""
+
+    @abstractmethod
+    def upload(self, local_file: str) -> None: ...

@@ -1,0 +1,61 @@
+"""The manifest: written last, so that its presence means a finished output."""
+
+from typing import Any
+
+from tcl_spark.errors import InputError
+from tcl_spark.storage.documents import check_format_version, read_json
+from tcl_spark.storage.location import Location
+
+FORMAT_VERSION = 1
+MANIFEST = "manifest.json"
+TABLES = ("edges", "vertices")
+FORMATS = ("parquet", "csv", "tsv")
+DELIMITERS = {"csv": ",", "tsv": "\t"}
+MAX_MANIFEST_BYTES = 256 << 20
+
+
+def format_checksum(value: int) -> str:
+    return f"{value % 2**64:016x}"
+
+
+def is_table_file(name: str) -> bool:
+    """Whether a name from a manifest stays inside the output's tables. Such names get deleted on overwrite."""
+    table, _, file = name.partition("/")
+    return table in TABLES and file not in ("", ".", "..") and "/" not in file
+
+
+def read_manifest(output: Location) -> dict[str, Any]:
+    source = output / MANIFEST
+    if not source.exists():
+        raise InputError(f"{output} has no {MANIFEST}, so it is not a finished tcl-spark output.")
+    manifest = read_json(source, "manifest", MAX_MANIFEST_BYTES)
+    check_format_version(source, manifest, FORMAT_VERSION)
+    try:
+        sound = (
+            all(is_table_file(name) and type(size) is int for name, size in manifest["files"].items())
+            and all(type(manifest["counts"][name]) is int for name in ("nodes", "edges", "isolated_nodes"))
+            and manifest["options"]["format"] in FORMATS
+            and manifest["id_type"] in ("bigint", "string")
+            and isinstance(manifest["checksum"], str)
+        )
+    except (KeyError, TypeError, AttributeError):
+        sound = False
+    if not sound:
+        raise InputError(f"{source} is damaged or not tcl-spark's: check its files, counts, options and checksum.")
+    return manifest
+
+
+def file_problems(output: Location, files: dict[str, int]) -> list[str]:
+    """How the tables on disk differ from a manifest's list of files and sizes."""
+    found = {
+        info.location.uri.removeprefix(output.uri.rstrip("/") + "/"): info.size
+        for table in TABLES
+        for info in (output / table).data_files()
+    }
+    problems = [f"{name} is missing" for name in files if name not in found]
+    problems += [f"{name} is not in the manifest" for name in found if name not in files]
+    return problems + [
+        f"{name} has {found[name]:,} bytes instead of {size:,}"
+        for name, size in files.items()
+        if found.get(name, size) != size
+    ]
