@@ -1,0 +1,23 @@
+"""Learn a small model from a real graph and generate realistic graphs of any size from it, on Apache Spark."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from tcl_spark.errors import InputError, TclSparkError
+from tcl_spark.version import VERSION as __version__
+
+if TYPE_CHECKING:
+    from tcl_spark.api import Graph, Model, compare, fit, generate
+
+__all__ = ["Graph", "InputError", "Model", "TclSparkError", "__version__", "compare", "fit", "generate"]
+
+
+def __getattr__(name: str) -> Any:
+    # Loaded on first use: executors need only the kernels, and the command line tunes NumPy before importing it.
+    if name in __all__:
+        return getattr(import_module("tcl_spark.api"), name)
+    raise AttributeError(f"module 'tcl_spark' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return __all__

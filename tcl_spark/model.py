@@ -82,7 +82,10 @@ def encode_model(model: Model) -> bytes:
 def read_model(source: Location) -> Model:
     if source.is_folder():
         source = source / "model.json"
-    document = read_json(source, "model", MAX_MODEL_BYTES)
+    return decode_model(read_json(source, "model", MAX_MODEL_BYTES), source)
+
+
+def decode_model(document: dict[str, Any], source: Location) -> Model:
     check_format_version(source, document, FORMAT_VERSION)
     del document["format_version"]
     try:

@@ -42,6 +42,7 @@ class LocalEngine:
         return self._chain(list(source.handle), kernels)
 
     def _chain(self, states: list[Arrays], kernels: Sequence[Kernel]) -> Reports:
+        """Run the kernels, replacing the states as they go."""
         outboxes: list[dict[str, Parcel]] = []
         reports = Reports()
         for kernel in kernels:

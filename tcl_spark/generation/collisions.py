@@ -16,6 +16,7 @@ from tcl_spark.progress import log
 QUEUE_BOUND = 1 << 16
 _CANDIDATES = 1 << 18
 _MAX_TRIES = 16
+_WALK_TRIES = 3
 _MAX_BATCHES = 4
 
 
@@ -42,13 +43,15 @@ class CollisionStep:
                 break
             tries = min(_CANDIDATES // len(ends), _MAX_TRIES)
             first = np.repeat(ends, tries)
-            # The last batch does not walk, so that it also serves nodes whose walks have nowhere to go.
-            second = self._candidates(batch, first, self.plan.rho if batch < _MAX_BATCHES else 0.0, stream)
+            # These walks do not see the edges added here. Late tries draw from pi, or a node whose two-hop
+            # neighbours are used up would repeat for ever and flood the queue.
+            may_walk = np.tile(np.arange(tries) < _WALK_TRIES, len(ends)) & (batch < _MAX_BATCHES)
+            second = self._candidates(batch, first, self.plan.rho * may_walk, stream)
             left = self._resolve(ends, second.reshape(-1, tries), self._existing(batch, first, second))
             queue = ints(left[:QUEUE_BOUND])
             self.unserved += len(left) - len(queue)
             log.info("collision step, batch %d: %s ends served, %s left", batch, f"{len(ends):,}", f"{len(left):,}")
-            if self.missing <= 0 and (len(queue) <= self.plan.edges // 500 or self._overshot()):
+            if self.missing <= 0 and (len(queue) <= self.plan.edges // 2000 or self._overshot()):
                 break
         self.unserved += len(queue)
 
@@ -98,7 +101,7 @@ class CollisionStep:
         self.unserved = int(queued.sum()) - len(queue)
         return queue[Stream(self.layout.seed, "queue order").order(len(queue))]
 
-    def _candidates(self, batch: int, first: Array, rho: float, stream: Stream) -> Array:
+    def _candidates(self, batch: int, first: Array, rho: Array, stream: Stream) -> Array:
         """A second end for each first: a two-hop walk with probability rho, else a draw from pi."""
         second = self.layout.histogram.draw(stream, len(first))
         rows = np.flatnonzero(stream.unit(len(first)) < rho)

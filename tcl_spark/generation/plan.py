@@ -9,15 +9,14 @@ from typing import Any
 from tcl_spark.errors import InputError
 from tcl_spark.generation.scaling import scale_histogram
 from tcl_spark.kernels.codec import EdgeCodec
+from tcl_spark.kernels.exchange import shard_count
 from tcl_spark.kernels.shard import Layout
 from tcl_spark.model import MAX_EDGES, Model, histogram_of
 
 METHODS = ("tcl", "cl", "matched")
 DEFAULT_ROUNDS = 5
 MAX_ROUNDS = 64
-MAX_SHARD_EDGES = 1 << 24
 _MIN_SHARDS = 4
-_SMALL_SHARD_EDGES = 1 << 19
 
 
 def check_whole(name: str, value: Any, low: int, high: int) -> None:
@@ -80,14 +79,9 @@ class Plan:
         }
 
 
-def shard_count(edges: int) -> int:
-    """A power of two. It grows as sqrt(M) where it can, so that the P x P messages stay several kilobytes each."""
-    balanced = min(-(-edges // _SMALL_SHARD_EDGES), math.isqrt(edges) // 100)
-    wanted = max(_MIN_SHARDS, balanced, -(-edges // MAX_SHARD_EDGES))
-    return 1 << (wanted - 1).bit_length()
-
-
 def make_plan(model: Model, options: Options) -> Plan:
+    if options.method == "matched" and model.matched is None:
+        raise InputError("This model lacks what method matched needs. Refit it with --method matched.")
     if options.edges is not None:
         edges = int(options.edges)
     else:
@@ -99,7 +93,8 @@ def make_plan(model: Model, options: Options) -> Plan:
     if options.method == "tcl":
         rho = float(model.rho if options.rho is None else options.rho)
         rounds = int(options.rounds or DEFAULT_ROUNDS)
-    shards = shard_count(edges)
+    # The matched method builds each shard as one ring, which must be as wide as it can be.
+    shards = shard_count(edges) if options.method == "matched" else max(shard_count(edges), _MIN_SHARDS)
     # One age per slice of the starting graph, and at least two for the edges that replace it.
     codec = EdgeCodec.plan(histogram.nodes, shards, ages=rounds + 2)
     return Plan(model, options.method, edges, rho, rounds, Layout(histogram, shards, codec, int(options.seed)))

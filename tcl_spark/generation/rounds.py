@@ -11,7 +11,7 @@ import numpy as np
 from tcl_spark.engines.base import Engine, Shards
 from tcl_spark.generation.collisions import QUEUE_BOUND
 from tcl_spark.generation.plan import Plan
-from tcl_spark.kernels import tcl
+from tcl_spark.kernels import matched, tcl
 from tcl_spark.kernels.arrays import apportion, ints, owners_of
 from tcl_spark.kernels.exchange import Kernel
 from tcl_spark.kernels.shard import commit
@@ -19,15 +19,15 @@ from tcl_spark.progress import log
 
 # Walks over edges that are about to go close triangles that do not survive, so most of a round's outgoing edges
 # are evicted before its walks.
-EVICT_EARLY = Fraction(3, 4)
+EVICT_EARLY = Fraction(17, 20)
 _MAX_CORRECTIONS = 3
 _MAX_DRAINS = 4
 _AGE_CELLS = 4096
 
 
 def round_shares(rounds: int) -> list[Fraction]:
-    """Each round's share of the M replacements. Later rounds close more triangles and leave the final queue, so they shrink."""
-    weights = [rounds + 1 - index for index in range(rounds)]
+    """Each round's share of the M replacements. They shrink, since late rounds close most of the triangles."""
+    weights = [rounds + 4 - index for index in range(rounds)]
     return [Fraction(weight, sum(weights)) for weight in weights]
 
 
@@ -64,11 +64,13 @@ class Growth:
         self._queues, self._starved = reports.column("queued"), reports.total("starved")
         log.info("%s: %s edges placed, %s ends queued", name, f"{placed:,}", f"{self._queued:,}")
 
-    def _quota(self, proposals: float) -> tcl.Quota:
+    def _quota(self, proposals: float, advance: bool = False) -> tcl.Quota:
         total = max(math.ceil(proposals), 0)
         served = min(total, self._queued)
-        fresh = apportion(total - served, self._stubs)
-        return tcl.Quota(self._step, self._queues, apportion(served, self._queues), fresh)
+        # A hub that waits a whole round for its tries is met by too few walks meanwhile, and ends short.
+        advance = advance and total - served >= self._starved
+        fresh = apportion(total - served - advance * self._starved, self._stubs)
+        return tcl.Quota(self._step, self._queues, apportion(served, self._queues), fresh, advance)
 
     def _closing_proposals(self) -> float:
         """As many proposals as reach M once the driver has served the queue that they leave."""
@@ -79,7 +81,7 @@ class Growth:
         self.run(name, [partial(tcl.propose_from_pi, self.layout, self._quota(proposals), ints(ages))])
 
     def _walk(self, name: str, proposals: float, index: int) -> None:
-        plan, quota = self.plan, self._quota(proposals)
+        plan, quota = self.plan, self._quota(proposals, advance=index < self.plan.rounds)
         age = plan.rounds + min(index, 1)  # the first round's edges are the oldest, if a surplus must go
         first = partial(tcl.first_hop, self.layout, quota, plan.rho)
         second = partial(tcl.second_hop, self.layout, quota.step, plan.rho, age)
@@ -87,6 +89,12 @@ class Growth:
 
     def chung_lu_pass(self) -> None:
         self._from_pi("Chung-Lu pass", self.plan.edges)
+
+    def matched_rings(self) -> None:
+        fitted, layout = self.plan.model.matched, self.layout
+        assert fitted is not None
+        recipe = matched.make_recipe(layout.histogram, fitted, layout.shards)
+        self.run("rings", [partial(matched.build_ring, layout, recipe), partial(matched.swap_ends, layout)])
 
     def starting_graph(self) -> None:
         """A corrected Chung-Lu graph for the walks. An edge's age is the round after which it is evicted.
@@ -104,7 +112,7 @@ class Growth:
             self._from_pi(f"Chung-Lu correction {correction}", min(self._queued, target // 4), ages)
         # What is still queued is owed to a graph that the rounds replace, so it is not carried over.
         self._queues = np.zeros_like(self._queues)
-        self._placed, self._yield = 0, 1.0
+        self._placed, self._starved, self._yield = 0, 0, 1.0
 
     def replace_oldest(self) -> None:
         rounds = self.plan.rounds

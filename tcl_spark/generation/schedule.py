@@ -33,6 +33,9 @@ def build_graph(engine: Engine, plan: Plan) -> Generated:
         with timed(seconds, "rounds"):
             growth.replace_oldest()
             growth.drain()
+    elif plan.method == "matched":
+        with timed(seconds, "rings"):
+            growth.matched_rings()
     else:
         with timed(seconds, "chung_lu"):
             growth.chung_lu_pass()
@@ -41,7 +44,10 @@ def build_graph(engine: Engine, plan: Plan) -> Generated:
 
     with timed(seconds, "collisions"):
         step = CollisionStep(engine, plan, growth.graph)
-        step.serve_queue()
+        if plan.method == "matched":
+            step.pair_queue()
+        else:
+            step.serve_queue()
         kernels = [partial(settle, plan.layout, step.settlement()), partial(tally, plan.layout)]
         shards = engine.advance("settle", growth.graph, kernels)
     return Generated(shards, {**_describe(plan, shards, growth, step), "seconds": seconds})
@@ -55,7 +61,7 @@ def _describe(plan: Plan, shards: Shards, growth: Growth, step: CollisionStep) -
     if filled > plan.edges // 200 or step.unserved > plan.edges // 25:
         warnings.append(
             f"The degrees are too dense to place as drawn: {step.unserved:,} edge ends found no partner and "
-            f"{filled:,} edges join uniformly chosen pairs. The graph is valid, but its degrees differ from the model's."
+            f"{filled:,} edges join uniformly chosen pairs. The graph is valid, but its degrees are not the model's."
         )
         log.warning(warnings[0])
     return {

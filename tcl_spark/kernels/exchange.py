@@ -1,5 +1,6 @@
 """The contract between kernels and engines."""
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import NamedTuple
@@ -7,6 +8,17 @@ from typing import NamedTuple
 import numpy as np
 
 from tcl_spark.kernels.arrays import Array, Arrays, ints, starts_of
+
+SMALL_SHARD_EDGES = 1 << 20
+MAX_SHARD_EDGES = 1 << 24
+# A Spark task takes whole shards, up to about this many edges.
+TASK_EDGES = 1 << 23
+
+
+def shard_count(edges: int) -> int:
+    """A power of two. In mid-range it grows as sqrt(M), so that the P x P messages keep their size."""
+    balanced = min(-(-edges // SMALL_SHARD_EDGES), math.isqrt(edges) // 100)
+    return 1 << (max(1, balanced, -(-edges // MAX_SHARD_EDGES)) - 1).bit_length()
 
 
 class Parcel(NamedTuple):

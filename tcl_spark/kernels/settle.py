@@ -78,7 +78,9 @@ def settle(layout: Layout, settlement: Settlement, shard: int, state: Arrays, _:
 def tally(layout: Layout, shard: int, state: Arrays, inbox: Inbox) -> Step:
     """Count what the manifest reports."""
     size = len(state["degrees"])
-    degrees = state["degrees"] + np.bincount(inbox["gained"], minlength=size) - np.bincount(inbox["lost"], minlength=size)
+    degrees = (
+        state["degrees"] + np.bincount(inbox["gained"], minlength=size) - np.bincount(inbox["lost"], minlength=size)
+    )
     edges = {"src": state["src"], "dst": state["dst"]}
     report = counters(
         edges=len(edges["src"]),

@@ -11,7 +11,7 @@ from tcl_spark.kernels.degrees import Histogram
 from tcl_spark.kernels.exchange import Inbox, Parcel, Step, counters, post
 
 # A node is starved when this many of its ends wait in the queue and they are over 1% of its target degree.
-_STARVED_ENDS = 16
+_STARVED_ENDS = 8
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,13 +37,16 @@ class Layout:
 
 
 class Adjacency:
-    """A view of a shard's state: `degrees` per local node, their `entries` in order, and the `queue`."""
+    """A view of a shard's state: `degrees` per local node, their `entries` in order, and two lists of ends.
+
+    The `queue` holds ends that are owed a try, and `advanced` holds ends that got a try before it was owed.
+    """
 
     def __init__(self, layout: Layout, shard: int, state: Arrays) -> None:
         self.codec = layout.codec
         self.degrees = state["degrees"] if "degrees" in state else np.zeros(layout.local(shard).nodes, np.uint32)
         self.entries = state.get("entries", np.zeros(0, self.codec.entry_type))
-        self.queue = state.get("queue", ints())
+        self.queue, self.advanced = state.get("queue", ints()), state.get("advanced", ints())
 
     @cached_property
     def starts(self) -> Array:
@@ -60,6 +63,14 @@ def starved_ends(queue: Array, targets: Histogram) -> Array:
     """True for the queued ends of nodes that fall visibly short of their degree."""
     waiting = np.bincount(queue).take(queue)
     return (waiting >= _STARVED_ENDS) & (100 * waiting > targets.degree_of(queue))
+
+
+def _cancel(queue: Array, advanced: Array, nodes: int) -> tuple[Array, Array]:
+    """Set each node's queued ends off against the tries that it was given in advance."""
+    if not len(advanced):
+        return queue, advanced
+    owed = np.bincount(queue, minlength=nodes) - np.bincount(advanced, minlength=nodes)
+    return owners_of(np.maximum(owed, 0)), owners_of(np.maximum(-owed, 0))
 
 
 def commit(layout: Layout, evict_below: int, shard: int, state: Arrays, inbox: Inbox) -> Step:
@@ -82,6 +93,7 @@ def commit(layout: Layout, evict_below: int, shard: int, state: Arrays, inbox: I
 
     loops = local.compress(is_loop)
     queue = np.concatenate([graph.queue, repeats, loops, inbox["unplaced"]])
+    queue, advanced = _cancel(queue, graph.advanced, len(graph.degrees))
     holders, entries = codec.key.high(keys), codec.key.low(keys)
     report = counters(
         ends=len(keys),
@@ -93,4 +105,5 @@ def commit(layout: Layout, evict_below: int, shard: int, state: Arrays, inbox: I
         owned=np.count_nonzero(codec.node.pack(holders, shard) < codec.entry.high(entries)),
     )
     degrees = np.bincount(holders, minlength=len(graph.degrees)).astype(np.uint32)
-    return Step({"degrees": degrees, "entries": entries.astype(codec.entry_type), "queue": queue}, report=report)
+    state = {"degrees": degrees, "entries": entries.astype(codec.entry_type), "queue": queue, "advanced": advanced}
+    return Step(state, report=report)

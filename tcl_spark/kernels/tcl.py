@@ -7,7 +7,7 @@ import numpy as np
 from tcl_spark.kernels.arrays import Array, Arrays
 from tcl_spark.kernels.draws import Stream
 from tcl_spark.kernels.exchange import Inbox, Step, post
-from tcl_spark.kernels.shard import Adjacency, Layout
+from tcl_spark.kernels.shard import Adjacency, Layout, starved_ends
 
 
 @dataclass(frozen=True, eq=False)
@@ -18,14 +18,23 @@ class Quota:
     keep: Array
     queued: Array
     fresh: Array
+    # Whether starved nodes get as many tries again, against the repeats that they are about to have.
+    advance: bool
 
 
 def _first_ends(layout: Layout, quota: Quota, shard: int, graph: Adjacency) -> tuple[Array, Arrays]:
     """This round's first ends as local indexes, queue first, and the state without them."""
     served = int(quota.queued[shard])
     fresh = layout.local(shard).draw(Stream(layout.seed, "first", quota.step, shard), int(quota.fresh[shard]))
-    rest = {"degrees": graph.degrees, "entries": graph.entries, "queue": graph.queue[served : quota.keep[shard]]}
-    return np.concatenate([graph.queue[:served], fresh]), rest
+    queue = graph.queue[: quota.keep[shard]]
+    ahead = queue[starved_ends(queue, layout.local(shard))] if quota.advance else queue[:0]
+    rest = {
+        "degrees": graph.degrees,
+        "entries": graph.entries,
+        "queue": queue[served:],
+        "advanced": np.concatenate([graph.advanced, ahead]),
+    }
+    return np.concatenate([queue[:served], ahead, fresh]), rest
 
 
 def propose_from_pi(layout: Layout, quota: Quota, age_of_cell: Array, shard: int, state: Arrays, _: Inbox) -> Step:

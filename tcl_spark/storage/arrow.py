@@ -20,7 +20,9 @@ def open_with_arrow(uri: str) -> Location:
     try:
         system, base = fs.FileSystem.from_uri(re.sub("^s3a:", "s3:", root) + "/")
     except (OSError, pa.ArrowException) as error:
-        raise InputError(f"Under Spark Connect the client must open {redact(uri)} itself: {redact(str(error))}") from None
+        raise InputError(
+            f"Under Spark Connect the client must open {redact(uri)} itself: {redact(str(error))}"
+        ) from None
     return ArrowLocation(system, f"{root}/{path}".rstrip("/"), f"{base.rstrip('/')}/{path}".rstrip("/"))
 
 
@@ -28,7 +30,8 @@ class ArrowLocation(Location):
     def __init__(self, system: fs.FileSystem, uri: str, path: str) -> None:
         self._system, self.uri, self._path = system, uri, path
 
-    def _parent(self) -> ArrowLocation:
+    @property
+    def parent(self) -> ArrowLocation:
         return ArrowLocation(self._system, self.uri.rpartition("/")[0], self._path.rpartition("/")[0])
 
     def _described(self, info: fs.FileInfo) -> FileInfo:
@@ -50,7 +53,7 @@ class ArrowLocation(Location):
     def matches(self) -> list[FileInfo]:
         if not re.search(r"[*?\[]", self._path):
             return [info] if (info := self.info()) else []
-        folders = [info.location for info in self._parent().matches() if info.is_folder]
+        folders = [info.location for info in self.parent.matches() if info.is_folder]
         return [c for folder in folders for c in folder.children() if fnmatch.fnmatchcase(c.location.name, self.name)]
 
     def read(self, limit: int, offset: int = 0) -> bytes:
@@ -59,7 +62,7 @@ class ArrowLocation(Location):
 
     def _make_folder(self) -> None:
         if self._system.type_name not in ("s3", "gcs"):  # object stores have no folders to make
-            self._system.create_dir(self._parent()._path)
+            self._system.create_dir(self.parent._path)
 
     def write(self, data: bytes) -> None:
         with self._explaining("write", OSError):

@@ -88,6 +88,10 @@ class HadoopLocation(Location):
                     raise
         return None
 
+    @property
+    def parent(self) -> HadoopLocation:
+        return self._at(self.path.getParent() or self.path)
+
     def __truediv__(self, name: str) -> HadoopLocation:
         return self._at(self._path_class(self.path, name))
 
@@ -109,7 +113,7 @@ class HadoopLocation(Location):
     def write(self, data: bytes) -> None:
         # An object appears only when it is complete; on HDFS that takes a draft and a rename.
         direct = not self.uri.startswith(("hdfs:", "viewfs:", "webhdfs:"))
-        draft = self if direct else self._at(self.path.getParent()) / f".draft-{uuid.uuid4().hex}"
+        draft = self if direct else self.parent / f".draft-{uuid.uuid4().hex}"
         with self._trying("write"), contextlib.closing(self.system.create(draft.path, True)) as stream:
             stream.write(bytearray(data))
         if not direct:

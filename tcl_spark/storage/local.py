@@ -28,6 +28,10 @@ class LocalLocation(Location):
         self.path = Path(os.path.abspath(path))
         self.uri = f"file://{self.path.as_posix()}"
 
+    @property
+    def parent(self) -> LocalLocation:
+        return LocalLocation(self.path.parent)
+
     def __truediv__(self, name: str) -> LocalLocation:
         return LocalLocation(self.path / name)
 

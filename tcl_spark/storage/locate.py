@@ -58,3 +58,10 @@ def locate(path: str | os.PathLike[str], session: Callable[[], SparkSession | No
     from tcl_spark.storage.arrow import open_with_arrow
 
     return open_with_arrow(text)
+
+
+def locate_or_start(
+    path: str | os.PathLike[str], spark: SparkSession | None, start: Callable[[], SparkSession]
+) -> Location:
+    """As `locate`, but it starts Spark only for a remote URI."""
+    return locate(path, lambda: spark or (start() if has_scheme(os.fspath(path)) else active_session()))

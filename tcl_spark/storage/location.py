@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+import uuid
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -44,6 +45,14 @@ class Location(ABC):
     def exists(self) -> bool:
         return self.info() is not None
 
+    def check_writable(self) -> None:
+        """Prove that a file can be written here, without touching one that is."""
+        existed, probe = self.parent.exists(), self.parent / f".probe-{uuid.uuid4().hex}"
+        probe.write(b"")
+        probe.delete()
+        if not existed:
+            self.parent.remove_if_empty()
+
     def is_folder(self) -> bool:
         info = self.info()
         return info is not None and info.is_folder
@@ -71,6 +80,10 @@ class Location(ABC):
 
     def _reason(self, error: Exception) -> str:
         return redact(getattr(error, "strerror", None) or str(error))
+
+    @property
+    @abstractmethod
+    def parent(self) -> Location: ...
 
     @abstractmethod
     def __truediv__(self, name: str) -> Location: ...

@@ -8,7 +8,8 @@ from tcl_spark.storage.location import Location
 
 FORMAT_VERSION = 1
 MANIFEST = "manifest.json"
-TABLES = ("edges", "vertices")
+SCHEMAS = {"edges": "src {id}, dst {id}", "vertices": "id {id}, target_degree bigint"}
+TABLES = tuple(SCHEMAS)
 FORMATS = ("parquet", "csv", "tsv")
 DELIMITERS = {"csv": ",", "tsv": "\t"}
 MAX_MANIFEST_BYTES = 256 << 20
@@ -45,13 +46,18 @@ def read_manifest(output: Location) -> dict[str, Any]:
     return manifest
 
 
-def file_problems(output: Location, files: dict[str, int]) -> list[str]:
-    """How the tables on disk differ from a manifest's list of files and sizes."""
-    found = {
+def table_files(output: Location) -> dict[str, int]:
+    """The size of every data file of the tables, by its path within the output."""
+    return {
         info.location.uri.removeprefix(output.uri.rstrip("/") + "/"): info.size
         for table in TABLES
         for info in (output / table).data_files()
     }
+
+
+def file_problems(output: Location, files: dict[str, int]) -> list[str]:
+    """How the tables on disk differ from a manifest's list of files and sizes."""
+    found = table_files(output)
     problems = [f"{name} is missing" for name in files if name not in found]
     problems += [f"{name} is not in the manifest" for name in found if name not in files]
     return problems + [

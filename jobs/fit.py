@@ -1,0 +1,8 @@
+"""`tcl-spark fit` for spark-submit. It takes the same arguments."""
+
+import sys
+
+from tcl_spark.cli.main import main
+
+if __name__ == "__main__":
+    sys.exit(main(["fit", *sys.argv[1:]]))

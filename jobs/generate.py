@@ -1,0 +1,8 @@
+"""`tcl-spark generate` for spark-submit. It takes the same arguments."""
+
+import sys
+
+from tcl_spark.cli.main import main
+
+if __name__ == "__main__":
+    sys.exit(main(["generate", *sys.argv[1:]]))

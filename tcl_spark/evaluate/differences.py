@@ -1,0 +1,77 @@
+"""How far a graph is from the first one, in numbers and in a sentence."""
+
+from typing import Any
+
+import numpy as np
+
+RELATIVE = ("nodes", "edges", "triangles", "mean_clustering", "transitivity", "mean_distance", "effective_diameter")
+Statistics = dict[str, Any]
+
+
+def _at(curve: list[list[float]], points: Any, is_ccdf: bool) -> Any:
+    """A step curve's values: P(X >= x) falls to 0 past its end, and P(X <= x) starts from 0."""
+    xs, ys = np.array(curve).T
+    if is_ccdf:
+        return np.append(ys, 0)[np.searchsorted(xs, points)]
+    return np.append(0, ys)[np.searchsorted(xs, points, side="right")]
+
+
+def ks_distance(one: list[list[float]], other: list[list[float]], is_ccdf: bool = True) -> float:
+    points = [x for x, _ in one + other]
+    return float(np.abs(_at(one, points, is_ccdf) - _at(other, points, is_ccdf)).max())
+
+
+def _relative(found: float, reference: float) -> float | None:
+    """None where the reference is 0 and the other is not."""
+    return (found - reference) / reference if reference else None if found else 0.0
+
+
+def _bin_error(reference: Statistics, other: Statistics) -> float | None:
+    """The node-weighted absolute error of clustering by degree bin, as a share of the reference's mean."""
+    floors, wanted = np.array(reference["clustering_by_degree"]).T
+    weights = -np.diff(np.append(_at(reference["degree_ccdf"], floors, is_ccdf=True), 0))
+    found = dict(map(tuple, other["clustering_by_degree"]))
+    error = float(weights @ np.abs([found.get(floor, 0.0) for floor in floors] - wanted))
+    return error / float(weights @ wanted) if weights @ wanted else None if error else 0.0
+
+
+def _listed(items: list[str]) -> str:
+    return " and ".join(filter(None, [", ".join(items[:-1]), items[-1]]))
+
+
+def _sentence(name: str, reference: str, found: dict[str, Any]) -> str:
+    relative = found["relative_errors"]
+    shares = {
+        key.replace("_", " "): relative[key] for key in ("mean_clustering", "triangles_per_edge", "mean_distance")
+    }
+    degree, mixing = found["ks"]["degree"], found["assortativity_difference"]
+    verdicts = [("the degree distribution", degree <= 0.05, f"KS distance {degree:.2f}")]
+    for what, error in shares.items():
+        detail = "the first has none" if error is None else f"{abs(error):.0%} {'higher' if error > 0 else 'lower'}"
+        verdicts.append((what, error is not None and abs(error) <= 0.1, detail))
+    if mixing is not None:
+        verdicts.append(("assortativity", abs(mixing) <= 0.03, f"{mixing:+.2f}"))
+    alike = [what for what, is_close, _ in verdicts if is_close]
+    unlike = [f"{what} ({detail})" for what, is_close, detail in verdicts if not is_close]
+    if not alike:
+        return f"{name} differs from {reference} in {_listed(unlike)}."
+    return f"{name} matches {reference} in {_listed(alike)}" + (f", but not in {_listed(unlike)}." if unlike else ".")
+
+
+def difference(reference: Statistics, other: Statistics) -> dict[str, Any]:
+    mixings = (other["assortativity"], reference["assortativity"])
+    relative = {name: _relative(other[name], reference[name]) for name in RELATIVE}
+    relative["triangles_per_edge"] = _relative(*(graph["triangles"] / graph["edges"] for graph in (other, reference)))
+    found = {
+        "graph": other["name"],
+        "reference": reference["name"],
+        "ks": {
+            "degree": ks_distance(reference["degree_ccdf"], other["degree_ccdf"]),
+            "clustering": ks_distance(reference["clustering_ccdf"], other["clustering_ccdf"]),
+            "hops": ks_distance(reference["hop_plot"], other["hop_plot"], is_ccdf=False),
+        },
+        "relative_errors": relative,
+        "clustering_by_degree_error": _bin_error(reference, other),
+        "assortativity_difference": None if None in mixings else mixings[0] - mixings[1],
+    }
+    return found | {"summary": _sentence(other["name"], reference["name"], found)}

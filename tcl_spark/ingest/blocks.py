@@ -1,0 +1,98 @@
+"""Executor side: the one pass over the source, which packs its rows into blocks of int64 pairs."""
+
+import json
+from collections import Counter
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+
+import numpy as np
+import pyarrow as pa
+
+from tcl_spark.engines import wire
+from tcl_spark.ingest.ids import Ids, encode_ids, hash_names
+from tcl_spark.ingest.lines import LineFormat, Rows
+from tcl_spark.kernels.arrays import Array
+
+BLOCKS = "data binary, names binary, counts string"
+FAULTS = "file string, reason string, example string"
+NAMES = "id long, name string"
+_BLOCK_ROWS = 1 << 19
+_BLOCK_BYTES = 1 << 24
+
+
+@dataclass(frozen=True)
+class RowReader:
+    """How to get pairs from a batch: one column of lines if there is a line format, else the two ends."""
+
+    lines: LineFormat | None
+    spaces: tuple[str, str]
+    salt: int = 0
+    merge_floats: bool = True
+
+    def read(self, batch: pa.RecordBatch) -> tuple[Rows, Ids, Ids, Array]:
+        """The rows, their ends, and which are bad. Each bad row is left under its first fault alone."""
+        rows = self.lines.split(batch) if self.lines else Rows(batch.column(0), batch.column(1))
+        src, dst = (
+            encode_ids(column, space, self.salt, self.merge_floats)
+            for column, space in zip((rows.src, rows.dst), self.spaces, strict=True)
+        )
+        rows.faults["a missing or empty end"] = src.is_missing | dst.is_missing
+        rows.faults["an id rounded by a float export"] = src.is_rounded | dst.is_rounded
+        is_bad = np.zeros(len(src.values), bool)
+        for reason, mask in rows.faults.items():
+            rows.faults[reason] = mask & ~is_bad
+            is_bad |= mask
+        return rows, src, dst, is_bad
+
+
+def _enlarged(batches: Iterable[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
+    pending: list[pa.RecordBatch] = []
+    rows = size = 0
+    for batch in batches:
+        pending.append(batch)
+        rows, size = rows + batch.num_rows, size + batch.nbytes
+        if rows >= _BLOCK_ROWS or size >= _BLOCK_BYTES:
+            yield from pa.Table.from_batches(pending).combine_chunks().to_batches()
+            pending, rows, size = [], 0, 0
+    if rows:
+        yield from pa.Table.from_batches(pending).combine_chunks().to_batches()
+
+
+def _serialised(names: pa.Array) -> pa.Buffer:
+    return pa.record_batch([names], ["name"]).serialize()
+
+
+def pack_blocks(reader: RowReader, batches: Iterable[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
+    for batch in _enlarged(batches):
+        rows, src, dst, is_bad = reader.read(batch)
+        is_loop = (src.values == dst.values) & ~is_bad
+        keep = ~(is_bad | is_loop)
+        names = pa.concat_arrays([src.names, dst.names]).unique()
+        counts = Counter({f"skipped:{kind}": count for kind, count in rows.skipped.items()})
+        counts.update({f"bad:{reason}": int(mask.sum()) for reason, mask in rows.faults.items()})
+        counts.update(rows=len(keep), pairs=int(keep.sum()), self_loops=int(is_loop.sum()), names=len(names))
+        counts.update(src_floats=src.floats, src_words=src.words, dst_floats=dst.floats, dst_words=dst.words)
+        data = wire.encode({"src": src.values.compress(keep), "dst": dst.values.compress(keep)})
+        columns = [wire.binary_column(data), wire.binary_column(_serialised(names)), pa.array([json.dumps(+counts)])]
+        yield pa.record_batch(columns, ["data", "names", "counts"])
+
+
+def unpack_names(salt: int, batches: Iterable[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
+    schema = pa.schema([("name", pa.string())])
+    for batch in batches:
+        for data in wire.binary_values(batch.column("names")):
+            names = pa.ipc.read_record_batch(pa.py_buffer(bytes(data)), schema).column(0)
+            yield pa.record_batch([pa.array(hash_names(names, salt)), names], ["id", "name"])
+
+
+def first_faults(reader: RowReader, batches: Iterable[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
+    """The task's first bad row, from batches that also have a `file` column."""
+    for batch in batches:
+        rows, _, _, is_bad = reader.read(batch)
+        if is_bad.any():
+            row = int(is_bad.argmax())
+            reason = next(reason for reason, mask in rows.faults.items() if mask[row])
+            shown = rows.shown[row].as_py() if rows.shown else (rows.src[row].as_py(), rows.dst[row].as_py())
+            file = batch.column("file")[row if rows.kept is None else int(np.flatnonzero(rows.kept)[row])].as_py()
+            yield pa.record_batch([[file], [reason], [repr(shown)[:120]]], ["file", "reason", "example"])
+            return

@@ -1,0 +1,59 @@
+"""Which files a path stands for."""
+
+import re
+from dataclasses import dataclass
+from typing import Any
+
+from tcl_spark.errors import InputError
+from tcl_spark.storage.location import FileInfo, Location
+from tcl_spark.storage.manifest import MANIFEST, file_problems, read_manifest
+from tcl_spark.storage.output import WORK
+
+TABLE_PREFIX = "table:"
+
+
+@dataclass(frozen=True)
+class FileSet:
+    given: Location
+    files: list[FileInfo]
+    # The folder below which key=value folders name partition columns.
+    base: Location | None = None
+    # Set if the path is an output of ours.
+    manifest: dict[str, Any] | None = None
+
+    def identity(self) -> list[tuple[str, int, int]]:
+        return [(info.location.uri, info.size, info.modified) for info in self.files]
+
+
+def _our_output(folder: Location) -> FileSet | None:
+    if (folder / MANIFEST).exists() and (folder / "edges").exists():
+        manifest = read_manifest(folder)
+        if problems := file_problems(folder, manifest["files"]):
+            raise InputError(f"{folder} differs from its manifest: {problems[0]}.")
+        return FileSet(folder, (folder / "edges").data_files(), manifest=manifest)
+    if (folder / WORK / "claims").exists() or (folder / WORK / "swap.json").exists():
+        raise InputError(f"{folder} is an unfinished output: it has no {MANIFEST}. Run its job again to finish it.")
+    return None
+
+
+def list_files(path: Location) -> FileSet:
+    """A file, a folder with all below it, an output of ours, or a glob. Empty files are left out."""
+    info = path.info()
+    if info and info.is_folder:
+        if output := _our_output(path):
+            return output
+        found = path.data_files()
+    elif info:
+        if path.name.startswith((".", "_")):
+            raise InputError(f"Spark skips files whose names begin with . or _, so rename {path}.")
+        found = [info]
+    else:
+        matches = path.matches() if re.search(r"[*?\[{]", path.uri) else []
+        matches = [match for match in matches if not match.location.name.startswith((".", "_"))]
+        if not matches:
+            raise InputError(f"{path}: no such file or folder.")
+        found = [file for m in matches for file in (m.location.data_files() if m.is_folder else [m])]
+    files = sorted((file for file in found if file.size), key=lambda file: file.location.uri)
+    if not files:
+        raise InputError(f"{path} is empty, so there are no edges.")
+    return FileSet(path, files, base=path if info and info.is_folder else None)

@@ -1,0 +1,40 @@
+"""The options that settle what detection cannot, and how what was detected is put into words."""
+
+from dataclasses import dataclass
+from typing import Any
+
+from tcl_spark.errors import InputError
+
+_DELIMITER_NAMES = {"tab": "\t", "\\t": "\t", "space": " ", "comma": ",", "semicolon": ";", "pipe": "|"}
+
+
+@dataclass(frozen=True)
+class ReadOptions:
+    src: str | int | None = None
+    dst: str | int | None = None
+    delimiter: str | None = None
+    header: bool | None = None
+    comment: str | None = None
+    multiline: bool = False
+    bipartite: bool | None = None
+    skip_bad_rows: bool = False
+    max_degree: int | None = None
+
+    def __post_init__(self) -> None:
+        if (self.src is None) != (self.dst is None):
+            raise InputError("Give both --src and --dst, or neither.")
+        if self.delimiter is not None:
+            object.__setattr__(self, "delimiter", _DELIMITER_NAMES.get(self.delimiter, self.delimiter))
+            if len(self.delimiter) != 1 or self.delimiter in '"\r\n':
+                raise InputError(f"delimiter must be one character, tab or space, not {self.delimiter!r}.")
+        if self.max_degree is not None and (type(self.max_degree) is not int or self.max_degree < 1):
+            raise InputError(f"max degree must be a whole number of at least 1, not {self.max_degree!r}.")
+
+
+def describe_layout(detected: dict[str, Any]) -> str:
+    facts = [detected.get(key) for key in ("format", "convention", "compression", "encoding")]
+    if "delimiter" in detected:
+        facts += [f"separated by {detected['delimiter']}", "with a header" if detected["header"] else "no header"]
+    facts.append(f"ends in columns {detected['src']!r} and {detected['dst']!r}")
+    facts.append("which are separate id spaces" if detected["bipartite"] else None)
+    return ", ".join(str(fact) for fact in facts if fact)

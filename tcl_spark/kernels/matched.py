@@ -1,0 +1,83 @@
+"""The matched method across shards: each builds its own ring, then they swap the ends of their long edges."""
+
+import numpy as np
+
+from tcl_spark.kernels.arrays import Array, Arrays, ints, owners_of, run_heads, sum_by
+from tcl_spark.kernels.codec import stable_order
+from tcl_spark.kernels.degrees import Histogram, bin_of
+from tcl_spark.kernels.draws import Stream
+from tcl_spark.kernels.exchange import Inbox, Step, post
+from tcl_spark.kernels.ring import Recipe, Ring
+from tcl_spark.kernels.shard import Layout
+from tcl_spark.model import MatchedModel
+
+_LEAST_SHARE_BETWEEN_RINGS = 0.005
+
+
+def make_recipe(histogram: Histogram, fitted: MatchedModel, rings: int) -> Recipe:
+    """The model's tilt shifts edges towards (above 0) or away from partners of like degree."""
+    bin_edges, size = ints(fitted.bin_edges), len(fitted.cohesion)
+    groups, stubs = bin_of(histogram.degrees), histogram.counts * histogram.degrees
+    mass = sum_by(groups, stubs, size)
+    level = np.bincount(groups, stubs * histogram.degrees.astype(float), size) / np.maximum(mass, 1)
+    share = mass / histogram.stubs
+    mean = np.cumsum(share * level)[-1]
+    spread = np.sqrt(np.cumsum(share * (level - mean) * (level - mean))[-1])
+    side = np.clip((level - mean) / max(spread, 1e-9), -1, 1)
+    # The trace of random mixing gives partners to a bin that scaling has filled but the source left empty.
+    mixing = bin_edges / max(int(bin_edges.sum()), 1) + 1e-4 * share[:, None] * share
+    surfer_share = max(fitted.surfer_share, _LEAST_SHARE_BETWEEN_RINGS if rings > 1 else 0)
+    return Recipe(
+        mixing * (1 + 0.99 * fitted.tilt * side[:, None] * side), np.array(fitted.cohesion, float), surfer_share
+    )
+
+
+def ring_budgets(histogram: Histogram, shard: int, shards: int, stream: Stream) -> tuple[Array, Array]:
+    """Each local node's degree, and how much of it to place on the ring.
+
+    A hub too wide for a ring sends its excess to other shards, and every shard keeps as many stubs free for them.
+    """
+    degrees = histogram.of_shard(shard, shards).per_node()
+    if shards == 1:
+        return degrees, degrees
+    cap = max(histogram.nodes // shards // 3, 1)
+    excess = int(np.sum(np.maximum(histogram.degrees - cap, 0) * histogram.counts))
+    budgets = np.minimum(degrees, cap)
+    reserved = ints(budgets * min(excess / (histogram.stubs - excess), 1.0) + stream.unit(len(degrees)))
+    return degrees, budgets - np.minimum(reserved, budgets)
+
+
+def build_ring(layout: Layout, recipe: Recipe, shard: int, _: Arrays, __: Inbox) -> Step:
+    """Keep the near edges, and deal the long edges and the loose stubs out over all shards."""
+    stream, node = Stream(layout.seed, "ring", shard), layout.codec.node
+    degrees, budgets = ring_budgets(layout.histogram, shard, layout.shards, stream)
+    ring = Ring(degrees, budgets, recipe, stream)
+    one, other, is_long = ring.build()
+    is_long &= layout.shards > 1
+    loose = node.pack(owners_of(degrees - budgets + ring.left), shard)
+    lower, upper = node.pack(one[is_long], shard), node.pack(other[is_long], shard)
+    mail = post(stream.below(layout.shards, len(lower)), layout.shards, lower=lower, upper=upper)
+    mail |= post(stream.below(layout.shards, len(loose)), layout.shards, loose=loose)
+    return Step({"one": one[~is_long].astype(np.uint32), "other": other[~is_long].astype(np.uint32)}, mail)
+
+
+def swap_ends(layout: Layout, shard: int, state: Arrays, inbox: Inbox) -> Step:
+    """Among long edges between the same two bins, hand each upper end to the next edge. No degree changes."""
+    stream, node, histogram = Stream(layout.seed, "swap", shard), layout.codec.node, layout.histogram
+    shuffled = stream.order(len(inbox["lower"]))
+    lower, upper = inbox["lower"][shuffled], inbox["upper"][shuffled]
+    kinds = bin_of(histogram.degree_of(lower)) * 128 + bin_of(histogram.degree_of(upper))
+    order = stable_order(kinds)
+    heads = np.flatnonzero(run_heads(kinds[order]))
+    following = np.arange(1, len(order) + 1)
+    following[np.append(heads, len(order))[1:] - 1] = heads
+
+    # Hubs have the highest numbers, so this gives their stubs to the other half.
+    loose = np.sort(inbox["loose"])
+    half = len(loose) // 2
+    first = np.concatenate([node.pack(state["one"], shard), lower[order], loose[:half][stream.order(half)]])
+    second = np.concatenate([node.pack(state["other"], shard), upper[order[following]], loose[len(loose) - half :]])
+    # A self-loop returns one end to the queue by itself, and its other end goes with the odd stub.
+    unplaced = np.concatenate([first[first == second], loose[half : len(loose) - half]])
+    mail = post(node.low(unplaced), layout.shards, unplaced=node.high(unplaced))
+    return Step({}, mail | layout.to_both_owners(first, second, 0))

@@ -1,0 +1,168 @@
+"""An output folder's life: claim it, work beside the old result, then swap the new one in."""
+
+import json
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager, suppress
+from dataclasses import asdict, dataclass
+from typing import Any
+
+from tcl_spark.errors import InputError, TclSparkError
+from tcl_spark.storage.documents import fingerprint, read_json, write_json
+from tcl_spark.storage.lease import Lease
+from tcl_spark.storage.location import Location
+from tcl_spark.storage.manifest import (
+    MANIFEST,
+    MAX_MANIFEST_BYTES,
+    file_problems,
+    is_table_file,
+    read_manifest,
+    table_files,
+)
+from tcl_spark.storage.work import WorkFolder
+from tcl_spark.version import VERSION
+
+WORK = "_work"
+MODEL = "model.json"
+REPORTS = ("report.html", "report.json")
+_MOVERS = 16
+
+
+@dataclass
+class Staged:
+    """What goes with a pair of written tables."""
+
+    model: str
+    manifest: dict[str, Any]
+
+
+class Output:
+    """`job` identifies the input, model and options. Work and results of any other job are never reused."""
+
+    def __init__(self, root: Location, job: str, overwrite: bool, work_dir: Location | None = None) -> None:
+        self.root, self.job, self._overwrite = root, job, overwrite
+        self._private = root / WORK
+        self._lease = Lease(self._private / "claims", root)
+        self._staging = self._private / "staging"
+        # Lists the table files that are ours while no manifest does: from the start of a swap to its end.
+        self._swap = self._private / "swap.json"
+        self._jobs = work_dir / f"_tcl-spark-{fingerprint(root.uri)}" if work_dir else self._private / "jobs"
+
+    def protect(self, inputs: Sequence[Location]) -> None:
+        for source in inputs:
+            if self.root.holds(source):
+                raise InputError(f"The input {source} lies in the output {self.root}. Choose another output.")
+            if source.holds(self.root):
+                raise InputError(f"The output {self.root} lies in the input {source}. Choose another output.")
+
+    def publish(self, produce: Callable[[WorkFolder, Location], Staged]) -> tuple[dict[str, Any], bool]:
+        """Have `produce(work, folder)` write the tables, and commit them. Returns the manifest and if it is new."""
+        manifest = self._finished()
+        if manifest is not None and not (self._private.exists() or self._jobs.exists()):
+            return manifest, False
+        with self._claimed():
+            if (manifest := self._finished()) is not None:  # another run may have ended meanwhile
+                self._discard_work()
+                return manifest, False
+            work, staging = self._open_work()
+            step = staging.step("tables")
+            if not step.is_done:
+                step.finish(json.dumps(asdict(produce(work, step.folder))).encode())
+            staged = Staged(**json.loads(step.result()))
+            manifest = {**staged.manifest, "job": self.job, "resumed_steps": work.resumed_steps + step.is_done}
+            self._commit(step.folder, staged.model.encode(), manifest)
+        return manifest, True
+
+    def _finished(self) -> dict[str, Any] | None:
+        """The manifest if this very job has finished here. Raises if what is here may not be replaced."""
+        info = self.root.info()
+        if info is None:
+            return None
+        if not info.is_folder:
+            raise InputError(f"{self.root} is a file, and the output must be a folder.")
+        names = {child.location.name for child in self.root.children()} - {WORK}
+        if MANIFEST in names:
+            manifest = read_manifest(self.root)
+            whole = MODEL in names and not file_problems(self.root, manifest["files"])
+            if manifest.get("job") == self.job and whole:
+                return manifest
+        interrupted = MANIFEST not in names and self._swap.exists()
+        if names and not self._overwrite and not interrupted:
+            raise InputError(f"{self.root} exists and is not this job's result. Use --overwrite to replace it.")
+        foreign = sorted(set(table_files(self.root)) - self._our_files())
+        if MODEL in names and MANIFEST not in names and not interrupted:
+            foreign.append(MODEL)
+        if foreign:
+            raise InputError(
+                f"{self.root} holds {foreign[0]}, which tcl-spark did not write and will not replace. "
+                "Move it away, or choose another output."
+            )
+        return None
+
+    @contextmanager
+    def _claimed(self) -> Iterator[None]:
+        """Be the only writer. Claiming also proves, before any long work, that the output is writable."""
+        existed = self.root.exists()
+        try:
+            self._lease.acquire()
+            try:
+                yield
+            except InputError:  # a rerun would fail alike, so there is nothing to resume
+                self._discard_work()
+                raise
+        finally:
+            with suppress(TclSparkError):
+                self._lease.release()
+                self._private.remove_if_empty()
+                if not existed:
+                    self.root.remove_if_empty()
+
+    def _open_work(self) -> tuple[WorkFolder, WorkFolder]:
+        """This job's folders for intermediates and for finished tables. Other jobs' leftovers are deleted."""
+        folders, name = [], fingerprint(self.job, VERSION)  # another release may lay its work out differently
+        for parent in (self._jobs, self._staging):
+            for other in parent.children():
+                if other.location.name != name:
+                    other.location.delete()
+            folders.append(WorkFolder(parent / name, self._lease.check))
+        folders[0].check_writable()
+        return folders[0], folders[1]
+
+    def _commit(self, staged: Location, model: bytes, manifest: dict[str, Any]) -> None:
+        """Swap the staged tables in. Every step can be repeated, so a rerun finishes an interrupted swap."""
+        old, new = self._our_files(), manifest["files"]
+        self._lease.check()
+        write_json(self._swap, {"files": sorted({*old, *new})})
+        for name in (MANIFEST, *(REPORTS if old else ())):
+            (self.root / name).delete()
+
+        def move_in(name: str) -> None:
+            if (staged / name).exists():
+                (self.root / name).delete()  # the half of a copy that an earlier attempt left
+                (staged / name).move_to(self.root / name)
+
+        with ThreadPoolExecutor(_MOVERS) as pool:
+            list(pool.map(lambda name: (self.root / name).delete(), old - set(new)))
+            list(pool.map(move_in, new))
+        (self.root / MODEL).write(model)
+        if problems := file_problems(self.root, new):
+            self._staging.delete()
+            self._jobs.delete()
+            raise TclSparkError(f"{self.root} changed while it was being written: {problems[0]}. Run the job again.")
+        self._lease.check()
+        write_json(self.root / MANIFEST, manifest)
+        self._discard_work()
+
+    def _discard_work(self) -> None:
+        self._staging.delete()
+        self._jobs.delete()
+        if (self.root / MANIFEST).exists():
+            self._swap.delete()
+
+    def _our_files(self) -> set[str]:
+        files: set[str] = set()
+        if (self.root / MANIFEST).exists():
+            files.update(read_manifest(self.root)["files"])
+        if self._swap.exists():
+            files.update(filter(is_table_file, read_json(self._swap, "swap", MAX_MANIFEST_BYTES)["files"]))
+        return files

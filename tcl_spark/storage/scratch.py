@@ -1,0 +1,68 @@
+"""A work folder for a job that has no output folder to keep one in."""
+
+from __future__ import annotations
+
+import atexit
+import os
+import tempfile
+import uuid
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from typing import TYPE_CHECKING
+
+from tcl_spark.errors import InputError, TclSparkError
+from tcl_spark.storage.local import LocalLocation
+from tcl_spark.storage.locate import is_connect, locate
+from tcl_spark.storage.location import Location
+from tcl_spark.storage.work import WorkFolder
+
+if TYPE_CHECKING:
+    from pyspark.sql import SparkSession
+
+PathLike = str | os.PathLike[str]
+
+
+def _default_parent(spark: SparkSession) -> Location:
+    if (spark.conf.get("spark.master", "") or "").startswith("local"):
+        return LocalLocation(tempfile.gettempdir())
+    checkpoints = None if is_connect(spark) else spark.sparkContext.getCheckpointDir()
+    parent = locate(checkpoints or spark.conf.get("spark.sql.warehouse.dir") or ".", lambda: spark)
+    if parent.is_local and not checkpoints:
+        raise InputError("On a cluster this needs a folder that all executors share. Give --work-dir (work_dir).")
+    return parent
+
+
+def _create(spark: SparkSession, parent: PathLike | Location | None) -> WorkFolder:
+    if parent is None:
+        parent = _default_parent(spark)
+    elif not isinstance(parent, Location):
+        parent = locate(parent, lambda: spark)
+    work = WorkFolder(parent / f"_tcl-spark-{uuid.uuid4().hex[:12]}")
+    work.check_writable()
+    return work
+
+
+def _remove(folder: Location) -> None:
+    with suppress(TclSparkError):
+        folder.delete()
+
+
+@contextmanager
+def temporary_work(spark: SparkSession, parent: PathLike | Location | None) -> Iterator[WorkFolder]:
+    work = _create(spark, parent)
+    try:
+        yield work
+    finally:
+        _remove(work.folder)
+
+
+def session_work(spark: SparkSession, parent: PathLike | None) -> WorkFolder:
+    """A work folder that backs DataFrames which the caller keeps, so it stays until the program ends."""
+    work = _create(spark, parent)
+    if work.folder.is_local or is_connect(spark):
+        atexit.register(_remove, work.folder)
+    else:
+        from tcl_spark.storage.hadoop import delete_when_spark_stops
+
+        delete_when_spark_stops(work.folder)
+    return work

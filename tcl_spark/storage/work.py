@@ -1,0 +1,66 @@
+"""The work folder: what a job has done so far, so that running it again resumes it."""
+
+import re
+import uuid
+from collections.abc import Callable
+from dataclasses import dataclass
+
+from tcl_spark.progress import log
+from tcl_spark.storage.location import Location
+
+
+@dataclass
+class WorkStep:
+    """A unit of work with a `folder` for its data. It is done once its result is recorded, which comes last."""
+
+    folder: Location
+    is_done: bool
+    _record: Location
+    _before_recording: Callable[[], None]
+
+    def result(self) -> bytes:
+        info = self._record.info()
+        return self._record.read(info.size if info else 0)
+
+    def finish(self, result: bytes) -> None:
+        self._before_recording()
+        self._record.write(result)
+
+
+class WorkFolder:
+    """The steps of one job, in the order that its schedule asks for them.
+
+    A step's data lives in `<step>.<attempt>` and its result in `<step>.<attempt>.done`. Tasks that outlive a killed
+    driver therefore never write where a later attempt reads.
+    """
+
+    def __init__(self, folder: Location, guard: Callable[[], None] = lambda: None) -> None:
+        self.folder, self._guard = folder, guard
+        self.resumed_steps = 0
+        self._attempt = uuid.uuid4().hex[:8]
+        self._count = 0
+        entries = [info.location for info in folder.children()]
+        done = {entry.name.removesuffix(".done") for entry in entries if entry.name.endswith(".done")}
+        self._done = {name.partition(".")[0]: name for name in done}
+        for entry in entries:
+            if entry.name.removesuffix(".done") not in done:
+                entry.delete()
+
+    def next_step(self, name: str) -> WorkStep:
+        self._count += 1
+        return self.step(f"{self._count:03} {name}")
+
+    def step(self, name: str) -> WorkStep:
+        key = re.sub(r"\W+", "-", name.lower())
+        if is_done := key in self._done:
+            self.resumed_steps += 1
+            log.info("resuming: %s is done already", name.lstrip("0123456789 "))
+        stem = self._done.get(key, f"{key}.{self._attempt}")
+        return WorkStep(self.folder / stem, is_done, self.folder / f"{stem}.done", self._guard)
+
+    def scratch(self, name: str) -> "WorkFolder":
+        """A folder for work that is not resumed. The next attempt deletes it."""
+        return WorkFolder(self.folder / f"{name}.{self._attempt}", self._guard)
+
+    def check_writable(self) -> None:
+        (self.folder / "writable").write(b"")
