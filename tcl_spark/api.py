@@ -113,7 +113,7 @@ def compare(*graphs: GraphLike, seed: int = 0, work_dir: PathLike | None = None,
         if isinstance(graph, Graph):
             source = replace(source, declared_nodes=graph._plan.layout.histogram.nodes, model=graph._plan.model)
         elif _frame_of(graph) is not None and _frame_of(graph) is not graph:
-            source = replace(source, declared_nodes=graph.vertices.count())  # type: ignore[union-attr]
+            source = replace(source, declared_nodes=graph.vertices.count())  # type: ignore[union-attr, operator]
         sources.append(source)
     with temporary_work(spark, work_dir) as work:
         return compare_sources(spark, sources, options, work, seed, components=True)

@@ -26,10 +26,17 @@ _INSTALL_JAVA = (
     "Install Java 17 (apt install openjdk-17-jre-headless, dnf install java-17-openjdk-headless or brew install "
     "openjdk@17) and put it on PATH or in JAVA_HOME."
 )
+# G1 handles megabyte rows poorly. Huge pages exist only on Linux.
+_JAVA_OPTIONS = "-XX:+UseParallelGC -XX:+IgnoreUnrecognizedVMOptions -XX:+UseTransparentHugePages"
 # They apply only where the user has said nothing. The shuffle carries large rows that hardly compress.
 _DEFAULTS = {
     "spark.app.name": "tcl-spark",
     "spark.shuffle.compress": "false",
+    "spark.shuffle.sort.bypassMergeThreshold": "0",  # the bypass writer writes every byte twice
+    # These detect a retried stage that gave other rows, which keyed draws rule out.
+    "spark.sql.shuffle.orderIndependentChecksum.enabled": "false",
+    "spark.sql.shuffle.orderIndependentChecksum.enableFullRetryOnMismatch": "false",
+    "spark.sql.execution.arrow.maxBytesPerBatch": "2m",  # small enough for the JVM to reuse its buffers
     "spark.shuffle.file.buffer": "1m",
     "spark.buffer.size": str(1 << 20),
     "spark.ui.showConsoleProgress": "false",
@@ -79,7 +86,7 @@ def _local_settings() -> dict[str, str]:
         "spark.driver.memory": f"{heap >> 20}m",
         "spark.driver.host": "127.0.0.1",
         "spark.driver.bindAddress": "127.0.0.1",
-        "spark.driver.defaultJavaOptions": "-XX:+UseParallelGC",  # G1 handles megabyte rows poorly
+        "spark.driver.defaultJavaOptions": _JAVA_OPTIONS,
         "spark.sql.shuffle.partitions": str(4 * cores),
         "spark.shuffle.checksum.enabled": "false",
         "spark.ui.enabled": "false",

@@ -38,7 +38,8 @@ def _show_progress(quiet: bool, verbose: bool) -> None:
     log.setLevel(logging.WARNING if quiet else logging.INFO)
     if not verbose:
         warnings.filterwarnings("ignore", module=r"pyspark\..*")
-        for name in ("py4j", "py4j.clientserver", "DataFrameQueryContextLogger", "SQLQueryContextLogger"):
+        logging.getLogger().addHandler(logging.NullHandler())
+        for name in ("DataFrameQueryContextLogger", "SQLQueryContextLogger"):
             logging.getLogger(name).disabled = True
 
 

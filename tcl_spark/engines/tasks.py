@@ -3,6 +3,8 @@
 A row carries one shard's state, or all that one sender has for one receiver under one tag.
 """
 
+import functools
+import gc
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Sequence
 
@@ -23,8 +25,15 @@ Batches = Iterable[pa.RecordBatch]
 Spread = Callable[[Iterator[Arrays]], Iterator[dict[str, Parcel]]]
 
 
+@functools.cache
+def _freeze_imports() -> None:
+    """PySpark collects garbage after every task, which takes 60 ms unless the imported modules are exempt."""
+    gc.freeze()
+
+
 def _received(batches: Batches) -> Iterator[tuple[int, Arrays, Inbox]]:
     """Each shard of this task, with its inbox in order of sender whatever order the shuffle delivered."""
+    _freeze_imports()
     rows: dict[int, list[tuple[str, int, memoryview]]] = defaultdict(list)
     for batch in batches:
         columns = [batch.column(name).to_pylist() for name in ("shard", "tag", "sender")]

@@ -83,7 +83,7 @@ class Growth:
     def _walk(self, name: str, proposals: float, index: int) -> None:
         plan, quota = self.plan, self._quota(proposals, advance=index < self.plan.rounds)
         age = plan.rounds + min(index, 1)  # the first round's edges are the oldest, if a surplus must go
-        first = partial(tcl.first_hop, self.layout, quota, plan.rho)
+        first = partial(tcl.first_hop, self.layout, quota, plan.rho, index >= plan.rounds - 1)
         second = partial(tcl.second_hop, self.layout, quota.step, plan.rho, age)
         self.run(name, [first, second], evict_below=min(index + 1, plan.rounds))
 

@@ -46,7 +46,7 @@ def propose_from_pi(layout: Layout, quota: Quota, age_of_cell: Array, shard: int
     return Step(state, layout.to_both_owners(layout.codec.node.pack(first, shard), second, ages))
 
 
-def first_hop(layout: Layout, quota: Quota, rho: float, shard: int, state: Arrays, _: Inbox) -> Step:
+def first_hop(layout: Layout, quota: Quota, rho: float, is_last: bool, shard: int, state: Arrays, _: Inbox) -> Step:
     """With probability rho, j steps to a neighbour k and is sent to k's owner. The rest wait for a draw from pi."""
     codec, graph = layout.codec, Adjacency(layout, shard, state)
     first, state = _first_ends(layout, quota, shard, graph)
@@ -55,8 +55,8 @@ def first_hop(layout: Layout, quota: Quota, rho: float, shard: int, state: Array
     walks = (stream.unit(len(first)) < rho) & (degrees > 0)
     walkers, degrees = first.compress(walks), degrees.compress(walks)
     middle = graph.neighbour(walkers, stream.below_each(degrees))
-    # The age field is free here. It tells k's owner that k is j's only neighbour.
-    keys = codec.pack(codec.node.high(middle), codec.node.pack(walkers, shard), degrees == 1)
+    # The age field is free here. It tells k's owner to settle a self-loop itself.
+    keys = codec.pack(codec.node.high(middle), codec.node.pack(walkers, shard), (degrees == 1) | is_last)
     surfers = first.compress(~walks).astype(np.uint32)
     return Step({**state, "surfers": surfers}, post(codec.node.low(middle), layout.shards, walks=keys))
 
@@ -72,7 +72,8 @@ def second_hop(layout: Layout, step: int, rho: float, age: int, shard: int, stat
     second = graph.neighbour(middle, slots)
 
     # A walk that returns to j gives j another try. If k is j's only neighbour, every such try comes through here,
-    # so their outcome is drawn at once: another of k's neighbours, or else pi.
+    # so their outcome is drawn at once: another of k's neighbours, or else pi. The last round treats all walks so,
+    # which spares a whole further round for the sake of 1% of the edges.
     back = np.flatnonzero((second == first) & (codec.entry.low(walks) == 1))
     choices = degrees[back]
     closes = stream.unit(len(back)) * (choices - rho) < rho * (choices - 1)
