@@ -54,7 +54,7 @@ class Context:
     def locate(self, path: str) -> Location:
         """Without a cluster's default file system in play, a plain path is local and needs no JVM to look at."""
         if path.startswith(_EXAMPLE):
-            return _example(path.removeprefix(_EXAMPLE))
+            return example(path.removeprefix(_EXAMPLE))
         if expects_cluster(self.args.spark):
             return locate(path, lambda: self.spark)
         return locate_or_start(path, None, lambda: self.spark)
@@ -64,7 +64,7 @@ class Context:
         return self.locate(self.args.work_dir) if self.args.work_dir else None
 
 
-def _example(name: str) -> Location:
+def example(name: str) -> Location:
     examples = {os.path.splitext(e.name)[0]: e for e in (resources.files("tcl_spark") / "examples").iterdir()}
     if name not in examples:
         raise InputError(f"There is no {_EXAMPLE}{name}. The examples are {', '.join(sorted(examples))}.")

@@ -54,7 +54,7 @@ def _column(rows: Sequence[Row], index: int) -> list[str]:
 
 
 def _find_delimiter(where: str, lines: Sequence[str]) -> str:
-    lines, scores = lines[:500], {}
+    lines, scores = [re.sub(r'"[^"]*"', '"text"', line) for line in lines[:500]], {}
     for mark in "\t;|,":
         rows = [row for line in lines if mark in line and len(row := fields_of(line, mark)) > 1]
         # In `1 2 0,5` or `a b {'x': 1, 'y': 2}` the mark belongs to a later column.
@@ -115,7 +115,8 @@ def _is_header(where: str, first: Row, rest: list[Row]) -> bool:
     seen = set().union(*shapes[:2])
     if any(_shape(value) in seen - {"word"} for value in first[:2]):
         return False
-    if named_ends(first) or all(_HEADER_WORDS.fullmatch(value) for value in first[:2] if value):
+    is_worded = all(re.search(r"[^\W\d_]{2}", value) for value in first[:2]) or set(first[:2]) == {"u", "v"}
+    if (named_ends(first) and is_worded) or all(_HEADER_WORDS.fullmatch(value) for value in first[:2] if value):
         return True
     if any(found == {"number"} for found in shapes):
         return True

@@ -1,0 +1,42 @@
+"""Generate one large graph on the Spark engine, verify it, and set what it used beside --dry-run's estimates."""
+
+import argparse
+import tempfile
+from pathlib import Path
+
+from benchmarks.harness import EPINIONS, GIB, measure, print_table, sizes, tcl_spark
+from tcl_spark import Model
+from tcl_spark.cli.arguments import count
+from tcl_spark.cli.context import example
+from tcl_spark.generation.estimate import estimate
+from tcl_spark.generation.plan import Options, make_plan
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--edges", type=count, default=10**9)
+    edges = parser.parse_args().edges
+    expected = estimate(make_plan(Model.load(str(example("epinions"))), Options(edges=edges)), "parquet")
+    with tempfile.TemporaryDirectory() as folder:
+        out = Path(folder, "out")
+        used = measure(tcl_spark("generate", EPINIONS, out, "--edges", edges), out)
+        pairs = {
+            "One Python worker": (used.worker, expected.worker_memory),
+            "Shuffle, in all": (used.shuffle, expected.shuffle),
+            "Scratch, at the peak": (used.scratch, expected.scratch),
+            "Output": (sum(sizes(out).values()), expected.output),
+        }
+        rows = [
+            [name, f"{got / GIB:.2f}", f"{guess / GIB:.2f}", f"{guess / got:.2f}"]
+            for name, (got, guess) in pairs.items()
+        ]
+        peaks = {"All processes": used.memory, "The driver's Python": used.driver, "Disk, at the peak": used.disk}
+        rows += [[name, f"{got / GIB:.2f}", "", ""] for name, got in peaks.items()]
+        print(f"{edges:,} edges in {used.seconds:.0f} s\n")
+        print_table(["GiB", "Measured", "Estimated", "Ratio"], rows)
+        checked = measure(tcl_spark("verify", out))
+        print(f"Verified for count, loops, repeats and checksum in {checked.seconds:.0f} s")
+
+
+if __name__ == "__main__":
+    main()

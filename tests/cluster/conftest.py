@@ -1,0 +1,173 @@
+"""Real services on loopback. Each fixture starts its own and stops it."""
+
+import json
+import sys
+import sysconfig
+import urllib.request
+import venv
+from contextlib import ExitStack
+from dataclasses import dataclass
+from pathlib import Path
+
+import pytest
+
+from tests.cluster.programs import (
+    JARS,
+    QUICK_JVM,
+    SECRET,
+    SPARK_HOME,
+    conf_flags,
+    finished,
+    free_port,
+    is_listening,
+    started,
+    wait_for,
+)
+from tests.helpers import ROOT
+
+_DIRECT = urllib.request.build_opener(urllib.request.ProxyHandler({}))
+
+
+def fetch(url, data=None, method=None):
+    with _DIRECT.open(urllib.request.Request(url, data, method=method), timeout=60) as response:
+        return response.read()
+
+
+@dataclass
+class Cluster:
+    url: str
+    workers: list
+    python: Path
+    bundle: Path
+
+    @property
+    def variables(self):
+        return {"SPARK_HOME": SPARK_HOME, "PYSPARK_PYTHON": self.python, "PYSPARK_DRIVER_PYTHON": self.python}
+
+    def submit(self, job, *arguments, settings=()):
+        defaults = {
+            "spark.driver.host": "127.0.0.1",
+            "spark.ui.enabled": "false",
+            "spark.executor.memory": "1g",
+            "spark.driver.extraJavaOptions": QUICK_JVM,
+            "spark.executor.extraJavaOptions": QUICK_JVM,
+        }
+        flags = ["--master", self.url, "--py-files", self.bundle, *conf_flags(defaults | dict(settings))]
+        return [SPARK_HOME / "bin/spark-submit", *flags, ROOT / f"jobs/{job}.py", *arguments]
+
+
+@pytest.fixture(scope="module")
+def cluster(tmp_path_factory):
+    """A master and two workers, whose Python has NumPy and PyArrow but not tcl-spark."""
+    folder = tmp_path_factory.mktemp("cluster")
+    venv.create(folder / "python")
+    python = folder / "python/bin/python"
+    next((folder / "python/lib").glob("*/site-packages")).joinpath("libraries.pth").write_text(
+        sysconfig.get_path("purelib")
+    )
+    assert "No module named 'tcl_spark'" in finished([python, "-c", "import tcl_spark"], folder, expect=1)
+    finished([sys.executable, "-m", "tcl_spark", "bundle", folder / "tcl_spark.zip"], ROOT)
+
+    port, page = free_port(), free_port()
+    url, launcher = f"spark://127.0.0.1:{port}", SPARK_HOME / "bin/spark-class"
+    daemon = {"SPARK_HOME": SPARK_HOME, "SPARK_DAEMON_JAVA_OPTS": f"{QUICK_JVM} -Dspark.master.rest.enabled=false"}
+    with ExitStack() as stack:
+        command = [
+            launcher,
+            "org.apache.spark.deploy.master.Master",
+            "-h",
+            "127.0.0.1",
+            "-p",
+            port,
+            "--webui-port",
+            page,
+        ]
+        stack.enter_context(started(command, folder / "master.log", **daemon))
+        wait_for(lambda: is_listening(page), "the master")
+        workers = []
+        for name in ("a", "b"):
+            command = [launcher, "org.apache.spark.deploy.worker.Worker", "-h", "127.0.0.1", "-c", 1, "-m", "2g"]
+            command += ["-d", folder / name, "--webui-port", free_port(), url]
+            own_disk = folder / f"{name}-disk"
+            workers.append(
+                stack.enter_context(started(command, folder / f"{name}.log", SPARK_LOCAL_DIRS=own_disk, **daemon))
+            )
+        wait_for(lambda: json.loads(fetch(f"http://127.0.0.1:{page}/json/"))["aliveworkers"] == 2, "two workers")
+        yield Cluster(url, workers, python, folder / "tcl_spark.zip")
+
+
+@pytest.fixture(scope="module")
+def hdfs(tmp_path_factory):
+    """A NameNode and a DataNode, in a JVM driven through Py4J. Yields the URI and a Hadoop client for it."""
+    from py4j.java_gateway import GatewayParameters, JavaGateway
+
+    folder, port = tmp_path_factory.mktemp("hdfs"), free_port()
+    command = ["java", *QUICK_JVM.split(), "-cp", f"{SPARK_HOME}/jars/*:{JARS}/hdfs/*", "py4j.GatewayServer", port]
+    with started(command, folder / "hdfs.log"):
+        wait_for(lambda: is_listening(port), "the JVM for HDFS")
+        gateway = JavaGateway(gateway_parameters=GatewayParameters(port=port))
+        hadoop = gateway.jvm.org.apache.hadoop
+        settings = hadoop.conf.Configuration()
+        settings.set("hdfs.minidfs.basedir", str(folder / "data"))
+        mini = getattr(hadoop.hdfs, "MiniDFSCluster$Builder")(settings).numDataNodes(1).build()
+        mini.waitActive()
+        yield Hdfs(f"hdfs://127.0.0.1:{mini.getNameNodePort()}", mini.getFileSystem(), hadoop.fs.Path)
+        gateway.close()
+
+
+@dataclass
+class Hdfs:
+    uri: str
+    system: object
+    path: object
+
+    def put(self, file, name):
+        self.system.copyFromLocalFile(self.path(f"file://{file}"), self.path(name))
+
+    def get(self, name, folder):
+        self.system.copyToLocalFile(False, self.path(name), self.path(f"file://{folder}"), True)
+        return folder
+
+    def names(self, name):
+        return sorted(status.getPath().getName() for status in self.system.listStatus(self.path(name)))
+
+
+@dataclass
+class S3:
+    client: object
+    settings: dict
+
+    def keys(self, prefix):
+        return [item["Key"] for item in self.client.list_objects_v2(Bucket="graphs", Prefix=prefix).get("Contents", [])]
+
+    def get(self, prefix, folder):
+        for key in self.keys(prefix + "/"):
+            if not key.endswith("/"):
+                (target := folder / key.removeprefix(prefix + "/")).parent.mkdir(parents=True, exist_ok=True)
+                target.write_bytes(self.client.get_object(Bucket="graphs", Key=key)["Body"].read())
+        return folder
+
+
+@pytest.fixture(scope="module")
+def s3(tmp_path_factory):
+    import boto3
+
+    port = free_port()
+    endpoint = f"http://127.0.0.1:{port}"
+    with started(
+        [sys.executable, "-m", "moto.server", "-H", "127.0.0.1", "-p", port], tmp_path_factory.mktemp("s3") / "s3.log"
+    ):
+        wait_for(lambda: is_listening(port), "the S3 server")
+        keys = {"aws_access_key_id": "dummy-access-key", "aws_secret_access_key": SECRET}
+        client = boto3.client("s3", endpoint_url=endpoint, region_name="us-east-1", **keys)
+        client.create_bucket(Bucket="graphs")
+        options = {
+            "endpoint": endpoint,
+            "endpoint.region": "us-east-1",
+            "path.style.access": "true",
+            "aws.credentials.provider": "org.apache.hadoop.fs.s3a.SimpleAWSCredentialsProvider",
+            "access.key": keys["aws_access_key_id"],
+            "secret.key": SECRET,
+        }
+        settings = {f"spark.hadoop.fs.s3a.{key}": value for key, value in options.items()}
+        yield S3(client, settings | {f"spark.{role}.extraClassPath": f"{JARS}/s3/*" for role in ("driver", "executor")})

@@ -1,0 +1,99 @@
+"""Start the product in processes of its own, with no way to reach anything but loopback."""
+
+import json
+import os
+import socket
+import subprocess
+import sys
+import time
+from contextlib import contextmanager, suppress
+from pathlib import Path
+
+import psutil
+import pyspark
+
+from tests.helpers import ROOT
+
+SPARK_HOME = Path(pyspark.__path__[0])
+JARS = ROOT / ".cache/jars"
+QUICK_JVM = "-XX:TieredStopAtLevel=1 -XX:+UseSerialGC"
+SECRET = "dummy-secret-for-tests"
+
+
+def environment(**more):
+    """Without the variables that tie a process to this one's Spark, and without any cloud credentials."""
+    inherited = {k: v for k, v in os.environ.items() if not k.startswith(("PYSPARK_", "SPARK_", "AWS_", "PYTHONPATH"))}
+    return (
+        inherited
+        | {"SPARK_LOCAL_IP": "127.0.0.1", "AWS_EC2_METADATA_DISABLED": "true"}
+        | {k: str(v) for k, v in more.items()}
+    )
+
+
+def free_port():
+    with socket.socket() as probe:
+        probe.bind(("127.0.0.1", 0))
+        return probe.getsockname()[1]
+
+
+def wait_for(condition, what, seconds=180):
+    deadline = time.monotonic() + seconds
+    while not (result := condition()):
+        assert time.monotonic() < deadline, f"gave up waiting for {what}"
+        time.sleep(0.05)
+    return result
+
+
+def is_listening(port):
+    with socket.socket() as probe:
+        return probe.connect_ex(("127.0.0.1", port)) == 0
+
+
+def kill(process):
+    """End a process that we started, and its descendants, with no chance to clean up."""
+    with suppress(psutil.NoSuchProcess):
+        parent = psutil.Process(process.pid)
+        for member in [*parent.children(recursive=True), parent]:
+            with suppress(psutil.NoSuchProcess):
+                member.kill()
+    process.wait()
+
+
+@contextmanager
+def started(command, log, **variables):
+    with log.open("w") as output:
+        process = subprocess.Popen(
+            list(map(str, command)), stdout=output, stderr=output, cwd=log.parent, env=environment(**variables)
+        )
+        try:
+            yield process
+        finally:
+            if process.poll() is None:
+                kill(process)
+
+
+def finished(command, cwd, expect=0, **variables):
+    """Run to the end, and return all that it printed."""
+    done = subprocess.run(
+        list(map(str, command)), capture_output=True, text=True, cwd=cwd, env=environment(**variables), timeout=900
+    )
+    assert done.returncode == expect, done.stdout[-3000:] + done.stderr[-6000:]
+    return done.stdout + done.stderr
+
+
+def conf_flags(settings):
+    return [part for key, value in settings.items() for part in ("--conf", f"{key}={value}")]
+
+
+def generate_all(settings, seed, models, folder):
+    script = """
+import json, pathlib, sys
+import tcl_spark, tcl_spark.session
+settings, seed, folder, *models = sys.argv[1:]
+tcl_spark.session.get_session(json.loads(settings))
+for model in models:
+    graph = tcl_spark.generate(tcl_spark.Model.load(model), seed=int(seed))
+    graph.write(pathlib.Path(folder, pathlib.Path(model).name))
+"""
+    settings = settings | {"spark.driver.extraJavaOptions": "-XX:TieredStopAtLevel=1"}
+    finished([sys.executable, "-c", script, json.dumps(settings), seed, folder, *models], ROOT)

@@ -1,0 +1,139 @@
+"""spark-submit on a standalone cluster, against HDFS and S3, with executors and drivers killed."""
+
+import json
+import re
+import sys
+from contextlib import suppress
+
+import numpy as np
+import psutil
+import pytest
+
+from tcl_spark import Model
+from tests.cluster.programs import SECRET, SPARK_HOME, conf_flags, finished, kill, started, wait_for
+from tests.helpers import ROOT, local_edges, manifest_of, read_edges
+
+pytestmark = pytest.mark.cluster
+SOURCE = ROOT / "examples/synthetic.txt"
+MODEL = ROOT / "tests/fixtures/version1/model.json"
+
+
+def assert_right(output, **options):
+    assert np.array_equal(read_edges(output), local_edges(Model.load(MODEL), **options))
+    assert sorted(path.name for path in output.iterdir()) == ["edges", "manifest.json", "model.json", "vertices"]
+
+
+def test_the_standalone_example_on_hdfs(cluster, hdfs, tmp_path):
+    hdfs.put(SOURCE, "/data/edges/part-0.txt")
+    (tmp_path / "events").mkdir()
+    settings = {
+        "spark.hadoop.fs.defaultFS": hdfs.uri,
+        "spark.eventLog.enabled": "true",
+        "spark.shuffle.compress": "true",
+    }
+    settings |= {"spark.eventLog.dir": f"file://{tmp_path}/events", "spark.eventLog.compress": "false"}
+    command = cluster.submit(
+        "run", "--config", ROOT / "conf/standalone.toml", "--work-dir", "/scratch", settings=settings
+    )
+    finished(command, tmp_path, **cluster.variables)
+    assert_right(hdfs.get("/data/generated", tmp_path / "out"))
+    assert hdfs.names("/scratch") == []
+
+    events = [
+        json.loads(line) for log in (tmp_path / "events").rglob("events_*") for line in log.read_text().splitlines()
+    ]
+    used = next(event["Spark Properties"] for event in events if "Spark Properties" in event)
+    assert (used["spark.master"], used["spark.shuffle.compress"], used["spark.executor.memory"]) == (
+        cluster.url,
+        "true",
+        "1g",
+    )
+    assert used["spark.executor.cores"] == "1"
+    assert "tcl-spark: TCL round 3 of 5" in {
+        event.get("Properties", {}).get("spark.job.description") for event in events
+    }
+    assert len({event["Task Info"]["Executor ID"] for event in events if "Task Info" in event}) == 2
+    assert "already finished" in finished(command, tmp_path, **cluster.variables)
+
+
+def test_hdfs_that_is_unwritable_or_full(hdfs, tmp_path):
+    command = [sys.executable, "-m", "tcl_spark", "generate", MODEL]
+    printed = finished([*command, f"{hdfs.uri}/locked/out"], tmp_path, expect=1, HADOOP_USER_NAME="visitor")
+    assert "Permission denied" in printed and "generating" not in printed and "\tat " not in printed
+
+    hdfs.system.mkdirs(hdfs.path("/small"))
+    hdfs.system.setQuota(hdfs.path("/small"), 2**63 - 1, 5 << 20)
+    command += [f"{hdfs.uri}/small/out", "--scale", 300, "--method", "cl"]
+    command += conf_flags({"spark.hadoop.dfs.blocksize": "1m", "spark.hadoop.dfs.replication": 1})
+    printed = finished(command, tmp_path, expect=1)
+    assert "The disk is full" in printed and "\tat " not in printed
+    assert "manifest.json" not in hdfs.names("/small/out")
+
+
+def test_everything_on_s3(cluster, s3, tmp_path):
+    s3.client.put_object(Bucket="graphs", Key="in/mes arêtes.txt", Body=SOURCE.read_bytes())
+    printed = ""
+    for job, *arguments in [
+        ("fit", "s3a://graphs/in", "s3a://graphs/model.json"),
+        ("generate", "s3a://graphs/model.json", "s3a://graphs/out", "--engine", "local", "--seed", 9),
+        (
+            "generate",
+            "s3a://graphs/model.json",
+            "s3a://graphs/out",
+            "--rounds",
+            2,
+            "--overwrite",
+            "--work-dir",
+            "s3a://graphs/work",
+        ),
+        ("verify", "s3a://graphs/out"),
+    ]:
+        printed += finished(cluster.submit(job, *arguments, settings=s3.settings), tmp_path, **cluster.variables)
+    assert_right(s3.get("out", tmp_path / "out"), rounds=2)
+    assert [key for key in s3.keys("") if "_work" in key or "_tcl-spark" in key] == []
+    assert SECRET not in printed + (tmp_path / "out/manifest.json").read_text()
+
+
+def test_a_missing_connector_is_named_by_its_coordinates(s3, tmp_path):
+    settings = {key: value for key, value in s3.settings.items() if "ClassPath" not in key}
+    printed = finished(
+        [sys.executable, "-m", "tcl_spark", "generate", MODEL, "s3a://graphs/x", *conf_flags(settings)],
+        tmp_path,
+        expect=1,
+    )
+    hadoop = next(SPARK_HOME.glob("jars/hadoop-client-api-*")).stem.rpartition("-")[2]
+    assert f"--packages org.apache.hadoop:hadoop-aws:{hadoop}" in printed and "Traceback" not in printed
+
+
+def test_a_killed_executor_changes_nothing(cluster, hdfs, tmp_path):
+    log = tmp_path / "job.log"
+    command = cluster.submit(
+        "generate", f"file://{MODEL}", f"{hdfs.uri}/survivor", "--scale", 500, settings={"spark.log.level": "INFO"}
+    )
+    with started(command, log, **cluster.variables) as driver:
+        # Once a stage of round 2 has finished, the executor holds shuffle files that the round still needs.
+        wait_for(
+            lambda: re.search(r"(?s)INFO TCL round 1 of 5.*ShuffleMapStage \d+ .* finished", log.read_text()), "round 2"
+        )
+        (executor,) = psutil.Process(cluster.workers[0].pid).children()
+        for process in [executor, *executor.children(recursive=True)]:
+            with suppress(psutil.NoSuchProcess):
+                process.kill()
+        assert driver.wait(600) == 0, log.read_text()[-5000:]
+    assert "Lost executor" in log.read_text()
+    assert_right(hdfs.get("/survivor", tmp_path / "out"), scale=500)
+
+
+def test_a_driver_killed_in_every_phase_resumes(cluster, hdfs, tmp_path):
+    hdfs.put(SOURCE, "/edges.txt")
+    log, options = tmp_path / "job.log", ["--scale", 20, "--rounds", 2]
+    command = cluster.submit("run", f"{hdfs.uri}/edges.txt", f"{hdfs.uri}/phoenix", *options)
+    for sign in ("INFO reading", "INFO generating", "INFO TCL round 1 of 2:", "INFO TCL round 2 of 2:", "INFO writing"):
+        with started(command, log, **cluster.variables) as driver:
+            wait_for(lambda sign=sign: sign in log.read_text() or driver.poll() is not None, sign)
+            assert driver.poll() is None, log.read_text()[-5000:]
+            kill(driver)
+        assert hdfs.names("/phoenix") == ["_work"]
+    assert "resuming: settle" in finished(command, tmp_path, **cluster.variables)
+    assert_right(hdfs.get("/phoenix", tmp_path / "out"), scale=20, rounds=2)
+    assert manifest_of(tmp_path / "out")["resumed_steps"] > 5

@@ -1,0 +1,62 @@
+import sys
+
+import pytest
+from hypothesis import HealthCheck, settings
+
+from tcl_spark import machine
+
+machine.tune_process()
+
+settings.register_profile(
+    "seeded", derandomize=True, deadline=None, database=None, suppress_health_check=list(HealthCheck)
+)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(scope="session")
+def spark(tmp_path_factory):
+    """One session for all tests, with the GraphFrames jar if Maven has fetched it."""
+    import pyspark
+
+    from tcl_spark import graphframes_jar
+    from tcl_spark.session import get_session
+
+    options = {"spark.master": "local[2]", "spark.sql.warehouse.dir": str(tmp_path_factory.mktemp("warehouse"))}
+    if jars := graphframes_jar.cached_jars(pyspark.__version__):
+        options["spark.jars"] = ",".join(map(str, jars))
+    # The optimising compiler does not pay for itself on jobs this small.
+    options["spark.driver.extraJavaOptions"] = "-XX:TieredStopAtLevel=1"
+    session = get_session(options)
+    yield session
+    session.stop()
+
+
+@pytest.fixture
+def graphframes(spark):
+    if "graphframes" not in spark.conf.get("spark.jars", ""):
+        pytest.skip("needs the GraphFrames jar, which tests/cluster/fetch-jars gets with Maven")
+
+
+@pytest.fixture
+def many_shards(monkeypatch):
+    """Split even a small graph that is read, or built as rings, over several shards."""
+    from tcl_spark.ingest import load
+
+    monkeypatch.setattr(load, "shard_count", lambda _: 4)
+
+
+@pytest.fixture
+def cli(capsys, monkeypatch):
+    """Run the command in this process. Returns its exit code, standard output and standard error."""
+    from tcl_spark.cli.main import main
+    from tcl_spark.progress import log
+
+    monkeypatch.setattr("signal.signal", lambda *_: None)
+    monkeypatch.setattr(sys, "argv", ["tcl-spark"])
+
+    def run(*arguments):
+        code = main([str(argument) for argument in arguments])
+        log.handlers, log.propagate = [], True
+        return (code, *capsys.readouterr())
+
+    return run
