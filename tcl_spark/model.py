@@ -33,6 +33,7 @@ class MatchedModel:
     # Calibrated.
     cohesion: list[float]
     surfer_share: float
+    locality: float
     tilt: float
 
 
@@ -162,7 +163,7 @@ def _validated_matched(document: dict[str, Any], bins: int) -> MatchedModel:
     for name, high in (("clustering", 1), ("cohesion", 2)):
         holds = _is_list(get(name), bins) and all(_is_number(value, 0, high) for value in document[name])
         _require(document, name, holds, f"{bins} numbers from 0 to {high}")
-    for name, low, high in (("surfer_share", 0, 1), ("tilt", -1, 1)):
+    for name, low, high in (("surfer_share", 0, 1), ("locality", 0, 1), ("tilt", -1, 1)):
         _require(document, name, _is_number(get(name), low, high), f"a number from {low} to {high}")
     for name, low, high in (("assortativity", -1, 1), ("mean_distance", 1, MAX_EDGES)):
         holds = name in document and (get(name) is None or _is_number(get(name), low, high))

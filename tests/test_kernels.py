@@ -131,7 +131,7 @@ def test_one_shard_of_a_trillion_edges():
     proposed = codec.neighbour(closing.mail["proposals"].values)
     assert set(proposed.tolist()) <= {visitor} | {other for _, other in sent}
 
-    plan = settle.Settlement(ints(), ints(), none, np.full(layout.shards, 5))
+    plan = settle.Settlement(ints().reshape(0, 2), ints().reshape(0, 2), none, np.full(layout.shards, 5))
     edges = settle.edge_columns(shard, partial(settle.settle, layout, plan)(shard, state, Inbox()).state)
     assert len(set(zip(*edges.values(), strict=True))) == sum(one < other for one, other in sent) + 5
     assert (edges["src"] < edges["dst"]).all() and 2**33 < edges["dst"].max() < 10**10

@@ -22,7 +22,8 @@ def uncalibrated(graph, cohesion):
     table = np.zeros((bins, bins), int)
     np.add.at(table, tuple(bin_of(ints([(graph.degree[a], graph.degree[b]) for a, b in graph.edges])).T), 1)
     return replace(
-        model, matched=MatchedModel((table + table.T).tolist(), [0] * bins, 0, 3, [cohesion] * bins, 0.03, 0)
+        model,
+        matched=MatchedModel((table + table.T).tolist(), [0] * bins, 0, 3, [cohesion] * bins, 0.03, cohesion / 2, 0),
     )
 
 

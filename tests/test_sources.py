@@ -121,7 +121,8 @@ def json_lines(folder, _):
 
 
 def a_table(_, spark):
-    spark.createDataFrame(EDGES, "src decimal(20), dst decimal(20)").write.mode("overwrite").saveAsTable("links")
+    frame = spark.createDataFrame(EDGES, "a long, dst long").selectExpr("cast(a as decimal(22, 2)) as src", "dst")
+    frame.write.mode("overwrite").saveAsTable("links")
     return "table:default.links"
 
 

@@ -81,13 +81,18 @@ def _nudged(model: MatchedModel, trial: _Trial, gain: float, pull: float) -> Mat
         error = max(-1.0, min(1.0, math.log((wanted + 1e-4) / (got + 1e-4)) + pull))
         value = value * math.exp(gain * error) if value < 1 else value + 0.7 * gain * error
         cohesion.append(round(max(_LEAST_COHESION, min(value, 2.0)), 5))
-    tilt, share = model.tilt, model.surfer_share
+    tilt, share, locality = model.tilt, model.surfer_share, model.locality
     if model.assortativity is not None and trial.assortativity is not None:
         tilt = max(-1.0, min(1.0, tilt + 3 * gain * (model.assortativity - trial.assortativity)))
     if model.mean_distance is not None and trial.mean_distance is not None:
         share *= (trial.mean_distance / model.mean_distance) ** (6 * gain)
         share = max(_SURFER_RANGE[0], min(share, _SURFER_RANGE[1]))
-    return replace(model, cohesion=cohesion, surfer_share=round(share, 5), tilt=round(tilt, 5))
+        # Locality costs some clustering, so it is used only while distances are clearly too short without long edges.
+        shortfall = 0.92 - trial.mean_distance / model.mean_distance
+        locality = max(0.0, min(locality + 8 * gain * shortfall, 1.0)) if share < 5 * _SURFER_RANGE[0] else 0.0
+    return replace(
+        model, cohesion=cohesion, surfer_share=round(share, 5), locality=round(locality, 5), tilt=round(tilt, 5)
+    )
 
 
 def calibrate(
@@ -100,6 +105,7 @@ def calibrate(
         mean_distance=None if distance is None else round(distance, 4),
         cohesion=[round(max(_LEAST_COHESION, min(2 * value, 1.0)), 5) for value in clustering.tolist()],
         surfer_share=0.03,
+        locality=0.0,
         tilt=0.0,
     )
     edges = histogram.stubs // 2

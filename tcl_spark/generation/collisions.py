@@ -20,17 +20,22 @@ _WALK_TRIES = 3
 _MAX_BATCHES = 4
 
 
+def _pair(one: int, other: int) -> tuple[int, int]:
+    return (one, other) if one < other else (other, one)
+
+
 class CollisionStep:
     def __init__(self, engine: Engine, plan: Plan, graph: Shards) -> None:
         self.engine, self.plan, self.layout, self.graph = engine, plan, plan.layout, graph
         self.added: set[tuple[int, int]] = set()
+        self._removed: set[tuple[int, int]] = set()
         self.repeats = self.unserved = 0
         self._shortfall = plan.edges - graph.reports.total("ends") // 2
 
     @property
     def missing(self) -> int:
         """Edges short of M; negative for a surplus."""
-        return self._shortfall - len(self.added)
+        return self._shortfall - len(self.added) + len(self._removed)
 
     def serve_queue(self) -> None:
         """Give each queued end a new edge. A surplus is made up for by evicting the oldest edges."""
@@ -56,35 +61,53 @@ class CollisionStep:
         self.unserved += len(queue)
 
     def pair_queue(self) -> None:
-        """Join queued ends to each other, which keeps every degree exact."""
+        """Join queued ends s and t, directly or by splitting an edge (x, y) into (s, x) and (t, y). No degree changes."""
         queue = self._collect()
         for batch in range(1, _MAX_BATCHES + 1):
             half = len(queue) // 2
             if not half:
                 break
-            queue = queue[Stream(self.layout.seed, "driver", batch).order(len(queue))]
-            tries = min(_CANDIDATES // half, _MAX_TRIES, half)
-            partners = half + (np.arange(half)[:, None] + np.arange(tries)) % half
-            exists = self._existing(batch, np.repeat(queue[:half], tries), queue[partners.ravel()])
-            nodes, free = queue.tolist(), np.ones(len(queue), bool)
-            for row, (places, taken) in enumerate(zip(partners.tolist(), exists.reshape(-1, tries), strict=True)):
-                for place, is_taken in zip(places, taken, strict=True):
-                    if free[place] and not is_taken and self._add(nodes[row], nodes[place]):
-                        free[row] = free[place] = False
-                        break
-            queue = queue[free]
+            stream, tries = Stream(self.layout.seed, "driver", batch), min(_CANDIDATES // len(queue), _MAX_TRIES)
+            queue = queue[stream.order(len(queue))]
+            s, t = queue[:half], queue[half : 2 * half]
+            x = self.layout.histogram.draw(stream, half * tries)
+            y = x.copy()  # where x has no neighbour, which rules the split out
+            rows, reached = self._hop(batch, 1, x)
+            y[rows] = reached
+            first, second = np.concatenate([s, np.repeat(s, tries), np.repeat(t, tries)]), np.concatenate([t, x, y])
+            exists = self._existing(batch, first, second)
+            usable = (~exists[half:].reshape(2, -1).any(axis=0) & (x != y)).reshape(half, tries)
+            victims, left = np.column_stack([x, y]).reshape(half, tries, 2), queue[2 * half :].tolist()
+            for row, (one, other) in enumerate(zip(s.tolist(), t.tolist(), strict=True)):
+                is_joined = not exists[row] and self._add(one, other)
+                if not (
+                    is_joined or any(self._split(one, other, *edge) for edge in victims[row, usable[row]].tolist())
+                ):
+                    left += [one, other]
+            queue = ints(left)
             log.info("collision step, batch %d: %s ends left", batch, f"{len(queue):,}")
-            if free.all():
-                break
         self.unserved += len(queue)
 
     def settlement(self) -> Settlement:
-        """The edges added here, and each shard's part in closing the gap to exactly M."""
-        lower, upper = ints(sorted(self.added)).reshape(-1, 2).T
+        """The changes made here, and each shard's part in closing the gap to exactly M."""
+        added, removed = (ints(sorted(pairs)).reshape(-1, 2) for pairs in (self.added, self._removed))
         shards, owned = self.layout.shards, self.graph.reports.column("owned")
-        held = (owned + np.bincount(self.layout.codec.node.low(lower), minlength=shards)).tolist()
+        more, fewer = (
+            np.bincount(self.layout.codec.node.low(rows[:, 0]), minlength=shards) for rows in (added, removed)
+        )
+        held = (owned + more - fewer).tolist()
         room = [pair_capacity(self.layout, shard) - held[shard] for shard in range(shards)]
-        return Settlement(lower, upper, apportion(max(-self.missing, 0), owned), apportion(max(self.missing, 0), room))
+        return Settlement(
+            added, removed, apportion(max(-self.missing, 0), owned), apportion(max(self.missing, 0), room)
+        )
+
+    def _split(self, s: int, t: int, x: int, y: int) -> bool:
+        old, new = _pair(x, y), {_pair(s, x), _pair(t, y)}
+        if s == x or t == y or len(new) < 2 or old in self._removed or not self.added.isdisjoint(new):
+            return False
+        self._removed.add(old)
+        self.added |= new
+        return True
 
     def _overshot(self) -> bool:
         """Where the queue cannot empty, serving it on would only replace good edges."""
@@ -108,11 +131,16 @@ class CollisionStep:
         reached = first[rows]
         for hop in (1, 2):
             if len(rows):
-                kernel = partial(probes.random_neighbours, self.layout, 2 * batch + hop, reached)
-                answers = self.engine.ask(f"collision batch {batch}, hop {hop}", self.graph, [kernel])
-                rows, reached = rows[answers.column("rows")], answers.column("nodes")
+                answered, reached = self._hop(batch, hop, reached)
+                rows = rows[answered]
         second[rows] = reached
         return second
+
+    def _hop(self, batch: int, hop: int, nodes: Array) -> tuple[Array, Array]:
+        """Which of the nodes have a neighbour, and a uniform one for each of those."""
+        kernel = partial(probes.random_neighbours, self.layout, 2 * batch + hop, nodes)
+        answers = self.engine.ask(f"collision batch {batch}, hop {hop}", self.graph, [kernel])
+        return answers.column("rows"), answers.column("nodes")
 
     def _existing(self, batch: int, first: Array, second: Array) -> Array:
         kernel = partial(probes.existing_pairs, self.layout, first, second)
@@ -121,7 +149,7 @@ class CollisionStep:
         return exists
 
     def _add(self, one: int, other: int) -> bool:
-        pair = (one, other) if one < other else (other, one)
+        pair = _pair(one, other)
         if one == other or pair in self.added:
             return False
         self.added.add(pair)

@@ -1,7 +1,7 @@
 """The Chung-Lu pass and the TCL replacement rounds: the driver's side, which only sets quotas from counts."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from fractions import Fraction
 from functools import partial
 from itertools import accumulate
@@ -20,6 +20,7 @@ from tcl_spark.progress import log
 # Walks over edges that are about to go close triangles that do not survive, so most of a round's outgoing edges
 # are evicted before its walks.
 EVICT_EARLY = Fraction(17, 20)
+_SATURATED_PASSES = 5
 _MAX_CORRECTIONS = 3
 _MAX_DRAINS = 4
 _AGE_CELLS = 4096
@@ -77,8 +78,14 @@ class Growth:
         missing = self.plan.edges - self._placed
         return max(missing / (self._yield + self._requeue), (missing - QUEUE_BOUND / 2) / self._yield)
 
-    def _from_pi(self, name: str, proposals: float, ages: Sequence[int] = (0,)) -> None:
-        self.run(name, [partial(tcl.propose_from_pi, self.layout, self._quota(proposals), ints(ages))])
+    def _budgets(self, rounds: int) -> Iterator[float]:
+        """Each round's proposals, worked out when it is due from what the rounds before it placed."""
+        for share in accumulate(round_shares(rounds)[:-1]):
+            yield (float(share * self.plan.edges) - self._placed) / self._yield
+        yield self._closing_proposals()
+
+    def _from_pi(self, name: str, proposals: float, ages: Sequence[int] = (0,), advance: bool = False) -> None:
+        self.run(name, [partial(tcl.propose_from_pi, self.layout, self._quota(proposals, advance), ints(ages))])
 
     def _walk(self, name: str, proposals: float, index: int) -> None:
         plan, quota = self.plan, self._quota(proposals, advance=index < self.plan.rounds)
@@ -88,7 +95,11 @@ class Growth:
         self.run(name, [first, second], evict_below=min(index + 1, plan.rounds))
 
     def chung_lu_pass(self) -> None:
-        self._from_pi("Chung-Lu pass", self.plan.edges)
+        """One pass, or several if hubs repeat so often that their queue would carry the graph far past M."""
+        histogram = self.layout.histogram
+        passes = _SATURATED_PASSES if int(histogram.degrees[-1]) ** 2 > histogram.stubs else 1
+        for index, proposals in enumerate(self._budgets(passes)):
+            self._from_pi(f"Chung-Lu pass {index + 1} of {passes}", proposals, advance=True)
 
     def matched_rings(self) -> None:
         fitted, layout = self.plan.model.matched, self.layout
@@ -116,10 +127,8 @@ class Growth:
 
     def replace_oldest(self) -> None:
         rounds = self.plan.rounds
-        for index, share in enumerate(accumulate(round_shares(rounds))):
-            due = (float(share * self.plan.edges) - self._placed) / self._yield
-            last = index == rounds - 1
-            self._walk(f"TCL round {index + 1} of {rounds}", self._closing_proposals() if last else due, index)
+        for index, proposals in enumerate(self._budgets(rounds)):
+            self._walk(f"TCL round {index + 1} of {rounds}", proposals, index)
 
     def drain(self) -> None:
         """Run further rounds until what is left fits the driver, or is too thinly spread to show in any degree."""

@@ -115,7 +115,7 @@ def _is_header(where: str, first: Row, rest: list[Row]) -> bool:
     seen = set().union(*shapes[:2])
     if any(_shape(value) in seen - {"word"} for value in first[:2]):
         return False
-    is_worded = all(re.search(r"[^\W\d_]{2}", value) for value in first[:2]) or set(first[:2]) == {"u", "v"}
+    is_worded = all(re.fullmatch(r"[^\W\d_]{2,}[\w .]*", value) for value in first[:2]) or set(first[:2]) == {"u", "v"}
     if (named_ends(first) and is_worded) or all(_HEADER_WORDS.fullmatch(value) for value in first[:2] if value):
         return True
     if any(found == {"number"} for found in shapes):
@@ -258,8 +258,8 @@ def _convention(comments: Sequence[str], header: Row) -> str | None:
     return next((name for name, sign in signs.items() if re.search(sign, text)), None)
 
 
-def sniff(head: Head, options: ReadOptions) -> TextLayout | None:
-    """The file's layout, or None if its head has no rows."""
+def sniff(head: Head, options: ReadOptions, inherited: Ends | None = None) -> TextLayout | None:
+    """The file's layout, or None if its head has no rows. Without a header it takes the `inherited` ends, if any."""
     where = head.name
     lines = [line for line in head.lines if line.strip(PADDING + ",;|")]
     marks = _comment_marks(lines) if options.comment is None else options.comment
@@ -290,7 +290,8 @@ def sniff(head: Head, options: ReadOptions) -> TextLayout | None:
             names = commented
     if header and len(header) == width - 1 and all(len(row) == width for row in data) and named_ends(header):
         names = header = _with_unnamed_column(header, data)
-    ends = chosen_ends(where, names or [str(index) for index in range(max(map(len, data), default=2))], options)
+    ends = None if names else inherited
+    ends = ends or chosen_ends(where, names or [str(index) for index in range(max(map(len, data), default=2))], options)
     ends = ends or named_ends(names)
     if ends is None:
         if convention is None:

@@ -14,7 +14,7 @@ from tcl_spark.engines.spark import STRICT_READ
 from tcl_spark.errors import InputError
 from tcl_spark.failures import reading, root_cause
 from tcl_spark.ingest.blocks import RowReader
-from tcl_spark.ingest.columns import id_spaces, table_ends
+from tcl_spark.ingest.columns import Ends, id_spaces, table_ends
 from tcl_spark.ingest.files import TABLE_PREFIX, FileSet, list_files
 from tcl_spark.ingest.head import Head, read_head
 from tcl_spark.ingest.lines import PADDING, SPACES, LineFormat
@@ -168,13 +168,13 @@ def _layout_like(first: TextLayout, head: Head, options: ReadOptions) -> TextLay
     rows = [
         fields_of(line, form.delimiter) for line in head.lines[:100] if line.strip()[:1] not in ("", *form.comments)
     ]
-    own = sniff(head, options)
+    own = sniff(head, options, Ends(form.src, form.dst))
     if own is None or own.lines.header:
         return own
     if not any(len(row) == first.width for row in rows) and own.width != first.width:
         raise InputError(f"{head.name} is not laid out like the files beside it. Select the edge files with a glob.")
     # A file cut into parts has its header in the first part only.
-    lines = replace(own.lines, src=form.src, dst=form.dst, header=form.header)
+    lines = replace(own.lines, header=form.header)
     return replace(own, lines=lines, spaces=first.spaces)
 
 

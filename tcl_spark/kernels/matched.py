@@ -27,9 +27,8 @@ def make_recipe(histogram: Histogram, fitted: MatchedModel, rings: int) -> Recip
     # The trace of random mixing gives partners to a bin that scaling has filled but the source left empty.
     mixing = bin_edges / max(int(bin_edges.sum()), 1) + 1e-4 * share[:, None] * share
     surfer_share = max(fitted.surfer_share, _LEAST_SHARE_BETWEEN_RINGS if rings > 1 else 0)
-    return Recipe(
-        mixing * (1 + 0.99 * fitted.tilt * side[:, None] * side), np.array(fitted.cohesion, float), surfer_share
-    )
+    mixing *= 1 + 0.99 * fitted.tilt * side[:, None] * side
+    return Recipe(mixing, np.array(fitted.cohesion, float), surfer_share, fitted.locality)
 
 
 def ring_budgets(histogram: Histogram, shard: int, shards: int, stream: Stream) -> tuple[Array, Array]:
@@ -41,9 +40,13 @@ def ring_budgets(histogram: Histogram, shard: int, shards: int, stream: Stream) 
     if shards == 1:
         return degrees, degrees
     cap = max(histogram.nodes // shards // 3, 1)
-    excess = int(np.sum(np.maximum(histogram.degrees - cap, 0) * histogram.counts))
-    budgets = np.minimum(degrees, cap)
-    reserved = ints(budgets * min(excess / (histogram.stubs - excess), 1.0) + stream.unit(len(degrees)))
+    capped, budgets = np.minimum(histogram.degrees, cap), np.minimum(degrees, cap)
+    excess = int(np.sum((histogram.degrees - capped) * histogram.counts))
+    # A node can meet each wide hub only once, so the share rises until those that have room make up the rest.
+    hubs, share = int(histogram.counts[histogram.degrees > cap].sum()), excess / (histogram.stubs - excess)
+    for _ in range(20 if excess else 0):
+        share = min(share * excess / np.cumsum(np.minimum(capped * share, hubs) * histogram.counts)[-1], 1.0)
+    reserved = ints(np.minimum(budgets * share, hubs) + stream.unit(len(degrees)))
     return degrees, budgets - np.minimum(reserved, budgets)
 
 

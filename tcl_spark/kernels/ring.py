@@ -30,6 +30,8 @@ _WIDENINGS = (1.0, 1.25, 1.6, 2.2, 3.5, 6.0, 12.0, 30.0)
 _HUB_DEGREE = 384  # nodes from here up join no clique
 _MAX_TWINS = 8  # how many members of a clique share their outside neighbours
 _SURFER_PASSES = 5
+_STURDY_DEGREE = 12  # below this, splitting one edge costs a node too much of its clustering
+_NEARBY_PASSES = 4
 _REPAIR_PASSES = 40
 _NEARNESS_STEPS = 1 << 12
 
@@ -44,7 +46,8 @@ class Recipe:
 
     mixing: Array
     cohesion: Array
-    surfer_share: float
+    surfer_share: float  # of all stubs, held back for long edges
+    locality: float  # of the stubs that the local passes leave, placed nearby all the same
 
 
 def _row_sums(table: Array) -> Array:
@@ -100,11 +103,13 @@ class Ring:
         window = self._quota() / (2 * density[:, None] * density * pairs)
         for widening in _WIDENINGS:
             self._link(window * widening)
+        if self._recipe.locality:
+            self._repair(nearby=True)
         near = self._edges
         self.left += held
         for _ in range(_SURFER_PASSES):
             self._link(np.full_like(window, np.inf))
-        self._repair()
+        self._repair(nearby=False)
         return self._pair.high(self._edges), self._pair.low(self._edges), ~contains(near, self._edges)
 
     def _seat(self) -> None:
@@ -215,23 +220,39 @@ class Ring:
         self._placed += placed + placed.T
         self._edges = np.sort(np.concatenate([self._edges, keys]), kind="stable")
 
-    def _repair(self) -> None:
-        """Join the last stubs s and t directly, or else split an edge (x, y) into (s, x) and (t, y)."""
-        stream, stubs = self._stream, owners_of(self.left)
-        added, split = ints(), ints()
-        for _ in range(_REPAIR_PASSES):
+    def _repair(self, nearby: bool) -> None:
+        """Join the last stubs s and t directly, or else split an edge (x, y) into (s, x) and (t, y).
+
+        With `nearby` all four lie close on the ring. Joining far leftovers would shorten the graph's distances.
+        """
+        stream, stubs, edges = self._stream, owners_of(self.left), self._edges
+        added, split, untouched = ints(), ints(), ints()
+        if nearby:
+            is_sturdy = self._budgets >= _STURDY_DEGREE
+            chosen = is_sturdy[stubs] & (stream.unit(len(stubs)) < self._recipe.locality)
+            untouched, stubs = stubs[~chosen], stubs[chosen]
+            edges = edges.compress(is_sturdy.take(self._pair.high(edges)))
+            seats = np.empty_like(self._order)
+            seats[self._order] = _PLACE.low(self._places)
+            edges = edges.take(stable_order(seats.take(self._pair.high(edges))))
+            edge_seats = seats.take(self._pair.high(edges))
+        for _ in range(_NEARBY_PASSES if nearby else _REPAIR_PASSES):
             half = len(stubs) // 2
             if not half:
                 break
-            stubs = stubs.take(stream.order(len(stubs)))
-            s, t = stubs[:half], stubs[half : 2 * half]
+            stubs = stubs.take(stable_order(seats.take(stubs)) if nearby else stream.order(len(stubs)))
+            s, t = stubs[0 : 2 * half : 2], stubs[1 : 2 * half : 2]
+            spots = stream.raw(half)
+            if nearby:
+                reach = 2 * self._budgets.take(s) * (len(edges) // len(seats) + 1)
+                spots = np.searchsorted(edge_seats, seats.take(s)) + spots % (2 * reach) - reach
 
             def is_new(one: Array, other: Array, added: Array = added) -> Array:
                 keys = self._key(one, other)
                 return (one != other) & ~contains(self._edges, keys) & ~contains(added, keys)
 
             direct = is_new(s, t)
-            victim = self._edges.take(stream.below(len(self._edges), half)) if len(self._edges) else self._key(s, s)
+            victim = edges.take(spots % len(edges)) if len(edges) else self._key(s, s)
             x, y = self._pair.high(victim), self._pair.low(victim)
             splits = ~direct & (x != y) & is_new(s, x) & is_new(t, y) & ~contains(split, victim)
             # Each move claims the pairs that it adds or removes, and goes ahead if it is first to claim them all.
@@ -248,4 +269,4 @@ class Ring:
             stubs = np.concatenate([s[~done], t[~done], stubs[2 * half :]])
         kept = np.delete(self._edges, np.searchsorted(self._edges, split))
         self._edges = np.sort(np.concatenate([kept, added]), kind="stable")
-        self.left = np.bincount(stubs, minlength=len(self.left))
+        self.left = np.bincount(np.concatenate([untouched, stubs]), minlength=len(self.left))

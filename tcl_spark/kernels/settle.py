@@ -12,10 +12,10 @@ from tcl_spark.kernels.shard import Adjacency, Layout
 
 @dataclass(frozen=True, eq=False)
 class Settlement:
-    """The driver's edges (lower < upper), and per shard how many old edges to evict or absent pairs to fill."""
+    """The driver's changes as rows (lower, upper), and per shard how many old edges to evict or pairs to fill."""
 
-    lower: Array
-    upper: Array
+    added: Array
+    removed: Array
     evict: Array
     fill: Array
 
@@ -38,8 +38,6 @@ def _oldest(ages: Array, count: int, stream: Stream) -> Array:
 
 def _absent_pairs(nodes: Array, total: int, local: Array, upper: Array, count: int, stream: Stream) -> list[Array]:
     """`count` distinct pairs outside (local, upper). It picks by rank, so a complete graph needs no retries."""
-    if not count:
-        return [ints(), ints()]
     starts = starts_of(total - 1 - nodes)
     taken = np.sort(starts[local] + upper - nodes[local] - 1)
     width, wider = divmod(int(starts[-1]) - len(taken), count)
@@ -58,20 +56,24 @@ def settle(layout: Layout, settlement: Settlement, shard: int, state: Arrays, _:
     owned = np.flatnonzero(np.repeat(nodes, graph.degrees) < codec.entry.high(graph.entries))
     entries = graph.entries.take(owned)
 
-    mine = codec.node.low(settlement.lower) == shard
-    local = np.concatenate([owners_of(graph.degrees).take(owned), codec.node.high(settlement.lower[mine])])
-    upper = np.concatenate([codec.entry.high(entries), settlement.upper[mine]])
-    more_local, more_upper = _absent_pairs(nodes, total, local, upper, int(settlement.fill[shard]), stream)
-    local, upper = np.concatenate([local, more_local]), np.concatenate([upper, more_upper])
-    evicted = _oldest(codec.entry.low(entries), int(settlement.evict[shard]), stream)
+    local, upper = owners_of(graph.degrees).take(owned), codec.entry.high(entries)
+    added, removed = (rows[codec.node.low(rows[:, 0]) == shard] for rows in (settlement.added, settlement.removed))
 
-    gained = np.concatenate([nodes[local[len(owned) :]], upper[len(owned) :]])
-    lost = np.concatenate([nodes[local[evicted]], upper[evicted]])
+    going = _oldest(codec.entry.low(entries), int(settlement.evict[shard]), stream)
+    if len(removed):
+        splits = codec.pack(codec.node.high(removed[:, 0]), removed[:, 1], 0)
+        going = np.append(going, np.searchsorted(codec.pack(local, upper, 0), splits))
+    lost, kept = np.concatenate([nodes[local[going]], upper[going]]), len(owned) - len(going)
+    local = np.concatenate([np.delete(local, going), codec.node.high(added[:, 0])])
+    upper = np.concatenate([np.delete(upper, going), added[:, 1]])
+    if settlement.fill[shard]:
+        more_local, more_upper = _absent_pairs(nodes, total, local, upper, int(settlement.fill[shard]), stream)
+        local, upper = np.concatenate([local, more_local]), np.concatenate([upper, more_upper])
+
+    gained = np.concatenate([nodes[local[kept:]], upper[kept:]])
     mail = post(codec.node.low(gained), layout.shards, gained=codec.node.high(gained))
     mail |= post(codec.node.low(lost), layout.shards, lost=codec.node.high(lost))
-
-    one = scramble(nodes, total, layout.seed).take(np.delete(local, evicted))
-    other = scramble(np.delete(upper, evicted), total, layout.seed)
+    one, other = scramble(nodes, total, layout.seed).take(local), scramble(upper, total, layout.seed)
     return Step({"degrees": graph.degrees, "src": np.minimum(one, other), "dst": np.maximum(one, other)}, mail)
 
 

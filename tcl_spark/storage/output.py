@@ -67,7 +67,14 @@ class Output:
             work, staging = self._open_work()
             step = staging.step("tables")
             if not step.is_done:
-                step.finish(json.dumps(asdict(produce(work, step.folder))).encode())
+                try:
+                    step.finish(json.dumps(asdict(produce(work, step.folder))).encode())
+                except Exception as error:
+                    # After bad input a rerun would fail alike, and with no step done there is nothing to resume.
+                    if isinstance(error, InputError) or not work.has_results:
+                        with suppress(TclSparkError):
+                            self._discard_work()
+                    raise
             staged = Staged(**json.loads(step.result()))
             manifest = {**staged.manifest, "job": self.job, "resumed_steps": work.resumed_steps + step.is_done}
             self._commit(step.folder, staged.model.encode(), manifest)
@@ -105,11 +112,7 @@ class Output:
         existed = self.root.exists()
         try:
             self._lease.acquire()
-            try:
-                yield
-            except InputError:  # a rerun would fail alike, so there is nothing to resume
-                self._discard_work()
-                raise
+            yield
         finally:
             with suppress(TclSparkError):
                 self._lease.release()

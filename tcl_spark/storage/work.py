@@ -3,8 +3,10 @@
 import re
 import uuid
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass
 
+from tcl_spark.errors import TclSparkError
 from tcl_spark.progress import log
 from tcl_spark.storage.location import Location
 
@@ -45,6 +47,13 @@ class WorkFolder:
         for entry in entries:
             if entry.name.removesuffix(".done") not in done:
                 entry.delete()
+
+    @property
+    def has_results(self) -> bool:
+        """Whether there is anything to resume; assumed so if the storage does not answer."""
+        with suppress(TclSparkError):
+            return any(info.location.name.endswith(".done") for info in self.folder.children())
+        return True
 
     def next_step(self, name: str) -> WorkStep:
         self._count += 1
