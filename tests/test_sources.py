@@ -169,6 +169,11 @@ def test_any_graph_in_any_form_gives_its_model(tmp_path_factory, written):
     assert model.rho == pytest.approx(reference.em_rho(graph.edges), abs=1e-3)
 
 
+def test_a_few_names_among_integers_draw_a_warning(tmp_path, caplog):
+    model = fit(write_edges(tmp_path / "e.txt", [*EDGES, ("Total", 891)]))
+    assert model.input_report["stray_names"] == ["Total"] and "Total" in caplog.text
+
+
 def test_1_and_1_point_0_differ_among_other_names(tmp_path):
     assert fit(write_edges(tmp_path / "e.txt", [("1.0", "1"), ("1.1", "1.0")])).nodes == 3
 

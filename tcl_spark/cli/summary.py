@@ -19,6 +19,8 @@ def input_rows(report: dict[str, Any]) -> dict[str, str]:
         "Detected": f"{describe_layout(report['detected'])}; ids are {report['detected']['ids']}",
         "Rows": f"{report['rows']:,} read; dropped {dropped}",
     }
+    if "stray_names" in report:
+        rows["Check"] = f"nearly all ids are integers, but not {', '.join(map(repr, report['stray_names']))}"
     if report["bad_rows"]:
         rows["Bad rows"] = ", ".join(f"{count:,} with {reason}" for reason, count in report["bad_rows"].items())
     if "nodes_above_max_degree" in report:

@@ -61,7 +61,7 @@ class CollisionStep:
         self.unserved += len(queue)
 
     def pair_queue(self) -> None:
-        """Join queued ends s and t, directly or by splitting an edge (x, y) into (s, x) and (t, y). No degree changes."""
+        """Join queued ends s and t, directly or by splitting an edge (x, y) into (s, x) and (t, y)."""
         queue = self._collect()
         for batch in range(1, _MAX_BATCHES + 1):
             half = len(queue) // 2

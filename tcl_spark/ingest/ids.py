@@ -97,7 +97,7 @@ def encode_ids(column: pa.Array, space: str, salt: int, merge_floats: bool) -> I
     is_name = ~(is_missing | is_rounded) & (~is_plain | bool(space))
     if not is_name.any():
         return Ids(values, no_names, is_missing, is_rounded, floats)
-    coded = text.filter(is_name).dictionary_encode()
+    coded = text.filter(pa.array(is_name)).dictionary_encode()
     names = pc.binary_join_element_wise(space, coded.dictionary, "") if space else coded.dictionary
     values = values.copy()
     values[is_name] = hash_names(names, salt)[coded.indices.to_numpy()]

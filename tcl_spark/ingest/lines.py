@@ -70,7 +70,7 @@ class LineFormat:
         for kind, mask in kinds.items():
             skipped[kind] = int(np.count_nonzero(kept & mask))
             kept &= ~mask
-        lines = (bare if self.delimiter == SPACES else lines).filter(kept)
+        lines = (bare if self.delimiter == SPACES else lines).filter(pa.array(kept))
 
         has_quotes = self.quoted and pc.any(pc.match_substring(lines, '"')).as_py()
         src, dst, faults = self._split_quoted(lines) if has_quotes else self._split_plain(lines)

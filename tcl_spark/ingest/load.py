@@ -139,6 +139,11 @@ def load_graph(spark: SparkSession, source: Source, options: ReadOptions, work: 
         "other_lines": _by_prefix(counts, "skipped:"),
     }
 
+    if names is not None and counts["src_words"] + counts["dst_words"] and 10 * counts["names"] <= histogram.nodes:
+        # Ids are opaque, so these are nodes. But they may be a row of units, a total or a spreadsheet's #N/A.
+        report["stray_names"] = [row.name[:40] for row in names.take(3)]
+        log.warning("Nearly all ids are integers, but not %s. They are read as nodes.", report["stray_names"])
+
     if options.max_degree is not None:
         before = histogram
         heavy = int(before.counts[before.degrees > options.max_degree].sum())

@@ -43,9 +43,8 @@ def _missing_connector(jvm: Any, text: str) -> TclSparkError:
 def open_with_hadoop(spark: SparkSession, text: str) -> Location:
     """Resolve a path as Spark would: without a scheme it belongs to the default file system."""
     jvm: Any = spark._jvm
-    path_class = jvm.org.apache.hadoop.fs.Path
     try:
-        path = path_class(text)
+        path = jvm.org.apache.hadoop.fs.Path(text)
         system = path.getFileSystem(spark._jsparkSession.sessionState().newHadoopConf())
         path = system.makeQualified(path)
     except _JAVA_ERRORS as error:
@@ -54,7 +53,7 @@ def open_with_hadoop(spark: SparkSession, text: str) -> Location:
         raise InputError(f"Cannot open {redact(text)}: {_first_line(error)}") from None
     if path.toUri().getScheme() == "file":
         return LocalLocation(text)
-    return HadoopLocation(path_class, system, path)
+    return HadoopLocation(jvm, system, path)
 
 
 def delete_when_spark_stops(location: Location) -> None:
@@ -63,12 +62,12 @@ def delete_when_spark_stops(location: Location) -> None:
 
 
 class HadoopLocation(Location):
-    def __init__(self, path_class: Any, system: Any, path: Any) -> None:
-        self._path_class, self.system, self.path = path_class, system, path
+    def __init__(self, jvm: Any, system: Any, path: Any) -> None:
+        self._jvm, self.system, self.path = jvm, system, path
         self.uri = path.toString()
 
     def _at(self, path: Any) -> HadoopLocation:
-        return HadoopLocation(self._path_class, self.system, path)
+        return HadoopLocation(self._jvm, self.system, path)
 
     def _trying(self, action: str) -> AbstractContextManager[None]:
         return self._explaining(action, *_JAVA_ERRORS)
@@ -93,7 +92,7 @@ class HadoopLocation(Location):
         return self._at(self.path.getParent() or self.path)
 
     def __truediv__(self, name: str) -> HadoopLocation:
-        return self._at(self._path_class(self.path, name))
+        return self._at(self._jvm.org.apache.hadoop.fs.Path(self.path, name))
 
     def info(self) -> FileInfo | None:
         status = self._unless_missing("read", self.system.getFileStatus)
@@ -136,5 +135,5 @@ class HadoopLocation(Location):
                 raise TclSparkError(f"Cannot move {self} to {target}: the file system refused.")
 
     def upload(self, local_file: str) -> None:
-        with self._trying("write"):
-            self.system.copyFromLocalFile(True, True, self._path_class(f"file://{local_file}"), self.path)
+        with self._trying("write"), contextlib.closing(self.system.create(self.path, True)) as stream:
+            self._jvm.java.nio.file.Files.copy(self._jvm.java.io.File(local_file).toPath(), stream)

@@ -1,9 +1,7 @@
 """Real services on loopback. Each fixture starts its own and stops it."""
 
-import json
 import sys
 import sysconfig
-import urllib.request
 import venv
 from contextlib import ExitStack
 from dataclasses import dataclass
@@ -24,13 +22,6 @@ from tests.cluster.programs import (
     wait_for,
 )
 from tests.helpers import ROOT
-
-_DIRECT = urllib.request.build_opener(urllib.request.ProxyHandler({}))
-
-
-def fetch(url, data=None, method=None):
-    with _DIRECT.open(urllib.request.Request(url, data, method=method), timeout=60) as response:
-        return response.read()
 
 
 @dataclass
@@ -83,7 +74,7 @@ def cluster(tmp_path_factory):
             page,
         ]
         stack.enter_context(started(command, folder / "master.log", **daemon))
-        wait_for(lambda: is_listening(page), "the master")
+        wait_for(lambda: is_listening(port), "the master")
         workers = []
         for name in ("a", "b"):
             command = [launcher, "org.apache.spark.deploy.worker.Worker", "-h", "127.0.0.1", "-c", 1, "-m", "2g"]
@@ -92,7 +83,7 @@ def cluster(tmp_path_factory):
             workers.append(
                 stack.enter_context(started(command, folder / f"{name}.log", SPARK_LOCAL_DIRS=own_disk, **daemon))
             )
-        wait_for(lambda: json.loads(fetch(f"http://127.0.0.1:{page}/json/"))["aliveworkers"] == 2, "two workers")
+        wait_for(lambda: (folder / "master.log").read_text().count("Registering worker") == 2, "two workers")
         yield Cluster(url, workers, python, folder / "tcl_spark.zip")
 
 
@@ -164,6 +155,8 @@ def s3(tmp_path_factory):
         options = {
             "endpoint": endpoint,
             "endpoint.region": "us-east-1",
+            "connection.expect.continue": "false",  # moto's web server answers that header twice
+            "retry.limit": "2",
             "path.style.access": "true",
             "aws.credentials.provider": "org.apache.hadoop.fs.s3a.SimpleAWSCredentialsProvider",
             "access.key": keys["aws_access_key_id"],

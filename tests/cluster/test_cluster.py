@@ -67,7 +67,7 @@ def test_hdfs_that_is_unwritable_or_full(hdfs, tmp_path):
     command += conf_flags({"spark.hadoop.dfs.blocksize": "1m", "spark.hadoop.dfs.replication": 1})
     printed = finished(command, tmp_path, expect=1)
     assert "The disk is full" in printed and "\tat " not in printed
-    assert "manifest.json" not in hdfs.names("/small/out")
+    assert not hdfs.system.exists(hdfs.path("/small/out/manifest.json"))
 
 
 def test_everything_on_s3(cluster, s3, tmp_path):
@@ -115,8 +115,7 @@ def test_a_killed_executor_changes_nothing(cluster, hdfs, tmp_path):
         wait_for(
             lambda: re.search(r"(?s)INFO TCL round 1 of 5.*ShuffleMapStage \d+ .* finished", log.read_text()), "round 2"
         )
-        (executor,) = psutil.Process(cluster.workers[0].pid).children()
-        for process in [executor, *executor.children(recursive=True)]:
+        for process in psutil.Process(cluster.workers[0].pid).children(recursive=True):
             with suppress(psutil.NoSuchProcess):
                 process.kill()
         assert driver.wait(600) == 0, log.read_text()[-5000:]
