@@ -54,11 +54,15 @@ def _peak_memory(process: psutil.Process) -> int:
 
 
 def _sample(usage: Usage, process: psutil.Process, local: Path, output: Path | None, shuffles: dict[str, int]) -> None:
-    with suppress(psutil.Error, OSError, IndexError):
-        family = process.children(recursive=True)
-        usage.memory = max(usage.memory, sum(member.memory_info().rss for member in [process, *family]))
-        usage.driver = max(usage.driver, _peak_memory(process))
-        usage.worker = max([usage.worker, *(_peak_memory(m) for m in family if "pyspark.daemon" in m.cmdline())])
+    resident = 0
+    for member in [process, *process.children(recursive=True)]:
+        with suppress(psutil.Error, OSError, IndexError):  # it may have just ended
+            resident += member.memory_info().rss
+            if member is process:
+                usage.driver = max(usage.driver, _peak_memory(member))
+            elif "pyspark.daemon" in member.cmdline():
+                usage.worker = max(usage.worker, _peak_memory(member))
+    usage.memory = max(usage.memory, resident)
     files = sizes(local) | (sizes(output) if output else {})
     shuffles.update({name: size for name, size in files.items() if name.endswith(".data")})
     usage.disk = max(usage.disk, sum(files.values()))

@@ -1,8 +1,16 @@
-"""Generate one large graph on the Spark engine, verify it, and set what it used beside --dry-run's estimates."""
+"""Generate one large graph on the Spark engine, check it, and set what it used beside --dry-run's estimates."""
 
 import argparse
+import sys
 import tempfile
 from pathlib import Path
+
+from tcl_spark import machine
+
+machine.tune_process()
+
+import numpy as np
+import pyarrow.parquet as pq
 
 from benchmarks.harness import EPINIONS, GIB, measure, print_table, sizes, tcl_spark
 from tcl_spark import Model
@@ -10,6 +18,17 @@ from tcl_spark.cli.arguments import count
 from tcl_spark.cli.context import example
 from tcl_spark.generation.estimate import estimate
 from tcl_spark.generation.plan import Options, make_plan
+
+
+def check(output: Path, edges: int) -> tuple[int, int, int]:
+    """Rows, loops and repeats, by sorting all pairs in memory at 9 bytes each. `verify` needs none, but is slower."""
+    keys, rows, loops = np.empty(edges, np.int64), 0, 0
+    for part in (output / "edges").iterdir():
+        src, dst = (column.to_numpy() for column in pq.read_table(part).columns)
+        keys[rows : rows + len(src)] = src * 2**31 + dst
+        rows, loops = rows + len(src), loops + int(np.count_nonzero(src >= dst))
+    keys.sort()
+    return rows, loops, int(np.count_nonzero(keys[1:] == keys[:-1]))
 
 
 def main() -> None:
@@ -34,8 +53,10 @@ def main() -> None:
         rows += [[name, f"{got / GIB:.2f}", "", ""] for name, got in peaks.items()]
         print(f"{edges:,} edges in {used.seconds:.0f} s\n")
         print_table(["GiB", "Measured", "Estimated", "Ratio"], rows)
-        checked = measure(tcl_spark("verify", out))
-        print(f"Verified for count, loops, repeats and checksum in {checked.seconds:.0f} s")
+        rows_found, loops, repeats = check(out, edges)
+        print(f"Found {rows_found:,} edges, {loops} loops or reversed edges, and {repeats} repeats")
+        if (rows_found, loops, repeats) != (edges, 0, 0):
+            sys.exit(1)
 
 
 if __name__ == "__main__":

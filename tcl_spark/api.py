@@ -91,7 +91,7 @@ def generate(
     check_engine(engine)
     plan = make_plan(model, Options(seed, method, scale, edges, rho, rounds))
     if engine == "local":
-        return Graph(plan, spark, None)
+        return Graph(plan, spark, None, work_dir)
     spark = spark or get_session()
     return Graph(plan, spark, session_work(spark, work_dir))
 

@@ -39,7 +39,7 @@ def graphframes(spark):
 
 @pytest.fixture
 def many_shards(monkeypatch):
-    """Split even a small graph that is read, or built as rings, over several shards."""
+    """Split even a small graph that is read over several shards."""
     from tcl_spark.ingest import load
 
     monkeypatch.setattr(load, "shard_count", lambda _: 4)

@@ -7,11 +7,17 @@ import threading
 
 import numpy as np
 import pytest
+from pyarrow import fs
 
 from tcl_spark import Model, TclSparkError, generate
+from tcl_spark.generation.tables import FileOptions
+from tcl_spark.ingest.files import list_files
+from tcl_spark.model import read_model
 from tcl_spark.storage import lease
+from tcl_spark.storage.arrow import ArrowLocation
 from tcl_spark.storage.local import LocalLocation
 from tcl_spark.storage.manifest import file_problems
+from tcl_spark.storage.output import Output
 from tcl_spark.storage.secrets import redact, remember_secrets
 from tests.helpers import ROOT, local_edges, manifest_of, read_edges, snapshot
 
@@ -155,6 +161,17 @@ def test_a_manifest_cannot_name_files_outside_the_tables(job, out, tmp_path):
     (out / "manifest.json").write_text(json.dumps(manifest_of(out) | {"files": {"edges/../../precious": 1}}))
     assert job("--seed", 1, "--overwrite")[0] == 2
     assert (tmp_path / "precious").exists()
+
+
+def test_spark_connects_file_access_publishes_overwrites_and_lists(out):
+    """Over PyArrow's local file system, which has the interface of its S3 and HDFS ones."""
+    root = ArrowLocation(fs.LocalFileSystem(), f"remote://{out}", str(out))
+    for seed in (0, 1):
+        graph = generate(Model.load(MODEL), seed=seed, engine="local")
+        Output(root, str(seed), overwrite=True).publish(lambda _, folder, g=graph: g._stage(folder, FileOptions()))
+        assert np.array_equal(read_edges(out), local_edges(Model.load(MODEL), seed=seed))
+    assert read_model(root) == Model.load(MODEL) and not (out / "_work").exists()
+    assert [info.size for info in list_files(root / "e*/part-*").files] == [next(out.glob("edges/*")).stat().st_size]
 
 
 def test_credentials_are_masked():

@@ -17,6 +17,7 @@ from tcl_spark import InputError, fit
 from tcl_spark.ingest import blocks
 from tests import reference
 from tests.helpers import model_of, write_edges
+from tests.test_generate import AWKWARD
 from tests.test_text_forms import written_graphs
 
 pytestmark = pytest.mark.usefixtures("spark")
@@ -50,6 +51,13 @@ def test_a_sampled_fit_is_the_same_however_the_input_is_split(spark, monkeypatch
     assert split == whole and 300 < whole.em_sample_edges < 500
     assert split.input_report["dropped"] == {"self_loops": 2, "repeats": 7, "reversed": 50, "bad_rows": 0}
     assert split.input_report["rows"] == len(noisy)
+
+
+@pytest.mark.parametrize("name", AWKWARD)
+def test_awkward_graphs_fit(name, tmp_path):
+    model = fit(write_edges(tmp_path / "e.txt", AWKWARD[name].edges))
+    assert model.degree_histogram == model_of(AWKWARD[name]).degree_histogram
+    assert model.rho == pytest.approx(reference.em_rho(AWKWARD[name].edges), abs=1e-3)
 
 
 def test_hubs_of_degree_one_million(spark):
@@ -242,3 +250,8 @@ def test_max_degree_drops_hubs_and_says_how_many(tmp_path, many_shards):
     assert model.rho == pytest.approx(reference.em_rho(kept.edges), abs=1e-4)
     assert model.input_report["nodes_above_max_degree"] == len(GRAPH) - len(kept) > 0
     assert model.input_report["nodes_left_without_edges"] == Counter(dict(kept.degree).values())[0]
+
+
+def test_an_end_may_be_a_partition_column(spark, tmp_path):
+    spark.createDataFrame(EDGES[:6], "src long, dst long").write.partitionBy("src").parquet(str(tmp_path / "t"))
+    assert fit(tmp_path / "t").edges == 6

@@ -67,6 +67,8 @@ TRIANGLE = {
     "Excel's hint": "sep=;\nSource;Target\n1;2\n2;3\n3;1\n",
     "NetworkX attributes": "1 2 {}\n2 3 {'weight': 3, 'kind': 'a'}\n3 1 {}\n",
     "NetworkX attributes throughout": "1 2 {'w': 1, 'k': 2}\n2 3 {'w': 3, 'k': 1}\n3 1 {'w': 1, 'k': 1}\n",
+    "JSON attributes": '1 2 {"a": "b c"}\n2 3 {"a": "d"}\n3 1 {}\n',
+    "pandas default names": "0,1,weight\n1,2,5\n2,3,6\n3,1,7\n",
     "times": "1,2,2020-01-01 10:00\n2,3,2020-01-02 10:00\n3,1,2020-01-03 11:00\n",
     "SNAP": "# Nodes: 3 Edges: 3\n# FromNodeId\tToNodeId\n1\t2\n2\t3\n3\t1\n",
     "header in a comment": "# time src dst\n9 1 2\n8 2 3\n7 3 1\n",
@@ -129,6 +131,12 @@ def test_bad_rows_are_counted(file, row):
     good = "1,2\n" * 40_000
     pairs, bad = read(file(f"source,target\n{good}{row}\n3,4\n"))
     assert (len(pairs), bad) == (40_001, 1)
+
+
+def test_a_line_of_counts_is_no_edge_but_a_star_keeps_its_first(file):
+    edges = [(a, b) for a in range(8) for b in range(a)]
+    assert len(read(file("8 28\n" + "".join(f"{a} {b}\n" for a, b in edges)))[0]) == 28
+    assert len(read(file("".join(f"30 {leaf}\n" for leaf in range(29, -1, -1))))[0]) == 30
 
 
 def test_an_empty_end_between_tabs_does_not_shift_the_weight_in(file):

@@ -38,22 +38,25 @@ def _plot(axes: Axes, graphs: list[dict[str, Any]], points_of: Any) -> bool:
             }
             axes.plot(*zip(*points, strict=True), marker="." if len(points) < 40 else "", label=graph["name"], **style)
     axes.grid(alpha=0.25)
-    if axes.lines:
-        # Given explicitly, or a name that begins with _ would be hidden; and never read as mathtext.
-        for text in axes.legend(axes.lines, [str(line.get_label()) for line in axes.lines], frameon=False).get_texts():
-            text.set_parse_math(False)
     return bool(axes.lines)
 
 
-def measures_figure(graphs: list[dict[str, Any]], columns: int = 2) -> Figure:
-    rows = len(_PANELS) // columns
-    figure = Figure(figsize=(4.8 * columns, 3.6 * rows), layout="constrained")
+def _legend(axes: Axes) -> None:
+    # Given explicitly, or a name that begins with _ would be hidden; and never read as mathtext.
+    for text in axes.legend(axes.lines, [str(line.get_label()) for line in axes.lines], frameon=False).get_texts():
+        text.set_parse_math(False)
+
+
+def measures_figure(graphs: list[dict[str, Any]]) -> Figure:
+    figure = Figure(figsize=(9.6, 7.2), layout="constrained")
     for index, (key, title, x_label, y_label, x_scale, y_scale) in enumerate(_PANELS):
-        axes = figure.add_subplot(rows, columns, index + 1, title=title, xlabel=x_label, ylabel=y_label)
+        axes = figure.add_subplot(2, 2, index + 1, title=title, xlabel=x_label, ylabel=y_label)
         if _plot(axes, graphs, lambda graph, key=key: [(x, y) for x, y in graph[key] if x > 0 and y > 0]):
             axes.set(xscale=x_scale, yscale=y_scale)
         else:
             axes.text(0.5, 0.5, "no triangles", ha="center", transform=axes.transAxes)
+        if key == "hop_plot":  # it shows every graph, and has a free corner
+            _legend(axes)
     return figure
 
 
@@ -61,6 +64,7 @@ def em_figure(graphs: list[dict[str, Any]]) -> Figure:
     figure = Figure(figsize=(4.8, 3.2), layout="constrained")
     axes = figure.add_subplot(xlabel="iteration", ylabel="rho", ylim=(0, 1.02))
     _plot(axes, graphs, lambda graph: list(enumerate(graph["em_trace"])))
+    _legend(axes)
     return figure
 
 

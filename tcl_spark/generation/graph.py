@@ -28,7 +28,7 @@ from tcl_spark.storage.locate import locate_or_start
 from tcl_spark.storage.location import Location
 from tcl_spark.storage.manifest import FORMAT_VERSION, table_files
 from tcl_spark.storage.output import Output, Staged
-from tcl_spark.storage.scratch import session_work
+from tcl_spark.storage.scratch import PathLike, session_work
 from tcl_spark.storage.work import WorkFolder
 from tcl_spark.version import VERSION
 
@@ -49,9 +49,11 @@ def generation_job(plan: Plan, files: FileOptions) -> str:
 class Graph:
     """A generated graph. Get one from `tcl_spark.generate`."""
 
-    def __init__(self, plan: Plan, spark: SparkSession | None, work: WorkFolder | None) -> None:
+    def __init__(
+        self, plan: Plan, spark: SparkSession | None, work: WorkFolder | None, work_dir: PathLike | None = None
+    ) -> None:
         """Generates at once: on Spark if there is a work folder, and else on the local engine."""
-        self._plan, self._spark = plan, spark
+        self._plan, self._spark, self._work_dir = plan, spark, work_dir
         layout = plan.layout
         self._engine: LocalEngine | SparkEngine
         if spark is None or work is None:
@@ -103,7 +105,7 @@ class Graph:
         if not isinstance(self._engine, LocalEngine):
             return spark_tables(self._engine, self._plan, self._built.shards)
         spark = self._spark or get_session()
-        folder = session_work(spark, None).step("tables").folder
+        folder = session_work(spark, self._work_dir).step("tables").folder
         write_locally(self._engine, self._plan, self._built.shards, folder, FileOptions())
         return {name: spark.read.parquet((folder / name).pattern) for name in ("edges", "vertices")}
 

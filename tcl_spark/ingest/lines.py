@@ -103,14 +103,16 @@ class LineFormat:
         gap, pad = (f"[{mark}]+", "") if self.delimiter == SPACES else (mark, r"[ \x{a0}\x{feff}]*")
         in_quotes = r'"(?:[^"]|"")*"|"(?:[^"\\]|\\.)*"'
         value = f'{pad}(?:(?:{in_quotes}){pad}|[^{mark}" ][^{mark}]*|)'
+        # Later columns only have to close their quotes, so that they may hold JSON.
+        extra = f'{pad}(?:(?:{in_quotes})[^{mark}]*|[^{mark}" ][^{mark}]*|)'
         last = max(self.src, self.dst)
         names = {self.src: "P<src>", self.dst: "P<dst>"}
         leading = gap.join(f"(?{names.get(column, ':')}{value})" for column in range(last + 1))
-        ends = pc.extract_regex(lines, f"^{leading}(?:{gap}{value})*$")
-        is_sound = flags(pc.match_substring_regex(lines, f"^{value}(?:{gap}{value})*$"))
+        ends = pc.extract_regex(lines, f"^{leading}(?:{gap}{extra})*$")
+        is_sound = flags(pc.or_(pc.is_valid(ends), pc.match_substring_regex(lines, f"^{value}(?:{gap}{value})*$")))
         faults = {"an unclosed quote (if values span lines, use --multiline)": ~is_sound}
         if 0 < len(self.header) <= _MAX_CHECKED_COLUMNS:
-            fits = f"^{value}(?:{gap}{value}){{0,{len(self.header) - 1}}}[{mark} ]*$"
+            fits = f"^{extra}(?:{gap}{extra}){{0,{len(self.header) - 1}}}[{mark} ]*$"
             faults[_TOO_MANY] = ~flags(pc.match_substring_regex(lines, fits))
         src, dst = (_unquote(pc.struct_field(ends, name)) for name in ("src", "dst"))
         return src, dst, faults

@@ -104,6 +104,8 @@ def _is_header(where: str, first: Row, rest: list[Row]) -> bool:
     rest = [row for row in rest if row != first]
     if len(first) > 2 and not first[0] and first[1:] == [str(index) for index in range(len(first) - 1)]:
         return True  # a dataframe's index and default column names
+    if first[:2] == ["0", "1"] and len(first) > 2 and not _is_number(first[2]):  # those names, and a weight's
+        return bool(rest) and all(map(_is_number, _column(rest, 2) or [""]))
     if any(map(_is_number, first)) or len(first) < 2:
         return False
     values = Counter(value for row in rest for value in row)
@@ -239,6 +241,8 @@ def _is_size_line(head: Head, rows: list[Row], is_matrix_market: bool, options: 
         # Some collections comment the size line out, and then the first row is an edge.
         return len(first) == 3 and not any(re.fullmatch(r"%+\s*\d+\s+\d+\s+\d+\s*", line) for line in head.lines)
     if options.header is None and head.is_whole_file and len(rows) > 20 and first[-1] == str(len(rows) - 1):
+        if int(first[-1]) <= int(first[0]):  # the count of edges could then be a node
+            return False
         ids = [value for row in rows[1:] for value in row[:2]]
         if all(value.isdecimal() and int(value) <= int(first[0]) for value in ids) and len(set(ids)) == int(first[0]):
             return True

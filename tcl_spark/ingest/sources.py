@@ -95,9 +95,13 @@ def _paths(files: list[FileInfo]) -> list[str]:
 def _columnar(spark: SparkSession, files: FileSet, kind: str, options: ReadOptions) -> Source:
     reader = spark.read.format(kind).options(**STRICT_READ)
     is_partitioned = files.base is not None and all("=" in info.location.uri.split("/")[-2] for info in files.files)
-    if files.base is not None and is_partitioned:
-        reader = reader.option("basePath", files.base.uri)
-    return from_frame(reader.load(_paths(files.files)), str(files.given), options, kind)
+    try:
+        return from_frame(reader.load(_paths(files.files)), str(files.given), options, kind)
+    except InputError:
+        if files.base is None or not is_partitioned:
+            raise
+    # Partition columns are seldom an end, so they are considered only when the files' own do not settle it.
+    return from_frame(reader.load(_paths(files.files), basePath=files.base.uri), str(files.given), options, kind)
 
 
 def _json_lines(spark: SparkSession, files: FileSet, head: Head, options: ReadOptions) -> Source:
