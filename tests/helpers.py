@@ -94,6 +94,7 @@ def statistics(edges, distances=False):
     }
     if distances:
         giant = graph.connected_components().giant()
-        sources = np.random.default_rng(0).choice(giant.vcount(), min(100, giant.vcount()), replace=False)
+        count = giant.vcount() if giant.vcount() < 4500 else 100  # exact where that is quick
+        sources = np.random.default_rng(0).choice(giant.vcount(), count, replace=False)
         found["mean_distance"] = np.sum(giant.distances(sources.tolist())) / len(sources) / (giant.vcount() - 1)
     return found
