@@ -39,6 +39,7 @@ def run(
     method: str = "tcl",
     scale: float | None = None,
     edges: float | None = None,
+    scale_hubs: bool = False,
     rho: float | None = None,
     rounds: int | None = None,
     keep_ids: bool = False,
@@ -52,6 +53,10 @@ def run(
     max_distance_error: float | None = None,
     max_assortativity_error: float | None = None,
     max_degree_ks: float | None = None,
+    max_clustering_ks: float | None = None,
+    max_component_error: float | None = None,
+    max_modularity_error: float | None = None,
+    max_crossing_error: float | None = None,
     graphframes: str = "auto",
     src: str | int | None = None,
     dst: str | int | None = None,
@@ -112,6 +117,7 @@ def generate(
     method: str = "tcl",
     scale: float | None = None,
     edges: float | None = None,
+    scale_hubs: bool = False,
     rho: float | None = None,
     rounds: int | None = None,
     engine: str = "spark",
@@ -122,7 +128,8 @@ def generate(
     """Generate a simple graph of exactly `edges` edges, or `scale` times the model's.
 
     The same model, options and seed give the same edges on any cluster and on both engines. `tcl` and `cl` match
-    degrees only in expectation, so some nodes get no edge; `matched` keeps them exact.
+    degrees only in expectation, so some nodes get no edge; `matched` keeps them exact, and builds communities.
+    `scale_hubs` lets the highest degrees grow or shrink with the size.
 
     On Spark the graph is kept under `work_dir` until the program ends.
     """
@@ -144,6 +151,10 @@ def compare(
     max_distance_error: float | None = None,
     max_assortativity_error: float | None = None,
     max_degree_ks: float | None = None,
+    max_clustering_ks: float | None = None,
+    max_component_error: float | None = None,
+    max_modularity_error: float | None = None,
+    max_crossing_error: float | None = None,
     graphframes: str = "auto",
     src: str | int | None = None,
     dst: str | int | None = None,

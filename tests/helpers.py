@@ -7,7 +7,6 @@ import os
 from collections import Counter
 from pathlib import Path
 
-import igraph
 import networkx as nx
 import numpy as np
 import pandas as pd
@@ -19,11 +18,15 @@ from tcl_spark import Model, generate
 from tcl_spark.pipeline.plan import Options, make_plan
 from tcl_spark.shards.arrays import ints
 from tcl_spark.shards.degrees import Histogram
+from tcl_spark.shards.engines.base import Reports, Shards
+from tcl_spark.shards.engines.local import LocalEngine
+from tcl_spark.shards.graph import LINK, ShardedGraph
 from tcl_spark.tables.local import local_vertices
 
 ROOT = Path(__file__).parent.parent
 DATA = Path(os.environ["TCL_SPARK_DATA"]) if os.environ.get("TCL_SPARK_DATA") else None
 EXPECTED = json.loads((DATA / "graphs/expected.json").read_text()) if DATA else {}
+STRUCTURE = json.loads((DATA / "structure/expected.json").read_text()) if DATA else {}
 needs_data = pytest.mark.skipif(DATA is None, reason="set TCL_SPARK_DATA to the folder with graphs/ and formats/")
 MODEL = ROOT / "tests/fixtures/version1/model.json"
 histograms = st.dictionaries(st.integers(1, 300), st.integers(1, 50), min_size=1, max_size=12).map(
@@ -63,14 +66,23 @@ def local_edges(model, **options):
     return edges_of(generate(model, engine="local", **options))
 
 
+def graph_in_memory(one, other):
+    """A simple graph from the ends of its edges, in one shard. Its nodes keep their numbers."""
+    links = np.sort(LINK.pack(np.concatenate([one, other]), np.concatenate([other, one])))
+    degrees = np.bincount(LINK.high(links))
+    state = {"ids": np.arange(len(degrees)), "degrees": degrees, "neighbours": LINK.low(links)}
+    histogram = Histogram(*np.unique(degrees[degrees > 0], return_counts=True))
+    return ShardedGraph(LocalEngine(1, 1), Shards([state], Reports()), histogram)
+
+
 def frame_of(spark, graph):
     return spark.createDataFrame(list(graph.edges), "src long, dst long").repartition(3)
 
 
 def source_edges(name):
-    """A public graph, read by pandas, as simple edges over nodes 0..N-1."""
+    """A public graph, by its path or its name in graphs/, read by pandas as simple edges over nodes 0..N-1."""
     layout = {} if name.endswith(".csv") else {"sep": r"\s+", "comment": "#", "header": None}
-    edges = np.sort(pd.read_csv(DATA / "graphs" / name, **layout).to_numpy(), axis=1)
+    edges = np.sort(pd.read_csv(DATA / (name if "/" in name else f"graphs/{name}"), **layout).to_numpy(), axis=1)
     edges = np.unique(edges[edges[:, 0] != edges[:, 1]], axis=0)
     return np.unique(edges, return_inverse=True)[1].reshape(-1, 2)
 
@@ -112,23 +124,3 @@ def assert_simple(edges, count):
     assert len(edges) == count
     assert (edges[:, 0] < edges[:, 1]).all()
     assert len(np.unique(edges[:, 0] * (edges.max() + 1) + edges[:, 1])) == count
-
-
-def statistics(edges, distances=False):
-    """By igraph, over the nodes that have an edge."""
-    graph = igraph.Graph(edges=np.unique(edges, return_inverse=True)[1].reshape(-1, 2).tolist())
-    degrees, clustering = np.array(graph.degree()), np.array(graph.transitivity_local_undirected(mode="zero"))
-    found = {
-        "degrees": degrees,
-        "clustering": clustering,
-        "mean_clustering": clustering.mean(),
-        "triangles": round((clustering * degrees * (degrees - 1) / 2).sum() / 3),
-        "top_degree_sum": np.sort(degrees)[-20:].sum(),
-        "assortativity": graph.assortativity_degree(directed=False),
-    }
-    if distances:
-        giant = graph.connected_components().giant()
-        count = giant.vcount() if giant.vcount() < 4500 else 100  # exact where that is quick
-        sources = np.random.default_rng(0).choice(giant.vcount(), count, replace=False)
-        found["mean_distance"] = np.sum(giant.distances(sources.tolist())) / len(sources) / (giant.vcount() - 1)
-    return found

@@ -13,7 +13,7 @@ from tcl_spark.runtime.version import VERSION
 from tcl_spark.storage.manifest import FORMATS
 
 _INPUT = "a file, folder or glob of edges, an output folder, table:NAME, or - for standard input"
-_MODEL = "a model file, an output folder, or example:epinions or example:gnutella30"
+_MODEL = "a model file, an output folder, or one that ships, such as example:epinions-communities"
 
 
 class Parser(argparse.ArgumentParser):
@@ -65,6 +65,7 @@ def _generating(parser: Parser) -> Any:
     group.add_argument("--seed", type=count, default=0, help="default: 0")
     group.add_argument("--scale", type=float, metavar="X", help="X times the model's size")
     group.add_argument("--edges", type=count, metavar="M", help="exactly M edges, such as 1e9")
+    _switch(group, "--scale-hubs", "let the highest degrees grow or shrink with the size")
     group.add_argument("--rho", type=float, help="for tcl: the share of edges that close a triangle; default: fitted")
     group.add_argument("--rounds", type=count, help="for tcl: replacement rounds, 1 to 64; default: 5")
     _switch(group, "--dry-run", "print the size and what it needs, and generate nothing")
@@ -84,7 +85,7 @@ def _judging(parser: Parser) -> Any:
         "--graphframes",
         choices=GRAPHFRAMES,
         default="auto",
-        help="for very large components: use the jar if it is on this machine (default), download it, or do without",
+        help="no measure needs the jar. Add it to a new session if it is here (default), by download, or never",
     )
     return group
 

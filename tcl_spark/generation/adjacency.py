@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Protocol
 
 import numpy as np
 
@@ -14,6 +15,13 @@ from tcl_spark.shards.exchange import Inbox, Parcel, Step, counters, post
 _STARVED_ENDS = 8
 
 
+class Communities(Protocol):
+    @property
+    def count(self) -> int: ...
+
+    def community_of(self, nodes: Array) -> Array: ...
+
+
 @dataclass(frozen=True, eq=False)
 class Layout:
     """What every kernel knows about the graph. It follows from the model and options, never from the cluster."""
@@ -22,6 +30,7 @@ class Layout:
     shards: int
     codec: EdgeCodec
     seed: int
+    communities: Communities | None = None
 
     @cached_property
     def edges(self) -> int:

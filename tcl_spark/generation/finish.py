@@ -54,6 +54,7 @@ def _describe(layout: Layout, shards: Shards, growth: Growth, step: CollisionSte
             "isolated_nodes": reports.total("isolated"),
             "nodes_at_target_degree": reports.total("on_target"),
             "max_degree": int(reports.column("max_degree").max()),
+            **({"communities": layout.communities.count} if layout.communities else {}),
         },
         "checksum": format_checksum(int(np.bitwise_xor.reduce(reports.column("checksum")))),
         "collisions": {

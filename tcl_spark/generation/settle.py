@@ -104,4 +104,5 @@ def edge_columns(_: int, state: Arrays) -> Arrays:
 def vertex_columns(layout: Layout, shard: int, _: Arrays) -> Arrays:
     targets = layout.local(shard).per_node()
     nodes = layout.codec.node.pack(np.arange(len(targets)), shard)
-    return {"id": ints(scramble(nodes, layout.histogram.nodes, layout.seed)), "target_degree": targets}
+    columns = {"id": ints(scramble(nodes, layout.histogram.nodes, layout.seed)), "target_degree": targets}
+    return columns | ({"community": layout.communities.community_of(nodes)} if layout.communities else {})

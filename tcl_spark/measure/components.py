@@ -1,68 +1,130 @@
-"""Connected components, beyond the one that a search for distances has covered, which is usually nearly all."""
+"""The sizes of the connected components beyond the one that a search has covered, which is usually nearly all.
 
-from __future__ import annotations
+Each round merges every node into the lowest of itself and its neighbours, in a fresh random order. That leaves at most
+three quarters of them on average (Boegeholz, Brand and Todor, 2020). One shard finishes when the rest fits in it.
+"""
 
 from dataclasses import dataclass
 from functools import partial
-from typing import TYPE_CHECKING, Any
 
-from tcl_spark.measure import labelling
+import numpy as np
+
 from tcl_spark.measure.distances import Distances
-from tcl_spark.measure.hops import unreached_edges
-from tcl_spark.runtime.errors import TclSparkError
-from tcl_spark.runtime.graphframes_jar import make_graphframe
-from tcl_spark.shards.arrays import Array, ints
-from tcl_spark.shards.engines.local import LocalEngine
-from tcl_spark.shards.graph import ShardedGraph
-from tcl_spark.storage.spark_files import read_files
+from tcl_spark.measure.hops import was_reached
+from tcl_spark.measure.labelling import component_labels
+from tcl_spark.shards.arrays import Array, Arrays, distinct, ints, owners_of, run_heads, sum_by
+from tcl_spark.shards.codec import summed_by_key
+from tcl_spark.shards.draws import keyed
+from tcl_spark.shards.engines.base import Engine, Shards
+from tcl_spark.shards.exchange import Inbox, Step, counters, post
+from tcl_spark.shards.graph import LINK, NODE, own_nodes
 
-if TYPE_CHECKING:
-    from tcl_spark.shards.engines.spark import SparkEngine
-
-_GATHERED_EDGES = 1 << 23
+GATHERED_EDGES = 1 << 23
+_MAX_ROUNDS = 128
 
 
 @dataclass(frozen=True)
 class Remainder:
-    components: int
-    largest: int
-    members: Array  # some nodes of the largest
+    sizes: Array  # ascending
+    counts: Array
+    largest: int  # a node of the largest
 
 
-def other_components(graph: ShardedGraph, search: Distances, sample: int, graphframes: bool) -> Remainder:
-    """One task labels them if they fit in it. Otherwise GraphFrames does, or this raises TclSparkError."""
-    engine: Any = graph.engine
-    if search.component_nodes == graph.histogram.nodes:
-        return Remainder(0, 0, ints())
-    if not isinstance(engine, LocalEngine) and graph.edges > _GATHERED_EDGES:
-        count = partial(labelling.count_unreached, search.source)
-        if engine.ask("size of the remainder", search.graph, [count]).total("edges") > _GATHERED_EDGES:
-            if not graphframes:
-                raise TclSparkError("So many edges lie outside the largest that it takes GraphFrames, which is off.")
-            return _by_graphframes(engine, search, sample)
-    gather = partial(labelling.gather_unreached, engine.shards, search.source)
-    reports = engine.ask("connected components", search.graph, [gather, partial(labelling.label_components, sample)])
-    return Remainder(reports.total("components"), reports.total("largest"), reports.column("members"))
+def _standing(state: Arrays) -> Step:
+    """A node stands for `weights` nodes, of which `firsts` has the lowest. `links` has both directions of an edge."""
+    return Step(state, report=counters(edges=len(state["links"]) // 2))
 
 
-def _by_graphframes(engine: SparkEngine, search: Distances, sample: int) -> Remainder:
-    from pyspark.sql import functions as F
+def _unreached(source: int | None, shard: int, state: Arrays, _: Inbox) -> Step:
+    degrees = state["degrees"]
+    is_left = (degrees > 0) & (source is None or ~was_reached(state, source))
+    links = LINK.pack(owners_of(degrees * is_left), state["neighbours"].compress(np.repeat(is_left, degrees)))
+    return _standing({"links": links, "weights": ints(is_left), "firsts": own_nodes(shard, np.arange(len(degrees)))})
 
-    from tcl_spark.shards.engines.spark import named_job
 
-    spark, folder = engine.spark, engine.work.next_step("remainder").folder
-    edges = engine.table(search.graph, partial(unreached_edges, search.source), "src long, dst long")
-    make_graphframe(edges.select(F.col("src").alias("id")), edges)  # fail before any work if the jar is missing
-    with named_job(spark, "connected components"):
-        edges.write.parquet(folder.uri)
-        edges = read_files(spark.read.schema(edges.schema), "parquet", [folder])
-        graph = make_graphframe(edges.select(F.explode(F.array("src", "dst")).alias("id")).distinct(), edges)
-        # The other algorithms need the session's checkpoint folder, or leave checkpoints that die with an executor.
-        labels = graph.connectedComponents(algorithm="graphx", use_local_checkpoints=True)
-        try:
-            sizes = labels.groupBy("component").count()
-            count, largest = sizes.select(F.count("*"), F.max(F.struct("count", "component"))).collect()[0]
-            members = labels.where(F.col("component") == largest["component"]).orderBy(F.xxhash64("id")).take(sample)
-        finally:
-            labels.unpersist()
-    return Remainder(count, largest["count"], ints([row.id for row in members]))
+def _merge(shards: int, round_: int, shard: int, state: Arrays, _: Inbox) -> Step:
+    """Send each node's weight to its new owner, and its links to their other ends with this end renamed."""
+    local, others = LINK.high(state["links"]), LINK.low(state["links"])
+    nodes = own_nodes(shard, np.arange(len(state["weights"])))
+    targets, lots, offers = nodes.copy(), keyed(round_, "merge", nodes), keyed(round_, "merge", others)
+    np.minimum.at(lots, local, offers)
+    is_best = offers == lots.take(local)
+    targets[local.compress(is_best)] = others.compress(is_best)
+    linked = local.compress(run_heads(local))
+    owners, weights = targets.take(linked), state["weights"].copy()
+    mail = post(
+        NODE.high(owners),
+        shards,
+        owners=NODE.low(owners),
+        weights=weights.take(linked),
+        firsts=state["firsts"].take(linked),
+    )
+    weights[linked] = 0
+    mail |= post(NODE.high(others), shards, links=LINK.pack(NODE.low(others), targets.take(local)))
+    return Step({"targets": targets, "weights": weights, "firsts": state["firsts"]}, mail)
+
+
+def _rename(shards: int, _: int, state: Arrays, inbox: Inbox) -> Step:
+    size = len(state["weights"])
+    firsts = np.where(state["weights"], state["firsts"], np.iinfo(np.int64).max)
+    np.minimum.at(firsts, inbox["owners"], inbox["firsts"])
+    weights = state["weights"] + sum_by(inbox["owners"], inbox["weights"], size)
+    one, other = state["targets"].take(LINK.high(inbox["links"])), LINK.low(inbox["links"])
+    one, other = one.compress(one != other), other.compress(one != other)
+    return Step(
+        {"weights": weights, "firsts": firsts}, post(NODE.high(one), shards, links=LINK.pack(NODE.low(one), other))
+    )
+
+
+def _receive(_: int, state: Arrays, inbox: Inbox) -> Step:
+    return _standing({**state, "links": distinct(inbox["links"])})
+
+
+def _gather(shards: int, shard: int, state: Arrays, _: Inbox) -> Step:
+    local, others, weights = LINK.high(state["links"]), LINK.low(state["links"]), state["weights"].copy()
+    linked, one = local.compress(run_heads(local)), own_nodes(shard, local)
+    mail = post(
+        0 * linked,
+        shards,
+        nodes=own_nodes(shard, linked),
+        weights=weights.take(linked),
+        firsts=state["firsts"].take(linked),
+    )
+    mail |= post(
+        0 * one.compress(one < others), shards, one=one.compress(one < others), other=others.compress(one < others)
+    )
+    weights[linked] = 0
+    return Step({"weights": weights, "firsts": state["firsts"]}, mail)
+
+
+def _count(_: int, state: Arrays, inbox: Inbox) -> Step:
+    nodes = inbox["nodes"]
+    labels = component_labels(len(nodes), *(np.searchsorted(nodes, inbox[end]) for end in ("one", "other")))
+    firsts = inbox["firsts"].copy()
+    np.minimum.at(firsts, labels, inbox["firsts"])
+    weights, firsts = (
+        np.append(state["weights"], sum_by(labels, inbox["weights"], len(nodes))),
+        np.append(state["firsts"], firsts),
+    )
+    sizes, counts = summed_by_key(weights.compress(weights > 0))
+    largest = np.sort(firsts.compress((weights == weights.max(initial=0)) & (weights > 0)))[:1]
+    return Step({}, report={"sizes": sizes, "counts": counts, "largest": largest, "largest_size": sizes[-1:]})
+
+
+def other_components(engine: Engine, search: Distances) -> Remainder:
+    """All components, if the search was cut short. The searched graph is left as it is."""
+    shards = engine.shards
+    graph: Shards = engine.derive(
+        "the remainder", search.graph, [partial(_unreached, search.source if search.is_complete else None)]
+    )
+    for round_ in range(_MAX_ROUNDS):
+        if graph.reports.total("edges") <= GATHERED_EDGES:
+            break
+        graph = engine.advance(
+            f"components, round {round_ + 1}",
+            graph,
+            [partial(_merge, shards, round_), partial(_rename, shards), _receive],
+        )
+    reports = engine.advance("components", graph, [partial(_gather, shards), _count]).reports
+    sizes, counts = summed_by_key(reports.column("sizes"), reports.column("counts"))
+    return Remainder(sizes, counts, int(reports.column("largest")[reports.column("largest_size") == sizes[-1]].min()))

@@ -44,9 +44,14 @@ def _search(engine: Engine, graph: Shards, sources: Array) -> tuple[Shards, Arra
     return graph, np.array(levels)
 
 
-def measure_distances(engine: Engine, graph: Shards, count: int, seed: int, allowed: Array | None = None) -> Distances:
-    """Uses up `graph`. Sources are uniform among all nodes, and those that reach the most nodes count."""
-    lots = engine.ask("choose sources", graph, [partial(hops.nominate, count, seed, allowed)])
+def measure_distances(engine: Engine, graph: Shards, count: int, seed: int, around: int | None = None) -> Distances:
+    """Uses up `graph`. Sources are uniform among all nodes, or in the component `around` a node, if one is given.
+
+    Those that reach the most nodes count.
+    """
+    if around is not None:
+        graph, _ = _search(engine, graph, np.array([around]))
+    lots = engine.ask("choose sources", graph, [partial(hops.nominate, count, seed, None if around is None else 0)])
     sources = lots.column("nodes")[np.argsort(lots.column("lots"))[:count]]
     graph, levels = _search(engine, graph, sources)
     is_complete = not levels[-1].any()

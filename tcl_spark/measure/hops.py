@@ -2,16 +2,16 @@
 
 import numpy as np
 
-from tcl_spark.shards.arrays import Array, Arrays, ints, owners_of, ranges, starts_of
+from tcl_spark.shards.arrays import Array, Arrays, ints, ranges, starts_of
 from tcl_spark.shards.codec import bit_counts, single_bits
 from tcl_spark.shards.draws import keyed
 from tcl_spark.shards.exchange import Inbox, Step, post
 from tcl_spark.shards.graph import NODE, own_nodes
 
 
-def nominate(count: int, seed: int, allowed: Array | None, shard: int, state: Arrays, _: Inbox) -> Step:
-    """This shard's best lots in the draw for sources; among the `allowed` nodes, if given."""
-    local = np.flatnonzero(state["degrees"]) if allowed is None else NODE.low(allowed[NODE.high(allowed) == shard])
+def nominate(count: int, seed: int, within: int | None, shard: int, state: Arrays, _: Inbox) -> Step:
+    """This shard's best lots in the draw for sources; `within` the component of an earlier source, if given."""
+    local = np.flatnonzero(state["degrees"] if within is None else was_reached(state, within))
     lots = keyed(seed, "sources", state["ids"][local])
     best = np.argsort(lots)[:count]
     return Step(state, report={"lots": lots[best], "nodes": own_nodes(shard, local[best])})
@@ -61,10 +61,7 @@ def last_hop(_: int, state: Arrays, inbox: Inbox) -> Step:
     return Step(state, report={"reached": state["reached"]})
 
 
-def unreached_edges(source: int, shard: int, state: Arrays) -> Arrays:
-    """The edges outside one source's component, each once."""
+def was_reached(state: Arrays, source: int) -> Array:
+    """Per node, whether it lies in the component of the source with that index."""
     word, bit = divmod(source, state["seen"].itemsize * 8)
-    outside = state["seen"][word] & single_bits(ints([bit]), state["seen"].dtype.type) == 0
-    slots = np.flatnonzero(np.repeat(outside, state["degrees"]))
-    src, dst = own_nodes(shard, owners_of(state["degrees"])[slots]), ints(state["neighbours"][slots])
-    return {"src": src[src < dst], "dst": dst[src < dst]}
+    return state["seen"][word] & single_bits(ints([bit]), state["seen"].dtype.type) != 0

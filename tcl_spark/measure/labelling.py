@@ -1,39 +1,32 @@
-"""Connected components of what a search did not reach, gathered in one shard."""
+"""Connected components of a graph in memory."""
 
 import numpy as np
 
-from tcl_spark.measure.hops import unreached_edges
-from tcl_spark.shards.arrays import Array, Arrays, distinct
-from tcl_spark.shards.exchange import Inbox, Step, counters, post
-from tcl_spark.shards.hashing import mix
+from tcl_spark.shards.arrays import Array
+from tcl_spark.shards.codec import Pair
 
 
-def count_unreached(source: int, shard: int, state: Arrays, _: Inbox) -> Step:
-    return Step({}, report=counters(edges=len(unreached_edges(source, shard, state)["src"])))
+def spanning_forest(labels: Array, one: Array, other: Array) -> tuple[Array, Array]:
+    """Merge components, given by each node's lowest fellow, along edges. Returns the new labels and the edges used.
 
-
-def gather_unreached(shards: int, source: int, shard: int, state: Arrays, _: Inbox) -> Step:
-    edges = unreached_edges(source, shard, state)
-    return Step({}, post(np.zeros(len(edges["src"]), np.int64), shards, **edges))
+    Every two rounds at least halve the number of trees in a component.
+    """
+    hook, rows, is_used = Pair.below(len(one)), np.arange(len(one)), np.zeros(len(one), bool)
+    labels = labels.copy()
+    while True:
+        one, other = labels.take(one), labels.take(other)
+        apart = np.flatnonzero(one != other)
+        if not len(apart):
+            return labels, is_used
+        one, other, rows = one.take(apart), other.take(apart), rows.take(apart)
+        hooks = hook.pack(labels, 0)
+        np.minimum.at(hooks, np.maximum(one, other), hook.pack(np.minimum(one, other), rows))
+        is_used[hook.low(hooks.compress(hook.high(hooks) < labels))] = True
+        labels = hook.high(hooks)
+        while not np.array_equal(shorter := labels.take(labels), labels):
+            labels = shorter
 
 
 def component_labels(nodes: int, one: Array, other: Array) -> Array:
-    """Each node's lowest fellow. Every two rounds at least halve the number of trees in a component."""
-    labels = np.arange(nodes)
-    while len(one):
-        np.minimum.at(labels, np.maximum(one, other), np.minimum(one, other))
-        while not np.array_equal(shorter := labels.take(labels), labels):
-            labels = shorter
-        one, other = labels.take(one), labels.take(other)
-        one, other = one.compress(one != other), other.compress(one != other)
-    return labels
-
-
-def label_components(sample: int, _: int, __: Arrays, inbox: Inbox) -> Step:
-    """Report how many components there are, the size of the largest, and a sample of its nodes."""
-    nodes = distinct(np.concatenate([inbox["src"], inbox["dst"]]))
-    labels = component_labels(len(nodes), np.searchsorted(nodes, inbox["src"]), np.searchsorted(nodes, inbox["dst"]))
-    sizes = np.bincount(labels, minlength=1)
-    members = nodes[labels == sizes.argmax()]
-    report = counters(components=np.count_nonzero(sizes), largest=sizes.max())
-    return Step({}, report=report | {"members": members[np.argsort(mix(members))[:sample]]})
+    """Each node's lowest fellow."""
+    return spanning_forest(np.arange(nodes), one, other)[0]

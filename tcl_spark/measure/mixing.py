@@ -12,7 +12,7 @@ def offer_degrees(shards: int, keep: tuple[str, ...], shard: int, state: Arrays,
     holders, others = owners_of(state["degrees"]), state["neighbours"]
     links = LINK.pack(NODE.low(others), own_nodes(shard, holders))
     mail = post(NODE.high(others), shards, links=links, degrees=state["degrees"].astype(np.uint32).take(holders))
-    return Step({name: state[name] for name in keep}, mail)
+    return Step({name: state[name] for name in keep if name in state}, mail)
 
 
 def leads_upward(shard: int, state: Arrays, inbox: Inbox) -> Array:

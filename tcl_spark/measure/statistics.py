@@ -1,15 +1,17 @@
 """All statistics of one graph, as plain values."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
+from tcl_spark.measure.communities.finding import find_communities
 from tcl_spark.measure.components import other_components
 from tcl_spark.measure.distances import MAX_HOPS, Distances, measure_distances, source_count
 from tcl_spark.measure.structure import bin_sizes, measure_clustering, measure_mixing
 from tcl_spark.measure.triangles import CCDF_STEPS
-from tcl_spark.runtime.errors import TclSparkError
 from tcl_spark.runtime.progress import log
+from tcl_spark.shards.codec import summed_by_key
 from tcl_spark.shards.degrees import BIN_FLOORS, Histogram
 from tcl_spark.shards.graph import ShardedGraph
 
@@ -18,37 +20,38 @@ def _top_degree_sum(histogram: Histogram, count: int = 20) -> int:
     return int(histogram.degree_of(np.arange(max(histogram.nodes - count, 0), histogram.nodes)).sum())
 
 
-def _curve(xs: Any, ys: Any) -> list[list[float]]:
+def _curve(xs: Any, ys: Any) -> list[list[Any]]:
     return [[x, y] for x, y in zip(np.asarray(xs).tolist(), np.asarray(ys).tolist(), strict=True)]
 
 
-def _connectivity(graph: ShardedGraph, seed: int, graphframes: bool) -> tuple[Distances, int | None, list[str]]:
-    """Distances in the largest component, the number of components if it can be had, and notes on what cannot."""
-    sources = source_count(graph.edges)
+def _connectivity(graph: ShardedGraph, seed: int) -> tuple[Distances, list[list[int]]]:
+    """Distances in the largest component, and rows of [size, components of that size]."""
+    engine, sources = graph.engine, source_count(graph.edges)
     log.info("measuring distances from %d sources", min(sources, graph.histogram.nodes))
-    search = measure_distances(graph.engine, graph.shards, sources, seed)
-    notes = [f"Distances beyond {MAX_HOPS} hops are left out, and so are the components."]
+    search = measure_distances(engine, graph.shards, sources, seed)
+    if search.component_nodes == graph.histogram.nodes:
+        return search, [[search.component_nodes, 1]]
+    rest = other_components(engine, search)
+    sizes, counts = rest.sizes, rest.counts
     if search.is_complete:
-        try:
-            rest = other_components(graph, search, sources, graphframes)
-        except TclSparkError as missing:
-            notes = [f"The number of components is missing. {missing}"]
-        else:
-            if rest.largest > search.component_nodes:
-                search = measure_distances(graph.engine, search.graph, sources, seed, rest.members)
-            return search, rest.components + 1, []
-    if 2 * search.component_nodes < graph.histogram.nodes:
-        notes.append("Distances are within the largest component that a source fell in, which may not be the largest.")
-    return search, 1 if search.component_nodes == graph.histogram.nodes else None, notes
+        sizes, counts = summed_by_key(np.append(sizes, search.component_nodes), np.append(counts, 1))
+    if sizes[-1] > search.component_nodes and (search.is_complete or len(sizes) > 1):
+        search = measure_distances(engine, search.graph, sources, seed, around=rest.largest)
+    return search, _curve(sizes, counts)
 
 
-def measure(graph: ShardedGraph, declared_nodes: int | None, seed: int, graphframes: bool) -> dict[str, Any]:
+def measure(graph: ShardedGraph, declared_nodes: int | None, seed: int) -> dict[str, Any]:
     """Uses up the graph's shards."""
     engine, histogram = graph.engine, graph.histogram
     log.info("measuring degree mixing and triangles")
     mixing = measure_mixing(engine, graph.shards, histogram)
     clustering = measure_clustering(engine, graph.shards, histogram, mixing.upward_wedges, seed)
-    search, component_count, notes = _connectivity(graph, seed, graphframes)
+    log.info("finding communities")
+    communities = find_communities(graph, seed)
+    search, components = _connectivity(replace(graph, shards=communities.graph), seed)
+    notes = [] if search.is_complete else [f"Distances beyond {MAX_HOPS} hops are left out."]
+    if communities.seed_rate < 1:
+        notes.append("Communities are found from a sample, which gives a lower modularity than a full search.")
     filled = np.flatnonzero(bin_sizes(histogram))
     return {
         "nodes": histogram.nodes,
@@ -60,8 +63,12 @@ def measure(graph: ShardedGraph, declared_nodes: int | None, seed: int, graphfra
         "mean_clustering": clustering.mean,
         "transitivity": clustering.transitivity,
         "assortativity": mixing.assortativity,
-        "components": component_count,
-        "largest_component": search.component_nodes,
+        "components": sum(count for _, count in components),
+        "largest_component": components[-1][0],
+        "second_component": components[-1][0] if components[-1][1] > 1 else [[0], *components][-2][0],
+        "component_sizes": components,
+        "modularity": communities.modularity(histogram.stubs),
+        "between_communities": communities.outer_share(histogram.stubs),
         "mean_distance": search.mean,
         "effective_diameter": search.effective_diameter,
         "sampling": {"seed": seed, "clustering_is_exact": clustering.is_exact, "distance_sources": search.sources},

@@ -7,9 +7,9 @@ from functools import partial
 import numpy as np
 
 from tcl_spark.measure import mixing, triangles
-from tcl_spark.shards.arrays import Array, sum_by
+from tcl_spark.shards.arrays import Array, ints, sum_by
 from tcl_spark.shards.degrees import Histogram, bin_of
-from tcl_spark.shards.engines.base import Engine, Shards
+from tcl_spark.shards.engines.base import Engine, Reports, Shards
 from tcl_spark.shards.exchange import Kernel
 
 MAX_EXACT_EDGES = 1 << 25
@@ -35,6 +35,8 @@ class Clustering:
     transitivity: float
     by_bin: Array
     ccdf: Array  # the share of nodes with clustering of at least step / CCDF_STEPS
+    spread: Array  # per bin, the measured nodes at each of those steps
+    by_cell: tuple[Array, Array]  # per class and bin, if classes were given: the measured nodes, and their sum
 
 
 def bin_sizes(histogram: Histogram) -> Array:
@@ -66,14 +68,31 @@ def measure_mixing(engine: Engine, graph: Shards, histogram: Histogram) -> Mixin
 
 def _exact_kernels(shards: int, wedges: Array) -> list[Kernel]:
     parts = int(wedges.max()) // _WEDGES_PER_PASS + 1
-    kernels: list[Kernel] = [partial(mixing.offer_degrees, shards, ("degrees", "neighbours")), triangles.orient]
+    kernels: list[Kernel] = [
+        partial(mixing.offer_degrees, shards, ("degrees", "neighbours", "labels")),
+        triangles.orient,
+    ]
     for part in range(parts):
         kernels += [partial(triangles.list_wedges, shards, part, parts), partial(triangles.check_wedges, shards, True)]
     return kernels
 
 
+def _by_cell(reports: Reports, classes: int, bins: int) -> tuple[Array, Array]:
+    nodes, sums = (
+        sum_by(reports.column("cells"), reports.column(name), classes * bins).reshape(classes, bins)
+        for name in ("cell_nodes", "cell_sums")
+    )
+    return nodes, sums / triangles.CLUSTERING_UNIT
+
+
 def measure_clustering(
-    engine: Engine, graph: Shards, histogram: Histogram, wedges: Array, seed: int, exact_up_to: int | None = None
+    engine: Engine,
+    graph: Shards,
+    histogram: Histogram,
+    wedges: Array,
+    seed: int,
+    exact_up_to: int | None = None,
+    classes: Array | None = None,
 ) -> Clustering:
     """Exact if the upward wedges are few enough, and else from a sample that is stratified by degree bin."""
     sizes, shards = bin_sizes(histogram), engine.shards
@@ -83,7 +102,7 @@ def measure_clustering(
     else:
         sample = partial(triangles.sample_wedges, shards, NODES_PER_BIN / np.maximum(sizes, 1), seed)
         kernels = [sample, partial(triangles.check_wedges, shards, False)]
-    reports = engine.ask("triangles", graph, [*kernels, partial(triangles.summarise, len(sizes))])
+    reports = engine.ask("triangles", graph, [*kernels, partial(triangles.summarise, len(sizes), classes)])
     measured = np.maximum(reports.summed("nodes"), 1)
 
     def total(name: str) -> tuple[float, float]:
@@ -96,7 +115,8 @@ def measure_clustering(
     (clustering, clustering_error), (corners, corners_error) = total("c"), total("t")
     count = reports.total("closed") // 3 if is_exact else round(corners / 3)
     all_wedges = (_moment(histogram, 2) - histogram.stubs) // 2
-    spread = (sizes / measured) @ reports.summed("spread").reshape(len(sizes), -1)
+    steps = reports.summed("spread").reshape(len(sizes), -1)
+    spread = (sizes / measured) @ steps
     spread[0] += sizes[0]  # degree 1 counts as clustering 0
     return Clustering(
         is_exact=is_exact,
@@ -107,4 +127,6 @@ def measure_clustering(
         transitivity=3 * count / all_wedges if all_wedges else 0.0,
         by_bin=reports.summed("c") / measured,
         ccdf=np.cumsum(spread[::-1])[::-1] / histogram.nodes,
+        spread=steps,
+        by_cell=(ints(), ints()) if classes is None else _by_cell(reports, int(classes.max()) + 1, len(sizes)),
     )

@@ -4,7 +4,7 @@ import numpy as np
 
 from tcl_spark.measure.mixing import leads_upward
 from tcl_spark.shards.arrays import Array, Arrays, contains, owners_of, ranges, ranks_in, starts_of
-from tcl_spark.shards.codec import stable_order
+from tcl_spark.shards.codec import stable_order, summed_by_key
 from tcl_spark.shards.degrees import bin_of
 from tcl_spark.shards.draws import chance, keyed
 from tcl_spark.shards.exchange import Inbox, Parcel, Step, counters, post
@@ -12,6 +12,7 @@ from tcl_spark.shards.graph import LINK, NODE, links_of, node_type, own_nodes
 
 WEDGES_PER_NODE = 256
 CCDF_STEPS = 100
+CLUSTERING_UNIT = 1 << 20
 
 
 def _ask(shards: int, shard: int, centres: Array, one: Array, other: Array) -> dict[str, Parcel]:
@@ -60,7 +61,7 @@ def sample_wedges(shards: int, rates: Array, seed: int, shard: int, state: Array
     other = neighbours[np.concatenate([slots[other], starts[hubs] + second])]
     counts = {"closed": np.zeros_like(degrees), "tried": chosen * np.minimum(wedges, WEDGES_PER_NODE)}
     mail = _ask(shards, shard, np.concatenate([few[lists], hubs]), one, other)
-    return Step({"degrees": degrees, "neighbours": neighbours, **counts}, mail)
+    return Step({name: array for name, array in state.items() if name != "ids"} | counts, mail)
 
 
 def check_wedges(shards: int, credit_all: bool, shard: int, state: Arrays, inbox: Inbox) -> Step:
@@ -80,8 +81,8 @@ def _credited(state: Arrays, inbox: Inbox) -> Arrays:
     return {**state, "closed": state["closed"] + np.bincount(inbox["corners"], minlength=len(state["closed"]))}
 
 
-def summarise(bins: int, _: int, state: Arrays, inbox: Inbox) -> Step:
-    """Per degree bin, sums over the measured nodes."""
+def summarise(bins: int, classes: Array | None, _: int, state: Arrays, inbox: Inbox) -> Step:
+    """Per degree bin, sums over the measured nodes. With `classes` for the state's labels, also per class and bin."""
     measured = state["tried"] > 0
     closed, tried, degrees = (_credited(state, inbox)[name][measured] for name in ("closed", "tried", "degrees"))
     clustering, groups = closed / tried, bin_of(degrees)
@@ -90,4 +91,11 @@ def summarise(bins: int, _: int, state: Arrays, inbox: Inbox) -> Step:
     report = {name: np.bincount(groups, weights, minlength=bins) for name, weights in terms.items()}
     steps = groups * (CCDF_STEPS + 1) + closed * CCDF_STEPS // tried
     report["spread"] = np.bincount(steps, minlength=bins * (CCDF_STEPS + 1))
+    if classes is not None:
+        labels = state["labels"][measured]
+        cells = (classes.take(labels) * bins + groups).compress(labels >= 0)
+        parts = (closed * CLUSTERING_UNIT // tried).compress(labels >= 0)  # whole numbers add up alike in any order
+        report |= dict(
+            zip(("cells", "cell_nodes", "cell_sums"), summed_by_key(cells, np.ones_like(cells), parts), strict=True)
+        )
     return Step({}, report=report | counters(closed=closed.sum()))

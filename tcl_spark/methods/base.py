@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any, ClassVar
 
+from tcl_spark.generation.adjacency import Communities
 from tcl_spark.generation.collisions import CollisionStep
 from tcl_spark.generation.growth import Growth
 from tcl_spark.shards.degrees import Histogram
@@ -49,6 +50,11 @@ class Method(ABC):
         """Its `fields` from a model file, checked. They are absent if the model was fitted for another method."""
         return {}
 
+    @staticmethod
+    def format_of(fitted: Fields) -> int:
+        """The oldest format of the model file that holds its `fields`."""
+        return 1
+
     def __init__(self, fitted: Fields, given: Mapping[str, Any]) -> None:
         self.fitted = fitted
         self.settings = dict(given)  # its options with the defaults filled in, for the manifest
@@ -56,6 +62,10 @@ class Method(ABC):
     def shards(self, edges: int) -> int:
         """A power of two that follows from the size alone."""
         return shard_count(edges)
+
+    def communities(self, histogram: Histogram) -> Communities | None:
+        """The communities that it will build on these nodes, if any."""
+        return None
 
     @abstractmethod
     def grow(self, growth: Growth) -> None:

@@ -22,7 +22,7 @@ from tcl_spark.storage.local import LocalLocation
 from tcl_spark.storage.locate import locate
 from tcl_spark.storage.location import Location
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 MAX_MODEL_BYTES = 64 << 20
 EXAMPLE_PREFIX = "example:"
 _unzipped = ExitStack()  # examples that were copied out of a zip
@@ -92,9 +92,19 @@ def example_at(path: str) -> Location | None:
     return LocalLocation(_unzipped.enter_context(resources.as_file(examples[path])))
 
 
+def _format_of(found: Fields) -> int:
+    """The oldest format that holds the model. Jobs are named by their model's text, so an old one must keep it."""
+    return max(method.format_of(found) for method in METHODS.values())
+
+
 def encode_model(model: Model) -> bytes:
-    document = {"format_version": FORMAT_VERSION, **fields_in(model)}
-    lines = [f"  {json.dumps(key)}: {json.dumps(value, default=asdict)}" for key, value in document.items()]
+    found = fields_in(model)
+    document = {"format_version": _format_of(found), **found}
+    separators = (", ", ": ") if document["format_version"] == 1 else (",", ":")
+    lines = [
+        f"  {json.dumps(key)}: {json.dumps(value, default=asdict, separators=separators)}"
+        for key, value in document.items()
+    ]
     return ("{\n" + ",\n".join(lines) + "\n}\n").encode()
 
 

@@ -39,7 +39,7 @@ def compare_inputs(
     for name, given in zip(_short_names([given.name for given in inputs]), inputs, strict=True):
         # Reading options describe the user's files. They do not apply to a generated graph.
         with read_graph(site, given, ReadOptions() if given.model else reading, parent) as graph:
-            statistics = measure(graph, given.declared_nodes(), seed, site.graphframes != "off")
+            statistics = measure(graph, given.declared_nodes(), seed)
         trace = given.model.em_trace if given.model else []
         graphs.append({"name": name, **statistics, "input": without_examples(graph.report), "em_trace": trace})
     differences = [difference(graphs[0], graph) for graph in graphs[1:]]

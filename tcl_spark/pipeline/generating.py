@@ -32,7 +32,7 @@ def preview(site: Site, plan: Plan, files: FileOptions) -> dict[str, Any]:
     """What a dry run says: the size, and the bytes that it would need."""
     site.tell(summary.of_plan(plan, files.format))
     size = {"nodes": plan.layout.histogram.nodes, "edges": plan.edges, "shards": plan.layout.shards}
-    return size | {"bytes": asdict(estimate(plan, files.format))}
+    return size | {"max_degree": int(plan.layout.histogram.degrees[-1]), "bytes": asdict(estimate(plan, files.format))}
 
 
 def generate_to_folder(site: Site, model: PathLike, delivery: Delivery, options: Options, files: FileOptions) -> None:

@@ -40,7 +40,7 @@ class Graph:
 
     @property
     def vertices(self) -> DataFrame:
-        """`id` (int64, 0..N-1) and `target_degree`, isolated nodes included."""
+        """`id` (int64, 0..N-1), `target_degree` and, if the method builds them, `community`. Isolated nodes too."""
         return self._tables["vertices"]
 
     def to_arrow(self, table: str = "edges") -> pa.Table:

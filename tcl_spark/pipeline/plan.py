@@ -8,6 +8,7 @@ from typing import Any
 
 from tcl_spark.generation.adjacency import Layout
 from tcl_spark.generation.scaling import scale_histogram
+from tcl_spark.generation.tail import with_scaled_hubs
 from tcl_spark.methods.base import Method
 from tcl_spark.methods.registry import DEFAULT_METHOD, METHODS, method_named
 from tcl_spark.model.model import Model, fields_in, histogram_of
@@ -28,6 +29,7 @@ class Options:
     edges: int | None = None
     rho: float | None = None
     rounds: int | None = None
+    scale_hubs: bool = False
 
     def __post_init__(self) -> None:
         method = method_named(self.method)
@@ -42,11 +44,16 @@ class Options:
             if getattr(self, name) is not None:
                 object.__setattr__(self, name, float(getattr(self, name)))
         object.__setattr__(self, "seed", whole_seed(self.seed))
+        object.__setattr__(self, "scale_hubs", bool(self.scale_hubs))
         make_whole(self, "edges", 1, MAX_EDGES)
         make_whole(self, "rounds", 1, MAX_ROUNDS)
         if unused := min(self.for_method.keys() - method.options, default=None):
             takers = " or ".join(other.name for other in METHODS.values() if unused in other.options)
             raise InputError(f"{unused} belongs to method {takers}; {self.method} does not use it.")
+
+    def identity(self) -> dict[str, Any]:
+        """What names a job. An option that earlier releases lack counts only when it is given."""
+        return {name: value for name, value in asdict(self).items() if name != "scale_hubs" or value}
 
     @property
     def for_method(self) -> dict[str, Any]:
@@ -60,6 +67,7 @@ class Plan:
     model: Model
     method: Method
     layout: Layout
+    scale_hubs: bool
 
     @property
     def edges(self) -> int:
@@ -68,7 +76,7 @@ class Plan:
     def resolved(self) -> dict[str, Any]:
         """The options with every default filled in. Each manifest has rho and rounds, if only as 0."""
         size = {"edges": self.edges, "scale": self.edges / self.model.edges}
-        settings = {"rho": 0.0, "rounds": 0} | self.method.settings
+        settings = {"rho": 0.0, "rounds": 0} | self.method.settings | ({"scale_hubs": True} if self.scale_hubs else {})
         return {"method": self.method.name, "seed": self.layout.seed, **size, **settings, "shards": self.layout.shards}
 
 
@@ -80,6 +88,9 @@ def make_plan(model: Model, options: Options) -> Plan:
     if edges > MAX_EDGES:
         raise InputError(f"scale {options.scale:g} asks for more than the limit of {MAX_EDGES:,} edges.")
     method = kind(fitted, options.for_method)
-    histogram, shards = scale_histogram(histogram_of(model.degree_histogram), edges), method.shards(edges)
+    source, shards = histogram_of(model.degree_histogram), method.shards(edges)
+    histogram = scale_histogram(with_scaled_hubs(source, edges) if options.scale_hubs else source, edges)
     codec = EdgeCodec.plan(histogram.nodes, shards, method.ages)
-    return Plan(model, method, Layout(histogram, shards, codec, options.seed))
+    return Plan(
+        model, method, Layout(histogram, shards, codec, options.seed, method.communities(histogram)), options.scale_hubs
+    )

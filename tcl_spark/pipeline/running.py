@@ -66,7 +66,7 @@ def run(site: Site, edges: Any, job: Run) -> dict[str, Any]:
         return preview(site, make_plan(model, job.options), job.files)
 
     identity = given.identity(job.reading)
-    name = fingerprint(identity, asdict(job.reading), asdict(job.options), asdict(job.files), bool(job.keep_ids))
+    name = fingerprint(identity, asdict(job.reading), job.options.identity(), asdict(job.files), bool(job.keep_ids))
     output = Output(root, name, job.delivery.overwrite, site.work_parent)
     output.protect(given.places)
     examples: dict[str, Any] = {}

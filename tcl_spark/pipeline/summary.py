@@ -44,6 +44,8 @@ def of_output(manifest: dict[str, Any], target: str, is_new: bool, examples: dic
     isolated = f"{counts['isolated_nodes']:,} isolated, {counts['isolated_nodes'] / counts['nodes']:.1%}"
     rows = input_rows(manifest["input"] | {"examples": examples or {}}) if manifest.get("input") else {}
     rows["Graph"] = f"{counts['edges']:,} edges, {counts['nodes']:,} nodes ({isolated})"
+    if "communities" in counts:
+        rows["Graph"] += f", {counts['communities']:,} communities"
     rows["Method"] = f"{options['method']}{rho}, seed {options['seed']}"
     if manifest.get("warnings"):
         rows["Warning"] = " ".join(manifest["warnings"])
@@ -59,6 +61,8 @@ def of_plan(plan: Plan, output_format: str) -> str:
     rows = {
         "Nodes": f"{layout.histogram.nodes:,}",
         "Edges": f"{plan.edges:,}",
+        "Largest degree": f"{layout.histogram.degrees[-1]:,}",
+        **({"Communities": f"{layout.communities.count:,}"} if layout.communities else {}),
         "Shards": f"{layout.shards:,} of about {plan.edges // layout.shards:,} edges",
         "Executor memory": f"per core, {readable(needs.heap_per_core)} heap and {readable(needs.worker_memory)} Python",
         "Shuffle": f"{readable(needs.shuffle)} in all",

@@ -1,10 +1,21 @@
-"""How far a graph is from the first one, in numbers and in a sentence."""
+"""How far a graph is from the first one, in numbers."""
 
 from typing import Any
 
 import numpy as np
 
-RELATIVE = ("nodes", "edges", "triangles", "mean_clustering", "transitivity", "mean_distance", "effective_diameter")
+from tcl_spark.report.verdict import verdict
+
+RELATIVE = (
+    "nodes",
+    "edges",
+    "max_degree",
+    "triangles",
+    "mean_clustering",
+    "transitivity",
+    "mean_distance",
+    "effective_diameter",
+)
 Statistics = dict[str, Any]
 
 
@@ -35,33 +46,18 @@ def _bin_error(reference: Statistics, other: Statistics) -> float | None:
     return error / float(weights @ wanted) if weights @ wanted else None if error else 0.0
 
 
-def _listed(items: list[str]) -> str:
-    return " and ".join(filter(None, [", ".join(items[:-1]), items[-1]]))
-
-
-def _sentence(name: str, reference: str, found: dict[str, Any]) -> str:
-    relative = found["relative_errors"]
-    shares = {
-        key.replace("_", " "): relative[key] for key in ("mean_clustering", "triangles_per_edge", "mean_distance")
-    }
-    degree, mixing = found["ks"]["degree"], found["assortativity_difference"]
-    verdicts = [("the degree distribution", degree <= 0.05, f"KS distance {degree:.2f}")]
-    for what, error in shares.items():
-        detail = "the first has none" if error is None else f"{abs(error):.0%} {'higher' if error > 0 else 'lower'}"
-        verdicts.append((what, error is not None and abs(error) <= 0.1, detail))
-    if mixing is not None:
-        verdicts.append(("assortativity", abs(mixing) <= 0.03, f"{mixing:+.2f}"))
-    alike = [what for what, is_close, _ in verdicts if is_close]
-    unlike = [f"{what} ({detail})" for what, is_close, detail in verdicts if not is_close]
-    if not alike:
-        return f"{name} differs from {reference} in {_listed(unlike)}."
-    return f"{name} matches {reference} in {_listed(alike)}" + (f", but not in {_listed(unlike)}." if unlike else ".")
+def _shares(graph: Statistics) -> dict[str, float]:
+    """The measures that lie between 0 and 1 at any size."""
+    shares = {key: graph[key] / graph["nodes"] for key in ("components", "largest_component", "second_component")}
+    shares["isolated_nodes"] = graph["isolated_nodes"] / (graph["isolated_nodes"] + graph["nodes"])
+    return shares | {key: graph[key] for key in ("modularity", "between_communities")}
 
 
 def difference(reference: Statistics, other: Statistics) -> dict[str, Any]:
     mixings = (other["assortativity"], reference["assortativity"])
     relative = {name: _relative(other[name], reference[name]) for name in RELATIVE}
-    relative["triangles_per_edge"] = _relative(*(graph["triangles"] / graph["edges"] for graph in (other, reference)))
+    for key in ("nodes", "triangles"):
+        relative[f"{key}_per_edge"] = _relative(*(graph[key] / graph["edges"] for graph in (other, reference)))
     found = {
         "graph": other["name"],
         "reference": reference["name"],
@@ -71,7 +67,8 @@ def difference(reference: Statistics, other: Statistics) -> dict[str, Any]:
             "hops": ks_distance(reference["hop_plot"], other["hop_plot"], is_ccdf=False),
         },
         "relative_errors": relative,
+        "differences": {key: share - _shares(reference)[key] for key, share in _shares(other).items()},
         "clustering_by_degree_error": _bin_error(reference, other),
         "assortativity_difference": None if None in mixings else mixings[0] - mixings[1],
     }
-    return found | {"summary": _sentence(other["name"], reference["name"], found)}
+    return found | {"summary": verdict(found)}

@@ -26,6 +26,9 @@ def is_report(target: Location) -> bool:
 
 
 def earlier_report(document: Location) -> dict[str, Any] | None:
+    """None too if it lacks a measure, as that of an earlier release does."""
     with suppress(InputError):  # it may be half written
-        return read_json(document, "report", _MAX_REPORT_BYTES) if document.exists() and is_report(document) else None
+        if document.exists() and is_report(document):
+            report = read_json(document, "report", _MAX_REPORT_BYTES)
+            return report if all("modularity" in graph for graph in report["graphs"]) else None
     return None

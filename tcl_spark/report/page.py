@@ -17,6 +17,7 @@ _PANELS = [
     ("clustering_ccdf", "Local clustering", "clustering", "share of nodes with at least that", "log", "log"),
     ("hop_plot", "Hop plot", "hops", "share of pairs within that", "linear", "log"),
     ("clustering_by_degree", "Clustering by degree", "degree (half-octave bins)", "mean clustering", "log", "log"),
+    ("component_sizes", "Components", "nodes", "components of that size", "log", "log"),
 ]
 _COLOURS = ["#222222", "#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9"]
 _DASHES = ["-", "--", "-.", ":"]
@@ -48,9 +49,9 @@ def _legend(axes: Axes) -> None:
 
 
 def measures_figure(graphs: list[dict[str, Any]]) -> Figure:
-    figure = Figure(figsize=(9.6, 7.2), layout="constrained")
+    figure = Figure(figsize=(12, 7), layout="constrained")
     for index, (key, title, x_label, y_label, x_scale, y_scale) in enumerate(_PANELS):
-        axes = figure.add_subplot(2, 2, index + 1, title=title, xlabel=x_label, ylabel=y_label)
+        axes = figure.add_subplot(2, 3, index + 1, title=title, xlabel=x_label, ylabel=y_label)
         if _plot(axes, graphs, lambda graph, key=key: [(x, y) for x, y in graph[key] if x > 0 and y > 0]):
             axes.set(xscale=x_scale, yscale=y_scale)
         else:
@@ -88,7 +89,7 @@ def as_html(report: dict[str, Any]) -> str:
         "</tbody></table></div>",
         *(f"<small>{escape(note).replace('+/-', '&plusmn;')}</small>" for note in notes_of(report)),
         "<h2>Distributions</h2>",
-        _image(measures_figure(graphs), "Degree, local clustering, hop plot and clustering by degree"),
+        _image(measures_figure(graphs), "Degree, local clustering, hop plot, clustering by degree and components"),
     ]
     if any(graph["em_trace"] for graph in graphs):
         parts += ["<h2>Convergence of EM for rho</h2>", _image(em_figure(graphs), "rho by iteration")]

@@ -13,6 +13,9 @@ _ROWS = {
     "assortativity": "assortativity",
     "components": "components",
     "largest_component": "largest component",
+    "second_component": "second largest component",
+    "modularity": "modularity",
+    "between_communities": "edges between communities",
     "mean_distance": "mean distance",
     "effective_diameter": "effective diameter",
 }

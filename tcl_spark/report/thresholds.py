@@ -23,6 +23,14 @@ class Thresholds:
     max_distance_error: float | None = _limit("the relative error of mean distance", "relative_errors", "mean_distance")
     max_assortativity_error: float | None = _limit("the difference in assortativity", "assortativity_difference")
     max_degree_ks: float | None = _limit("the KS distance between the degree distributions", "ks", "degree")
+    max_clustering_ks: float | None = _limit("the KS distance between the clustering distributions", "ks", "clustering")
+    max_component_error: float | None = _limit(
+        "the difference in the largest component's share of the nodes", "differences", "largest_component"
+    )
+    max_modularity_error: float | None = _limit("the difference in modularity", "differences", "modularity")
+    max_crossing_error: float | None = _limit(
+        "the difference in the share of edges between communities", "differences", "between_communities"
+    )
 
     def __post_init__(self) -> None:
         for name, value in asdict(self).items():

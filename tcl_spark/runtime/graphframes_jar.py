@@ -56,9 +56,8 @@ def make_graphframe(vertices: DataFrame, edges: DataFrame) -> GraphFrame:
     except Exception as error:
         if not (is_connect(spark) or "ClassNotFound" in str(error) or "JavaPackage" in str(error)):
             raise
-        package = coordinates(spark)
         raise TclSparkError(
-            f"Spark lacks the GraphFrames jar. Start it with --packages {package} "
-            "(the setting spark.jars.packages), or give tcl-spark --graphframes fetch."
+            f"Spark lacks the GraphFrames jar. Start it with --packages {coordinates(spark)} "
+            "(the setting spark.jars.packages)."
         ) from None
     return graph

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from tcl_spark.runtime.errors import InputError
-from tcl_spark.shards.arrays import Array
+from tcl_spark.shards.arrays import Array, ints, run_heads, starts_of
 
 
 @dataclass(frozen=True)
@@ -39,6 +39,22 @@ def stable_order(keys: Array) -> Array:
     packed = codec.pack(keys, np.arange(len(keys)))
     packed.sort()
     return codec.low(packed)
+
+
+def first_to_fit(targets: Array, sizes: Array, room: Array) -> Array:
+    """Of the rows for each target, the first ones that it has room for."""
+    order = stable_order(targets)
+    targets, running = targets.take(order), starts_of(sizes.take(order))
+    return order.compress(running[1:] - running.take(np.searchsorted(targets, targets)) <= room.take(targets))
+
+
+def summed_by_key(keys: Array, *columns: Array) -> tuple[Array, ...]:
+    """The distinct keys in order, then each column's sums. Without a column, how often each key occurs."""
+    order = stable_order(keys) if columns else ints()
+    keys = keys.take(order) if columns else np.sort(keys)
+    heads = np.flatnonzero(run_heads(keys))
+    sums = [np.add.reduceat(ints(column).take(order), heads) for column in columns]
+    return keys.take(heads), *(sums or [np.diff(heads, append=len(keys))])
 
 
 @dataclass(frozen=True)

@@ -6,12 +6,14 @@ from functools import cached_property
 import numpy as np
 
 from tcl_spark.shards.arrays import Array, ints, starts_of
+from tcl_spark.shards.codec import Pair
 from tcl_spark.shards.draws import Stream
 
 _GUIDE_CELLS = 1 << 14
 
 # Half-octave degree bins by their lowest degree: 1, 2, 3, 4, 6, 8, 12, 16, ...
 BIN_FLOORS = ints(sorted({1, *(base << octave for base in (2, 3) for octave in range(40))}))
+CELL = Pair.below(len(BIN_FLOORS))  # (a group of nodes, a degree bin)
 
 
 def bin_of(degrees: Array) -> Array:

@@ -11,8 +11,7 @@ import numpy as np
 from tcl_spark.shards.arrays import Array, Arrays, ints, owners_of
 from tcl_spark.shards.codec import Pair
 from tcl_spark.shards.degrees import Histogram
-from tcl_spark.shards.engines.base import Engine, Reports, Shards
-from tcl_spark.shards.engines.local import LocalEngine
+from tcl_spark.shards.engines.base import Engine, Shards
 
 MAX_SHARDS = 1 << 15
 NODE = Pair(24)  # (shard, local index)
@@ -40,12 +39,3 @@ def own_nodes(shard: int, local: Array) -> Array:
 
 def links_of(state: Arrays) -> Array:
     return LINK.pack(owners_of(state["degrees"]), state["neighbours"])
-
-
-def graph_in_memory(one: Array, other: Array) -> ShardedGraph:
-    """A simple graph from the ends of its edges, in one shard. Its nodes keep their numbers."""
-    links = np.sort(LINK.pack(np.concatenate([one, other]), np.concatenate([other, one])))
-    degrees = np.bincount(LINK.high(links))
-    state = {"ids": np.arange(len(degrees)), "degrees": degrees, "neighbours": LINK.low(links)}
-    histogram = Histogram(*np.unique(degrees[degrees > 0], return_counts=True))
-    return ShardedGraph(LocalEngine(1, 1), Shards([state], Reports()), histogram)

@@ -9,11 +9,16 @@ from tcl_spark.storage.location import FileInfo, Location
 
 FORMAT_VERSION = 1
 MANIFEST = "manifest.json"
-SCHEMAS = {"edges": "src {id}, dst {id}", "vertices": "id {id}, target_degree bigint"}
-TABLES = tuple(SCHEMAS)
+TABLES = ("edges", "vertices")
 FORMATS = ("parquet", "csv", "tsv")
 DELIMITERS = {"csv": ",", "tsv": "\t"}
 MAX_MANIFEST_BYTES = 256 << 20
+
+
+def schema_of(table: str, id_type: str = "bigint", has_communities: bool = False) -> str:
+    if table == "edges":
+        return f"src {id_type}, dst {id_type}"
+    return f"id {id_type}, target_degree bigint" + ", community bigint" * has_communities
 
 
 def format_checksum(value: int) -> str:

@@ -8,7 +8,7 @@ from pyspark.sql import functions as F
 from tcl_spark.shards.engines.spark import named_job
 from tcl_spark.storage.damage import spark_reading
 from tcl_spark.storage.location import Location
-from tcl_spark.storage.manifest import SCHEMAS
+from tcl_spark.storage.manifest import TABLES
 from tcl_spark.tables.audit import Findings, id_bound
 from tcl_spark.tables.spark import CHECKSUM, read_table
 
@@ -22,7 +22,8 @@ def _surplus_rows(frame: DataFrame, rows: int, *keys: str) -> int:
 
 
 def audit_on_spark(spark: SparkSession, root: Location, manifest: dict[str, Any]) -> Findings:
-    edges, vertices = (read_table(spark, root, t, manifest["options"]["format"], manifest["id_type"]) for t in SCHEMAS)
+    layout = manifest["options"]["format"], manifest["id_type"], "communities" in manifest["counts"]
+    edges, vertices = (read_table(spark, root, table, *layout) for table in TABLES)
     bound = id_bound(manifest)
     is_ordered = F.coalesce(F.col("src") < F.col("dst"), F.lit(False))
     is_outside = F.lit(False) if bound is None else (F.col("src") < 0) | (F.col("dst") >= bound)

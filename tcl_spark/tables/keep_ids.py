@@ -29,7 +29,7 @@ def relabel_locally(tables: dict[str, LocalTable], nodes: Location) -> dict[str,
     # Per generated id, its row in the source, and so its rank among the source's ids.
     rows = np.empty(len(source), np.int64)
     rows[stable_order(ints(generated["target_degree"]))] = stable_order(ints(source["target_degree"]))
-    ids = source["id"].combine_chunks()
+    ids, vertices = source["id"].combine_chunks(), generated.take(stable_order(rows))
 
     def edges(piece: int) -> pa.Table:
         one, other = (rows[ints(column)] for column in tables["edges"].piece(piece).columns)
@@ -37,7 +37,7 @@ def relabel_locally(tables: dict[str, LocalTable], nodes: Location) -> dict[str,
 
     return {
         "edges": LocalTable(tables["edges"].rows, edges),
-        "vertices": LocalTable(ints([len(source)]), lambda _: source),
+        "vertices": LocalTable(ints([len(source)]), lambda _: vertices.set_column(0, "id", ids)),
     }
 
 
@@ -47,12 +47,17 @@ def relabel_on_spark(tables: dict[str, DataFrame], nodes: Location) -> dict[str,
 
     source = read_files(tables["edges"].sparkSession.read, "parquet", [nodes])
     place = F.row_number().over(Window.partitionBy("degree").orderBy("id")).alias("place")
-    ours = tables["vertices"].toDF("id", "degree").select(F.col("id").alias("generated"), "degree", place)
+    ours = (
+        tables["vertices"]
+        .withColumnRenamed("target_degree", "degree")
+        .select("*", place)
+        .withColumnRenamed("id", "generated")
+    )
     mapping = ours.join(source.select("id", "degree", place), ["degree", "place"], "inner")
     edges = tables["edges"]
     for end in ("src", "dst"):
         edges = edges.join(mapping.select(F.col("generated").alias(end), F.col("id").alias(f"{end}_id")), end, "inner")
     return {
         "edges": edges.select(F.least("src_id", "dst_id").alias("src"), F.greatest("src_id", "dst_id").alias("dst")),
-        "vertices": source.select("id", F.col("degree").alias("target_degree")),
+        "vertices": mapping.withColumnRenamed("degree", "target_degree").select(*tables["vertices"].columns),
     }

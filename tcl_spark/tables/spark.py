@@ -9,7 +9,7 @@ from tcl_spark.generation.settle import edge_columns, vertex_columns
 from tcl_spark.shards.engines.base import Columns, Shards
 from tcl_spark.shards.engines.spark import SparkEngine, named_job
 from tcl_spark.storage.location import Location
-from tcl_spark.storage.manifest import DELIMITERS, SCHEMAS
+from tcl_spark.storage.manifest import DELIMITERS, schema_of
 from tcl_spark.storage.spark_files import read_files
 from tcl_spark.tables.options import FileOptions
 
@@ -23,7 +23,7 @@ def spark_tables(
 ) -> dict[str, DataFrame]:
     def table(name: str, source: Shards | None, columns: Columns, rows: int) -> DataFrame:
         files = None if rows_per_file is None else -(-rows // rows_per_file)
-        return engine.table(source, columns, SCHEMAS[name].format(id="bigint"), files)
+        return engine.table(source, columns, schema_of(name, has_communities=layout.communities is not None), files)
 
     return {
         "edges": table("edges", graph, edge_columns, layout.edges),
@@ -41,8 +41,10 @@ def write_with_spark(tables: dict[str, DataFrame], folder: Location, options: Fi
                 writer.options(**_EXACT_CSV).csv((folder / name).uri, sep=DELIMITERS[options.format])
 
 
-def read_table(spark: SparkSession, root: Location, table: str, kind: str, id_type: str) -> DataFrame:
-    reader = spark.read.schema(SCHEMAS[table].format(id=id_type))
+def read_table(
+    spark: SparkSession, root: Location, table: str, kind: str, id_type: str, has_communities: bool = False
+) -> DataFrame:
+    reader = spark.read.schema(schema_of(table, id_type, has_communities))
     if kind == "parquet":
         return read_files(reader, "parquet", [root / table])
     return read_files(reader, "csv", [root / table], **_EXACT_CSV, sep=DELIMITERS[kind], multiLine=id_type == "string")

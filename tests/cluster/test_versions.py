@@ -5,8 +5,9 @@ import sys
 
 import pytest
 
+from tcl_spark import Model, fit
 from tests.cluster.programs import OLDEST, QUICK, RELEASED, SOURCE, finished, python_of
-from tests.helpers import ROOT, manifest_of
+from tests.helpers import MODEL, ROOT, manifest_of
 
 pytestmark = pytest.mark.cluster
 
@@ -34,9 +35,17 @@ def test_the_zip_on_python_3_10_with_spark_3_5_and_numpy_1_26(bundle, tmp_path):
     versions = [manifest["versions"][name].rpartition(".")[0] for name in ("python", "spark", "numpy")]
     assert versions == ["3.10", "3.5", "1.26"]
     assert "is sound" in submit(OLDEST, bundle, "verify", "tcl", cwd=tmp_path)
-    for command in (["run", SOURCE, "matched", "--method", "matched", "--scale", 300], ["verify", "matched"]):
-        finished([OLDEST, "-m", "tcl_spark", *command, "--engine", "local"], tmp_path, PYTHONPATH=bundle)
-    assert manifest_of(tmp_path / "matched")["checksum"] == RELEASED["matched"]["300"]
+
+    def locally(*words):
+        finished([OLDEST, "-m", "tcl_spark", *words, "--method", "matched", "--engine", "local"], tmp_path, **zipped)
+
+    zipped, version_2 = {"PYTHONPATH": bundle}, ROOT / "tests/fixtures/version2"
+    for key, model, *flags in [("matched", MODEL), ("matched, format 2, scale_hubs", version_2, "--scale-hubs")]:
+        locally("generate", model, key, "--scale", 300, *flags)
+        finished([OLDEST, "-m", "tcl_spark", "verify", key, "--engine", "local"], tmp_path, **zipped)
+        assert manifest_of(tmp_path / key)["checksum"] == RELEASED[key]["300"]
+    locally("fit", SOURCE, "model.json")
+    assert Model.load(tmp_path / "model.json") == fit(SOURCE, method="matched", engine="local")
 
 
 def test_an_older_python_is_told_in_one_sentence(bundle, tmp_path):

@@ -1,4 +1,5 @@
-import re
+import sys
+from collections import Counter
 
 import networkx as nx
 import numpy as np
@@ -6,13 +7,13 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from tcl_spark import Model, TclSparkError, compare, generate
-from tcl_spark.measure import structure
+from tcl_spark import compare
+from tcl_spark.measure import components, structure
 from tcl_spark.measure.distances import measure_distances
 from tcl_spark.measure.labelling import component_labels
 from tcl_spark.shards.arrays import ints
-from tcl_spark.shards.graph import graph_in_memory
-from tests.helpers import ROOT, frame_of, statistics
+from tests.helpers import graph_in_memory
+from tests.oracles import statistics
 
 
 def giant(graph):
@@ -77,7 +78,7 @@ def test_sampled_figures_lie_within_their_stated_errors(many_shards, monkeypatch
         assert 0 < abs(found[key] - exact[key]) < 4 * found["standard_errors"][key] < 0.15 * exact[key], key
 
 
-def assert_finds_a_largest_component_that_no_source_fell_in(engine, monkeypatch):
+def test_a_largest_component_that_no_source_fell_in(engine, monkeypatch):
     monkeypatch.setattr("tcl_spark.measure.statistics.source_count", lambda _: 4)
     graph = nx.Graph([*nx.path_graph(4).edges, *((2 * n, 2 * n + 1) for n in range(5, 3000))])
     (found,) = compare(graph, engine=engine)["graphs"]
@@ -85,16 +86,39 @@ def assert_finds_a_largest_component_that_no_source_fell_in(engine, monkeypatch)
     assert found["mean_distance"] == pytest.approx(nx.average_shortest_path_length(nx.path_graph(4)))
 
 
-def test_one_task_labels_a_small_remainder(engine, monkeypatch):
-    assert_finds_a_largest_component_that_no_source_fell_in(engine, monkeypatch)
+def assert_has_the_components(found, graph):
+    sizes = sorted(len(nodes) for nodes in nx.connected_components(graph))
+    assert found["component_sizes"] == sorted(map(list, Counter(sizes).items()))
+    assert [found["components"], found["second_component"], found["largest_component"]] == [
+        len(sizes),
+        *[0, *sizes][-2:],
+    ]
 
 
-@pytest.mark.cluster
-def test_graphframes_labels_a_large_remainder(spark, graphframes, monkeypatch):
-    monkeypatch.setattr("tcl_spark.measure.components._GATHERED_EDGES", 0)
-    cached = set(spark.sparkContext._jsc.getPersistentRDDs())
-    assert_finds_a_largest_component_that_no_source_fell_in("spark", monkeypatch)
-    assert set(spark.sparkContext._jsc.getPersistentRDDs()) <= cached
+@settings(max_examples=25)
+@given(st.lists(st.tuples(st.integers(0, 299), st.integers(0, 299)), max_size=250), st.sampled_from([0, 20, 999]))
+def test_contraction_on_several_shards_agrees_with_networkx(pairs, gathered):
+    graph = nx.Graph([(0, 1), *((one, other) for one, other in pairs if one != other)])
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr("tcl_spark.ingest.load.shard_count", lambda _: 4)
+        patch.setattr(components, "GATHERED_EDGES", gathered)
+        assert_has_the_components(compare(graph, engine="local")["graphs"][0], graph)
+
+
+def test_spark_contracts_a_large_remainder_without_graphframes(spark, monkeypatch):
+    monkeypatch.setitem(sys.modules, "graphframes", None)
+    monkeypatch.setattr("tcl_spark.ingest.load.shard_count", lambda _: 2)
+    monkeypatch.setattr(components, "GATHERED_EDGES", 20)
+    graph = nx.disjoint_union_all([nx.star_graph(40), *(nx.path_graph(2 + n % 5) for n in range(30))])
+    assert_has_the_components(compare(graph, graphframes="off")["graphs"][0], graph)
+
+
+def test_components_are_counted_when_the_search_is_cut_short(monkeypatch):
+    monkeypatch.setattr("tcl_spark.measure.distances.MAX_HOPS", 16)
+    graph = nx.disjoint_union(nx.path_graph(200), nx.path_graph(3))
+    (found,) = compare(graph, engine="local")["graphs"]
+    assert_has_the_components(found, graph)
+    assert "hops are left out" in found["notes"][0]
 
 
 @given(st.lists(st.tuples(st.integers(0, 39), st.integers(0, 39)), max_size=60))
@@ -102,17 +126,3 @@ def test_component_labels_agree_with_networkx(pairs):
     graph = nx.compose(nx.empty_graph(40), nx.Graph(pairs))
     labels = component_labels(40, *ints(pairs).reshape(-1, 2).T)
     assert labels.tolist() == [min(nx.node_connected_component(graph, node)) for node in range(40)]
-
-
-def test_without_the_jar_the_report_says_what_is_missing(spark, monkeypatch):
-    def missing(*_):
-        raise RuntimeError("java.lang.ClassNotFoundException: org.graphframes.GraphFramePythonAPI")
-
-    monkeypatch.setattr("graphframes.GraphFrame", missing)
-    monkeypatch.setattr("tcl_spark.measure.components._GATHERED_EDGES", 0)
-    graph = generate(Model.load(ROOT / "tests/fixtures/version1"), engine="local", spark=spark, scale=3)
-    (found,) = compare(frame_of(spark, nx.Graph([(0, 1), (1, 2), (5, 6)])))["graphs"]
-    assert found["components"] is None and found["mean_distance"] == pytest.approx(4 / 3)
-    assert re.search(r"--packages io\.graphframes:graphframes-spark\d_2\.1\d:\d", found["notes"][0])
-    with pytest.raises(TclSparkError, match="--packages"):
-        graph.to_graphframe()

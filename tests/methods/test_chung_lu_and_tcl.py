@@ -10,7 +10,8 @@ from hypothesis import strategies as st
 from tcl_spark import generate
 from tcl_spark.generation import collisions
 from tests import reference
-from tests.helpers import AWKWARD, assert_simple, local_edges, model_of, model_of_degrees, read_edges, statistics
+from tests.helpers import AWKWARD, assert_simple, local_edges, model_of, model_of_degrees, read_edges
+from tests.oracles import statistics
 
 
 @pytest.mark.parametrize("options", [{"rho": 0}, {"rho": 1}, {"rho": 0.5, "rounds": 1}], ids=str)

@@ -1,3 +1,5 @@
+"""The matched method with a model of format 1, which has no communities."""
+
 from dataclasses import replace
 
 import networkx as nx
@@ -7,12 +9,11 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from tcl_spark import InputError, Model, fit, generate
+from tcl_spark import InputError, Model, generate
 from tcl_spark.methods.matched.part import MatchedModel
-from tcl_spark.shards import exchange
 from tcl_spark.shards.arrays import ints
 from tcl_spark.shards.degrees import bin_of
-from tests.helpers import AWKWARD, ROOT, assert_simple, local_edges, model_of, read_edges, statistics, write_edges
+from tests.helpers import AWKWARD, ROOT, assert_simple, local_edges, model_of, read_edges
 
 
 def uncalibrated(graph, cohesion):
@@ -52,15 +53,6 @@ def test_several_rings_keep_degrees_even_of_hubs_wider_than_one(monkeypatch, tmp
     assert np.mean(degrees == target) >= 0.995
     assert degrees.max() == pytest.approx(target.max(), rel=0.05)
     assert len(max(nx.connected_components(nx.Graph(edges.tolist())), key=len)) > 0.99 * len(target)
-
-
-def test_a_source_of_several_rings_is_calibrated_on_one(tmp_path, monkeypatch):
-    source = nx.powerlaw_cluster_graph(12_000, 5, 0.6, seed=3)
-    monkeypatch.setattr(exchange, "SMALL_SHARD_EDGES", 1 << 15)
-    model = fit(write_edges(tmp_path / "edges.txt", source.edges), method="matched", engine="local")
-    assert model.matched.mean_distance is None
-    found = statistics(local_edges(model, method="matched"))
-    assert found["mean_clustering"] == pytest.approx(nx.average_clustering(source), rel=0.1)
 
 
 def test_a_plain_model_says_to_refit():

@@ -7,8 +7,8 @@ import numpy as np
 import pytest
 
 from tcl_spark import InputError, compare, fit, generate
-from tcl_spark.shards.degrees import bin_of
-from tests.helpers import DATA, EXPECTED, assert_simple, local_edges, needs_data, read_edges, source_edges, statistics
+from tests.helpers import DATA, EXPECTED, STRUCTURE, assert_simple, local_edges, needs_data, read_edges
+from tests.oracles import statistics
 
 pytestmark = needs_data
 every_graph = pytest.mark.parametrize("name", EXPECTED or ["none"])
@@ -17,12 +17,7 @@ FORMATS = re.findall(r"(?m)^\| (\S+) \| (\d+) \| (\d+) \|", (DATA / "formats/REA
 
 @cache
 def fitted(name):
-    return fit(DATA / "graphs" / name, method="matched", engine="local")
-
-
-def by_bin(found):
-    groups = bin_of(found["degrees"])
-    return np.bincount(groups, found["clustering"]) / np.maximum(np.bincount(groups), 1)
+    return fit(DATA / "graphs" / name, engine="local")
 
 
 @every_graph
@@ -46,21 +41,6 @@ def test_tcl_is_within_5_percent_of_sequential_tcl(name):
 
 
 @every_graph
-def test_matched_is_close_to_the_source(name):
-    edges, source = local_edges(fitted(name), method="matched"), EXPECTED[name]["source"]
-    assert_simple(edges, source["edges"])
-    found, real = statistics(edges, distances=True), statistics(source_edges(name))
-    assert len(found["degrees"]) == source["nodes"]
-    assert np.mean(np.sort(found["degrees"]) == np.sort(real["degrees"])) >= 0.995
-    assert found["mean_clustering"] == pytest.approx(source["mean_clustering"], rel=0.1)
-    assert found["triangles"] == pytest.approx(source["triangles"], rel=0.1)
-    sizes = np.bincount(bin_of(real["degrees"]))
-    assert sizes @ abs(by_bin(found) - by_bin(real)) <= 0.15 * sizes @ by_bin(real)
-    assert found["assortativity"] == pytest.approx(source["assortativity"], abs=0.03)
-    assert found["mean_distance"] == pytest.approx(source["mean_distance"], rel=0.15)
-
-
-@every_graph
 def test_compare_gives_the_sources_statistics(name):
     (found,), source = compare(DATA / "graphs" / name, engine="local")["graphs"], EXPECTED[name]["source"]
     for key in ("nodes", "edges", "max_degree", "top_degree_sum", "triangles"):
@@ -68,6 +48,10 @@ def test_compare_gives_the_sources_statistics(name):
     for key, tolerance in (("mean_clustering", 0.02), ("transitivity", 0.02), ("mean_distance", 0.05)):
         assert found[key] == pytest.approx(source[key], rel=tolerance), key
     assert found["assortativity"] == pytest.approx(source["assortativity"], abs=0.005)
+    real = STRUCTURE[f"graphs/{name}"]
+    assert found["components"] == real["components"]
+    assert found["largest_component"] / found["nodes"] == pytest.approx(real["giant"], abs=1e-4)
+    assert found["modularity"] == pytest.approx(real["modularity"], abs=0.015)
 
 
 @pytest.mark.parametrize(("name", "nodes", "edges"), FORMATS or [("none", 0, 0)])

@@ -7,10 +7,14 @@ from tcl_spark import InputError, Model, generate
 from tests.helpers import ROOT, manifest_of
 
 VERSION_1 = ROOT / "tests/fixtures/version1"
+VERSION_2 = ROOT / "tests/fixtures/version2"
+RELEASED = json.loads((VERSION_1.parent / "checksums.json").read_text())
+every_version = pytest.mark.parametrize("stored", [VERSION_1, VERSION_2], ids=["1", "2"])
 
 
-def test_save_and_load(tmp_path):
-    model = Model.load(VERSION_1)
+@every_version
+def test_save_and_load(tmp_path, stored):
+    model = Model.load(stored)
     model.save(tmp_path / "new/model.json")
     assert Model.load(tmp_path / "new/model.json") == model
     with pytest.raises(InputError, match="overwrite=True"):
@@ -20,7 +24,7 @@ def test_save_and_load(tmp_path):
 @pytest.mark.parametrize(
     ("edit", "message"),
     [
-        ({"format_version": 2}, "format version 2.*Upgrade"),
+        ({"format_version": 3}, "format version 3.*Upgrade"),
         ({"format_version": None}, "format_version"),
         ({"rho": 1.5}, '"rho" must be a number from 0 to 1, but found 1.5'),
         ({"rho": float("nan")}, '"rho"'),
@@ -50,15 +54,24 @@ def test_what_is_no_model_is_refused(tmp_path, size, message):
         Model.load(tmp_path / "m.json")
 
 
-def test_a_version_1_output_still_verifies(engine, cli):
-    assert cli("verify", VERSION_1, "--engine", engine)[0] == 0
+@every_version
+def test_a_stored_output_still_verifies(engine, cli, stored):
+    assert cli("verify", stored, "--engine", engine)[0] == 0
 
 
-@pytest.mark.parametrize("method", ["tcl", "cl", "matched"])
-def test_a_version_1_model_still_gives_the_same_edges(method, tmp_path):
-    released = json.loads((VERSION_1.parent / "checksums.json").read_text())[method]
-    for scale, checksum in released.items():
-        graph = generate(Model.load(VERSION_1), method=method, scale=float(scale), engine="local")
+@pytest.mark.parametrize(
+    ("key", "stored", "options"),
+    [
+        *((method, VERSION_1, {"method": method}) for method in ("tcl", "cl", "matched")),
+        ("matched, format 2", VERSION_2, {"method": "matched"}),
+        ("matched, format 2, scale_hubs", VERSION_2, {"method": "matched", "scale_hubs": True}),
+        ("example:epinions", "example:epinions", {"method": "matched"}),
+        ("example:epinions-communities", "example:epinions-communities", {"method": "matched"}),
+    ],
+)
+def test_a_stored_model_still_gives_the_same_edges(key, stored, options, tmp_path):
+    for scale, checksum in RELEASED[key].items():
+        graph = generate(Model.load(stored), scale=float(scale), engine="local", **options)
         assert graph.write(tmp_path / scale)["checksum"] == checksum
 
 
@@ -74,7 +87,8 @@ def test_a_newer_manifest_is_refused(cli, tmp_path):
         assert code == 2 and "format version 2" in error
 
 
-def test_a_version_1_model_is_saved_byte_for_byte(tmp_path):
+@every_version
+def test_a_stored_model_is_saved_byte_for_byte(tmp_path, stored):
     """A job is named by these bytes, so a finished one would otherwise be redone."""
-    Model.load(VERSION_1).save(tmp_path / "m.json")
-    assert (tmp_path / "m.json").read_bytes() == (VERSION_1 / "model.json").read_bytes()
+    Model.load(stored).save(tmp_path / "m.json")
+    assert (tmp_path / "m.json").read_bytes() == (stored / "model.json").read_bytes()

@@ -19,7 +19,7 @@ def test_run_reports_and_fails_on_a_threshold(cli, tmp_path):
     command = ["run", source, tmp_path / "out", "--engine", "local", "--report", "--max-clustering-error"]
     code, table, error = cli(*command, 0.1)
     assert code == 1 and "--max-clustering-error is 0.1" in error
-    assert "mean clustering" in table and re.search(r"out (matches|differs from) <b>", table)
+    assert "mean clustering" in table and re.search(r"out differs from <b>", table)
     page, report = (tmp_path / "out/report.html").read_text(), json.loads((tmp_path / "out/report.json").read_text())
     assert "<b>" not in page and "&lt;b&gt;$x$&amp;.txt" in page
     assert page.count("data:image/svg+xml") == 2 and "http" not in page
@@ -61,3 +61,33 @@ def test_a_generated_graph_is_measured_alike_wherever_it_is_held(spark, tmp_path
     graphs = compare(tmp_path / "out", *held.values(), engine="local")["graphs"]
     found = [{key: value for key, value in graph.items() if key not in ("name", "input")} for graph in graphs]
     assert found[0] == found[1] == found[2] and found[0]["isolated_nodes"] > 0
+
+
+def test_the_verdict_and_the_thresholds_cover_components_and_communities(tmp_path):
+    joined, apart = nx.connected_caveman_graph(40, 8), nx.caveman_graph(40, 8)
+    random = nx.random_regular_graph(7, 320, seed=1)
+    same, split, mixed = compare(joined, joined, apart, random, engine="local")["comparisons"]
+    assert "in every measure" in same["summary"]
+    differing = split["summary"].partition("It matches")[0]
+    assert "the largest component's share (-0.975)" in differing and "the clustering distribution" in differing
+    assert "modularity (-0." in mixed["summary"] and "between communities (+0." in mixed["summary"]
+    for name, other in {
+        "component_error": apart,
+        "clustering_ks": apart,
+        "modularity_error": random,
+        "crossing_error": random,
+    }.items():
+        limit = {f"max_{name}": 0.05}
+        assert compare(joined, joined, engine="local", **limit)
+        with pytest.raises(TclSparkError, match=f"--max-{name.replace('_', '-')} is 0.05"):
+            compare(joined, other, engine="local", **limit)
+
+
+def test_a_report_from_before_the_newest_measures_is_made_again(cli, tmp_path):
+    source = write_edges(tmp_path / "caves.txt", nx.connected_caveman_graph(9, 5).edges)
+    command, path = ["run", source, tmp_path / "out", "--engine", "local", "--report"], tmp_path / "out/report.json"
+    assert cli(*command)[0] == 0
+    report = json.loads(path.read_text())
+    graphs = [{key: value for key, value in graph.items() if key != "modularity"} for graph in report["graphs"]]
+    path.write_text(json.dumps(report | {"graphs": graphs}))
+    assert cli(*command, "--max-modularity-error", 1)[0] == 0 and json.loads(path.read_text()) == report

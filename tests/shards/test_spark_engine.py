@@ -3,7 +3,7 @@ import numpy as np
 import pytest
 from pyspark.sql import functions as F
 
-from tcl_spark import Model, fit, generate
+from tcl_spark import Model, TclSparkError, fit, generate
 from tcl_spark.shards.engines.routing import routes_for
 from tests.helpers import MODEL, local_edges, model_of, ordered, read_edges
 
@@ -37,3 +37,12 @@ def test_graphframes_in_and_out(spark, graphframes):
     degrees = np.bincount(local_edges(Model.load(MODEL)).ravel())
     assert dict(frame.degrees.collect()) == {node: degree for node, degree in enumerate(degrees) if degree}
     assert fit(frame).nodes == np.count_nonzero(degrees)
+
+
+def test_a_missing_graphframes_jar_is_named_by_its_coordinates(spark, monkeypatch):
+    def missing(*_):
+        raise RuntimeError("java.lang.ClassNotFoundException: org.graphframes.GraphFramePythonAPI")
+
+    monkeypatch.setattr("graphframes.GraphFrame", missing)
+    with pytest.raises(TclSparkError, match=r"--packages io\.graphframes:graphframes-spark\d_2\.1\d:\d"):
+        generate(Model.load(MODEL), engine="local", spark=spark).to_graphframe()

@@ -76,15 +76,18 @@ def test_both_engines_keep_ids_alike(spark, tmp_path, name, kind):
         read = pq.read_table if kind == "parquet" else partial(pyarrow.csv.read_csv, parse_options=parsing)
         return [tuple(row.values()) for part in table.glob("part-*") for row in read(part).to_pylist()]
 
-    graph, checksums = nx.relabel_nodes(nx.karate_club_graph(), name), set()
+    graph, checksums, vertices = nx.relabel_nodes(nx.karate_club_graph(), name), set(), set()
     for engine, other in [("local", "spark"), ("spark", "local")]:
         out = tmp_path / engine
         checksums.add(run(graph, out, keep_ids=True, method="matched", format=kind, engine=engine)["checksum"])
         generated = nx.Graph(rows(out / "edges"))
-        assert dict(rows(out / "vertices")) == dict(generated.degree) == dict(graph.degree)
+        vertices.add(frozenset(rows(out / "vertices")))
+        community = {node: label for node, _, label in rows(out / "vertices")}
+        assert nx.community.modularity(generated, nx.utils.groups(community).values()) > 0.3
+        assert dict(row[:2] for row in rows(out / "vertices")) == dict(generated.degree) == dict(graph.degree)
         assert not nx.utils.edges_equal(generated.edges, graph.edges)
         assert verify(out, engine=other)["options"]["keep_ids"]
-    assert len(checksums) == 1
+    assert len(checksums) == len(vertices) == 1
 
 
 def test_digests_are_spark_sqls(spark):

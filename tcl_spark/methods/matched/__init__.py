@@ -1,5 +1,5 @@
-"""The matched method, which keeps every degree and is calibrated to the source's clustering, mixing and distances.
+"""The matched method, which keeps every degree and the source's communities, and is calibrated to its clustering.
 
-Each shard seats its nodes on a ring (`seating`), links near ones (`linking`) and places the last stubs (`repair`).
-The shards then swap the ends of their long edges (`across`). It does not model communities or components.
+`fitting` reduces the source's communities to profiles, and `communities` shares the nodes among copies of those. Each
+is built as one of the `rings`. A model of format 1 has no profiles, and gets a `single` ring in each shard.
 """

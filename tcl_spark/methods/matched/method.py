@@ -5,16 +5,21 @@ from typing import Any
 
 from tcl_spark.generation.collisions import CollisionStep
 from tcl_spark.generation.growth import Growth
-from tcl_spark.measure.distances import measure_distances, source_count
-from tcl_spark.measure.structure import bin_sizes, measure_clustering, measure_mixing
+from tcl_spark.measure.structure import bin_sizes
 from tcl_spark.methods.base import Costs, Fields, Method, Sizes
-from tcl_spark.methods.matched import across
-from tcl_spark.methods.matched.calibration import calibrate, ring_count
-from tcl_spark.methods.matched.part import read_part
+from tcl_spark.methods.matched.across import swap_ends
+from tcl_spark.methods.matched.communities.blueprint import make_blueprint
+from tcl_spark.methods.matched.communities.placement import Placement, place
+from tcl_spark.methods.matched.communities.tables import tables_of
+from tcl_spark.methods.matched.fitting.calibration import calibrate
+from tcl_spark.methods.matched.fitting.source import measure_source
+from tcl_spark.methods.matched.part import CommunityModel, read_part
 from tcl_spark.methods.matched.queue import pair_queue
-from tcl_spark.methods.matched.recipe import make_recipe
+from tcl_spark.methods.matched.schedule import community_kernels
+from tcl_spark.methods.matched.single import build_single_ring
 from tcl_spark.runtime.checks import require
 from tcl_spark.shards.degrees import Histogram
+from tcl_spark.shards.exchange import Kernel
 from tcl_spark.shards.graph import ShardedGraph
 
 
@@ -24,13 +29,7 @@ class Matched(Method):
 
     @staticmethod
     def fit(graph: ShardedGraph) -> Fields:
-        engine, histogram = graph.engine, graph.histogram
-        mixing = measure_mixing(engine, graph.shards, histogram)
-        clustering = measure_clustering(engine, graph.shards, histogram, mixing.upward_wedges, seed=0)
-        distance = None
-        if ring_count(graph.edges) == 1:  # one ring of several says nothing about the distances in the whole
-            distance = measure_distances(engine, graph.shards, source_count(graph.edges), seed=0).mean
-        return {"matched": calibrate(histogram, mixing.bin_edges, clustering.by_bin, mixing.assortativity, distance)}
+        return {"matched": calibrate(graph, *measure_source(graph))}
 
     @staticmethod
     def read(document: dict[str, Any], histogram: Histogram) -> Fields:
@@ -39,11 +38,26 @@ class Matched(Method):
         require(document, "matched", isinstance(document["matched"], dict), "an object")
         return {"matched": read_part(document["matched"], bins=len(bin_sizes(histogram)))}
 
+    @staticmethod
+    def format_of(fitted: Fields) -> int:
+        return 2 if isinstance(fitted.get("matched"), CommunityModel) else 1
+
+    def communities(self, histogram: Histogram) -> Placement | None:
+        model = self.fitted["matched"]
+        if not isinstance(model, CommunityModel):
+            return None
+        return place(tables_of(model.profiles, len(model.clustering)), histogram, self._scale(histogram))
+
+    def _scale(self, histogram: Histogram) -> float:
+        return histogram.nodes / self.fitted["nodes"]
+
     def grow(self, growth: Growth) -> None:
-        layout = growth.layout
-        recipe = make_recipe(layout.histogram, self.fitted["matched"], layout.shards)
+        layout, model = growth.layout, self.fitted["matched"]
+        kernels: list[Kernel] = [partial(build_single_ring, layout, model), partial(swap_ends, layout)]
+        if isinstance(model, CommunityModel):
+            kernels = community_kernels(layout, make_blueprint(model, layout.histogram, self._scale(layout.histogram)))
         with growth.phase("rings"):
-            growth.propose("rings", [partial(across.deal_ring, layout, recipe), partial(across.swap_ends, layout)])
+            growth.propose("rings", kernels)
 
     def resolve(self, step: CollisionStep) -> None:
         pair_queue(step)

@@ -37,11 +37,17 @@ class Shards:
 class Engine(Protocol):
     shards: int
 
+    def resized(self, shards: int, edges: int) -> "Engine":
+        """An engine in the same place, for another graph."""
+
     def advance(self, name: str, source: Shards | None, kernels: Sequence[Kernel]) -> Shards:
         """Run the kernels with an exchange between each two. `source` is used up; None means empty shards."""
 
+    def derive(self, name: str, source: Shards, kernels: Sequence[Kernel]) -> Shards:
+        """Run the kernels likewise, but leave `source` as it is."""
+
     def ask(self, name: str, source: Shards, kernels: Sequence[Kernel]) -> Reports:
-        """Run the kernels likewise, but leave `source` as it is and return only the reports."""
+        """Run the kernels likewise, leave `source` as it is, and return only the reports."""
 
     def fetch(self, source: Shards) -> list[Arrays]:
         """Every shard's state, in this process. Only for a user who asks for the whole graph."""

@@ -28,6 +28,9 @@ class LocalEngine:
         self.shards = shards
         self._threads = threads
 
+    def resized(self, shards: int, edges: int) -> "LocalEngine":
+        return LocalEngine(shards, self._threads)
+
     def each(self, work: Callable[[int], T], items: Iterable[int]) -> list[T]:
         if self._threads == 1:
             return [work(item) for item in items]
@@ -38,8 +41,11 @@ class LocalEngine:
         states = source.handle if source else [{} for _ in range(self.shards)]
         return Shards(states, self._chain(states, kernels, []))
 
+    def derive(self, name: str, source: Shards, kernels: Sequence[Kernel]) -> Shards:
+        return self.advance(name, Shards(list(source.handle), source.reports), kernels)
+
     def ask(self, name: str, source: Shards, kernels: Sequence[Kernel]) -> Reports:
-        return self._chain(list(source.handle), kernels, [])
+        return self.derive(name, source, kernels).reports
 
     def fetch(self, source: Shards) -> list[Arrays]:
         return source.handle

@@ -96,11 +96,17 @@ class SparkEngine:
         self._routes = routes_for(shards, self._tasks)
         self._is_large = edges > TASK_EDGES
 
+    def resized(self, shards: int, edges: int) -> "SparkEngine":
+        return SparkEngine(self.spark, self.work, shards, edges)
+
     def advance(self, name: str, source: Shards | None, kernels: Sequence[Kernel]) -> Shards:
         result = self._store(name, lambda: self._states(source), kernels)
         if source is not None:
             source.handle.delete()
         return result
+
+    def derive(self, name: str, source: Shards, kernels: Sequence[Kernel]) -> Shards:
+        return self._store(name, lambda: self._states(source), kernels)
 
     def load(self, name: str, blocks: DataFrame, spread: Spread, kernels: Sequence[Kernel]) -> Shards:
         """Start from packed blocks in no particular order, which `spread` turns into mail."""

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from tcl_spark.methods.matched.ring import Ring
-from tcl_spark.methods.matched.seating import PLACE, Seats
-from tcl_spark.shards.arrays import Array, contains, distinct, ints, owners_of, run_heads
+from tcl_spark.methods.matched.rings.ring import Ring
+from tcl_spark.methods.matched.rings.seating import PLACE, Seats
+from tcl_spark.shards.arrays import Array, contains, distinct, ints, owners_of, ranks_in, run_heads, starts_of
 from tcl_spark.shards.codec import stable_order
 from tcl_spark.shards.draws import Stream
 
@@ -19,11 +19,9 @@ class _Changes:
     def __init__(self, ring: Ring) -> None:
         self._ring, self._added, self._split = ring, ints(), ints()
 
-    def join(self, stubs: Array, edges: Array, spots: Array) -> Array:
-        """Try each two successive stubs, with the edge at their spot to split. Returns the stubs that are left."""
-        ring, paired = self._ring, 2 * len(spots)
-        s, t = stubs[0:paired:2], stubs[1:paired:2]
-        victim = edges.take(spots % len(edges)) if len(edges) else ring.key(s, s)
+    def join(self, stubs: Array, firsts: Array, victim: Array) -> Array:
+        """Try the stub at each of `firsts` with the next, and an edge to split. Returns the stubs that are left."""
+        ring, s, t = self._ring, stubs.take(firsts), stubs.take(firsts + 1)
         x, y = ring.pair.high(victim), ring.pair.low(victim)
         direct = self._is_new(s, t)
         splits = ~direct & (x != y) & self._is_new(s, x) & self._is_new(t, y) & ~contains(self._split, victim)
@@ -31,7 +29,7 @@ class _Changes:
         done = (direct | splits) & _first_to_claim([*additions, (splits, victim)])
         self._added = distinct(np.concatenate([self._added, *(keys[moves & done] for moves, keys in additions)]))
         self._split = distinct(np.concatenate([self._split, victim[splits & done]]))
-        return np.concatenate([s[~done], t[~done], stubs[paired:]])
+        return np.concatenate([s[~done], t[~done], np.delete(stubs, np.append(firsts, firsts + 1))])
 
     def apply(self, stubs_left: Array) -> None:
         ring = self._ring
@@ -41,7 +39,9 @@ class _Changes:
 
     def _is_new(self, one: Array, other: Array) -> Array:
         keys = self._ring.key(one, other)
-        return (one != other) & ~contains(self._ring.edges, keys) & ~contains(self._added, keys)
+        # Two guests may be linked on another ring already.
+        may_meet = (one != other) & ~(self._ring.is_guest.take(one) & self._ring.is_guest.take(other))
+        return may_meet & ~contains(self._ring.edges, keys) & ~contains(self._added, keys)
 
 
 def _first_to_claim(claims: list[tuple[Array, Array]]) -> Array:
@@ -55,7 +55,7 @@ def _first_to_claim(claims: list[tuple[Array, Array]]) -> Array:
 
 
 def repair_nearby(ring: Ring, seats: Seats, share: float, stream: Stream) -> None:
-    """Place a share of the stubs with all four nodes close together. Joining far ones would shorten distances."""
+    """On a sole ring, place a share of the stubs with all four nodes close together, which keeps distances long."""
     stubs, is_sturdy = owners_of(ring.left), ring.budgets >= _STURDY_DEGREE
     chosen = is_sturdy[stubs] & (stream.unit(len(stubs)) < share)
     untouched, stubs = stubs[~chosen], stubs[chosen]
@@ -71,15 +71,24 @@ def repair_nearby(ring: Ring, seats: Seats, share: float, stream: Stream) -> Non
         first = stubs[:-1:2]
         reach = 2 * ring.budgets.take(first) * (len(edges) // len(positions) + 1)
         spots = np.searchsorted(edge_positions, positions.take(first)) + stream.below_each(2 * reach) - reach
-        stubs = changes.join(stubs, edges, spots)
+        victims = edges.take(spots % len(edges)) if len(edges) else ring.key(first, first)
+        stubs = changes.join(stubs, 2 * np.arange(len(first)), victims)
     changes.apply(np.concatenate([untouched, stubs]))
 
 
 def repair_at_random(ring: Ring, stream: Stream) -> None:
     stubs, changes = owners_of(ring.left), _Changes(ring)
+    edges = np.append(ring.edges, 0)  # a ring without edges is offered a loop, which is never split
+    sizes = np.bincount(ring.rings.take(ring.pair.high(ring.edges)), minlength=ring.recipe.rings[-1] + 1)
+    starts = np.where(sizes, starts_of(sizes)[:-1], len(ring.edges))
     for _ in range(_RANDOM_PASSES):
-        if len(stubs) < 2:
+        stubs = stubs.take(stream.order(len(stubs))) if len(stubs) > 1 else stubs
+        stubs = stubs.take(stable_order(ring.rings.take(stubs)))
+        counts = np.bincount(ring.rings.take(stubs))
+        rings = owners_of(counts // 2)
+        if not len(rings):
             break
-        stubs = stubs.take(stream.order(len(stubs)))
-        stubs = changes.join(stubs, ring.edges, stream.raw(len(stubs) // 2))
+        firsts = starts_of(counts).take(rings) + 2 * ranks_in(counts // 2)
+        spots = starts.take(rings) + stream.below_each(np.maximum(sizes.take(rings), 1))
+        stubs = changes.join(stubs, firsts, edges.take(spots))
     changes.apply(stubs)

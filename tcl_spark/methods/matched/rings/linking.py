@@ -1,31 +1,34 @@
-"""One pass over a ring: each pair of bins offers its quota of edges within a window, and nodes take the nearest."""
+"""One pass over a ring: each pair of cells offers its quota of edges within a window, and nodes take the nearest."""
 
 from typing import NamedTuple
 
 import numpy as np
 
-from tcl_spark.methods.matched.ring import NEARNESS_STEPS, Ring, rounded
-from tcl_spark.methods.matched.seating import CIRCUMFERENCE, PLACE, Seats
+from tcl_spark.methods.matched.rings.ring import NEARNESS_STEPS, Ring, rounded
+from tcl_spark.methods.matched.rings.seating import CIRCUMFERENCE, PLACE, Seats
 from tcl_spark.shards.arrays import Array, ints, owners_of, ranges, ranks_in, run_heads, starts_of
 from tcl_spark.shards.codec import stable_order
 from tcl_spark.shards.draws import Stream
 
+_NEARLY_ALL = 0.85
+_BLUR = 0.25
 _MAX_TWINS = 8  # how many members of a clique share their outside neighbours
 
 
 class _Looks(NamedTuple):
-    """A row for each free node and each bin that it looks into."""
+    """A row for each free node and each cell that it looks into."""
 
     seat: Array  # the node's index among the free seats
-    target: Array  # the bin
-    pair: Array  # the pair of bins, as an index into the next three
+    target: Array  # the cell
+    pair: Array  # the pair of cells, as an index into the next four
+    row: Array  # the pair's place in the recipe
     own: Array
     seen: Array
     due: Array  # the edges that the pair should get
 
 
 class _Windows(NamedTuple):
-    """Per look: `span` seats from `low` on, counted within the target bin, which has `size` seats from `first` on."""
+    """Per look: `span` seats from `low` on, counted within the target cell, which has `size` seats from `first` on."""
 
     low: Array
     span: Array
@@ -43,14 +46,30 @@ class _Offers(NamedTuple):
     nearness: Array
 
 
+def link_complete_pairs(ring: Ring, stream: Stream) -> None:
+    """Join cells in which nearly every node is to meet every other. Windows would miss some of them."""
+    own, seen = ring.recipe.own, ring.recipe.seen
+    density = ring.goal / np.maximum(ring.members[own] * (ring.members[seen] - (own == seen)), 1)
+    # The guests that a ring happened to get blur its goal. A larger gap means that scaling has stretched it.
+    density = np.where(np.abs(density - ring.recipe.density) < _BLUR, ring.recipe.density, density)
+    rows = np.flatnonzero((density >= _NEARLY_ALL) & (own <= seen))
+    widths, firsts = ring.members[seen[rows]], starts_of(ring.members)
+    sizes = ring.members[own[rows]] * widths
+    row = np.repeat(rows, sizes)
+    down, across = np.divmod(ranks_in(sizes), np.repeat(widths, sizes))
+    one, other = firsts.take(own.take(row)) + down, firsts.take(seen.take(row)) + across
+    chosen = np.flatnonzero((one < other) & (stream.unit(len(row)) < density.take(row)))
+    ring.accept_nearest(one.take(chosen), other.take(chosen), stream.below(NEARNESS_STEPS, len(chosen)))
+
+
 def link(ring: Ring, seats: Seats, widths: Array, stream: Stream) -> None:
-    """`widths` has each pair of bins' window as a share of the ring. If all are infinite, nearness does not count."""
+    """`widths` has each pair of cells' window as a share of the ring. If all are infinite, nearness does not count."""
     is_free = ring.left.take(seats.nodes) > 0
     free = Seats(seats.nodes.compress(is_free), seats.places.compress(is_free))
     if len(free.nodes) < 2:
         return
-    counts = np.bincount(PLACE.high(free.places), minlength=ring.bin_count)
-    looks = _looks_for(ring.quota(), counts)
+    counts = np.bincount(PLACE.high(free.places), minlength=ring.cell_count)
+    looks = _looks_for(ring, counts)
     offers = _pick_partners(free.places, looks, _windows_for(ring, free, counts, looks, widths), stream)
     if np.isinf(widths).all():
         offers = offers._replace(nearness=stream.below(NEARNESS_STEPS, len(offers.one)))
@@ -59,32 +78,34 @@ def link(ring: Ring, seats: Seats, widths: Array, stream: Stream) -> None:
     ring.accept_nearest(free.nodes.take(offers.one), free.nodes.take(offers.other), offers.nearness)
 
 
-def _looks_for(quota: Array, counts: Array) -> _Looks:
-    """Of two bins, the one with fewer free nodes looks into the other."""
-    rank = stable_order(stable_order(counts))
-    own, seen = np.nonzero((rank[:, None] <= rank) & (quota > 0) & (counts > 0))
-    pair, due = owners_of(counts[own]), np.where(own == seen, 0.5, 1.0) * quota[own, seen]
-    return _Looks(ranges(starts_of(counts)[own], counts[own]), seen.take(pair), pair, own, seen, due)
+def _looks_for(ring: Ring, counts: Array) -> _Looks:
+    """Of two cells, the one with fewer free nodes looks into the other."""
+    rank, quota, own, seen = stable_order(stable_order(counts)), ring.quota(), ring.recipe.own, ring.recipe.seen
+    row = np.flatnonzero(quota > 0)
+    row = row.compress(rank.take(own.take(row)) <= rank.take(seen.take(row)))
+    own, seen = own[row], seen[row]
+    pair, due = owners_of(counts[own]), np.where(own == seen, 0.5, 1.0) * quota[row]
+    return _Looks(ranges(starts_of(counts)[own], counts[own]), seen.take(pair), pair, row, own, seen, due)
 
 
-def _beside_bin(ring: Ring, free: Seats, values: Array, counts: Array) -> Array:
-    """Each free node's value over the mean of its bin, which has `counts` nodes."""
-    return values.take(free.nodes) / (ring.by_bin(values) / np.maximum(counts, 1)).take(PLACE.high(free.places))
+def _beside_cell(ring: Ring, free: Seats, values: Array, counts: Array) -> Array:
+    """Each free node's value over the mean of its cell, which has `counts` nodes."""
+    return values.take(free.nodes) / (ring.by_cell(values) / np.maximum(counts, 1)).take(PLACE.high(free.places))
 
 
 def _windows_for(ring: Ring, free: Seats, counts: Array, looks: _Looks, widths: Array) -> _Windows:
-    """A node with a larger budget than its bin's looks further, and one with more stubs left asks for more."""
-    appetite = _beside_bin(ring, free, ring.left, counts).take(looks.seat)
-    breadth = _beside_bin(ring, free, ring.budgets, ring.members).take(looks.seat)
-    reach = ints(np.minimum(widths[looks.own, looks.seen].take(looks.pair) * breadth, 0.5) * CIRCUMFERENCE)
+    """A node with a larger budget than its cell's looks further, and one with more stubs left asks for more."""
+    appetite = _beside_cell(ring, free, ring.left, counts).take(looks.seat)
+    breadth = _beside_cell(ring, free, ring.budgets, ring.members).take(looks.seat)
+    reach = ints(np.minimum(widths[looks.row].take(looks.pair) * breadth, 0.5) * CIRCUMFERENCE)
     position = PLACE.low(free.places).take(looks.seat)
     size, first = counts.take(looks.target), starts_of(counts).take(looks.target)
 
     def index(at: Array) -> Array:
-        """Where a position falls in the target bin, counting on past its end round the ring."""
+        """Where a position falls in the target cell, counting on past its end round the ring."""
         return np.searchsorted(free.places, PLACE.pack(looks.target, PLACE.low(at))) - first + PLACE.high(at) * size
 
-    # Within a bin each node looks only ahead, so that a pair comes up once.
+    # Within a cell each node looks only ahead, so that a pair comes up once.
     low = np.where((looks.own == looks.seen).take(looks.pair), looks.seat - first + 1, index(position - reach))
     span = np.clip(index(position + reach) - low, 0, size)
     return _Windows(low, span, first, size, reach, weight=span * appetite / breadth)

@@ -1,0 +1,110 @@
+"""Louvain's method (Blondel, Guillaume, Lambiotte and Lefebvre, 2008), with many nodes moving at once."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from tcl_spark.measure.labelling import component_labels
+from tcl_spark.shards.arrays import Array, owners_of, ranges, run_heads, starts_of, sum_by
+from tcl_spark.shards.codec import Pair, first_to_fit, summed_by_key
+from tcl_spark.shards.draws import Stream
+
+_MAX_LEVELS = 12
+_MAX_SWEEPS = 40
+_SETTLED = 1000  # sweeps end when fewer than one node in so many may still want to move
+
+
+@dataclass(frozen=True, eq=False)
+class _Level:
+    """Weighted links in both directions, in order of `one`. A node's volume includes the links within it."""
+
+    one: Array
+    other: Array
+    weights: Array
+    volumes: Array
+
+    @cached_property
+    def counts(self) -> Array:
+        return np.bincount(self.one, minlength=len(self.volumes))
+
+    def contracted(self, labels: Array) -> "_Level":
+        size = int(labels.max()) + 1
+        one, other, pair = labels.take(self.one), labels.take(self.other), Pair.below(size)
+        between = one != other
+        keys, weights = summed_by_key(pair.pack(one, other).compress(between), self.weights.compress(between))
+        return _Level(pair.high(keys), pair.low(keys), weights, sum_by(labels, self.volumes, size))
+
+
+def best_of(nodes: Array, gains: Array) -> Array:
+    """For rows in order of node, each node's first row with its highest gain."""
+    if not len(nodes):
+        return nodes
+    heads = np.flatnonzero(run_heads(nodes))
+    rows = np.flatnonzero(gains == np.repeat(np.maximum.reduceat(gains, heads), np.diff(heads, append=len(nodes))))
+    return rows.compress(run_heads(nodes.take(rows)))
+
+
+def better_communities(
+    votes: tuple[Array, Array, Array], labels: Array, volumes: Array, totals: Array, cap: int
+) -> tuple[Array, Array]:
+    """The nodes that would raise modularity by a move, and where to. `votes` is (node, community, links), by node."""
+    nodes, offered, links = votes
+    own, is_home = volumes.take(nodes), offered == labels.take(nodes)
+    others, stubs = totals.take(offered) - own * is_home, float(totals.sum())
+    gains = links - own * (others / stubs)
+    staying = -volumes * ((totals.take(labels) - volumes) / stubs)
+    staying[nodes.compress(is_home)] = gains.compress(is_home)
+    rows = np.flatnonzero((gains > staying.take(nodes)) & (others + own <= cap))
+    rows = rows.take(best_of(nodes.take(rows), gains.take(rows)))
+    return nodes.take(rows), offered.take(rows)
+
+
+def _moved(level: _Level, labels: Array, cap: int, stream: Stream) -> Array:
+    """A sweep moves a random half of the restless nodes, since neighbours that move together only trade places."""
+    size, labels, starts = len(labels), labels.copy(), starts_of(level.counts)
+    pair, is_restless = Pair.below(size), level.counts > 0
+    for _ in range(_MAX_SWEEPS):
+        restless = np.flatnonzero(is_restless)
+        if len(restless) * _SETTLED < size:
+            break
+        active = restless.compress(stream.below(2, len(restless)))
+        is_restless[active] = False
+        slots = ranges(starts.take(active), level.counts.take(active))
+        keys = pair.pack(level.one.take(slots), labels.take(level.other.take(slots)))
+        keys, links = summed_by_key(keys, level.weights.take(slots))
+        totals = sum_by(labels, level.volumes, size)
+        nodes, targets = better_communities(
+            (pair.high(keys), pair.low(keys), links), labels, level.volumes, totals, cap
+        )
+        allowed = first_to_fit(targets, level.volumes.take(nodes), cap - totals)
+        nodes, targets = nodes.take(allowed), targets.take(allowed)
+        labels[nodes] = targets
+        counts = level.counts.take(nodes)
+        around = level.other.take(ranges(starts.take(nodes), counts))
+        is_restless[around.compress(labels.take(around) != targets.take(owners_of(counts)))] = True
+        is_restless[nodes] = True
+    return labels
+
+
+def _connected_parts(level: _Level, labels: Array) -> Array:
+    """Number the connected pieces of the communities from 0."""
+    inside = (labels.take(level.one) == labels.take(level.other)) & (level.one < level.other)
+    lowest = component_labels(len(labels), level.one.compress(inside), level.other.compress(inside))
+    return (np.cumsum(lowest == np.arange(len(labels))) - 1).take(lowest)
+
+
+def _grouped(level: _Level, cap: int, stream: Stream, depth: int) -> Array:
+    """Group the nodes, group the groups, and then let the nodes move again among the result."""
+    labels = _connected_parts(level, _moved(level, np.arange(len(level.volumes)), cap, stream))
+    if depth == _MAX_LEVELS or labels[-1] == len(labels) - 1:
+        return labels
+    labels = _grouped(level.contracted(labels), cap, stream, depth + 1).take(labels)
+    return _connected_parts(level, _moved(level, labels, cap, stream))
+
+
+def louvain(nodes: int, one: Array, other: Array, cap: int, seed: int) -> Array:
+    """Each node's community: connected, numbered from 0, and of at most `cap` edge ends unless one node has more."""
+    one, other = np.concatenate([one, other]), np.concatenate([other, one])
+    links = _Level(one, other, np.ones(len(one), np.int64), np.bincount(one, minlength=nodes))
+    return _grouped(links.contracted(np.arange(nodes)), cap, Stream(seed, "louvain"), 1)

@@ -1,0 +1,84 @@
+"""Calibrate the matched method: build a trial graph again and again, and nudge each knob towards the source's figures.
+
+A source beyond `TRIAL_EDGES` is scaled down for this, so the cost stops growing with it.
+"""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from tcl_spark.measure.structure import Clustering
+from tcl_spark.methods.matched.fitting import source
+from tcl_spark.methods.matched.fitting.knobs import LEAST_COHESION, Goal, Knobs
+from tcl_spark.methods.matched.fitting.trials import DRIVER_EDGES, run_trial, widened
+from tcl_spark.methods.matched.part import CommunityModel
+from tcl_spark.runtime.progress import log
+from tcl_spark.shards.arrays import Array
+from tcl_spark.shards.graph import ShardedGraph
+
+_RUNS = (8, 16)
+_RUNS_ON_THE_ENGINE = 5
+_EDGES_IN_ALL_RUNS = 4_000_000
+_LEAST_RESIZED_EDGES = 5000  # a smaller source is too noisy to show what its size does
+_SHRINKING_RUNS = 8
+_PROBE = 0.6  # the factor on cohesion by which its effect is measured
+
+
+def _gain(run: int, runs: int) -> float:
+    """The steps shrink, so that the last ones average the noise of single runs away."""
+    runs = max(runs, _RUNS[0])
+    return min(0.8, runs / 4 / (run + 1)) * (1 if run < runs * 0.75 else 0.5)
+
+
+def _chance_surplus(graph: ShardedGraph, model: CommunityModel, cells: tuple[int, ...], edges: int) -> Array:
+    """Measure clustering without cohesion at the trial's size and at a quarter, and extrapolate to the full size."""
+    bare = Knobs(model, np.full(cells, LEAST_COHESION)).fitted()
+    small, large = (
+        widened(run_trial(graph, bare, size, 0).clustering.by_bin, cells[1]) for size in (edges // 4, edges)
+    )
+    falling = np.clip(large / np.maximum(small, 1e-9), 0.25, 1) ** math.log(graph.edges / edges, 4)
+    return np.round(large * (1 - falling) * (1 - np.array(model.clustering)), 5)
+
+
+def _when_shrunk(graph: ShardedGraph, model: CommunityModel, wanted: float) -> float:
+    for run in range(_SHRINKING_RUNS):
+        got = run_trial(graph, model, graph.edges // 10, run).clustering.mean
+        factor = model.when_shrunk * ((wanted + 1e-4) / (got + 1e-4)) ** (3 * _gain(run, _SHRINKING_RUNS))
+        model = replace(model, when_shrunk=round(max(0.01, min(factor, 2.5)), 3))
+    return model.when_shrunk
+
+
+def _when_copied(graph: ShardedGraph, knobs: Knobs, wanted: float) -> float:
+    """Two copies lose half of the clustering that many would."""
+
+    def clustering(factor: float, copies: int) -> float:
+        model = replace(knobs, cohesion=knobs.cohesion * factor).fitted()
+        return math.log(run_trial(graph, model, copies * graph.edges, 0).clustering.mean + 1e-4)
+
+    single = clustering(1, 1)
+    loss = 2 * (single - clustering(1, 2))
+    excess = max(single - math.log(wanted + 1e-4), 0)
+    if loss - excess < 0.03:
+        return 1.0
+    effect = max((clustering(_PROBE, 1) - single) / math.log(_PROBE), 0.15)
+    return round(min(math.exp((loss - excess) / effect), 2.5), 2)
+
+
+def calibrate(graph: ShardedGraph, model: CommunityModel, clustering: Clustering) -> CommunityModel:
+    edges, cells = min(graph.edges, source.TRIAL_EDGES), clustering.by_cell[0].shape
+    is_full_size, runs = edges == graph.edges, max(_RUNS[0], min(_EDGES_IN_ALL_RUNS // edges, _RUNS[1]))
+    runs = runs if edges <= DRIVER_EDGES else _RUNS_ON_THE_ENGINE
+    goal = Goal(
+        graph.histogram, clustering, np.zeros(cells[1]) if is_full_size else _chance_surplus(graph, model, cells, edges)
+    )
+    knobs = goal.first_guess(model)
+    for run in range(runs):
+        knobs = goal.nudged(knobs, run_trial(graph, knobs.fitted(), edges, run), _gain(run, runs), is_full_size)
+        if (run + 1) % 4 == 0 or edges > DRIVER_EDGES:
+            log.info("calibration run %d of %d", run + 1, runs)
+    model, mean = knobs.fitted(), round(clustering.mean, 6)
+    if is_full_size and edges >= _LEAST_RESIZED_EDGES:
+        copied = _when_copied(graph, knobs, mean) if 2 * edges <= DRIVER_EDGES else 1.0
+        model = replace(model, when_shrunk=_when_shrunk(graph, model, mean), when_copied=copied)
+    return model

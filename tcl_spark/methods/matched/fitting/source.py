@@ -1,0 +1,59 @@
+"""Measure a source: the model before calibration, and the figures that calibration aims at."""
+
+import numpy as np
+
+from tcl_spark.measure.communities.finding import find_communities
+from tcl_spark.measure.distances import measure_distances, source_count
+from tcl_spark.measure.structure import Clustering, bin_sizes, measure_clustering, measure_mixing
+from tcl_spark.methods.matched.communities.tables import Tables, profiles_of
+from tcl_spark.methods.matched.fitting.census import take_census
+from tcl_spark.methods.matched.fitting.cores import with_cores_apart
+from tcl_spark.methods.matched.fitting.pooling import Pooling, with_unseen_islands, within_room
+from tcl_spark.methods.matched.part import CommunityModel
+from tcl_spark.runtime.progress import log
+from tcl_spark.shards.arrays import Array
+from tcl_spark.shards.degrees import Histogram
+from tcl_spark.shards.graph import ShardedGraph
+
+TRIAL_EDGES = 1 << 24
+_MODEL_BYTES = (64 << 10, 1 << 20)
+_EDGES_PER_BYTE = 5  # a tenth of a gzipped edge list, which seldom takes under two bytes an edge
+
+
+def _room(histogram: Histogram, bin_edges: Array) -> int:
+    """The bytes that the rest of the model leaves for the profiles."""
+    allowed = min(max(histogram.edges // _EDGES_PER_BYTE, _MODEL_BYTES[0]), _MODEL_BYTES[1])
+    tables = str([np.column_stack([histogram.degrees, histogram.counts]).tolist(), bin_edges.tolist()])
+    return allowed - len(tables.replace(" ", "")) - 64 * len(bin_edges) - 2048
+
+
+def _listed(values: Array, digits: int) -> list[float]:
+    return [round(value, digits) for value in values.tolist()]
+
+
+def measure_source(graph: ShardedGraph) -> tuple[CommunityModel, Clustering]:
+    """Uses up the graph's shards."""
+    engine, histogram, bins = graph.engine, graph.histogram, len(bin_sizes(graph.histogram))
+    mixing = measure_mixing(engine, graph.shards, histogram)
+    found = find_communities(graph, seed=0, refine=with_cores_apart)
+    pooling = Pooling(found)
+    census = take_census(engine, found, pooling.classes(0), bins)
+    tables: Tables = with_unseen_islands(census.tables, found.seed_rate, histogram.nodes - int(found.nodes.sum()))
+    tables, classes = within_room(pooling, tables, _room(histogram, mixing.bin_edges))
+    log.info("%s communities in %d profiles", f"{tables.communities.sum():,}", len(tables.communities))
+    clustering = measure_clustering(engine, found.graph, histogram, mixing.upward_wedges, seed=0, classes=classes)
+    distance = None
+    if graph.edges <= TRIAL_EDGES:
+        distance = round(measure_distances(engine, found.graph, source_count(graph.edges), seed=0).mean, 4)
+    model = CommunityModel(
+        bin_edges=mixing.bin_edges.tolist(),
+        clustering=_listed(clustering.by_bin, 6),
+        assortativity=None if mixing.assortativity is None else round(mixing.assortativity, 6),
+        mean_distance=distance,
+        away_share=_listed(census.away_share, 3),
+        visit_size=_listed(census.visit_size, 2),
+        team_share=[0.0] * bins,
+        drifter_share=[0.0] * bins,
+        profiles=profiles_of(tables),
+    )
+    return model, clustering

@@ -1,0 +1,74 @@
+"""Build a graph from a model, and measure it."""
+
+from dataclasses import dataclass
+from functools import cached_property, partial
+
+import numpy as np
+
+from tcl_spark.generation.adjacency import Layout
+from tcl_spark.generation.scaling import scale_histogram
+from tcl_spark.generation.tail import with_scaled_hubs
+from tcl_spark.measure.distances import measure_distances
+from tcl_spark.measure.structure import Clustering, measure_clustering, measure_mixing
+from tcl_spark.methods.matched.communities.blueprint import make_blueprint
+from tcl_spark.methods.matched.communities.placement import Placement
+from tcl_spark.methods.matched.part import CommunityModel
+from tcl_spark.methods.matched.schedule import community_kernels
+from tcl_spark.shards.arrays import Array, Arrays, distinct
+from tcl_spark.shards.codec import EdgeCodec, summed_by_key
+from tcl_spark.shards.degrees import Histogram
+from tcl_spark.shards.engines.local import LocalEngine
+from tcl_spark.shards.exchange import Inbox, Kernel, Step, shard_count
+from tcl_spark.shards.graph import LINK, NODE, ShardedGraph, node_type
+
+DRIVER_EDGES = 1 << 21
+_EXACT_WEDGES = 1 << 23
+_FIRST_SEED = 1 << 62  # far from those that people choose, whose graphs calibration should not favour
+
+
+def widened(table: Array, bins: int, axis: int = 0) -> Array:
+    """Cut or pad an axis of bins, since a trial of another size has other degrees."""
+    padding = [(0, bins if at == axis else 0) for at in range(table.ndim)]
+    return np.pad(table, padding).take(np.arange(bins), axis)
+
+
+@dataclass(frozen=True, eq=False)
+class Trial:
+    graph: ShardedGraph
+    run: int
+    clustering: Clustering
+    assortativity: float | None
+
+    @cached_property
+    def mean_distance(self) -> float:
+        sources = 64 if self.graph.edges <= DRIVER_EDGES else 32
+        return measure_distances(self.graph.engine, self.graph.shards, sources, self.run).mean
+
+
+def _as_graph(layout: Layout, placement: Placement, shard: int, _: Arrays, inbox: Inbox) -> Step:
+    """The proposals as a graph that was read, with each node's profile as its label. Repeats are left unrepaired."""
+    codec, keys = layout.codec, np.sort(inbox["proposals"])
+    local, others = codec.key.high(keys), codec.neighbour(keys)
+    links = LINK.pack(local, NODE.pack(codec.node.low(others), codec.node.high(others)))
+    links = distinct(links.compress(others != codec.node.pack(local, shard)))
+    ids = codec.node.pack(np.arange(layout.local(shard).nodes), shard)
+    degrees = np.bincount(LINK.high(links), minlength=len(ids))
+    state = {"ids": ids, "degrees": degrees, "neighbours": LINK.low(links).astype(node_type(layout.shards))}
+    classes, counts = summed_by_key(degrees.compress(degrees > 0))
+    labels = placement.profile_of(placement.community_of(ids))
+    return Step({**state, "labels": labels}, report={"degrees": classes, "counts": counts})
+
+
+def run_trial(source: ShardedGraph, model: CommunityModel, edges: int, run: int) -> Trial:
+    """In this process if the graph is small, and else on the source's engine."""
+    real, shards = source.histogram, 1 if edges <= DRIVER_EDGES else shard_count(edges)
+    engine = LocalEngine(1, 1) if edges <= DRIVER_EDGES else source.engine.resized(shards, edges)
+    histogram = scale_histogram(with_scaled_hubs(real, edges) if edges < real.edges else real, edges)
+    layout = Layout(histogram, shards, EdgeCodec.plan(histogram.nodes, shards, 1), _FIRST_SEED + run)
+    blueprint = make_blueprint(model, histogram, histogram.nodes / real.nodes)
+    kernels: list[Kernel] = [*community_kernels(layout, blueprint), partial(_as_graph, layout, blueprint.placement)]
+    built = engine.advance("trial graph", None, kernels)
+    reached = Histogram(*summed_by_key(built.reports.column("degrees"), built.reports.column("counts")))
+    mixing, classes = measure_mixing(engine, built, reached), np.arange(len(model.profiles))
+    clustering = measure_clustering(engine, built, reached, mixing.upward_wedges, run, _EXACT_WEDGES, classes)
+    return Trial(ShardedGraph(engine, built, reached), run, clustering, mixing.assortativity)

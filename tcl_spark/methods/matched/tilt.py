@@ -1,0 +1,29 @@
+"""The knob for assortativity."""
+
+import numpy as np
+
+from tcl_spark.shards.arrays import Array, sum_by
+from tcl_spark.shards.degrees import Histogram, bin_of
+
+
+def _bins(histogram: Histogram, size: int) -> Array:
+    return np.minimum(bin_of(histogram.degrees), size - 1)
+
+
+def _bin_stubs(histogram: Histogram, size: int) -> Array:
+    return sum_by(_bins(histogram, size), histogram.counts * histogram.degrees, size)
+
+
+def bin_shares(histogram: Histogram, size: int) -> Array:
+    return _bin_stubs(histogram, size) / histogram.stubs
+
+
+def tilted(histogram: Histogram, size: int, tilt: float) -> Array:
+    """A factor per pair of bins, which shifts edges towards (tilt above 0) or away from partners of like degree."""
+    squares = histogram.counts * histogram.degrees * histogram.degrees.astype(float)
+    level = np.bincount(_bins(histogram, size), squares, size) / np.maximum(_bin_stubs(histogram, size), 1)
+    share = bin_shares(histogram, size)
+    mean = np.cumsum(share * level)[-1]
+    spread = np.sqrt(np.cumsum(share * (level - mean) * (level - mean))[-1])
+    side = np.clip((level - mean) / max(spread, 1e-9), -1, 1)
+    return 1 + 0.99 * tilt * side[:, None] * side

@@ -1,0 +1,181 @@
+"""The matched method with communities, on graphs whose communities and components are known."""
+
+import json
+from collections import Counter
+from functools import cache
+
+import igraph
+import networkx as nx
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from tcl_spark import InputError, Model, fit, generate, verify
+from tcl_spark.measure.communities import finding
+from tcl_spark.methods.matched.fitting import calibration, source, trials
+from tests.helpers import assert_simple, edges_of, local_edges
+from tests.oracles import cut16, graph_of, statistics, structure
+
+BLOCKS = nx.random_partition_graph([150, 150, 100, 100, 80, 80], 0.1, 0.002, seed=1)
+ISLANDS = [nx.path_graph(2)] * 30 + [nx.complete_graph(3)] * 12 + [nx.star_graph(3)] * 6 + [nx.complete_graph(9)]
+SOURCE = nx.disjoint_union_all([BLOCKS, *ISLANDS])
+
+
+@cache
+def fitted():
+    return fit(SOURCE, method="matched", engine="local")
+
+
+@pytest.fixture
+def few_runs(monkeypatch):
+    monkeypatch.setattr(calibration, "_RUNS", (2, 2))
+
+
+def component_sizes(edges):
+    return Counter(graph_of(edges).connected_components().sizes())
+
+
+@pytest.mark.parametrize(("scale", "shards"), [(1, 1), (1, 4), (5, 8)])
+def test_vertices_hold_the_communities_that_leiden_finds(scale, shards, monkeypatch):
+    monkeypatch.setattr("tcl_spark.methods.base.shard_count", lambda _: shards)
+    graph = generate(fitted(), method="matched", scale=scale, engine="local")
+    edges, vertices = edges_of(graph), graph.to_arrow("vertices").sort_by("id")
+    truth = vertices["community"].to_numpy()
+    assert np.array_equal(np.bincount(edges.ravel()), vertices["target_degree"])
+    assert len(np.bincount(truth)) == scale * (6 + len(ISLANDS))
+    assert np.sort(np.bincount(truth))[-6 * scale :: scale] == pytest.approx([80, 80, 100, 100, 150, 150], abs=3)
+    found = graph_of(edges).community_leiden("modularity", n_iterations=4).membership
+    assert igraph.compare_communities(truth.tolist(), found, method="nmi") > 0.95
+    blocks = nx.get_node_attributes(BLOCKS, "block")
+    between = sum(blocks[one] != blocks[other] for one, other in BLOCKS.edges)
+    assert np.count_nonzero(np.diff(truth[edges])) == pytest.approx(scale * between, rel=0.1)
+
+
+@pytest.mark.parametrize("scale", [1, 3])
+def test_small_components_are_copied_and_the_large_one_grows(scale):
+    expected = {2: 30 * scale, 3: 12 * scale, 4: 6 * scale, 9: scale, 660 * scale: 1}
+    assert component_sizes(local_edges(fitted(), method="matched", scale=scale)) == expected
+
+
+def test_copies_are_mixed():
+    edges = local_edges(fitted(), method="matched", scale=32)
+    assert cut16(edges) > 0.05  # two whole copies in each part would cut nothing
+
+
+@pytest.mark.parametrize("graph", [nx.star_graph(300), nx.barbell_graph(30, 0)], ids=["star", "barbell"])
+def test_a_source_of_one_or_two_communities_keeps_its_degrees_when_copied(graph):
+    edges = local_edges(fit(graph, method="matched", engine="local"), method="matched", scale=10)
+    assert Counter(np.bincount(edges.ravel()).tolist()) == {
+        d: 10 * n for d, n in Counter(dict(graph.degree).values()).items()
+    }
+
+
+def test_a_clique_inside_a_community_keeps_the_deepest_core():
+    graph = nx.compose(nx.powerlaw_cluster_graph(1500, 3, 0.4, seed=1), nx.complete_graph(range(700, 730)))
+    found = structure(local_edges(fit(graph, method="matched", engine="local"), method="matched"))
+    assert found["max_core"] >= 26 and found["giant"] == 1
+
+
+@settings(max_examples=25)
+@given(
+    st.integers(3, 90),
+    st.floats(0.01, 0.6),
+    st.integers(0, 2**32),
+    st.lists(st.integers(1, 4000), min_size=2, max_size=2),
+)
+def test_any_source_at_any_size_gives_a_simple_graph(nodes, density, seed, sizes):
+    graph = nx.compose(nx.random_geometric_graph(nodes, density, seed=seed), nx.path_graph(2))
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(calibration, "_RUNS", (2, 2))
+        patch.setattr("tcl_spark.methods.base.shard_count", lambda _: 1 << seed % 3)
+        model = fit(graph, method="matched", engine="local")
+        for edges, scale_hubs in zip(sizes, (False, True), strict=True):
+            built = generate(model, method="matched", edges=edges, seed=seed, scale_hubs=scale_hubs, engine="local")
+            assert_simple(edges_of(built), edges)
+            assert len(built.to_arrow("vertices")["community"]) > edges_of(built).max()
+
+
+@pytest.fixture
+def as_if_large(monkeypatch):
+    """Bounds so low that communities come from a sample, and calibration from a smaller graph."""
+    monkeypatch.setattr(finding, "SKETCH_EDGES", 1 << 14)
+    monkeypatch.setattr(finding, "SEEDS", 1 << 10)
+    monkeypatch.setattr(source, "TRIAL_EDGES", 1 << 14)
+
+
+def test_a_source_beyond_the_drivers_bounds(as_if_large, many_shards):
+    pairs = [nx.path_graph(2)] * 600
+    graph = nx.disjoint_union_all([nx.powerlaw_cluster_graph(12_000, 5, 0.6, seed=3), *pairs])
+    model = fit(graph, method="matched", engine="local")
+    assert model.matched.mean_distance is None
+    found = statistics(local_edges(model, method="matched"))
+    assert found["mean_clustering"] == pytest.approx(nx.average_clustering(graph), rel=0.1)
+    assert found["giant"] == pytest.approx(12_000 / 13_200, abs=0.02)
+
+
+def test_trials_beyond_the_drivers_bound_give_one_model_on_both_engines(spark, monkeypatch):
+    for module in (calibration, trials):
+        monkeypatch.setattr(module, "DRIVER_EDGES", 1 << 10)
+    monkeypatch.setattr(calibration, "_RUNS_ON_THE_ENGINE", 1)
+    monkeypatch.setattr(trials, "shard_count", lambda _: 2)
+    local, on_spark = (fit(SOURCE, method="matched", engine=engine).matched for engine in ("local", "spark"))
+    assert local == on_spark != fitted().matched
+
+
+def test_many_communities_are_pooled_to_fit_the_model(tmp_path, few_runs):
+    graph = nx.disjoint_union_all(nx.powerlaw_cluster_graph(20 + n % 90, 2 + n % 3, 0.5, seed=n) for n in range(600))
+    model = fit(graph, method="matched", engine="local")
+    model.save(tmp_path / "model.json")
+    assert (tmp_path / "model.json").stat().st_size <= 64 << 10
+    assert sum(profile.communities for profile in model.matched.profiles) >= 600 > 2 * len(model.matched.profiles)
+    # Half of the pooled islands get an odd number of stubs, and those join in pairs.
+    assert statistics(local_edges(model, method="matched"))["components"] == pytest.approx(450, rel=0.15)
+
+
+@pytest.mark.parametrize("kind", ["parquet", "csv"])
+def test_an_output_with_communities_verifies(engine, tmp_path, kind):
+    manifest = generate(fitted(), method="matched", engine=engine).write(tmp_path / "out", format=kind)
+    assert verify(tmp_path / "out", engine=engine)["counts"]["communities"] == 6 + len(ISLANDS)
+    assert (
+        manifest["checksum"]
+        == generate(Model.load(tmp_path / "out"), method="matched", engine="local").write(tmp_path / "again")[
+            "checksum"
+        ]
+    )
+
+
+@pytest.mark.parametrize(
+    ("edit", "message"),
+    [
+        ({"profiles": []}, '"profiles" must be 1 to'),
+        ({"profiles": [[1, [], [], []]]}, '"profiles" row 1'),
+        ({"profiles": [[1, [[99, 1, 0, 1, [], []]], [], []]]}, '"profiles" row 1'),
+        ({"profiles": [[1, [[0, 2, 0, 1, [1], []]], [1], [5]]]}, '"profiles" row 1'),
+        ({"team_share": [2]}, '"team_share"'),
+        ({"when_copied": -1}, '"when_copied"'),
+        ({"locality": 0}, 'unknown field "locality"'),
+    ],
+)
+def test_hand_edited_profiles_are_checked(tmp_path, edit, message):
+    fitted().save(tmp_path / "m.json")
+    document = json.loads((tmp_path / "m.json").read_text())
+    (tmp_path / "m.json").write_text(json.dumps(document | {"matched": document["matched"] | edit}))
+    with pytest.raises(InputError, match=message):
+        Model.load(tmp_path / "m.json")
+
+
+@settings(max_examples=40)
+@given(st.data())
+def test_profiles_that_contradict_the_histogram_still_give_a_simple_graph(tmp_path_factory, data):
+    path = tmp_path_factory.mktemp("edited") / "m.json"
+    fitted().save(path)
+    document, counts = json.loads(path.read_text()), st.sampled_from([0, 1, 7, 10**6])
+    edges = st.lists(counts, max_size=2)
+    cell = st.tuples(st.integers(0, 4), counts.filter(bool), counts, st.floats(0, 2), edges, edges)
+    cells = st.lists(cell, min_size=1, max_size=3, unique_by=lambda row: row[0]).map(sorted)
+    document["matched"]["profiles"] = data.draw(
+        st.lists(st.tuples(st.just(1), cells, st.just([0]), st.tuples(counts)), min_size=1, max_size=3)
+    )
+    path.write_text(json.dumps(document))
+    assert_simple(local_edges(Model.load(path), method="matched", edges=500), 500)

@@ -1,0 +1,63 @@
+"""The matched method on public graphs, against their figures from igraph and METIS."""
+
+import gzip
+from functools import cache
+
+import numpy as np
+import pytest
+
+from tcl_spark import fit
+from tcl_spark.shards.degrees import bin_of
+from tests.helpers import DATA, STRUCTURE, assert_simple, local_edges, needs_data, source_edges
+from tests.oracles import cut16, misses, statistics, structure
+
+pytestmark = needs_data
+# The two graphs of structure/ take a minute each, so benchmarks/fidelity.py has them.
+every_graph = pytest.mark.parametrize("name", [name for name in STRUCTURE if name.startswith("graphs/")] or ["none"])
+
+
+@cache
+def fitted(name):
+    return fit(DATA / name, method="matched", engine="local")
+
+
+def by_bin(found):
+    groups = bin_of(found["degrees"])
+    return np.bincount(groups, found["clustering"]) / np.maximum(np.bincount(groups), 1)
+
+
+@every_graph
+def test_it_meets_every_aim_at_the_sources_size(name):
+    edges, real = local_edges(fitted(name), method="matched"), statistics(source_edges(name)) | STRUCTURE[name]
+    assert_simple(edges, real["edges"])
+    found = structure(edges)
+    assert np.array_equal(np.sort(found["degrees"]), np.sort(real["degrees"]))
+    assert misses(found, real) == {}
+    sizes = np.bincount(bin_of(real["degrees"]))
+    assert sizes @ abs(by_bin(found) - by_bin(real)) <= 0.15 * sizes @ by_bin(real)
+
+
+@every_graph
+def test_the_model_is_small(name, tmp_path):
+    fitted(name).save(tmp_path / "model.json")
+    source = (DATA / name).read_bytes()
+    packed = len(source if name.endswith(".gz") else gzip.compress(source, 6))
+    assert (tmp_path / "model.json").stat().st_size <= max(64 << 10, packed // 10)
+
+
+@every_graph
+def test_a_tenth_of_the_size_keeps_its_clustering(name):
+    """Over several seeds, since a tenth of Gnutella30 has only some 150 triangles."""
+    graphs = (local_edges(fitted(name), method="matched", scale=0.1, scale_hubs=True, seed=seed) for seed in range(4))
+    found = np.mean([statistics(edges)["mean_clustering"] for edges in graphs])
+    assert found == pytest.approx(STRUCTURE[name]["mean_clustering"], rel=0.2)
+
+
+def test_ten_copies_are_mixed():
+    name = "graphs/git_edges.csv"
+    edges, real = local_edges(fitted(name), method="matched", scale=10), STRUCTURE[name]
+    found = statistics(edges)
+    assert cut16(edges) >= real["cut16"] / 2
+    assert found["giant"] == pytest.approx(real["giant"], abs=0.01)
+    assert found["mean_clustering"] == pytest.approx(real["mean_clustering"], rel=0.1)
+    assert found["assortativity"] == pytest.approx(real["assortativity"], abs=0.03)
