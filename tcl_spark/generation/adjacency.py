@@ -87,7 +87,7 @@ def _cancel(queue: Array, advanced: Array, nodes: int) -> tuple[Array, Array]:
 
 
 def commit(layout: Layout, evict_below: int, shard: int, state: Arrays, inbox: Inbox) -> Step:
-    """Accept the proposals that are new, queue this end of the others, then evict ages below `evict_below`.
+    """Drop the `removed` edges, accept the new proposals, queue this end of the others, and evict below an age.
 
     Both owners see every proposal for a pair, so they agree without another exchange.
     """
@@ -95,7 +95,10 @@ def commit(layout: Layout, evict_below: int, shard: int, state: Arrays, inbox: I
     proposals = np.sort(inbox["proposals"])
     local = codec.key.high(proposals)
     is_loop = codec.neighbour(proposals) == codec.node.pack(local, shard)
-    keys = np.concatenate([graph.keys(), proposals.compress(~is_loop)])
+    held = graph.keys()
+    if len(inbox["removed"]):
+        held = np.delete(held, np.searchsorted(held, inbox["removed"]))
+    keys = np.concatenate([held, proposals.compress(~is_loop)])
     keys.sort(kind="stable")  # a linear merge, because both halves are sorted
 
     keep = run_heads(codec.without_age(keys))

@@ -12,6 +12,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from tcl_spark import InputError, Model, fit, generate, verify
+from tcl_spark.generation import collisions
 from tcl_spark.measure.communities import finding
 from tcl_spark.methods.matched.fitting import calibration, source, trials
 from tests.helpers import assert_simple, edges_of, local_edges
@@ -69,6 +70,18 @@ def test_a_source_of_one_or_two_communities_keeps_its_degrees_when_copied(graph)
     assert Counter(np.bincount(edges.ravel()).tolist()) == {
         d: 10 * n for d, n in Counter(dict(graph.degree).values()).items()
     }
+
+
+def test_a_queue_beyond_the_drivers_bound_still_gives_exact_degrees(engine, monkeypatch, caplog, few_runs):
+    model = fit(nx.powerlaw_cluster_graph(400, 8, 0.9, seed=2), method="matched", engine="local")
+    monkeypatch.setattr(collisions, "QUEUE_BOUND", 32)
+    monkeypatch.setattr("tcl_spark.methods.base.shard_count", lambda _: 4)
+    with caplog.at_level("INFO", "tcl_spark"):
+        graph = generate(model, method="matched", scale=8, scale_hubs=True, engine=engine)
+    assert "queue round 1" in caplog.text
+    assert_simple(edges_of(graph), 8 * model.edges)
+    targets = graph.to_arrow("vertices").sort_by("id")["target_degree"]
+    assert np.array_equal(np.bincount(edges_of(graph).ravel()), targets)
 
 
 def test_a_clique_inside_a_community_keeps_the_deepest_core():

@@ -14,7 +14,7 @@ from tcl_spark.methods.matched.communities.tables import tables_of
 from tcl_spark.methods.matched.fitting.calibration import calibrate
 from tcl_spark.methods.matched.fitting.source import measure_source
 from tcl_spark.methods.matched.part import CommunityModel, read_part
-from tcl_spark.methods.matched.queue import pair_queue
+from tcl_spark.methods.matched.queue import pair_queue, shorten_queue
 from tcl_spark.methods.matched.schedule import community_kernels
 from tcl_spark.methods.matched.single import build_single_ring
 from tcl_spark.runtime.checks import require
@@ -58,6 +58,8 @@ class Matched(Method):
             kernels = community_kernels(layout, make_blueprint(model, layout.histogram, self._scale(layout.histogram)))
         with growth.phase("rings"):
             growth.propose("rings", kernels)
+            if isinstance(model, CommunityModel):
+                shorten_queue(growth)
 
     def resolve(self, step: CollisionStep) -> None:
         pair_queue(step)

@@ -1,11 +1,48 @@
-"""A collision step that changes no degree: the driver joins the last queued ends to each other."""
+"""Serve the queued ends without changing a degree: on the shards while they are many, and then in the driver."""
+
+from functools import partial
 
 import numpy as np
 
+from tcl_spark.generation import collisions
+from tcl_spark.generation.adjacency import Adjacency, Layout
 from tcl_spark.generation.collisions import MAX_BATCHES, CollisionStep, tries_for
+from tcl_spark.generation.growth import Growth
 from tcl_spark.runtime.progress import log
-from tcl_spark.shards.arrays import Array, ints
+from tcl_spark.shards.arrays import Array, Arrays, ints
 from tcl_spark.shards.draws import Stream
+from tcl_spark.shards.exchange import Inbox, Step, post
+
+_MAX_ROUNDS = 4
+
+
+def shorten_queue(growth: Growth) -> None:
+    """Bring the queue within what the driver takes, unless the graph is too dense for that."""
+    for round_ in range(1, _MAX_ROUNDS + 1):
+        # A full queue leaves the driver few tries for each end, so rounds that have begun go on a little further.
+        enough = collisions.QUEUE_BOUND // (1 if round_ == 1 else 4)
+        if not enough < growth.graph.reports.total("queued") < growth.layout.edges // 4:
+            return
+        kernels = [partial(kernel, growth.layout, round_) for kernel in (_deal_queue, _split_edges)]
+        growth.propose(f"queue round {round_}", kernels)
+
+
+def _deal_queue(layout: Layout, round_: int, shard: int, state: Arrays, _: Inbox) -> Step:
+    ends, stream = layout.codec.node.pack(state["queue"], shard), Stream(layout.seed, "deal queue", round_, shard)
+    return Step({**state, "queue": ints()}, post(stream.below(layout.shards, len(ends)), layout.shards, ends=ends))
+
+
+def _split_edges(layout: Layout, round_: int, shard: int, state: Arrays, inbox: Inbox) -> Step:
+    """For ends s and t, an edge (x, y) gives way to (s, x) and (t, y). Only the owner of x, the lower, may take it."""
+    codec, stream = layout.codec, Stream(layout.seed, "split edges", round_, shard)
+    keys, ends = Adjacency(layout, shard, state).keys(), inbox["ends"].take(stream.order(len(inbox["ends"])))
+    keys = keys.compress(codec.node.pack(codec.key.high(keys), shard) < codec.neighbour(keys))
+    keys = keys.take(stream.order(len(keys))[: len(ends) // 2])
+    x, y, left = codec.node.pack(codec.key.high(keys), shard), codec.neighbour(keys), ends[2 * len(keys) :]
+    first, second = ends[: 2 * len(keys)], np.append(x, y)
+    left = np.append(left, first.compress(first == second))  # a loop returns only one of its ends by itself
+    mail = layout.to_both_owners(first, second, 0) | {"removed": layout.to_both_owners(x, y, 0)["proposals"]}
+    return Step(state, mail | post(codec.node.low(left), layout.shards, unplaced=codec.node.high(left)))
 
 
 def pair_queue(step: CollisionStep) -> None:
