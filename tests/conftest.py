@@ -19,12 +19,12 @@ def spark(tmp_path_factory):
 
     from tcl_spark.runtime import graphframes_jar
     from tcl_spark.runtime.session import get_session
+    from tests.helpers import QUICK_JVM
 
     options = {"spark.master": "local[2]", "spark.sql.warehouse.dir": str(tmp_path_factory.mktemp("warehouse"))}
     if jars := graphframes_jar.cached_jars():
         options["spark.jars"] = ",".join(map(str, jars))
-    # The optimising compiler does not pay for itself on jobs this small.
-    options["spark.driver.extraJavaOptions"] = "-XX:TieredStopAtLevel=1"
+    options["spark.driver.extraJavaOptions"] = QUICK_JVM
     session = get_session(options)
     yield session
     session.stop()

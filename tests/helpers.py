@@ -29,6 +29,8 @@ EXPECTED = json.loads((DATA / "graphs/expected.json").read_text()) if DATA else 
 STRUCTURE = json.loads((DATA / "structure/expected.json").read_text()) if DATA else {}
 needs_data = pytest.mark.skipif(DATA is None, reason="set TCL_SPARK_DATA to the folder with graphs/ and formats/")
 MODEL = ROOT / "tests/fixtures/version1/model.json"
+# On jobs this small, the optimising compiler, a concurrent collector and checks of Spark's bytecode only cost time.
+QUICK_JVM = "-XX:TieredStopAtLevel=1 -XX:+UseSerialGC -XX:+UnlockDiagnosticVMOptions -XX:-BytecodeVerificationRemote"
 histograms = st.dictionaries(st.integers(1, 300), st.integers(1, 50), min_size=1, max_size=12).map(
     lambda rows: Histogram(ints(sorted(rows)), ints([rows[degree] for degree in sorted(rows)]))
 )

@@ -11,7 +11,6 @@ import pytest
 
 from tests.cluster.programs import (
     JARS,
-    QUICK_JVM,
     SECRET,
     SPARK_HOME,
     conf_flags,
@@ -21,7 +20,7 @@ from tests.cluster.programs import (
     started,
     wait_for,
 )
-from tests.helpers import ROOT
+from tests.helpers import QUICK_JVM, ROOT
 
 
 @dataclass

@@ -12,15 +12,14 @@ from pathlib import Path
 import psutil
 import pyspark
 
-from tests.helpers import ROOT
+from tests.helpers import QUICK_JVM, ROOT
 
 SPARK_HOME = Path(pyspark.__path__[0])
 JARS = ROOT / ".cache/jars"
-QUICK_JVM = "-XX:TieredStopAtLevel=1 -XX:+UseSerialGC"
 OLDEST = ROOT / ".cache/oldest/bin/python"
 SOURCE = ROOT / "examples/synthetic.txt"
 RELEASED = json.loads((ROOT / "tests/fixtures/checksums.json").read_text())
-QUICK = ["--conf", "spark.driver.extraJavaOptions=-XX:TieredStopAtLevel=1"]
+QUICK = ["--conf", f"spark.driver.extraJavaOptions={QUICK_JVM}"]
 SECRET = "dummy-secret-for-tests"
 
 
@@ -29,7 +28,7 @@ def environment(**more):
     inherited = {k: v for k, v in os.environ.items() if not k.startswith(("PYSPARK_", "SPARK_", "AWS_", "PYTHONPATH"))}
     return (
         inherited
-        | {"SPARK_LOCAL_IP": "127.0.0.1", "AWS_EC2_METADATA_DISABLED": "true"}
+        | {"SPARK_LOCAL_IP": "127.0.0.1", "AWS_EC2_METADATA_DISABLED": "true", "SPARK_LAUNCHER_OPTS": QUICK_JVM}
         | {k: str(v) for k, v in more.items()}
     )
 
@@ -113,5 +112,5 @@ for model in models:
     graph = tcl_spark.generate(tcl_spark.Model.load(model), seed=int(seed))
     graph.write(pathlib.Path(folder, pathlib.Path(model).name))
 """
-    settings = settings | {"spark.driver.extraJavaOptions": "-XX:TieredStopAtLevel=1"}
+    settings = settings | {"spark.driver.extraJavaOptions": QUICK_JVM}
     finished([sys.executable, "-c", script, json.dumps(settings), seed, folder, *models], ROOT)

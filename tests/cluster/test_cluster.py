@@ -64,7 +64,7 @@ def test_the_standalone_example_on_hdfs(cluster, hdfs, tmp_path):
 
 def test_hdfs_that_is_unwritable_or_full(hdfs, tmp_path):
     command = [sys.executable, "-m", "tcl_spark", "generate", MODEL]
-    printed = finished([*command, f"{hdfs.uri}/locked/out"], tmp_path, expect=1, HADOOP_USER_NAME="visitor")
+    printed = finished([*command, f"{hdfs.uri}/locked/out", *QUICK], tmp_path, expect=1, HADOOP_USER_NAME="visitor")
     assert "Permission denied" in printed and "generating" not in printed and "\tat " not in printed
 
     hdfs.system.mkdirs(hdfs.path("/small"))
@@ -108,7 +108,7 @@ def test_everything_on_s3(cluster, s3, tmp_path):
 def test_a_missing_connector_is_named_by_its_coordinates(s3, tmp_path):
     settings = {key: value for key, value in s3.settings.items() if "ClassPath" not in key}
     printed = finished(
-        [sys.executable, "-m", "tcl_spark", "generate", MODEL, "s3a://graphs/x", *conf_flags(settings)],
+        [sys.executable, "-m", "tcl_spark", "generate", MODEL, "s3a://graphs/x", *QUICK, *conf_flags(settings)],
         tmp_path,
         expect=1,
     )

@@ -6,7 +6,6 @@ import sys
 import pytest
 
 from tests.cluster.programs import (
-    QUICK_JVM,
     RELEASED,
     SECRET,
     SOURCE,
@@ -18,7 +17,7 @@ from tests.cluster.programs import (
     started,
     wait_for,
 )
-from tests.helpers import MODEL, manifest_of
+from tests.helpers import MODEL, QUICK_JVM, manifest_of
 
 pytestmark = pytest.mark.cluster
 
