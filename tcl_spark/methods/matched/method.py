@@ -65,4 +65,4 @@ class Matched(Method):
         pair_queue(step)
 
     def costs(self, sizes: Sizes) -> Costs:
-        return Costs(24 * sizes.edges + sizes.settled, 24 * sizes.edges + sizes.state, memory_per_shard_edge=330)
+        return Costs(36 * sizes.edges + sizes.settled, 36 * sizes.edges + sizes.state, memory_per_shard_edge=350)

@@ -32,9 +32,7 @@ class Travel(NamedTuple):
     appeal: Array  # a row for each of `hosts`, which turns `links` into the weights for one bin
     visitor_away_share: Array  # per bin
     visit_size: Array  # per bin
-    orderly_share: (
-        float  # of the visits, those whose host follows from the seat at home, so that neighbours go together
-    )
+    orderly_share: float  # of the visits: those whose host follows from the seat at home, as their neighbours' does
 
 
 @dataclass(frozen=True, eq=False)

@@ -16,9 +16,8 @@ _OUTGROWN = 1.5  # times its cell's mean degree, which no degree of the same bin
 _PIECE_STUBS = 8  # a large visit may be split between two hosts, in pieces of about this size
 _SHARING_STEPS = 4
 LOT = Pair(24)  # (a lot for a guest's own community, its lot there)
-_ROAMING_STUBS = (
-    1.5  # visits this small close few triangles, so they go to any copy, which makes the graph harder to cut
-)
+# Visits this small close few triangles, so they go to any copy, which makes the graph harder to cut.
+_ROAMING_STUBS = 3.5
 
 
 def seat_lots(seed: int, nodes: Array) -> Array:
