@@ -8,6 +8,7 @@ import numpy as np
 from scipy import optimize
 
 from tcl_spark.shards.arrays import Array
+from tests.oracles import graph_of
 
 Generator = Callable[[int], Array]
 
@@ -94,5 +95,26 @@ def fit_lfr(edges: Array, _: Array) -> Generator:
     def generate(seed: int) -> Array:
         networkit.setSeed(seed, False)
         return _edges_of(generator.generate())
+
+    return generate
+
+
+def leiden(edges: Array) -> Array:
+    return np.array(graph_of(edges).community_leiden("modularity", n_iterations=4).membership)
+
+
+def fit_block_model(edges: Array, _: Array) -> Generator:
+    """A degree-corrected block model on Leiden's communities, in its form with exact counts.
+
+    Every edge keeps its two blocks, and each block's stubs are dealt to its ends at random. Repeats are dropped.
+    """
+    ends = edges.ravel()
+    blocks = leiden(edges)[ends]
+
+    def generate(seed: int) -> Array:
+        dealt = np.empty_like(ends)
+        shuffled = np.lexsort((np.random.default_rng(seed).random(len(ends)), blocks))
+        dealt[np.argsort(blocks, kind="stable")] = ends[shuffled]
+        return simple(dealt)
 
     return generate

@@ -67,7 +67,8 @@ def jobs(folder: Path, scale: int) -> dict[str, list[str]]:
     for engine in ("local", "Spark"):
         where = [out, "--engine", engine.lower()]
         for method in ("tcl", "cl", "matched"):
-            found[f"{method}, {engine}"] = tcl_spark("generate", EPINIONS, *where, "--scale", scale, "--method", method)
+            fitted = EPINIONS + "-communities" * (method == "matched")
+            found[f"{method}, {engine}"] = tcl_spark("generate", fitted, *where, "--scale", scale, "--method", method)
         found[f"a tenth, {engine}"] = tcl_spark("generate", EPINIONS, *where, "--scale", scale / 10)
         found[f"skew, {engine}"] = tcl_spark("generate", folder / "skew.json", *where)
     return found

@@ -1,0 +1,77 @@
+"""The matched method at other sizes than the source's, and from a large source, for docs/fidelity.md."""
+
+import tempfile
+from pathlib import Path
+
+import kagen
+import numpy as np
+
+import tcl_spark
+from benchmarks.baselines import simple
+from benchmarks.graphs import HEADINGS, NAMES, SEEDS, arguments, figures_of, model_of, shown, worst
+from benchmarks.harness import print_table
+from tcl_spark.shards.arrays import Array
+from tests.helpers import local_edges
+from tests.oracles import cut16, errors, statistics
+
+_EXPONENT = 2.3
+
+
+def hyperbolic(nodes: int, edges: int) -> Array:
+    return simple(np.array(kagen.generate_rhg_nm(_EXPONENT, nodes, edges).edges(), np.int64))
+
+
+def scaled_up() -> None:
+    rows, keys = [], ("mean_clustering", "assortativity", "giant")
+    for path, name in NAMES.items():
+        if name in ("Epinions", "GitHub", "Deezer"):
+            source, gaps, cuts = figures_of(path), [], []
+            for seed in range(SEEDS):
+                edges = local_edges(model_of(path), method="matched", scale=10, seed=seed)
+                gaps.append(errors(statistics(edges), source))
+                cuts.append(cut16(edges) / source["cut16"])
+            cut = f"{min(cuts):.2f}" if min(cuts) >= 0.5 else f"**{min(cuts):.3f}**"
+            rows.append([name, *(shown(key, worst(gaps, key)) for key in keys), cut])
+    print_table(["`--scale 10`", *(HEADINGS[key] for key in keys), "Cut, over the source's"], rows)
+
+
+def scaled_down() -> None:
+    cells, options = [], {"method": "matched", "scale": 0.1, "scale_hubs": True}
+    for path in NAMES:
+        graphs = (local_edges(model_of(path), seed=seed, **options) for seed in range(SEEDS))
+        gaps = [errors(statistics(edges), figures_of(path)) for edges in graphs]
+        cells.append(shown("mean_clustering", worst(gaps, "mean_clustering"), aim=0.2))
+    print_table(["`--scale 0.1 --scale-hubs`", *NAMES.values()], [["Clustering", *cells]])
+
+
+def large_source() -> None:
+    edges, aims = hyperbolic(2_000_000, 16_000_000), {"mean_clustering": 0.1, "triangles": 0.1, "giant": 0.02}
+    model = tcl_spark.fit(edges, method="matched", engine="local")
+    with tempfile.TemporaryDirectory() as folder:
+        model.save(Path(folder) / "model.json")
+        size = (Path(folder) / "model.json").stat().st_size
+    gaps = errors(statistics(local_edges(model, method="matched"), distances=True), statistics(edges, distances=True))
+    keys = [key for key in HEADINGS if key in gaps]
+    cells = [shown(key, gaps[key], aim=aims.get(key)) for key in keys]
+    print_table(["Edges", "Model, KiB", *(HEADINGS[key] for key in keys)], [[f"{len(edges):,}", size >> 10, *cells]])
+
+
+def hubs() -> None:
+    def twentieth(edges: Array) -> str:
+        return f"{np.sort(np.bincount(edges.ravel()))[-20]:,}"
+
+    small, scale = hyperbolic(8192, 65536), 128
+    model = tcl_spark.fit(small, method="matched", engine="local")
+    graphs = (local_edges(model, method="matched", scale=scale, scale_hubs=flag) for flag in (False, True))
+    row = [f"{len(small):,}", *map(twentieth, graphs), twentieth(hyperbolic(8192 * scale, 65536 * scale))]
+    print_table(["Source's edges", f"`--scale {scale}`", "With `--scale-hubs`", "A real one of that size"], [row])
+
+
+def main() -> None:
+    arguments(__doc__)
+    for table in (scaled_up, scaled_down, hubs, large_source):
+        table()
+
+
+if __name__ == "__main__":
+    main()
