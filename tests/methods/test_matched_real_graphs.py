@@ -12,7 +12,7 @@ from tests.helpers import DATA, STRUCTURE, assert_simple, local_edges, needs_dat
 from tests.oracles import cut16, misses, statistics, structure
 
 pytestmark = needs_data
-# The two graphs of structure/ take a minute each, so benchmarks/fidelity.py has them.
+# The two graphs of structure/ take a minute each, so only benchmarks/fidelity.py has them.
 every_graph = pytest.mark.parametrize("name", [name for name in STRUCTURE if name.startswith("graphs/")] or ["none"])
 
 
