@@ -73,13 +73,14 @@ def test_a_source_of_one_or_two_communities_keeps_its_degrees_when_copied(graph)
 
 
 def test_a_queue_beyond_the_drivers_bound_still_gives_exact_degrees(engine, monkeypatch, caplog, few_runs):
-    model = fit(nx.powerlaw_cluster_graph(400, 8, 0.9, seed=2), method="matched", engine="local")
+    skewed = nx.expected_degree_graph([400 / rank**0.75 for rank in range(1, 801)], seed=1, selfloops=False)
+    model = fit(nx.Graph(skewed.edges), method="matched", engine="local")
     monkeypatch.setattr(collisions, "QUEUE_BOUND", 32)
     monkeypatch.setattr("tcl_spark.methods.base.shard_count", lambda _: 4)
     with caplog.at_level("INFO", "tcl_spark"):
-        graph = generate(model, method="matched", scale=8, scale_hubs=True, engine=engine)
-    assert "queue round 1" in caplog.text
-    assert_simple(edges_of(graph), 8 * model.edges)
+        graph = generate(model, method="matched", scale=16, scale_hubs=True, engine=engine)
+    assert "queue round 2" in caplog.text
+    assert_simple(edges_of(graph), 16 * model.edges)
     targets = graph.to_arrow("vertices").sort_by("id")["target_degree"]
     assert np.array_equal(np.bincount(edges_of(graph).ravel()), targets)
 
