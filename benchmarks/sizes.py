@@ -22,13 +22,13 @@ def hyperbolic(nodes: int, edges: int) -> Array:
 
 
 def scaled_up() -> None:
-    rows, keys = [], ("mean_clustering", "assortativity", "giant")
+    rows, keys = [], ("mean_clustering", "triangles", "assortativity", "giant")
     for path, name in NAMES.items():
         if name in ("Epinions", "GitHub", "Deezer"):
             source, gaps, cuts = figures_of(path), [], []
             for seed in range(SEEDS):
                 edges = local_edges(model_of(path), method="matched", scale=10, seed=seed)
-                gaps.append(errors(statistics(edges), source))
+                gaps.append(errors(statistics(edges), source | {"triangles": 10 * source["triangles"]}))
                 cuts.append(cut16(edges) / source["cut16"])
             cut = f"{min(cuts):.2f}" if min(cuts) >= 0.5 else f"**{min(cuts):.3f}**"
             rows.append([name, *(shown(key, worst(gaps, key)) for key in keys), cut])
