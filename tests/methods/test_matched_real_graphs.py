@@ -12,8 +12,14 @@ from tests.helpers import DATA, STRUCTURE, assert_simple, local_edges, needs_dat
 from tests.oracles import cut16, misses, statistics, structure
 
 pytestmark = needs_data
-# The two graphs of structure/ take a minute each, so only benchmarks/fidelity.py has them.
-every_graph = pytest.mark.parametrize("name", [name for name in STRUCTURE if name.startswith("graphs/")] or ["none"])
+# The two graphs of structure/ take a minute each, so only benchmarks/fidelity.py has them. Others that take half of
+# that run with the cluster tests.
+GRAPHS = [
+    pytest.param(name, marks=[pytest.mark.cluster] * (figures["edges"] > 100_000))
+    for name, figures in STRUCTURE.items()
+    if name.startswith("graphs/")
+]
+every_graph = pytest.mark.parametrize("name", GRAPHS or ["none"])
 
 
 @cache
@@ -53,6 +59,7 @@ def test_a_tenth_of_the_size_keeps_its_clustering(name):
     assert found == pytest.approx(STRUCTURE[name]["mean_clustering"], rel=0.2)
 
 
+@pytest.mark.cluster
 def test_ten_copies_are_mixed():
     name = "graphs/git_edges.csv"
     edges, real = local_edges(fitted(name), method="matched", scale=10), STRUCTURE[name]
