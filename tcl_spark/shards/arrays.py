@@ -63,6 +63,11 @@ def sum_by(groups: Array, values: Array, size: int) -> Array:
     return sums
 
 
+def ordered_sum(values: Array, axis: int = 0) -> Any:
+    """A sum in a fixed order, which every NumPy rounds alike."""
+    return np.cumsum(values, axis=axis).take(-1, axis=axis) if values.shape[axis] else values.sum(axis=axis)
+
+
 def apportion(total: int, weights: Sequence[int] | Array) -> Array:
     """Split `total` in proportion to the weights. No part exceeds its weight unless `total` exceeds their sum."""
     running = np.cumsum(np.asarray(weights).astype(object))

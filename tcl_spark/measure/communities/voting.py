@@ -33,7 +33,7 @@ def tell_neighbours(shards: int, state: Arrays, tellers: Array, values: Array) -
     return post(NODE.high(others), shards, votes=VOTE.pack(NODE.low(others), np.repeat(values, degrees)))
 
 
-def _counted(votes: Array) -> tuple[Array, Array, Array]:
+def counted_votes(votes: Array) -> tuple[Array, Array, Array]:
     keys, counts = summed_by_key(votes)
     return VOTE.high(keys), VOTE.low(keys), counts
 
@@ -48,7 +48,7 @@ def plant(rate: float, seed: int, firsts: Array, shard: int, state: Arrays) -> A
 def adopt(state: Arrays, inbox: Inbox) -> Arrays:
     """A node without a label takes the one that it heard most often."""
     votes, labels = inbox["votes"], state["labels"].copy()
-    nodes, offered, counts = _counted(votes.compress(labels.take(VOTE.high(votes)) == NO_LABEL))
+    nodes, offered, counts = counted_votes(votes.compress(labels.take(VOTE.high(votes)) == NO_LABEL))
     best = best_of(nodes, counts)
     labels[nodes.take(best)] = offered.take(best)
     return {**state, "labels": labels}
@@ -98,7 +98,7 @@ def join_groups(shards: int, groups: Array, _: int, state: Arrays, __: Inbox) ->
 def move(shards: int, totals: Array, cap: int, seed: int, sweep: int, _: int, state: Arrays, inbox: Inbox) -> Step:
     labels, votes = state["labels"].copy(), inbox["votes"]
     may_move = chance(keyed(seed, "moves", state["ids"], sweep), _MOVING_SHARE) & (labels != NO_LABEL)
-    counted = _counted(votes.compress(may_move.take(VOTE.high(votes))))
+    counted = counted_votes(votes.compress(may_move.take(VOTE.high(votes))))
     nodes, targets = better_communities(counted, labels, state["degrees"], totals, cap)
     labels[nodes] = targets
     return _announced(shards, state, labels)

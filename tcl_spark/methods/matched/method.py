@@ -19,7 +19,6 @@ from tcl_spark.methods.matched.schedule import community_kernels
 from tcl_spark.methods.matched.single import build_single_ring
 from tcl_spark.runtime.checks import require
 from tcl_spark.shards.degrees import Histogram
-from tcl_spark.shards.exchange import Kernel
 from tcl_spark.shards.graph import ShardedGraph
 
 
@@ -53,13 +52,13 @@ class Matched(Method):
 
     def grow(self, growth: Growth) -> None:
         layout, model = growth.layout, self.fitted["matched"]
-        kernels: list[Kernel] = [partial(build_single_ring, layout, model), partial(swap_ends, layout)]
-        if isinstance(model, CommunityModel):
-            kernels = community_kernels(layout, make_blueprint(model, layout.histogram, self._scale(layout.histogram)))
         with growth.phase("rings"):
-            growth.propose("rings", kernels)
             if isinstance(model, CommunityModel):
+                blueprint = make_blueprint(model, layout.histogram, self._scale(layout.histogram))
+                growth.propose("rings", community_kernels(layout, blueprint))
                 shorten_queue(growth)
+            else:
+                growth.propose("rings", [partial(build_single_ring, layout, model), partial(swap_ends, layout)])
 
     def resolve(self, step: CollisionStep) -> None:
         pair_queue(step)

@@ -10,7 +10,7 @@ from tcl_spark.methods.matched.rings.recipe import Effort, Recipe
 from tcl_spark.methods.matched.rings.ring import Ring, rounded
 from tcl_spark.methods.matched.rings.seating import Cliques, by_free_stubs, seat_nodes
 from tcl_spark.methods.matched.tilt import bin_shares, tilted
-from tcl_spark.shards.arrays import Array, Arrays, ints, owners_of, run_heads
+from tcl_spark.shards.arrays import Array, Arrays, ints, ordered_sum, owners_of, run_heads
 from tcl_spark.shards.degrees import Histogram, bin_of
 from tcl_spark.shards.draws import Stream
 from tcl_spark.shards.exchange import Inbox, Step
@@ -46,7 +46,7 @@ def _budgets(histogram: Histogram, shard: int, shards: int, stream: Stream) -> t
     # A node can meet each wide hub only once, so the share rises until those that have room make up the rest.
     hubs, share = int(histogram.counts[histogram.degrees > cap].sum()), excess / (histogram.stubs - excess)
     for _ in range(20 if excess else 0):
-        share = min(share * excess / np.cumsum(np.minimum(capped * share, hubs) * histogram.counts)[-1], 1.0)
+        share = min(share * excess / ordered_sum(np.minimum(capped * share, hubs) * histogram.counts), 1.0)
     reserved = ints(np.minimum(budgets * share, hubs) + stream.unit(len(degrees)))
     return degrees, budgets - np.minimum(reserved, budgets)
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from tcl_spark.shards.arrays import Array, sum_by
+from tcl_spark.shards.arrays import Array, ordered_sum, sum_by
 from tcl_spark.shards.degrees import Histogram, bin_of
 
 
@@ -23,7 +23,7 @@ def tilted(histogram: Histogram, size: int, tilt: float) -> Array:
     squares = histogram.counts * histogram.degrees * histogram.degrees.astype(float)
     level = np.bincount(_bins(histogram, size), squares, size) / np.maximum(_bin_stubs(histogram, size), 1)
     share = bin_shares(histogram, size)
-    mean = np.cumsum(share * level)[-1]
-    spread = np.sqrt(np.cumsum(share * (level - mean) * (level - mean))[-1])
+    mean = ordered_sum(share * level)
+    spread = np.sqrt(ordered_sum(share * (level - mean) * (level - mean)))
     side = np.clip((level - mean) / max(spread, 1e-9), -1, 1)
     return 1 + 0.99 * tilt * side[:, None] * side

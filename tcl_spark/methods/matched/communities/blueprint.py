@@ -11,7 +11,7 @@ from tcl_spark.methods.matched.communities.tables import Tables, tables_of
 from tcl_spark.methods.matched.part import CommunityModel
 from tcl_spark.methods.matched.rings.recipe import Effort, Recipe
 from tcl_spark.methods.matched.tilt import tilted
-from tcl_spark.shards.arrays import Array, ranges, starts_of
+from tcl_spark.shards.arrays import Array, ordered_sum, ranges, starts_of
 from tcl_spark.shards.degrees import Histogram
 
 _BALANCING_STEPS = 12
@@ -68,28 +68,23 @@ class Blueprint:
         )
 
 
-def _total(values: Array, axis: int) -> Array:
-    """A sum in a fixed order, which every NumPy rounds alike."""
-    return np.cumsum(values, axis=axis).take(-1, axis=axis) if values.shape[axis] else values.sum(axis=axis)
-
-
 def _travel(tables: Tables, model: CommunityModel, placement: Placement) -> Travel:
     sizes = placement.slots / np.maximum(tables.nodes.sum(axis=1), 1)
     guests = tables.hosted.sum(axis=1) * sizes[:, None]
     hosts, away = np.flatnonzero(guests.any(axis=1)), tables.away * sizes[:, None]
     guests = guests[hosts]
-    links = tables.visits[:, hosts] + _TRACE * tables.away.sum(axis=1)[:, None] * _total(guests, 1) / max(
+    links = tables.visits[:, hosts] + _TRACE * tables.away.sum(axis=1)[:, None] * ordered_sum(guests, 1) / max(
         int(tables.hosted.sum()), 1
     )
     # Scale the links, bin by bin, until each host gets its guests from those that have stubs to send.
-    appeal, senders = guests / np.maximum(_total(links, 0), 1e-30)[:, None], np.flatnonzero(away.any(axis=1))
-    due = links[senders] * (_total(away[senders], 1) / np.maximum(_total(links[senders], 1), 1e-30))[:, None]
+    appeal, senders = guests / np.maximum(ordered_sum(links, 0), 1e-30)[:, None], np.flatnonzero(away.any(axis=1))
+    due = links[senders] * (ordered_sum(away[senders], 1) / np.maximum(ordered_sum(links[senders], 1), 1e-30))[:, None]
     for _ in range(_BALANCING_STEPS):
         weights = links[senders, :, None] * appeal
-        arriving = _total(weights * (away[senders] / np.maximum(_total(weights, 1), 1e-30))[:, None], 0)
+        arriving = ordered_sum(weights * (away[senders] / np.maximum(ordered_sum(weights, 1), 1e-30))[:, None], 0)
         appeal = appeal * np.clip(guests / np.maximum(arriving, 1e-30), 0.1, 10)
         weights = links[senders, :, None] * appeal
-        sent = _total(weights * (away[senders] / np.maximum(_total(weights, 1), 1e-30))[:, None], 2)
+        sent = ordered_sum(weights * (away[senders] / np.maximum(ordered_sum(weights, 1), 1e-30))[:, None], 2)
         links[senders] *= np.clip(due / np.maximum(sent, 1e-30), 0.1, 10)
     stubs, nodes = tables.home + tables.away, np.maximum(tables.nodes, 1)
     inner = (tables.home - tables.hosted.sum(axis=2)) / nodes
@@ -138,7 +133,7 @@ def _templates(tables: Tables, model: CommunityModel, histogram: Histogram, scal
     numbers, of_bin = np.cumsum(is_present).reshape(is_present.shape) - 1, columns % bins
     cohesion = np.minimum(tables.cohesion * _resizing(model, scale), np.maximum(tables.cohesion, 1))
     # Guests are as cohesive as the nodes that they link to.
-    met = _total(hosted * cohesion[:, :, None], 1) / np.maximum(hosted.sum(axis=1), 1)
+    met = ordered_sum(hosted * cohesion[:, :, None], 1) / np.maximum(hosted.sum(axis=1), 1)
     is_own = columns < bins
     teams = np.minimum(np.array(model.team_share) * np.minimum(cohesion, 1) + np.maximum(cohesion - 1, 0), 1)
     shares = (teams[rings, of_bin] * is_own, np.array(model.drifter_share, float).take(of_bin) * is_own)

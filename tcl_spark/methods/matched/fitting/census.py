@@ -6,10 +6,9 @@ from functools import partial
 import numpy as np
 
 from tcl_spark.measure.communities.finding import Communities
-from tcl_spark.measure.communities.voting import NO_LABEL, VOTE, tell_neighbours
+from tcl_spark.measure.communities.voting import NO_LABEL, VOTE, counted_votes, tell_neighbours
 from tcl_spark.methods.matched.communities.tables import Tables
 from tcl_spark.shards.arrays import Array, Arrays, ints, run_heads, sum_by
-from tcl_spark.shards.codec import summed_by_key
 from tcl_spark.shards.degrees import CELL, bin_of
 from tcl_spark.shards.engines.base import Engine
 from tcl_spark.shards.exchange import Inbox, Kernel, Step
@@ -32,8 +31,8 @@ def _introduce(shards: int, _: int, state: Arrays, __: Inbox) -> Step:
 
 def _count(shards: int, classes: Array, bins: int, _: int, state: Arrays, inbox: Inbox) -> Step:
     """The lower end hosts an edge between communities. Within a bin, the two labels decide which end that is."""
-    votes, counts = summed_by_key(inbox["votes"].compress(state["labels"].take(VOTE.high(inbox["votes"])) != NO_LABEL))
-    degrees, nodes, heard = state["degrees"], VOTE.high(votes), VOTE.low(votes)
+    votes, degrees = inbox["votes"], state["degrees"]
+    nodes, heard, counts = counted_votes(votes.compress(state["labels"].take(VOTE.high(votes)) != NO_LABEL))
     mine, my_bin, theirs, their_bin = (
         ints(state["labels"]).take(nodes),
         bin_of(degrees).take(nodes),
