@@ -6,7 +6,7 @@ from typing import Protocol
 
 import numpy as np
 
-from tcl_spark.shards.arrays import Array, Arrays, ints, owners_of, run_heads, starts_of
+from tcl_spark.shards.arrays import Array, Arrays, ints, starts_of
 from tcl_spark.shards.codec import EdgeCodec
 from tcl_spark.shards.degrees import Histogram
 from tcl_spark.shards.exchange import Inbox, Parcel, Step, counters, post
@@ -40,13 +40,17 @@ class Layout:
         return self.histogram.of_shard(shard, self.shards)
 
     def to_both_owners(self, first: Array, second: Array, age: Array | int) -> dict[str, Parcel]:
-        """Mail that proposes edges. A self-loop goes out once, because it earns its node one more try."""
-        proper = np.flatnonzero(first != second)
-        ends = np.concatenate([first, second.take(proper)])
-        others = np.concatenate([second, first.take(proper)])
-        ages = age if isinstance(age, int) else np.concatenate([age, age.take(proper)])
-        keys = self.codec.pack(self.codec.node.high(ends), others, ages)
-        return post(self.codec.node.low(ends), self.shards, proposals=keys)
+        """Mail that proposes edges. A self-loop goes out once and apart, because it earns its node one more try."""
+        codec, is_loop = self.codec, first == second
+        loops, count = first.compress(is_loop), len(first)
+        keys, owners = np.empty(2 * count, np.int64), np.empty(2 * count, np.min_scalar_type(self.shards))
+        for half, ends, others in ((slice(count), first, second), (slice(count, None), second, first)):
+            keys[half] = codec.pack(codec.node.high(ends), others, age)
+            owners[half] = ends
+        owners &= self.shards - 1
+        owners.reshape(2, -1)[:, np.flatnonzero(is_loop)] = self.shards
+        mail = post(owners, self.shards, proposals=keys)
+        return mail | post(codec.node.low(loops), self.shards, loops=codec.node.high(loops))
 
 
 class Adjacency:
@@ -56,7 +60,7 @@ class Adjacency:
     """
 
     def __init__(self, layout: Layout, shard: int, state: Arrays) -> None:
-        self.codec = layout.codec
+        self.codec, self._shard = layout.codec, shard
         self.degrees = state["degrees"] if "degrees" in state else np.zeros(layout.local(shard).nodes, np.uint32)
         self.entries = state.get("entries", np.zeros(0, self.codec.entry_type))
         self.queue, self.advanced = state.get("queue", ints()), state.get("advanced", ints())
@@ -66,7 +70,15 @@ class Adjacency:
         return starts_of(self.degrees)
 
     def keys(self) -> Array:
-        return self.codec.key.pack(owners_of(self.degrees), self.entries)
+        keys = np.repeat(self.codec.key.pack(np.arange(len(self.degrees)), 0), self.degrees)
+        keys |= self.entries
+        return keys
+
+    def leads_upward(self) -> Array:
+        """Per entry, whether the neighbour has the higher number. An edge belongs to its lower end."""
+        codec = self.codec
+        nodes = codec.node.pack(np.arange(len(self.degrees)), self._shard)
+        return np.repeat(codec.entry.pack(nodes, 0).astype(codec.entry_type), self.degrees) < self.entries
 
     def neighbour(self, local: Array, slot: Array) -> Array:
         return self.codec.entry.high(self.entries.take(self.starts.take(local) + slot))
@@ -83,7 +95,8 @@ def _cancel(queue: Array, advanced: Array, nodes: int) -> tuple[Array, Array]:
     if not len(advanced):
         return queue, advanced
     owed = np.bincount(queue, minlength=nodes) - np.bincount(advanced, minlength=nodes)
-    return owners_of(np.maximum(owed, 0)), owners_of(np.maximum(-owed, 0))
+    short, ahead = np.flatnonzero(owed > 0), np.flatnonzero(owed < 0)
+    return np.repeat(short, owed.take(short)), np.repeat(ahead, -owed.take(ahead))
 
 
 def commit(layout: Layout, evict_below: int, shard: int, state: Arrays, inbox: Inbox) -> Step:
@@ -92,34 +105,32 @@ def commit(layout: Layout, evict_below: int, shard: int, state: Arrays, inbox: I
     Both owners see every proposal for a pair, so they agree without another exchange.
     """
     codec, graph = layout.codec, Adjacency(layout, shard, state)
-    proposals = np.sort(inbox["proposals"])
-    local = codec.key.high(proposals)
-    is_loop = codec.neighbour(proposals) == codec.node.pack(local, shard)
-    held = graph.keys()
+    proposals, loops, held = inbox["proposals"], np.sort(inbox["loops"]), graph.keys()
     if len(inbox["removed"]):
         held = np.delete(held, np.searchsorted(held, inbox["removed"]))
-    keys = np.concatenate([held, proposals.compress(~is_loop)])
+    keys = np.concatenate([held, proposals])
+    keys[len(held) :].sort()
+    arrivals = np.bincount(codec.key.high(keys[len(held) :]), minlength=len(graph.degrees))
     keys.sort(kind="stable")  # a linear merge, because both halves are sorted
 
-    keep = run_heads(codec.without_age(keys))
-    repeats = codec.key.high(keys.compress(~keep))
-    if evict_below:
-        keep &= codec.entry.low(keys) >= evict_below
-    keys = keys.compress(keep)
+    entries = codec.entries_of(keys)
+    repeated = codec.repeats_in(keys, entries)
+    is_going = codec.is_older(entries, evict_below)
+    is_going[repeated] = True
+    gone = np.append(keys.compress(is_going), inbox["removed"])
+    degrees = graph.degrees + arrivals - np.bincount(codec.key.high(gone), minlength=len(arrivals))
+    entries = entries.compress(~is_going)
 
-    loops = local.compress(is_loop)
+    repeats = codec.key.high(keys.take(repeated))
     queue = np.concatenate([graph.queue, repeats, loops, inbox["unplaced"]])
-    queue, advanced = _cancel(queue, graph.advanced, len(graph.degrees))
-    holders, entries = codec.key.high(keys), codec.key.low(keys)
+    queue, advanced = _cancel(queue, graph.advanced, len(degrees))
     report = counters(
-        ends=len(keys),
-        accepted_ends=len(proposals) - len(loops) - len(repeats),
+        ends=len(entries),
+        accepted_ends=len(proposals) - len(repeats),
         repeated_ends=len(repeats),
         loops=len(loops),
         queued=len(queue),
         starved=np.count_nonzero(starved_ends(queue, layout.local(shard))),
-        owned=np.count_nonzero(codec.node.pack(holders, shard) < codec.entry.high(entries)),
     )
-    degrees = np.bincount(holders, minlength=len(graph.degrees)).astype(np.uint32)
-    state = {"degrees": degrees, "entries": entries.astype(codec.entry_type), "queue": queue, "advanced": advanced}
+    state = {"degrees": degrees.astype(np.uint32), "entries": entries, "queue": queue, "advanced": advanced}
     return Step(state, report=report)

@@ -1,6 +1,7 @@
 """What the driver's collision step can do: take a bounded queue, ask the shards, and note changes to the graph."""
 
 from functools import partial
+from itertools import chain
 
 import numpy as np
 
@@ -23,6 +24,11 @@ def tries_for(ends: int) -> int:
 
 def _pair(one: int, other: int) -> tuple[int, int]:
     return (one, other) if one < other else (other, one)
+
+
+def _in_order(pairs: set[tuple[int, int]]) -> Array:
+    rows = np.fromiter(chain.from_iterable(pairs), np.int64, 2 * len(pairs)).reshape(-1, 2)
+    return rows[np.lexsort(rows.T[::-1])]
 
 
 class CollisionStep:
@@ -82,8 +88,11 @@ class CollisionStep:
 
     def settlement(self) -> Settlement:
         """The changes made here, and each shard's part in closing the gap to exactly M."""
-        added, removed = (ints(sorted(pairs)).reshape(-1, 2) for pairs in (self.added, self._removed))
-        shards, owned = self.layout.shards, self.graph.reports.column("owned")
+        added, removed = _in_order(self.added), _in_order(self._removed)
+        shards = self.layout.shards
+        if not self.missing:
+            return Settlement(added, removed, *np.zeros((2, shards), np.int64))
+        owned = self.engine.ask("count edges", self.graph, [partial(probes.owned_edges, self.layout)]).column("owned")
         more, fewer = (
             np.bincount(self.layout.codec.node.low(rows[:, 0]), minlength=shards) for rows in (added, removed)
         )

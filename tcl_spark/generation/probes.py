@@ -5,7 +5,7 @@ import numpy as np
 from tcl_spark.generation.adjacency import Adjacency, Layout, starved_ends
 from tcl_spark.shards.arrays import Array, Arrays, contains, distinct, ranges
 from tcl_spark.shards.draws import Stream
-from tcl_spark.shards.exchange import Inbox, Step
+from tcl_spark.shards.exchange import Inbox, Step, counters
 
 
 def queued_ends(layout: Layout, limits: Array, shard: int, state: Arrays, _: Inbox) -> Step:
@@ -14,6 +14,10 @@ def queued_ends(layout: Layout, limits: Array, shard: int, state: Arrays, _: Inb
     starved = starved_ends(queue, layout.local(shard))
     chosen = np.concatenate([queue[starved], queue[~starved]])[: limits[shard]]
     return Step(state, report={"nodes": layout.codec.node.pack(chosen, shard)})
+
+
+def owned_edges(layout: Layout, shard: int, state: Arrays, _: Inbox) -> Step:
+    return Step(state, report=counters(owned=np.count_nonzero(Adjacency(layout, shard, state).leads_upward())))
 
 
 def random_neighbours(layout: Layout, step: int, nodes: Array, shard: int, state: Arrays, _: Inbox) -> Step:

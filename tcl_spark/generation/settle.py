@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from tcl_spark.generation.adjacency import Adjacency, Layout
-from tcl_spark.shards.arrays import Array, Arrays, ints, owners_of, starts_of
+from tcl_spark.shards.arrays import Array, Arrays, ints, starts_of
 from tcl_spark.shards.draws import Stream, scramble
 from tcl_spark.shards.exchange import Inbox, Step, counters, post
 from tcl_spark.shards.hashing import edge_checksum
@@ -32,7 +32,7 @@ def _oldest(ages: Array, count: int, stream: Stream) -> Array:
     """Positions of the `count` lowest ages, with ties broken at random."""
     if not count:
         return ints()
-    cutoff = np.searchsorted(np.cumsum(np.bincount(ages)), count)
+    cutoff = next(age for age in range(int(ages.min()), int(ages.max()) + 1) if np.count_nonzero(ages <= age) >= count)
     older, tied = np.flatnonzero(ages < cutoff), np.flatnonzero(ages == cutoff)
     return np.concatenate([older, tied[stream.order(len(tied))[: count - len(older)]]])
 
@@ -54,10 +54,10 @@ def settle(layout: Layout, settlement: Settlement, shard: int, state: Arrays, _:
     codec, graph, total = layout.codec, Adjacency(layout, shard, state), layout.histogram.nodes
     stream = Stream(layout.seed, "settle", shard)
     nodes = codec.node.pack(np.arange(len(graph.degrees)), shard)
-    owned = np.flatnonzero(np.repeat(nodes, graph.degrees) < codec.entry.high(graph.entries))
+    owned = np.flatnonzero(graph.leads_upward())
     entries = graph.entries.take(owned)
-
-    local, upper = owners_of(graph.degrees).take(owned), codec.entry.high(entries)
+    local = np.repeat(np.arange(len(nodes), dtype=np.uint32), graph.degrees).take(owned)
+    upper = codec.entry.high(entries)
     added, removed = (rows[codec.node.low(rows[:, 0]) == shard] for rows in (settlement.added, settlement.removed))
 
     going = _oldest(codec.entry.low(entries), int(settlement.evict[shard]), stream)
@@ -92,7 +92,7 @@ def tally(layout: Layout, shard: int, state: Arrays, inbox: Inbox) -> Step:
         on_target=np.count_nonzero(misses == 0),
         off_target=misses.sum(),
         max_degree=degrees.max(initial=0),
-        checksum=edge_checksum(ints(edges["src"]), ints(edges["dst"])),
+        checksum=edge_checksum(edges["src"], edges["dst"]),
     )
     return Step(edges, report=report)
 

@@ -84,7 +84,22 @@ class EdgeCodec:
         return np.uint32 if self.key.low_bits <= 32 else np.int64
 
     def pack(self, local: Array, neighbour: Array, age: Array | int) -> Array:
-        return self.key.pack(local, self.entry.pack(neighbour, age))
+        keys = self.entry.pack(neighbour, age)
+        keys |= np.left_shift(local, self.key.low_bits, dtype=np.int64)
+        return keys
+
+    def entries_of(self, keys: Array) -> Array:
+        entries = keys.astype(self.entry_type)
+        entries &= self.entry_type((1 << self.key.low_bits) - 1)
+        return entries
+
+    def is_older(self, entries: Array, age: int) -> Array:
+        return entries & self.entry_type((1 << self.entry.low_bits) - 1) < age
+
+    def repeats_in(self, keys: Array, entries: Array) -> Array:
+        """Where a sorted key names the same pair as the one before. The narrower entries rule most places out."""
+        places = np.flatnonzero(entries[1:] ^ entries[:-1] < 1 << self.entry.low_bits) + 1
+        return places.compress(self.without_age(keys.take(places)) == self.without_age(keys.take(places - 1)))
 
     def neighbour(self, keys: Array) -> Array:
         return self.entry.high(self.key.low(keys))

@@ -27,13 +27,25 @@ class Stream:
         return bits.view(np.int64)
 
     def below(self, bound: int, size: int) -> Array:
-        return self.raw(size) % max(bound, 1)
+        return self._remainders(size, max(bound, 1))
 
     def below_each(self, bounds: Array) -> Array:
-        return self.raw(len(bounds)) % bounds
+        return self._remainders(len(bounds), bounds)
+
+    def _remainders(self, size: int, bounds: Array | int) -> Array:
+        draws = self.raw(size)
+        if isinstance(bounds, int) and not bounds & (bounds - 1):
+            draws &= bounds - 1
+        else:
+            draws %= bounds
+        return draws
 
     def unit(self, size: int) -> Array:
-        return (self.raw(size) >> 10) * 2.0**-53
+        bits = self._bits.random_raw(size)
+        bits >>= _U(11)
+        units = bits.view(np.int64).astype(float)
+        units *= 2.0**-53
+        return units
 
     def order(self, size: int) -> Array:
         """A random permutation of 0..size-1."""

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tcl_spark.shards.arrays import Array, Arrays, ints, starts_of
+from tcl_spark.shards.arrays import Array, Arrays, ints
 
 SMALL_SHARD_EDGES = 1 << 20
 MAX_SHARD_EDGES = 1 << 24
@@ -51,10 +51,11 @@ Spread = Callable[[Iterator[Arrays]], Iterator[dict[str, Parcel]]]
 
 
 def post(receivers: Array, shards: int, **columns: Array) -> dict[str, Parcel]:
-    """Address row r of every column to shard `receivers[r]`. The columns stay aligned in the inbox."""
-    # NumPy's stable sort is a radix sort for types of up to 16 bits.
-    order = np.argsort(receivers.astype(np.min_scalar_type(shards - 1)), kind="stable")
-    bounds = starts_of(np.bincount(receivers, minlength=shards))
+    """Address row r of every column to shard `receivers[r]`, or to none if that is `shards`. They stay aligned."""
+    receivers = receivers.astype(np.min_scalar_type(shards), copy=False)
+    order = np.argsort(receivers, kind="stable")  # a radix sort, for types of up to 16 bits
+    bounds = np.searchsorted(receivers, np.arange(shards + 1, dtype=receivers.dtype), sorter=order)
+    order = order[: bounds[-1]]
     return {tag: Parcel(values.take(order), bounds) for tag, values in columns.items()}
 
 

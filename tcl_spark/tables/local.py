@@ -52,7 +52,7 @@ def _write_file(path: str, table: pa.Table, kind: str) -> None:
     from pyarrow import csv, parquet
 
     if kind == "parquet":
-        parquet.write_table(table, path, use_dictionary=False)
+        parquet.write_table(table, path, use_dictionary=False, write_batch_size=1 << 16)
         return
     with open(path, "wb") as file:
         file.write(DELIMITERS[kind].join(table.column_names).encode() + b"\n")

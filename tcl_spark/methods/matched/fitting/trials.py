@@ -47,10 +47,9 @@ class Trial:
 
 def _as_graph(layout: Layout, placement: Placement, shard: int, _: Arrays, inbox: Inbox) -> Step:
     """The proposals as a graph that was read, with each node's profile as its label. Repeats are left unrepaired."""
-    codec, keys = layout.codec, np.sort(inbox["proposals"])
+    codec, keys = layout.codec, inbox["proposals"]
     local, others = codec.key.high(keys), codec.neighbour(keys)
-    links = LINK.pack(local, NODE.pack(codec.node.low(others), codec.node.high(others)))
-    links = distinct(links.compress(others != codec.node.pack(local, shard)))
+    links = distinct(LINK.pack(local, NODE.pack(codec.node.low(others), codec.node.high(others))))
     ids = codec.node.pack(np.arange(layout.local(shard).nodes), shard)
     degrees = np.bincount(LINK.high(links), minlength=len(ids))
     state = {"ids": ids, "degrees": degrees, "neighbours": LINK.low(links).astype(node_type(layout.shards))}
