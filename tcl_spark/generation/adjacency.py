@@ -7,7 +7,7 @@ from typing import Protocol
 import numpy as np
 
 from tcl_spark.shards.arrays import Array, Arrays, ints, starts_of
-from tcl_spark.shards.codec import EdgeCodec
+from tcl_spark.shards.codec import EdgeCodec, summed_by_key
 from tcl_spark.shards.degrees import Histogram
 from tcl_spark.shards.exchange import Inbox, Parcel, Step, counters, post
 
@@ -90,13 +90,12 @@ def starved_ends(queue: Array, targets: Histogram) -> Array:
     return (waiting >= _STARVED_ENDS) & (100 * waiting > targets.degree_of(queue))
 
 
-def _cancel(queue: Array, advanced: Array, nodes: int) -> tuple[Array, Array]:
+def _cancel(queue: Array, advanced: Array) -> tuple[Array, Array]:
     """Set each node's queued ends off against the tries that it was given in advance."""
     if not len(advanced):
         return queue, advanced
-    owed = np.bincount(queue, minlength=nodes) - np.bincount(advanced, minlength=nodes)
-    short, ahead = np.flatnonzero(owed > 0), np.flatnonzero(owed < 0)
-    return np.repeat(short, owed.take(short)), np.repeat(ahead, -owed.take(ahead))
+    nodes, owed = summed_by_key(np.append(queue, advanced), np.repeat([1, -1], [len(queue), len(advanced)]))
+    return np.repeat(nodes, np.maximum(owed, 0)), np.repeat(nodes, np.maximum(-owed, 0))
 
 
 def commit(layout: Layout, evict_below: int, shard: int, state: Arrays, inbox: Inbox) -> Step:
@@ -115,7 +114,7 @@ def commit(layout: Layout, evict_below: int, shard: int, state: Arrays, inbox: I
 
     entries = codec.entries_of(keys)
     repeated = codec.repeats_in(keys, entries)
-    is_going = codec.is_older(entries, evict_below)
+    is_going = codec.ages_in(entries) < evict_below
     is_going[repeated] = True
     gone = np.append(keys.compress(is_going), inbox["removed"])
     degrees = graph.degrees + arrivals - np.bincount(codec.key.high(gone), minlength=len(arrivals))
@@ -123,7 +122,7 @@ def commit(layout: Layout, evict_below: int, shard: int, state: Arrays, inbox: I
 
     repeats = codec.key.high(keys.take(repeated))
     queue = np.concatenate([graph.queue, repeats, loops, inbox["unplaced"]])
-    queue, advanced = _cancel(queue, graph.advanced, len(degrees))
+    queue, advanced = _cancel(queue, graph.advanced)
     report = counters(
         ends=len(entries),
         accepted_ends=len(proposals) - len(repeats),

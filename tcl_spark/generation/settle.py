@@ -1,11 +1,12 @@
 """The last exchange: land on exactly M edges, keep each once, and give the nodes their public ids."""
 
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
 from tcl_spark.generation.adjacency import Adjacency, Layout
-from tcl_spark.shards.arrays import Array, Arrays, ints, starts_of
+from tcl_spark.shards.arrays import Array, Arrays, by_blocks, ints, starts_of
 from tcl_spark.shards.draws import Stream, scramble
 from tcl_spark.shards.exchange import Inbox, Step, counters, post
 from tcl_spark.shards.hashing import edge_checksum
@@ -57,18 +58,20 @@ def settle(layout: Layout, settlement: Settlement, shard: int, state: Arrays, _:
     owned = np.flatnonzero(graph.leads_upward())
     entries = graph.entries.take(owned)
     local = np.repeat(np.arange(len(nodes), dtype=np.uint32), graph.degrees).take(owned)
-    upper = codec.entry.high(entries)
+    upper = codec.neighbours_in(entries)
     added, removed = (rows[codec.node.low(rows[:, 0]) == shard] for rows in (settlement.added, settlement.removed))
 
-    going = _oldest(codec.entry.low(entries), int(settlement.evict[shard]), stream)
+    going = _oldest(codec.ages_in(entries), int(settlement.evict[shard]), stream)
     if len(removed):
         splits = codec.pack(codec.node.high(removed[:, 0]), removed[:, 1], 0)
-        going = np.append(going, np.searchsorted(codec.pack(local, upper, 0), splits))
+        going = np.append(going, np.searchsorted(by_blocks(partial(codec.pack, age=0), local, upper), splits))
     lost, kept = np.concatenate([nodes[local[going]], upper[going]]), len(owned) - len(going)
-    local = np.concatenate([np.delete(local, going), codec.node.high(added[:, 0])])
-    upper = np.concatenate([np.delete(upper, going), added[:, 1]])
+    is_kept = np.ones(len(owned), bool)
+    is_kept[going] = False
+    local = np.concatenate([local[is_kept], codec.node.high(added[:, 0])], dtype=local.dtype, casting="unsafe")
+    upper = np.concatenate([upper[is_kept], added[:, 1]], dtype=upper.dtype, casting="unsafe")
     if settlement.fill[shard]:
-        more_local, more_upper = _absent_pairs(nodes, total, local, upper, int(settlement.fill[shard]), stream)
+        more_local, more_upper = _absent_pairs(nodes, total, local, ints(upper), int(settlement.fill[shard]), stream)
         local, upper = np.concatenate([local, more_local]), np.concatenate([upper, more_upper])
 
     gained = np.concatenate([nodes[local[kept:]], upper[kept:]])

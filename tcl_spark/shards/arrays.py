@@ -1,6 +1,6 @@
 """Small vector idioms that several kernels share."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
@@ -9,9 +9,19 @@ from numpy.typing import NDArray
 Array = NDArray[Any]
 Arrays = dict[str, Array]
 
+_BLOCK_ROWS = 1 << 15
+_GOLDEN = np.uint64(0x9E3779B97F4A7C15)  # 2^64 over the golden ratio, which spreads neighbouring values evenly
+_FEW = 1 << 12
+
 
 def ints(values: Any = ()) -> Array:
     return np.asarray(values, dtype=np.int64)
+
+
+def by_blocks(function: Callable[..., Array], *columns: Array) -> Array:
+    """`function(*columns)` for one that treats each row by itself, with temporaries that stay in the cache."""
+    starts = range(0, max(len(columns[0]), 1), _BLOCK_ROWS)
+    return np.concatenate([function(*(column[start : start + _BLOCK_ROWS] for column in columns)) for start in starts])
 
 
 def starts_of(counts: Array) -> Array:
@@ -29,7 +39,9 @@ def owners_of(counts: Array) -> Array:
 def ranges(firsts: Array, counts: Array) -> Array:
     """Concatenate `arange(first, first + count)` for every first and count."""
     starts = starts_of(counts)
-    return np.repeat(firsts - starts[:-1], counts) + np.arange(starts[-1])
+    values = np.repeat(firsts - starts[:-1], counts)
+    values += np.arange(starts[-1])
+    return values
 
 
 def ranks_in(counts: Array) -> Array:
@@ -50,10 +62,26 @@ def distinct(values: Array) -> Array:
     return ordered.compress(run_heads(ordered))
 
 
+def _cells(values: Array, bits: int) -> Array:
+    cells = ints(values).view(np.uint64) * _GOLDEN
+    cells >>= np.uint64(64 - bits)
+    return cells.view(np.int64)
+
+
 def contains(ordered: Array, wanted: Array) -> Array:
+    """Both are integers. For many questions, a table of hashes rules most absent ones out without a search."""
     if not len(ordered):
         return np.zeros(len(wanted), bool)
-    return ordered.take(np.searchsorted(ordered, wanted), mode="clip") == wanted
+    if 4 * len(wanted) < max(len(ordered), _FEW):
+        return ordered.take(np.searchsorted(ordered, wanted), mode="clip") == wanted
+    bits = len(ordered).bit_length() + 2
+    is_used = np.zeros(1 << bits, bool)
+    is_used[_cells(ordered, bits)] = True
+    found = by_blocks(lambda values: is_used.take(_cells(values, bits)), wanted)
+    rows = np.flatnonzero(found)
+    wanted = wanted.take(rows)
+    found[rows] = ordered.take(np.searchsorted(ordered, wanted), mode="clip") == wanted
+    return found
 
 
 def sum_by(groups: Array, values: Array, size: int) -> Array:

@@ -89,12 +89,16 @@ class EdgeCodec:
         return keys
 
     def entries_of(self, keys: Array) -> Array:
-        entries = keys.astype(self.entry_type)
+        entries: Array = keys.astype(self.entry_type)
         entries &= self.entry_type((1 << self.key.low_bits) - 1)
         return entries
 
-    def is_older(self, entries: Array, age: int) -> Array:
-        return entries & self.entry_type((1 << self.entry.low_bits) - 1) < age
+    def neighbours_in(self, entries: Array) -> Array:
+        """In the entries' own type, as the ages are too."""
+        return entries >> self.entry_type(self.entry.low_bits)
+
+    def ages_in(self, entries: Array) -> Array:
+        return entries & self.entry_type((1 << self.entry.low_bits) - 1)
 
     def repeats_in(self, keys: Array, entries: Array) -> Array:
         """Where a sorted key names the same pair as the one before. The narrower entries rule most places out."""

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from tcl_spark.shards.arrays import Array, Arrays, ints, owners_of
+from tcl_spark.shards.arrays import Array, Arrays, ints
 from tcl_spark.shards.codec import Pair
 from tcl_spark.shards.degrees import Histogram
 from tcl_spark.shards.engines.base import Engine, Shards
@@ -38,4 +38,6 @@ def own_nodes(shard: int, local: Array) -> Array:
 
 
 def links_of(state: Arrays) -> Array:
-    return LINK.pack(owners_of(state["degrees"]), state["neighbours"])
+    links = np.repeat(LINK.pack(np.arange(len(state["degrees"])), 0), state["degrees"])
+    links |= state["neighbours"]
+    return links

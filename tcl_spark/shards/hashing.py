@@ -2,13 +2,12 @@
 
 import numpy as np
 
-from tcl_spark.shards.arrays import Array, ints
+from tcl_spark.shards.arrays import Array, by_blocks, ints
 
 _U = np.uint64
 _XX1, _XX2, _XX3 = _U(0x9E3779B185EBCA87), _U(0xC2B2AE3D27D4EB4F), _U(0x165667B19E3779F9)
 _XX4, _XX5 = _U(0x85EBCA77C2B2AE63), _U(0x27D4EB2F165667C5)
 _SPARK_SEED = 42
-_CACHED_ROWS = 1 << 15  # the temporaries of so many stay in a core's own cache
 
 
 def mix(values: Array) -> Array:
@@ -88,6 +87,4 @@ def row_digests(*columns: Array | tuple[Array, Array]) -> Array:
 
 def edge_checksum(src: Array, dst: Array) -> int:
     """The value of `bit_xor(xxhash64(src, dst))`."""
-    parts = (slice(start, start + _CACHED_ROWS) for start in range(0, len(src), _CACHED_ROWS))
-    digests = (np.bitwise_xor.reduce(row_digests(ints(src[part]), ints(dst[part]))) for part in parts)
-    return int(np.bitwise_xor.reduce(ints(list(digests))))
+    return int(np.bitwise_xor.reduce(by_blocks(lambda *ends: row_digests(*map(ints, ends)), src, dst)))

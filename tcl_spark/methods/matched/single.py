@@ -66,7 +66,7 @@ def build_single_ring(layout: Layout, fitted: MatchedModel, shard: int, _: Array
     degrees, budgets = _budgets(layout.histogram, shard, layout.shards, stream)
     ring = Ring(bin_of(degrees), budgets, recipe)
     held_back = np.minimum(rounded(budgets * recipe.surfer_share, stream), budgets)
-    ring.left -= held_back
+    ring.give(-held_back)
     one, other, is_long, left = build_ring(ring, seat_nodes(ring, _cliques(ring, stream), stream), held_back, stream)
     loose = node.pack(owners_of(degrees - budgets + left), shard)
     return deal(layout, node.pack(one, shard), node.pack(other, shard), is_long & (layout.shards > 1), loose, stream)

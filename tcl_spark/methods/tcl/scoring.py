@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from tcl_spark.shards.arrays import Arrays, contains, owners_of, ranks_in, starts_of, sum_by
+from tcl_spark.shards.arrays import Array, Arrays, contains, owners_of, ranges, ranks_in, starts_of, sum_by
 from tcl_spark.shards.draws import chance, keyed
 from tcl_spark.shards.exchange import Inbox, Step, post
-from tcl_spark.shards.graph import LINK, NODE, links_of, own_nodes
+from tcl_spark.shards.graph import LINK, NODE, links_of, node_type, own_nodes
 
 # Between two hubs, only this many evenly spaced neighbours of the smaller one are tried.
 MAX_TRIED = 2048
@@ -31,16 +31,19 @@ def list_candidates(shards: int, shard: int, state: Arrays, inbox: Inbox) -> Ste
     taken = (mine < theirs) | ((mine == theirs) & (own_nodes(shard, local) < other))
     local, other, mine, theirs = local[taken], other[taken], mine[taken], theirs[taken]
     tried = np.minimum(mine, MAX_TRIED)
-    edges = owners_of(tried)
-    slots = ranks_in(tried) * mine[edges] // tried[edges]
-    middle = state["neighbours"][starts_of(state["degrees"])[local][edges] + slots]
-    links = LINK.pack(NODE.low(middle), other[edges])
-    mail = post(NODE.high(middle), shards, links=links, edges=own_nodes(shard, edges))
+    firsts, is_hub = starts_of(state["degrees"])[local], mine > MAX_TRIED
+    slots = ranges(firsts, tried)
+    spacing = np.arange(MAX_TRIED) * mine[is_hub, None] // MAX_TRIED
+    slots[np.repeat(is_hub, tried)] = (firsts[is_hub, None] + spacing).ravel()
+    middle = state["neighbours"].take(slots)
+    links = LINK.pack(NODE.low(middle), np.repeat(other, tried))
+    edges: Array = np.repeat(own_nodes(shard, np.arange(len(tried))).astype(node_type(shards)), tried)
+    mail = post(NODE.high(middle), shards, links=links, edges=edges)
     return Step({**state, "lower": mine, "higher": theirs}, mail)
 
 
 def check_candidates(shards: int, _: int, state: Arrays, inbox: Inbox) -> Step:
-    common = contains(links_of(state), inbox["links"])
+    common = np.flatnonzero(contains(links_of(state), inbox["links"]))
     edges = inbox["edges"][common]
     scores = SCORE_UNIT // state["degrees"][LINK.high(inbox["links"][common])]
     mail = post(NODE.high(edges), shards, edges=NODE.low(edges), scores=scores)

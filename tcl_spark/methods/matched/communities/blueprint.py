@@ -11,7 +11,7 @@ from tcl_spark.methods.matched.communities.tables import Tables, tables_of
 from tcl_spark.methods.matched.part import CommunityModel
 from tcl_spark.methods.matched.rings.recipe import Effort, Recipe
 from tcl_spark.methods.matched.tilt import tilted
-from tcl_spark.shards.arrays import Array, ordered_sum, ranges, starts_of
+from tcl_spark.shards.arrays import Array, ordered_sum, owners_of, ranges, starts_of
 from tcl_spark.shards.degrees import Histogram
 
 _BALANCING_STEPS = 12
@@ -44,27 +44,33 @@ class Blueprint:
     cell_of: Array  # [profile, is guest, bin]: the cell's place on its ring, or -1
     swapped_share: float  # of all edges, which join communities that the links might leave apart
 
-    def recipe(self, profiles: Array) -> Recipe:
-        """For one ring of each of these profiles."""
-        source, size = self.templates, len(self.is_island)
-        widths, pairs = (np.bincount(rings, minlength=size) for rings in (source.rings, source.rings.take(source.own)))
-        firsts = starts_of(widths).take(profiles)
-        cells, rows = (
-            ranges(firsts, widths.take(profiles)),
-            ranges(starts_of(pairs).take(profiles), pairs.take(profiles)),
-        )
-        shift = np.repeat(starts_of(widths.take(profiles))[:-1] - firsts, pairs.take(profiles))
+    def first_cells(self, profiles: Array) -> Array:
+        """Where each ring's cells start, with one ring of each of these profiles."""
+        return starts_of(np.bincount(self.templates.rings, minlength=len(self.is_island)).take(profiles))
+
+    def recipe(self, profiles: Array, is_used: Array) -> Recipe:
+        """For such rings. Most cells of a small community are empty, so only the pairs of used ones are listed."""
+        source, starts = self.templates, self.first_cells(profiles)
+        cells = ranges(np.searchsorted(source.rings, profiles), np.diff(starts))
+        used = np.flatnonzero(is_used)
+        pairs = np.bincount(source.own, minlength=len(source.rings))
+        counts = pairs.take(cells.take(used))
+        rows = ranges(starts_of(pairs).take(cells.take(used)), counts)
+        seen = source.seen.take(rows) + np.repeat(used - cells.take(used), counts)
+        kept = np.flatnonzero(is_used.take(seen))
+        rows = rows.take(kept)
         return replace(
             source,
-            rings=np.repeat(np.arange(len(profiles)), widths.take(profiles)),
+            rings=owners_of(np.diff(starts)),
             is_guest=source.is_guest.take(cells),
             cohesion=source.cohesion.take(cells),
             team_share=source.team_share.take(cells),
             drifter_share=source.drifter_share.take(cells),
-            own=source.own.take(rows) + shift,
-            seen=source.seen.take(rows) + shift,
+            own=np.repeat(used, counts).take(kept),
+            seen=seen.take(kept),
             mixing=source.mixing.take(rows),
             density=np.take(source.density, rows),
+            mixing_sums=np.bincount(source.own, source.mixing, len(source.rings)).take(cells),
         )
 
 

@@ -22,11 +22,12 @@ _GUEST_GROUPS = 1 << 16
 def _ring_of(blueprint: Blueprint, first: int, end: int, budgets: Array, inbox: Inbox) -> tuple[Ring, Array]:
     """The communities' own nodes and their guests, and the number of each in the whole graph."""
     members, profiles = blueprint.placement.members(first, end), blueprint.placement.profile_of(np.arange(first, end))
-    recipe = blueprint.recipe(profiles)
     rings = np.append(members.communities, CELL.high(inbox["cells"])) - first
     nodes, bins = np.append(members.nodes, inbox["guests"]), np.append(members.bins, CELL.low(inbox["cells"]))
     places = blueprint.cell_of[profiles.take(rings), ints(np.arange(len(nodes)) >= len(budgets)), bins]
-    cells = np.searchsorted(recipe.rings, np.arange(len(profiles))).take(rings) + places
+    firsts = blueprint.first_cells(profiles)
+    cells = firsts.take(rings) + places
+    recipe = blueprint.recipe(profiles, np.bincount(cells, minlength=firsts[-1]) > 0)
 
     order = stable_order(nodes)
     order = order.take(stable_order(cells.take(order)))

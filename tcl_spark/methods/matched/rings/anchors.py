@@ -62,7 +62,8 @@ def anchor_teams(ring: Ring, seats: Seats, cliques: Cliques, is_member: Array, s
 
 
 def _upward_quota(ring: Ring, teams: _Teams) -> _Quota:
-    own, seen, quota = ring.recipe.own, ring.recipe.seen, ring.quota()
+    rows, quota = ring.open_quota()
+    own, seen = ring.recipe.own.take(rows), ring.recipe.seen.take(rows)
     rows = np.flatnonzero((np.bincount(teams.cells, minlength=ring.cell_count) > 0).take(own) & (seen >= own))
     return _Quota(own.take(rows), seen.take(rows), quota.take(rows))
 
@@ -101,7 +102,7 @@ def _requests(
     """The anchors' cells follow the quota, and within a cell they sit nearest to the team."""
     counts = np.bincount(PLACE.high(able.places), minlength=ring.cell_count)
     running = np.append(0, np.cumsum(quota.stubs * (counts.take(quota.seen) > 0)))
-    bounds = running.take(np.searchsorted(quota.own, np.arange(ring.cell_count + 1)))
+    bounds = running.take(starts_of(np.bincount(quota.own, minlength=ring.cell_count)))
     low, width = bounds.take(teams.cells), np.diff(bounds).take(teams.cells)
     missing = missing * (width > 1e-3)
     team = owners_of(missing)

@@ -34,7 +34,7 @@ def build_ring(ring: Ring, seats: Seats, held_back: Array, stream: Stream) -> Bu
         repair_nearby(ring, seats, recipe.locality, stream)
     near = ring.edges
 
-    ring.left += held_back
+    ring.give(held_back)
     for _ in range(recipe.effort.surfer_passes):
         link(ring, seats, np.full_like(windows, np.inf), stream)
     repair_at_random(ring, stream)

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from tcl_spark.methods.matched.rings.ring import NEARNESS_STEPS, Ring, rounded
-from tcl_spark.methods.matched.rings.seating import CIRCUMFERENCE, PLACE, Seats
+from tcl_spark.methods.matched.rings.seating import CIRCUMFERENCE, FreeSeats, Seats
 from tcl_spark.shards.arrays import Array, ints, owners_of, ranges, ranks_in, run_heads, starts_of
 from tcl_spark.shards.codec import stable_order
 from tcl_spark.shards.draws import Stream
@@ -16,26 +16,25 @@ _MAX_TWINS = 8  # how many members of a clique share their outside neighbours
 
 
 class _Looks(NamedTuple):
-    """A row for each free node and each cell that it looks into."""
+    """A row for each free node and each cell that it looks into, in runs of one pair of cells."""
 
     seat: Array  # the node's index among the free seats
-    target: Array  # the cell
-    pair: Array  # the pair of cells, as an index into the next four
-    row: Array  # the pair's place in the recipe
+    pair: Array  # the pair of cells, as an index into the fields below
+    runs: Array  # the pair's number of looks
+    row: Array  # its place in the recipe
     own: Array
     seen: Array
-    due: Array  # the edges that the pair should get
+    due: Array  # the edges that it should get
+
+    def each(self, per_pair: Array) -> Array:
+        return np.repeat(per_pair, self.runs)
 
 
 class _Windows(NamedTuple):
-    """Per look: `span` seats from `low` on, counted within the target cell, which has `size` seats from `first` on."""
+    """Per look: `span` seats of the cell that it looks into, from `low` on."""
 
     low: Array
     span: Array
-    first: Array
-    size: Array
-    reach: Array
-    weight: Array  # the look's claim on its pair's edges
 
 
 class _Offers(NamedTuple):
@@ -64,70 +63,94 @@ def link_complete_pairs(ring: Ring, stream: Stream) -> None:
 
 def link(ring: Ring, seats: Seats, widths: Array, stream: Stream) -> None:
     """`widths` has each pair of cells' window as a share of the ring. If all are infinite, nearness does not count."""
-    is_free = ring.left.take(seats.nodes) > 0
-    free = Seats(seats.nodes.compress(is_free), seats.places.compress(is_free))
-    if len(free.nodes) < 2:
+    rows = np.flatnonzero((ring.left > 0).take(seats.nodes))
+    if len(rows) < 2:
         return
-    counts = np.bincount(PLACE.high(free.places), minlength=ring.cell_count)
-    looks = _looks_for(ring, counts)
-    offers = _pick_partners(free.places, looks, _windows_for(ring, free, counts, looks, widths), stream)
+    free = FreeSeats(seats.nodes.take(rows), seats.places.take(rows), ring.cell_count)
+    looks = _looks_for(ring, free.counts)
+    # A node with a larger budget than its cell's looks further, and one with more stubs left asks for more.
+    appetite = _beside_cell(free, ring.left, ring.free_stubs, free.counts).take(looks.seat)
+    breadth = _beside_cell(free, ring.budgets, ring.stubs, ring.members).take(looks.seat)
     if np.isinf(widths).all():
-        offers = offers._replace(nearness=stream.below(NEARNESS_STEPS, len(offers.one)))
+        offers = _offers_anywhere(free, looks, appetite, breadth, stream)
     else:
-        offers = _shared_by_cliques(free.places, offers)
+        offers = _shared_by_cliques(free.places, _offers_nearby(free, looks, appetite, breadth, widths, stream))
     ring.accept_nearest(free.nodes.take(offers.one), free.nodes.take(offers.other), offers.nearness)
 
 
 def _looks_for(ring: Ring, counts: Array) -> _Looks:
     """Of two cells, the one with fewer free nodes looks into the other."""
-    rank, quota, own, seen = stable_order(stable_order(counts)), ring.quota(), ring.recipe.own, ring.recipe.seen
-    row = np.flatnonzero(quota > 0)
-    row = row.compress(rank.take(own.take(row)) <= rank.take(seen.take(row)))
-    own, seen = own[row], seen[row]
-    pair, due = owners_of(counts[own]), np.where(own == seen, 0.5, 1.0) * quota[row]
-    return _Looks(ranges(starts_of(counts)[own], counts[own]), seen.take(pair), pair, row, own, seen, due)
+    rank, (row, quota) = stable_order(stable_order(counts)), ring.open_quota()
+    own, seen = ring.recipe.own.take(row), ring.recipe.seen.take(row)
+    looking = np.flatnonzero((quota > 0) & (rank.take(own) <= rank.take(seen)))
+    row, own, seen, quota = (column.take(looking) for column in (row, own, seen, quota))
+    runs, due = counts.take(own), np.where(own == seen, 0.5, 1.0) * quota
+    return _Looks(ranges(starts_of(counts).take(own), runs), owners_of(runs), runs, row, own, seen, due)
 
 
-def _beside_cell(ring: Ring, free: Seats, values: Array, counts: Array) -> Array:
+def _beside_cell(free: FreeSeats, values: Array, sums: Array, counts: Array) -> Array:
     """Each free node's value over the mean of its cell, which has `counts` nodes."""
-    return values.take(free.nodes) / (ring.by_cell(values) / np.maximum(counts, 1)).take(PLACE.high(free.places))
+    return values.take(free.nodes) / np.repeat(sums / np.maximum(counts, 1), free.counts)
 
 
-def _windows_for(ring: Ring, free: Seats, counts: Array, looks: _Looks, widths: Array) -> _Windows:
-    """A node with a larger budget than its cell's looks further, and one with more stubs left asks for more."""
-    appetite = _beside_cell(ring, free, ring.left, counts).take(looks.seat)
-    breadth = _beside_cell(ring, free, ring.budgets, ring.members).take(looks.seat)
-    reach = ints(np.minimum(widths[looks.row].take(looks.pair) * breadth, 0.5) * CIRCUMFERENCE)
-    position = PLACE.low(free.places).take(looks.seat)
-    size, first = counts.take(looks.target), starts_of(counts).take(looks.target)
-
-    def index(at: Array) -> Array:
-        """Where a position falls in the target cell, counting on past its end round the ring."""
-        return np.searchsorted(free.places, PLACE.pack(looks.target, PLACE.low(at))) - first + PLACE.high(at) * size
-
+def _windows(free: FreeSeats, seats: Array, cells: Array, reach: Array) -> _Windows:
+    """From each of the seats into a cell."""
+    position, size, first = free.positions.take(seats), free.counts.take(cells), free.firsts.take(cells)
+    low, high = (free.index(cells, at, first, size) for at in (position - reach, position + reach))
     # Within a cell each node looks only ahead, so that a pair comes up once.
-    low = np.where((looks.own == looks.seen).take(looks.pair), looks.seat - first + 1, index(position - reach))
-    span = np.clip(index(position + reach) - low, 0, size)
-    return _Windows(low, span, first, size, reach, weight=span * appetite / breadth)
+    within = np.flatnonzero(free.cells.take(seats) == cells)
+    low[within] = seats.take(within) - first.take(within) + 1
+    high -= low
+    return _Windows(low, np.minimum(np.maximum(high, 0, out=high), size, out=high))
 
 
-def _pick_partners(places: Array, looks: _Looks, windows: _Windows, stream: Stream) -> _Offers:
-    """Share each pair's edges among its looks, and space a look's picks evenly over its window."""
-    rate = looks.due / np.maximum(np.bincount(looks.pair, windows.weight, minlength=len(looks.due)), 1e-30)
-    picks = np.minimum(rounded(windows.weight * rate.take(looks.pair), stream), windows.span)
-    look, stride = owners_of(picks), windows.span / np.maximum(picks, 1)
-    offset = ints((ranks_in(picks) + stream.unit(len(picks)).take(look)) * stride.take(look))
-    one = looks.seat.take(look)
-    other = windows.first.take(look) + (windows.low.take(look) + offset) % windows.size.take(look)
-    positions = PLACE.low(places)
-    gap = np.abs(positions.take(other) - positions.take(one))
-    nearness = np.minimum(gap, CIRCUMFERENCE - gap) * NEARNESS_STEPS // (windows.reach.take(look) + 1)
+def _offers_nearby(
+    free: FreeSeats, looks: _Looks, appetite: Array, breadth: Array, widths: Array, stream: Stream
+) -> _Offers:
+    reach = ints(np.minimum(looks.each(widths.take(looks.row)) * breadth, 0.5) * CIRCUMFERENCE)
+    low, span = _windows(free, looks.seat, looks.each(looks.seen), reach)
+    look, offset = _picks(looks, span, span * appetite / breadth, stream)
+    one, other = _partners(free, looks, look, low.take(look) + offset)
+    gap = np.abs(free.positions.take(other) - free.positions.take(one))
+    nearness = np.minimum(gap, CIRCUMFERENCE - gap) * NEARNESS_STEPS // (reach.take(look) + 1)
     return _Offers(one, other, np.minimum(nearness, NEARNESS_STEPS - 1))
+
+
+def _offers_anywhere(free: FreeSeats, looks: _Looks, appetite: Array, breadth: Array, stream: Stream) -> _Offers:
+    """A window into another cell holds all of it, so only the looks that pick need to know where it starts."""
+
+    def windows_of(rows: Array) -> _Windows:
+        reach = np.full(len(rows), CIRCUMFERENCE // 2)
+        return _windows(free, looks.seat.take(rows), looks.seen.take(looks.pair.take(rows)), reach)
+
+    span, within = looks.each(free.counts.take(looks.seen)), np.flatnonzero(looks.each(looks.own == looks.seen))
+    span[within] = windows_of(within).span
+    look, offset = _picks(looks, span, span * appetite / breadth, stream)
+    one, other = _partners(free, looks, look, windows_of(look).low + offset)
+    return _Offers(one, other, stream.below(NEARNESS_STEPS, len(one)))
+
+
+def _picks(looks: _Looks, span: Array, weight: Array, stream: Stream) -> tuple[Array, Array]:
+    """Share each pair's edges among its looks by weight, and space a look's picks evenly over its window."""
+    rate = looks.due / np.maximum(np.bincount(looks.pair, weight, minlength=len(looks.due)), 1e-30)
+    picks = np.minimum(rounded(weight * looks.each(rate), stream), span)
+    rows = np.flatnonzero(picks > 0)
+    picks, phase = picks.take(rows), stream.unit(len(span)).take(rows)
+    offset = (ranks_in(picks) + np.repeat(phase, picks)) * np.repeat(span.take(rows) / picks, picks)
+    return np.repeat(rows, picks), ints(offset)
+
+
+def _partners(free: FreeSeats, looks: _Looks, look: Array, index: Array) -> tuple[Array, Array]:
+    cells = looks.seen.take(looks.pair.take(look))
+    return looks.seat.take(look), free.firsts.take(cells) + index % free.counts.take(cells)
 
 
 def _shared_by_cliques(places: Array, offers: _Offers) -> _Offers:
     """Let a clique's first member offer for all, so that they get the same neighbours, as co-authors do."""
-    cliques = np.diff(np.flatnonzero(run_heads(places)), append=len(places))
+    is_head = run_heads(places)
+    if is_head.all():
+        return offers
+    cliques = np.diff(np.flatnonzero(is_head), append=len(places))
     heads = np.flatnonzero(ranks_in(cliques) % _MAX_TWINS == 0)
     sizes = np.zeros(len(places), np.int64)
     sizes[heads] = np.diff(heads, append=len(places))

@@ -32,3 +32,4 @@ class Recipe:
     locality: float  # of the stubs that the local passes leave, placed nearby all the same
     effort: Effort
     density: Array | float = -1.0  # per pair of cells: the share of its pairs that the source links, or -1
+    mixing_sums: Array | None = None  # per cell, if pairs with an empty cell have been left out

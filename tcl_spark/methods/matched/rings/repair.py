@@ -35,7 +35,7 @@ class _Changes:
         ring = self._ring
         kept = np.delete(ring.edges, np.searchsorted(ring.edges, self._split))
         ring.edges = np.sort(np.concatenate([kept, self._added]), kind="stable")
-        ring.left = np.bincount(stubs_left, minlength=len(ring.left))
+        ring.give(np.bincount(stubs_left, minlength=len(ring.left)) - ring.left)
 
     def _is_new(self, one: Array, other: Array) -> Array:
         keys = self._ring.key(one, other)

@@ -11,6 +11,7 @@ from tcl_spark.shards.draws import Stream
 
 PLACE = Pair(32)  # (cell, position on the ring)
 CIRCUMFERENCE = 1 << PLACE.low_bits
+_ARC_BITS = 1  # two arcs for each seat
 
 
 class Cliques(NamedTuple):
@@ -25,6 +26,37 @@ class Seats(NamedTuple):
 
     nodes: Array
     places: Array
+
+
+class FreeSeats:
+    """Some of the seats, and a quick way to find a position among those of a cell."""
+
+    def __init__(self, nodes: Array, places: Array, cell_count: int) -> None:
+        self.nodes, self.places, self.cells, self.positions = nodes, places, PLACE.high(places), PLACE.low(places)
+        self.counts = np.bincount(self.cells, minlength=cell_count)
+        self.firsts = starts_of(self.counts)
+        # A cell's ring is cut into arcs, most of which hold one seat or none. This has the first seat of each.
+        arcs = self._arcs(self.positions, self.firsts.take(self.cells), self.counts.take(self.cells))
+        self._guide = starts_of(np.bincount(arcs, minlength=len(nodes) << _ARC_BITS))
+        self._padded = np.append(places, PLACE.pack(ints(cell_count), 0))
+
+    @staticmethod
+    def _arcs(positions: Array, first: Array, size: Array) -> Array:
+        arcs = positions * size
+        arcs >>= PLACE.low_bits - _ARC_BITS
+        arcs += first << _ARC_BITS
+        return arcs
+
+    def index(self, cells: Array, at: Array, first: Array, size: Array) -> Array:
+        """Where each position falls in a cell of `size` seats from `first` on, counting on round the ring."""
+        positions = PLACE.low(at)
+        found, wanted = self._guide.take(self._arcs(positions, first, size)), PLACE.pack(cells, positions)
+        found += self._padded.take(found) < wanted
+        beyond = np.flatnonzero(self._padded.take(found) < wanted)
+        found[beyond] = np.searchsorted(self.places, wanted.take(beyond))
+        found -= first
+        found += PLACE.high(at) * size
+        return found
 
 
 def seat_nodes(ring: Ring, cliques: Cliques, stream: Stream, lots: Array | None = None) -> Seats:

@@ -26,7 +26,7 @@ def seat_in_teams(ring: Ring, lots: Array, stream: Stream) -> tuple[Seats, Array
     )
     shares = np.where(is_drifter, 1, (recipe.surfer_share + met.take(ring.cells)) * ~is_member)
     held_back = np.minimum(rounded(ring.left * shares, stream), ring.left)
-    ring.left -= held_back
+    ring.give(-held_back)
 
     cliques = _teams(ring, is_member, lots)
     seats = seat_nodes(ring, cliques, stream, lots)
