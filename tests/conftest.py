@@ -43,11 +43,17 @@ def graphframes(spark):
 
 
 @pytest.fixture
-def many_shards(monkeypatch):
+def many_shards(monkeypatch, many_tasks):
     """Split even a small graph that is read over several shards."""
     from tcl_spark.ingest import load
 
     monkeypatch.setattr(load, "shard_count", lambda _: 4)
+
+
+@pytest.fixture
+def many_tasks(monkeypatch):
+    """Give even a small graph's shards to several Spark tasks, so that its mail is shuffled."""
+    monkeypatch.setattr("tcl_spark.shards.engines.parallelism.ONE_TASK_EDGES", 0)
 
 
 @pytest.fixture

@@ -133,6 +133,7 @@ def pack_blocks(reader: RowReader, batches: Iterable[pa.RecordBatch]) -> Iterato
     task = TaskContext.get()
     for index, batch in enumerate(_enlarged(batches)):
         pairs, names, counts, first = pack_block(reader, batch)
+        pairs = {end: wire.narrowed(ids) for end, ids in pairs.items()}
         payloads = [wire.encode(pairs), pa.record_batch([names], ["name"]).serialize()]
         summary = json.dumps([[task.partitionId() if task else 0, index], counts, first])
         yield pa.record_batch([*map(wire.binary_column, payloads), pa.array([summary])], ["data", "names", "summary"])

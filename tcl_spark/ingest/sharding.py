@@ -27,7 +27,7 @@ def spread_pairs(shards: int, blocks: Iterator[Arrays]) -> Iterator[dict[str, Pa
     """Send each pair to its first end's shard, and tell the second end's shard that the node exists."""
 
     def mail(pending: list[Arrays]) -> dict[str, Parcel]:
-        src, dst = (np.concatenate([block[end] for block in pending]) for end in ("src", "dst"))
+        src, dst = (np.concatenate([block[end] for block in pending], dtype=np.int64) for end in ("src", "dst"))
         seen = distinct(dst)
         return post(_home(src, shards), shards, src=src, dst=dst) | post(_home(seen, shards), shards, seen=seen)
 

@@ -63,7 +63,8 @@ class Built(ABC):
         options = self.plan.resolved() | asdict(files)
         options |= {"keep_ids": source_nodes is not None, "engine": "local" if self.is_local else "spark"}
         manifest = {"format_version": FORMAT_VERSION, "versions": self._versions(), "options": options}
-        manifest |= {"id_type": "bigint", **self.summary, **changes, "seconds": seconds, "files": table_files(folder)}
+        manifest |= {"id_type": "bigint", **self.summary, **changes, "seconds": seconds}
+        manifest["files"] = manifest.pop("files", None) or table_files(folder)
         return Staged(encode_model(self.plan.model).decode(), manifest)
 
     def _versions(self) -> dict[str, str]:
@@ -71,8 +72,8 @@ class Built(ABC):
         return {"tcl_spark": VERSION, "python": platform.python_version(), **libraries}
 
     @abstractmethod
-    def _write(self, folder: Location, files: FileOptions, source_nodes: Location | None) -> dict[str, str]:
-        """Returns what the source's ids change in the manifest."""
+    def _write(self, folder: Location, files: FileOptions, source_nodes: Location | None) -> dict[str, Any]:
+        """Returns what that changes in the manifest."""
 
     @abstractmethod
     def frames(self, site: Site) -> dict[str, DataFrame]: ...
@@ -82,7 +83,7 @@ class _BuiltLocally(Built):
     is_local = True
     engine: LocalEngine
 
-    def _write(self, folder: Location, files: FileOptions, source_nodes: Location | None) -> dict[str, str]:
+    def _write(self, folder: Location, files: FileOptions, source_nodes: Location | None) -> dict[str, Any]:
         tables = {"edges": local_edges(self.shards.handle), "vertices": local_vertices(self.plan.layout)}
         if source_nodes is None:
             write_locally(self.engine, tables, folder, files)
@@ -107,21 +108,27 @@ class _BuiltOnSpark(Built):
     is_local = False
     engine: Any  # a SparkEngine, which the local engine's jobs must not import
 
-    def _write(self, folder: Location, files: FileOptions, source_nodes: Location | None) -> dict[str, str]:
+    def _write(self, folder: Location, files: FileOptions, source_nodes: Location | None) -> dict[str, Any]:
         from tcl_spark.tables.keep_ids import relabel_on_spark
-        from tcl_spark.tables.spark import CHECKSUM, read_table, spark_tables, write_with_spark
+        from tcl_spark.tables.spark import CHECKSUM, read_table, spark_tables, write_tables, write_with_spark
 
-        tables = spark_tables(self.engine, self.plan.layout, self.shards, None if source_nodes else files.rows_per_file)
+        graph = self.engine, self.plan.layout, self.shards
         if source_nodes is None:
-            write_with_spark(tables, folder, files)
-            return {}
-        tables = relabel_on_spark(tables, source_nodes)
-        write_with_spark(tables, folder, files)
+            sizes, path = write_tables(*graph, folder, files)
+            return {"data_path": {"work": self.engine.access.path, "output": path}, "files": sizes}
+
+        def write(_: object) -> dict[str, DataFrame]:
+            folder.delete()
+            write_with_spark(tables := relabel_on_spark(spark_tables(*graph), source_nodes), folder, files)
+            return tables
+
+        tables = self.engine.access.attempt(write)
         id_type = tables["edges"].schema[0].dataType.simpleString()
         ((checksum,),) = (
             read_table(self.engine.spark, folder, "edges", files.format, id_type).selectExpr(CHECKSUM).collect()
         )
-        return {"id_type": id_type, "checksum": format_checksum(checksum)}
+        paths = {"work": self.engine.access.path, "output": "jvm"}
+        return {"id_type": id_type, "checksum": format_checksum(checksum), "data_path": paths}
 
     def frames(self, site: Site) -> dict[str, DataFrame]:
         from tcl_spark.tables.spark import spark_tables

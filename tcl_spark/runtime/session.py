@@ -6,7 +6,8 @@ import os
 import re
 import sys
 import tempfile
-from contextlib import suppress
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -35,6 +36,29 @@ _CATALOG = "spark.sql.catalogImplementation"
 
 def is_connect(spark: SparkSession) -> bool:
     return type(spark).__module__.startswith("pyspark.sql.connect")
+
+
+def setting_of(spark: SparkSession, key: str) -> str:
+    from pyspark.errors import PySparkException
+
+    with suppress(PySparkException):  # a managed server hides most of them
+        return spark.conf.get(key) or ""
+    return ""
+
+
+@contextmanager
+def named_job(spark: SparkSession, name: str) -> Iterator[None]:
+    """Name the block's jobs in the Spark UI."""
+    if is_connect(spark):
+        yield
+        return
+    context = spark.sparkContext
+    previous = context.getLocalProperty("spark.job.description")
+    context.setJobDescription(f"tcl-spark: {name}")
+    try:
+        yield
+    finally:
+        context.setLocalProperty("spark.job.description", previous)  # type: ignore[arg-type]
 
 
 def active_session() -> SparkSession | None:

@@ -136,7 +136,7 @@ def _takes_effect(spark: SparkSession, key: str, value: str) -> bool:
     from pyspark.errors import PySparkException
 
     try:
-        if spark.conf.isModifiable(key) or key.startswith("spark.sql.catalog."):
+        if spark.conf.isModifiable(key) or key.startswith(("spark.sql.catalog.", "spark.tcl.")):
             spark.conf.set(key, value)
         elif key.startswith("spark.hadoop."):  # a session passes its own settings on to Hadoop, without the prefix
             spark.conf.set(key.removeprefix("spark.hadoop."), value)

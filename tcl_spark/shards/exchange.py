@@ -1,6 +1,7 @@
 """The contract between kernels and engines."""
 
 import math
+from collections import defaultdict
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from typing import NamedTuple
@@ -52,11 +53,22 @@ Spread = Callable[[Iterator[Arrays]], Iterator[dict[str, Parcel]]]
 
 def post(receivers: Array, shards: int, **columns: Array) -> dict[str, Parcel]:
     """Address row r of every column to shard `receivers[r]`, or to none if that is `shards`. They stay aligned."""
+    if shards == 1 and not receivers.any():
+        return {tag: Parcel(values, ints([0, len(values)])) for tag, values in columns.items()}
     receivers = receivers.astype(np.min_scalar_type(shards), copy=False)
     order = np.argsort(receivers, kind="stable")  # a radix sort, for types of up to 16 bits
     bounds = np.searchsorted(receivers, np.arange(shards + 1, dtype=receivers.dtype), sorter=order)
     order = order[: bounds[-1]]
     return {tag: Parcel(values.take(order), bounds) for tag, values in columns.items()}
+
+
+def inbox_of(shard: int, outboxes: list[dict[str, Parcel]]) -> Inbox:
+    pieces: dict[str, list[Array]] = defaultdict(list)
+    for outbox in outboxes:
+        for tag, (values, bounds) in outbox.items():
+            if bounds[shard] < bounds[shard + 1]:
+                pieces[tag].append(values[bounds[shard] : bounds[shard + 1]])
+    return Inbox({tag: np.concatenate(arrays) if len(arrays) > 1 else arrays[0] for tag, arrays in pieces.items()})
 
 
 def counters(**values: int | np.integer) -> Arrays:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from pyarrow import fs
 
+from tcl_spark.storage.direct import DirectError, DirectFolder
 from tcl_spark.storage.location import FileInfo, Location
 
 
@@ -64,3 +65,8 @@ class ArrowLocation(Location):
         with self._explaining("write", OSError):
             self._make_folder()
             fs.copy_files(local_file, self._path, destination_filesystem=self._system)
+
+    def direct(self) -> DirectFolder:
+        if self._system.type_name != "local":
+            raise DirectError("a Spark Connect client cannot tell on what terms the server stores files")
+        return DirectFolder.on(fs.LocalFileSystem, self._path)

@@ -15,6 +15,7 @@ from tcl_spark.runtime.errors import InputError
 from tcl_spark.runtime.secrets import redact
 from tcl_spark.runtime.settings import Settings
 from tcl_spark.storage.arrow import ArrowLocation
+from tcl_spark.storage.direct import open_s3
 from tcl_spark.storage.local import LocalLocation
 from tcl_spark.storage.location import Location, has_scheme
 
@@ -65,14 +66,13 @@ def _s3(spark: SparkSession, root: str, settings: Settings) -> fs.FileSystem:
         return given(name) or _hadoop_setting(spark, f"fs.s3a.{name}")
 
     endpoint = os.environ.get("AWS_ENDPOINT_URL_S3") or os.environ.get("AWS_ENDPOINT_URL") or setting("endpoint")
-    is_amazon = not endpoint or endpoint.rstrip("/").endswith("s3.amazonaws.com")
-    region = setting("endpoint.region") or (fs.resolve_s3_region(root.partition("://")[2]) if is_amazon else None)
-    return fs.S3FileSystem(
+    return open_s3(
+        root.partition("://")[2],
+        endpoint,
+        setting("endpoint.region"),
         access_key=given("access.key"),
         secret_key=given("secret.key"),
         session_token=given("session.token"),
-        region=region or os.environ.get("AWS_REGION") or "us-east-1",
-        endpoint_override=None if is_amazon else endpoint,
         scheme="http" if setting("connection.ssl.enabled") == "false" else "https",
     )
 

@@ -11,6 +11,8 @@ from pyspark.errors import PySparkException
 
 from tcl_spark.runtime.errors import InputError, TclSparkError
 from tcl_spark.runtime.secrets import redact
+from tcl_spark.storage.direct import DirectFolder
+from tcl_spark.storage.hadoop_direct import direct_folder
 from tcl_spark.storage.local import LocalLocation
 from tcl_spark.storage.location import FileInfo, Location, has_scheme
 
@@ -145,3 +147,7 @@ class HadoopLocation(Location):
     def upload(self, local_file: str) -> None:
         with self._trying("write"), contextlib.closing(self.system.create(self.path, True)) as stream:
             self._jvm.java.nio.file.Files.copy(self._jvm.java.io.File(local_file).toPath(), stream)
+
+    def direct(self) -> DirectFolder:
+        with self._trying("read the settings of"):
+            return direct_folder(self.system, self.path)

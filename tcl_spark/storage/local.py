@@ -9,6 +9,9 @@ import stat
 from collections.abc import Iterator
 from pathlib import Path
 
+from pyarrow import fs
+
+from tcl_spark.storage.direct import DirectFolder
 from tcl_spark.storage.location import FileInfo, Location
 
 
@@ -69,6 +72,7 @@ class LocalLocation(Location):
     def delete(self) -> None:
         with self._explaining("delete", OSError), contextlib.suppress(FileNotFoundError, NotADirectoryError):
             if self.path.is_dir() and not self.path.is_symlink():
+                shutil.rmtree(self.path, ignore_errors=True)  # a task that lost a race may be adding a file
                 shutil.rmtree(self.path)
             else:
                 self.path.unlink()
@@ -85,3 +89,6 @@ class LocalLocation(Location):
 
     def upload(self, local_file: str) -> None:
         LocalLocation(local_file).move_to(self)
+
+    def direct(self) -> DirectFolder:
+        return DirectFolder.on(fs.LocalFileSystem, self.path.as_posix())

@@ -11,10 +11,13 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
-from typing import IO, Any
+from typing import IO, TYPE_CHECKING, Any
 
 from tcl_spark.runtime.errors import TclSparkError
 from tcl_spark.runtime.secrets import redact
+
+if TYPE_CHECKING:
+    from tcl_spark.storage.direct import DirectFolder
 
 _BUFFER_BYTES = 1 << 20
 _SCHEME = re.compile(r"[A-Za-z][A-Za-z0-9+.-]+:/")
@@ -129,6 +132,10 @@ class Location(ABC):
         with self._explaining("write", OSError), tempfile.TemporaryDirectory() as folder:
             yield (path := os.path.join(folder, "part"))
             self.upload(path)
+
+    @abstractmethod
+    def direct(self) -> DirectFolder:
+        """This folder as an executor's PyArrow would open it. Raises DirectError if it should not try."""
 
     @property
     def _appears_whole(self) -> bool:

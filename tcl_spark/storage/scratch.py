@@ -10,7 +10,7 @@ from contextlib import contextmanager, suppress
 from typing import TYPE_CHECKING
 
 from tcl_spark.runtime.errors import InputError, TclSparkError
-from tcl_spark.runtime.session import is_connect
+from tcl_spark.runtime.session import is_connect, setting_of
 from tcl_spark.storage.local import LocalLocation
 from tcl_spark.storage.locate import locate
 from tcl_spark.storage.location import Location
@@ -20,19 +20,11 @@ if TYPE_CHECKING:
     from pyspark.sql import SparkSession
 
 
-def _setting(spark: SparkSession, key: str) -> str:
-    from pyspark.errors import PySparkException
-
-    with suppress(PySparkException):  # a managed server hides most of them
-        return spark.conf.get(key) or ""
-    return ""
-
-
 def _default_parent(spark: SparkSession) -> Location:
-    if _setting(spark, "spark.master").startswith("local"):
+    if setting_of(spark, "spark.master").startswith("local"):
         return LocalLocation(tempfile.gettempdir())
     checkpoints = None if is_connect(spark) else spark.sparkContext.getCheckpointDir()
-    parent = locate(checkpoints or _setting(spark, "spark.sql.warehouse.dir") or ".", lambda: spark)
+    parent = locate(checkpoints or setting_of(spark, "spark.sql.warehouse.dir") or ".", lambda: spark)
     if parent.is_local and not checkpoints:
         raise InputError("On a cluster this needs a folder that all executors share. Give --work-dir (work_dir).")
     return parent

@@ -8,12 +8,21 @@ from typing import TYPE_CHECKING, Any
 from tcl_spark.storage.location import Location
 
 if TYPE_CHECKING:
-    from pyspark.sql import DataFrame, DataFrameReader
+    from pyspark.sql import DataFrame, DataFrameReader, SparkSession
 
 # Whatever the session says, a lost or damaged file must fail the job and not shrink the graph. And a path is no glob.
 _EXACT = {"ignoreCorruptFiles": "false", "ignoreMissingFiles": "false", "__globPaths__": "false"}
 # Hadoop's usual local file system cannot form the name of the checksum file for a name with a colon.
 _UNCHECKED = {"fs.file.impl": "org.apache.hadoop.fs.RawLocalFileSystem", "fs.file.impl.disable.cache": "true"}
+# The values are megabytes of near-random bytes, on which Parquet's usual economies only cost time.
+_PACKED_PARQUET = {
+    "compression": "none",
+    "parquet.enable.dictionary": "false",
+    "parquet.column.statistics.enabled": "false",
+    "parquet.page.write-checksum.enabled": "false",
+    "parquet.page.size.row.check.min": "1",
+    "parquet.page.size.row.check.max": "1",
+}
 
 
 def read_files(reader: DataFrameReader, kind: str, places: Iterable[Location], **options: Any) -> DataFrame:
@@ -21,3 +30,11 @@ def read_files(reader: DataFrameReader, kind: str, places: Iterable[Location], *
     has_colon = any(place.is_local and ":" in place.name for place in places)
     reader = reader.format(kind).options(**_EXACT, **(_UNCHECKED if has_colon else {}), **options)
     return reader.load([place.uri for place in places])
+
+
+def write_packed(frame: DataFrame, folder: Location) -> None:
+    frame.write.options(**_PACKED_PARQUET).parquet(folder.uri)
+
+
+def read_packed(spark: SparkSession, places: Iterable[Location], schema: str) -> DataFrame:
+    return read_files(spark.read.schema(schema), "parquet", places)

@@ -5,7 +5,7 @@ from typing import Any
 from pyspark.sql import DataFrame, SparkSession
 from pyspark.sql import functions as F
 
-from tcl_spark.shards.engines.spark import named_job
+from tcl_spark.runtime.session import named_job
 from tcl_spark.storage.damage import spark_reading
 from tcl_spark.storage.location import Location
 from tcl_spark.storage.manifest import TABLES

@@ -14,7 +14,7 @@ from tcl_spark.shards.engines.local import LocalEngine
 from tcl_spark.shards.engines.wire import bytes_of, integer_table
 from tcl_spark.shards.hashing import row_digests
 from tcl_spark.storage.location import Location
-from tcl_spark.storage.manifest import DELIMITERS
+from tcl_spark.tables.files import write_file
 from tcl_spark.tables.options import FileOptions
 
 _ROWS_PER_FILE = 1 << 23
@@ -48,17 +48,6 @@ def digests_of(rows: pa.Table | pa.RecordBatch) -> Array:
     )
 
 
-def _write_file(path: str, table: pa.Table, kind: str) -> None:
-    from pyarrow import csv, parquet
-
-    if kind == "parquet":
-        parquet.write_table(table, path, use_dictionary=False, write_batch_size=1 << 16)
-        return
-    with open(path, "wb") as file:
-        file.write(DELIMITERS[kind].join(table.column_names).encode() + b"\n")
-        csv.write_csv(table, file, csv.WriteOptions(include_header=False, delimiter=DELIMITERS[kind]))
-
-
 def write_locally(engine: LocalEngine, tables: dict[str, LocalTable], folder: Location, options: FileOptions) -> None:
     per_file = options.rows_per_file or _ROWS_PER_FILE
     suffix = f"{folder.name.rpartition('.')[2]}.{options.format}"  # the attempt's mark, so names never repeat
@@ -66,9 +55,10 @@ def write_locally(engine: LocalEngine, tables: dict[str, LocalTable], folder: Lo
     def write(name: str, starts: Array, index: int) -> None:
         low, high = index * per_file, min((index + 1) * per_file, int(starts[-1]))
         pieces = np.flatnonzero((starts[:-1] < high) & (starts[1:] > low)).tolist()
-        table = pa.concat_tables(map(tables[name].piece, pieces)).slice(low - starts[pieces[0]], high - low)
-        with (folder / name / f"part-{index:05}-{suffix}").spooled() as path:
-            _write_file(path, table, options.format)
+        cuts = np.clip(starts, low, high)
+        slices = (tables[name].piece(at).slice(cuts[at] - starts[at], cuts[at + 1] - cuts[at]) for at in pieces)
+        with (folder / name / f"part-{index:05}-{suffix}").spooled() as path, pa.OSFile(path, "wb") as stream:
+            write_file(stream, slices, options.format)
 
     for name, table in tables.items():
         starts = starts_of(table.rows)

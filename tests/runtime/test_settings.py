@@ -8,7 +8,7 @@ import pytest
 from tcl_spark import TclSparkError, fit
 from tcl_spark.runtime import graphframes_jar
 from tcl_spark.runtime.settings import local_settings, parse_properties
-from tcl_spark.shards.engines.spark import planned_cores
+from tcl_spark.shards.engines.parallelism import planned_cores
 
 PROPERTIES = (
     "# a comment \\\nspark.a=file\\:///x\n  ! another\nspark.b : one \\\n    two  \nspark.c\nspark.d\\ e\tC\\\\\n"

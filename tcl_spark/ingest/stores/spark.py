@@ -3,77 +3,98 @@
 import json
 import re
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import partial, reduce
+from typing import Any
 from urllib.parse import unquote
 
-import pyarrow as pa
-import pyarrow.parquet as pq
 from pyspark.sql import DataFrame, SparkSession
 from pyspark.sql import functions as F
 
 from tcl_spark.ingest import blocks
-from tcl_spark.ingest.blocks import FIRST_EDGES, Fault
+from tcl_spark.ingest.blocks import FIRST_EDGES, Fault, RowReader
 from tcl_spark.ingest.sharding import node_columns
 from tcl_spark.ingest.source import Part, Source
+from tcl_spark.ingest.stores import block_files
 from tcl_spark.runtime.progress import log
 from tcl_spark.runtime.secrets import redact
+from tcl_spark.runtime.session import named_job
 from tcl_spark.shards.engines.base import Engine, Shards
-from tcl_spark.shards.engines.spark import SparkEngine, named_job, read_packed, write_packed
+from tcl_spark.shards.engines.probe import Access
+from tcl_spark.shards.engines.spark import SparkEngine
+from tcl_spark.shards.engines.tasks import Transform
 from tcl_spark.shards.exchange import Kernel, Spread
 from tcl_spark.storage.damage import spark_reading
+from tcl_spark.storage.direct import DirectFolder
 from tcl_spark.storage.location import Location
+from tcl_spark.storage.spark_files import read_packed, write_packed
 from tcl_spark.storage.work import WorkFolder
 
+_ROWS = "rows"
 
-def _union(frames: list[DataFrame]) -> DataFrame:
+
+def _read_by(work: Callable[..., Any], parts: list[tuple[RowReader, DataFrame]], schema: str) -> DataFrame:
+    frames = (frame.mapInArrow(partial(work, reader), schema) for reader, frame in parts)
     return reduce(lambda one, other: one.unionByName(other), frames)
 
 
 class SparkStore:
     def __init__(self, spark: SparkSession, work: WorkFolder) -> None:
         self._spark, self._work = spark, work
+        self._access = Access(spark, work.folder, "the work folder")
         self._folder: Location | None = None
+        self._files: list[str] = []  # in that folder, the ones that PyArrow wrote
+        self._has_rows = False  # whether Spark wrote any
         self._names: DataFrame | None = None
         self.first_edges: list[list[str]] = []
 
     def pack(self, source: Source) -> Counter[str]:
-        if self._folder is not None:
-            self._folder.delete()
-        self._folder = self._work.next_step("rows").folder
         files = [info.location for part in source.parts for info in part.scan.files]
         with named_job(self._spark, "read the input"), spark_reading(source.name, files):
-            self._write_blocks(source, self._folder)
-            self._stored = read_packed(self._spark, self._folder, blocks.BLOCKS)
-            summaries = [json.loads(row.summary) for row in self._stored.select("summary").collect()]
+            summaries = [json.loads(text) for text in self._access.attempt(partial(self._write_blocks, source))]
         counts = sum((Counter(found) for _, found, _ in summaries), Counter[str]())
-        self.first_edges = [edge for _, _, first in sorted(summaries, key=lambda s: s[0]) for edge in first][
-            :FIRST_EDGES
-        ]
+        in_order = sorted(summaries, key=lambda summary: summary[0])
+        self.first_edges = [edge for _, _, first in in_order for edge in first][:FIRST_EDGES]
         unpack = partial(blocks.unpack_names, source.rules.salt)
-        self._names = self._stored.select("names").mapInArrow(unpack, blocks.NAMES) if counts["names"] else None
+        self._names = self._stored().select("names").mapInArrow(unpack, blocks.NAMES) if counts["names"] else None
         return counts
 
-    def _write_blocks(self, source: Source, folder: Location) -> None:
+    def _write_blocks(self, source: Source, direct: DirectFolder | None) -> list[str]:
+        """Returns their summaries."""
+        if self._folder is not None:
+            self._folder.delete()
+        self._folder = folder = self._work.next_step("rows").folder
         frames = [(part, part.scan.frame(self._spark)) for part in source.parts]
-        packed = [
-            frame.mapInArrow(partial(blocks.pack_blocks, part.reader), blocks.BLOCKS)
-            for part, frame in frames
-            if frame is not None
-        ]
-        write_packed(_union(packed or [self._spark.createDataFrame([], blocks.BLOCKS)]), folder)
-        if any(frame is None for _, frame in frames):
+        readable = [(part.reader, frame) for part, frame in frames if frame is not None]
+        self._files, self._has_rows, rows = [], bool(readable) and not direct, []
+        if readable and direct:
+            work = partial(block_files.file_blocks, direct / folder.name)
+            rows = _read_by(work, readable, block_files.FILED).collect()
+            self._files = list(dict.fromkeys(row.file for row in rows))
+        elif readable:
+            write_packed(_read_by(blocks.pack_blocks, readable, blocks.BLOCKS), folder / _ROWS)
+            rows = self._stored().select("summary").collect()
+        summaries = [row.summary for row in rows]
+        if unreadable := [part for part, frame in frames if frame is None]:
             log.info("Spark cannot read %s itself, so the driver does", source.name)
-        from_driver = (
-            block
-            for part, frame in frames
-            if frame is None
-            for _, batch in part.scan.batches()
-            for block in blocks.pack_blocks(part.reader, [batch])
-        )
-        for index, block in enumerate(from_driver):
-            with (folder / f"driver-{index:06}.parquet").spooled() as path:
-                pq.write_table(pa.table(block), path, compression="none", use_dictionary=False, write_statistics=False)
+        batches = ((part.reader, batch) for part in unreadable for _, batch in part.scan.batches())
+        from_driver = (block for reader, batch in batches for block in blocks.pack_blocks(reader, [batch]))
+        for name, run in block_files.in_files(from_driver):
+            with (folder / name).spooled() as path:
+                summaries += block_files.write_blocks(path, run)
+            self._files.append(name)
+        return summaries
+
+    def _stored(self) -> DataFrame:
+        assert self._folder is not None
+        places = [self._folder / name for name in self._files + [_ROWS] * self._has_rows]
+        return read_packed(self._spark, places, blocks.BLOCKS)
+
+    def _blocks(self, direct: DirectFolder | None) -> tuple[DataFrame, Transform]:
+        if direct is None or self._has_rows or self._folder is None:
+            return self._stored().select("data"), iter
+        indexes = self._spark.range(0, len(self._files), 1, len(self._files))
+        return indexes, partial(block_files.read_blocks, direct / self._folder.name, self._files)
 
     def first_fault(self, source: Source) -> Fault | None:
         return next(filter(None, map(self._fault_in, source.parts)), None)
@@ -111,13 +132,17 @@ class SparkStore:
         return [name for row in twins for name in (row.one, row.other)]
 
     def to_shards(self, shards: int, pairs: int, spread: Spread, kernels: Sequence[Kernel]) -> tuple[Engine, Shards]:
-        self._engine = SparkEngine(self._spark, self._work, shards, pairs)
-        graph = self._engine.load("degrees", self._stored.select("data"), spread, kernels)
+        self._engine = SparkEngine(self._spark, self._work, shards, pairs, self._access)
+        graph = self._engine.load("degrees", self._blocks, spread, kernels)
         if self._names is None and self._folder is not None:
             self._folder.delete()
         return self._engine, graph
 
     def save_nodes(self, graph: Shards, folder: Location) -> None:
+        self._access.attempt(lambda _: self._save_nodes(graph, folder))
+
+    def _save_nodes(self, graph: Shards, folder: Location) -> None:
+        folder.delete()
         nodes = self._engine.table(graph, node_columns, "id long, degree long")
         if self._names is not None:
             named = nodes.join(self._names.drop("folded").distinct(), "id", "left")

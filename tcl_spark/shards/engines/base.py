@@ -1,16 +1,19 @@
 """What a schedule may ask of an engine."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any, Protocol
 
 import numpy as np
+import pyarrow as pa
 
 from tcl_spark.shards.arrays import Array, Arrays
 from tcl_spark.shards.exchange import Kernel
 
 # (shard, its state) -> int64 columns of a table.
 Columns = Callable[[int, Arrays], Arrays]
+# (task, its pieces of a table) -> the size of each file that it wrote.
+Writer = Callable[[int, Iterator[pa.Table]], dict[str, int]]
 
 
 class Reports(list[Arrays]):

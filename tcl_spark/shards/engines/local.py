@@ -1,26 +1,14 @@
 """Threads in one process. NumPy releases the interpreter lock, so they run in parallel."""
 
-from collections import defaultdict
 from collections.abc import Callable, Iterable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from typing import TypeVar
 
-import numpy as np
-
-from tcl_spark.shards.arrays import Array, Arrays
+from tcl_spark.shards.arrays import Arrays
 from tcl_spark.shards.engines.base import Reports, Shards
-from tcl_spark.shards.exchange import Inbox, Kernel, Parcel, Spread
+from tcl_spark.shards.exchange import Kernel, Parcel, Spread, inbox_of
 
 T = TypeVar("T")
-
-
-def _inbox(shard: int, outboxes: list[dict[str, Parcel]]) -> Inbox:
-    pieces: dict[str, list[Array]] = defaultdict(list)
-    for outbox in outboxes:
-        for tag, (values, bounds) in outbox.items():
-            if bounds[shard] < bounds[shard + 1]:
-                pieces[tag].append(values[bounds[shard] : bounds[shard + 1]])
-    return Inbox({tag: np.concatenate(arrays) for tag, arrays in pieces.items()})
 
 
 class LocalEngine:
@@ -67,7 +55,7 @@ class LocalEngine:
         self, states: list[Arrays], kernel: Kernel, outboxes: list[dict[str, Parcel]]
     ) -> tuple[list[dict[str, Parcel]], Reports]:
         def run(shard: int) -> tuple[dict[str, Parcel], Arrays]:
-            step = kernel(shard, states[shard], _inbox(shard, outboxes))
+            step = kernel(shard, states[shard], inbox_of(shard, outboxes))
             states[shard] = step.state  # in place, so that the old state is freed shard by shard
             return step.mail, step.report
 

@@ -1,173 +1,198 @@
-"""The Spark engine's driver side: `mapInArrow` for kernels, a shuffle per exchange, Parquet between steps.
+"""The Spark engine's driver side: `mapInArrow` for kernels, and a shuffle for the mail of each exchange.
 
-Every step ends in the work folder, which cuts the lineage and is the point that a rerun resumes from.
+Every step ends in the work folder, which cuts the lineage and is the point that a rerun resumes from. On the direct
+path the workers keep the states there themselves. On the JVM's path the states ride the shuffle and end as Parquet.
 """
 
-import math
-import os
-from collections.abc import Callable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
-from functools import partial
+from collections import defaultdict
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
 
-from pyspark.sql import DataFrame, SparkSession
-from pyspark.sql import functions as F
+import numpy as np
+from pyspark.sql import DataFrame, Row, SparkSession
 
 from tcl_spark.runtime.errors import TclSparkError
-from tcl_spark.runtime.session import is_connect
+from tcl_spark.runtime.session import is_connect, named_job
 from tcl_spark.shards.arrays import Arrays
 from tcl_spark.shards.engines import tasks, wire
-from tcl_spark.shards.engines.base import Columns, Reports, Shards
+from tcl_spark.shards.engines.base import Columns, Reports, Shards, Writer
+from tcl_spark.shards.engines.parallelism import task_count
+from tcl_spark.shards.engines.probe import Access
 from tcl_spark.shards.engines.routing import routes_for
+from tcl_spark.shards.engines.states import Carrier, Filed, filed_in
 from tcl_spark.shards.exchange import TASK_EDGES, Kernel, Spread
+from tcl_spark.storage.direct import DirectFolder
 from tcl_spark.storage.location import Location
-from tcl_spark.storage.spark_files import read_files
-from tcl_spark.storage.work import WorkFolder
+from tcl_spark.storage.spark_files import read_files, read_packed, write_packed
+from tcl_spark.storage.work import WorkFolder, WorkStep
 
-# The values are megabytes of near-random bytes, on which Parquet's usual economies only cost time.
-_PACKED_PARQUET = {
-    "compression": "none",
-    "parquet.enable.dictionary": "false",
-    "parquet.column.statistics.enabled": "false",
-    "parquet.page.write-checksum.enabled": "false",
-    "parquet.page.size.row.check.min": "1",
-    "parquet.page.size.row.check.max": "1",
-}
+_ROW = "@row"  # in a recorded report: the row that names the shard's files
+_PARQUET = "rows"
+
+# Given the work folder as the workers open it, if they can: a step's first rows, and how to get states from them.
+_Start = Callable[[DirectFolder | None], tuple[DataFrame, Carrier]]
+# Likewise: rows, and how to get packed blocks from them.
+_Blocks = Callable[[DirectFolder | None], tuple[DataFrame, tasks.Transform]]
 
 
-@contextmanager
-def named_job(spark: SparkSession, name: str) -> Iterator[None]:
-    """Name the block's jobs in the Spark UI."""
-    if is_connect(spark):
-        yield
-        return
-    context = spark.sparkContext
-    previous = context.getLocalProperty("spark.job.description")
-    context.setJobDescription(f"tcl-spark: {name}")
-    try:
-        yield
-    finally:
-        context.setLocalProperty("spark.job.description", previous)  # type: ignore[arg-type]
+@dataclass(frozen=True)
+class _Stored:
+    """A step's states: in the files that `rows` name, or without those in Parquet."""
+
+    folder: Location
+    rows: tuple[bytes, ...]
+
+    def places(self) -> list[tuple[str, Filed]]:
+        return [item for row in self.rows for item in filed_in(row).items()]
 
 
-def write_packed(frame: DataFrame, folder: Location) -> None:
-    frame.write.options(**_PACKED_PARQUET).parquet(folder.uri)
-
-
-def read_packed(spark: SparkSession, folder: Location, schema: str) -> DataFrame:
-    return read_files(spark.read.schema(schema), "parquet", [folder])
-
-
-def planned_cores(settings: Mapping[str, str]) -> float:
-    """The cores that the cluster may come to have, which a cold one has yet to register; 0 if unknown."""
-    master = settings.get("spark.master", "local")
-    if master.startswith("local") or "spark.default.parallelism" in settings:
-        return 0
-    most = float(settings.get("spark.cores.max", "inf"))
-    # A standalone executor takes all of its worker's cores, however many those are.
-    each = float(settings.get("spark.executor.cores", "inf" if master.startswith("spark:") else "1"))
-    if settings.get("spark.dynamicAllocation.enabled", "").lower() == "true":
-        return min(float(settings.get("spark.dynamicAllocation.maxExecutors", "inf")) * each, most)
-    fixed = most if master.startswith("spark:") else float(settings.get("spark.executor.instances", "0")) * each
-    return fixed if fixed < math.inf else 0
-
-
-def _parallelism(spark: SparkSession) -> float:
-    if not is_connect(spark):
-        context = spark.sparkContext
-        return max(context.defaultParallelism, planned_cores(dict(context.getConf().getAll())))
-    partitions = spark.conf.get("spark.sql.shuffle.partitions") or ""
-    return int(partitions) if partitions.isdigit() else os.cpu_count() or 1
-
-
-def _as_states(frame: DataFrame, data: str | None = "data") -> DataFrame:
-    return frame.select(
-        F.col("shard").cast("int"),
-        F.lit(0).alias("sender"),
-        F.lit(tasks.STATE_TAG).alias("tag"),
-        (F.col(data) if data else F.lit("").cast("binary")).alias("data"),
-    )
+def _as_states(frame: DataFrame, shard: str, data: str) -> DataFrame:
+    return frame.selectExpr(f"int({shard}) as shard", "0 as sender", f"'{tasks.STATE_TAG}' as tag", f"{data} as data")
 
 
 class SparkEngine:
-    def __init__(self, spark: SparkSession, work: WorkFolder, shards: int, edges: int) -> None:
+    def __init__(
+        self, spark: SparkSession, work: WorkFolder, shards: int, edges: int, access: Access | None = None
+    ) -> None:
         self.spark, self.work, self.shards = spark, work, shards
-        wanted = max(int(min(_parallelism(spark), shards)), -(-edges // TASK_EDGES))
-        self._tasks = min(shards, 1 << (wanted - 1).bit_length())
+        self._tasks = task_count(spark, shards, edges)
+        self.access = access or Access(spark, work.folder, "the work folder")
         self._routes = routes_for(shards, self._tasks)
         self._is_large = edges > TASK_EDGES
 
     def resized(self, shards: int, edges: int) -> "SparkEngine":
-        return SparkEngine(self.spark, self.work, shards, edges)
+        return SparkEngine(self.spark, self.work, shards, edges, self.access)
 
     def advance(self, name: str, source: Shards | None, kernels: Sequence[Kernel]) -> Shards:
-        result = self._store(name, lambda: self._states(source), kernels)
+        result = self._store(name, partial(self._states, source), kernels)
         if source is not None:
-            source.handle.delete()
+            self.discard(source)
         return result
 
     def derive(self, name: str, source: Shards, kernels: Sequence[Kernel]) -> Shards:
-        return self._store(name, lambda: self._states(source), kernels)
+        return self._store(name, partial(self._states, source), kernels)
 
-    def load(self, name: str, blocks: DataFrame, spread: Spread, kernels: Sequence[Kernel]) -> Shards:
+    def discard(self, source: Shards) -> None:
+        source.handle.folder.delete()
+
+    def load(self, name: str, blocks: _Blocks, spread: Spread, kernels: Sequence[Kernel]) -> Shards:
         """Start from packed blocks in no particular order, which `spread` turns into mail."""
-        mail = blocks.mapInArrow(partial(tasks.spread_blocks, spread, self._routes), tasks.MESSAGES)
-        return self._store(name, lambda: mail.repartition(self._tasks, "route"), kernels)
+
+        def start(direct: DirectFolder | None) -> tuple[DataFrame, Carrier]:
+            frame, read = blocks(direct)
+            mail = frame.mapInArrow(partial(tasks.spread_blocks, read, spread, self._routes), tasks.MESSAGES)
+            return self._routed(mail), Carrier(direct)
+
+        return self._store(name, start, kernels)
 
     def ask(self, name: str, source: Shards, kernels: Sequence[Kernel]) -> Reports:
         step = self.work.next_step(name)
-        if step.is_done:
-            return Reports(wire.decode_many(step.result()))
-        reports = self._collect(name, self._chain(self._states(source), kernels, keep_state=False))
-        step.finish(wire.encode_many(reports))
-        self._release_shuffles()
-        return reports
+        return Reports(self._run(name, step, partial(self._states, source), kernels, keep_state=False))
 
     def table(self, source: Shards | None, columns: Columns, schema: str, partitions: int | None = None) -> DataFrame:
         """A row per element of the shards' columns; in at most `partitions` partitions, if given."""
-        states = self._states(source)
-        if partitions is not None and partitions < self._tasks:
-            states = states.coalesce(partitions)
-        return states.mapInArrow(partial(tasks.table_rows, columns), schema)
+        states, carrier = self._states(source, self.access.folder)
+        return self._fewer(states, partitions).mapInArrow(partial(tasks.table_rows, columns, carrier), schema)
+
+    def write(self, source: Shards | None, columns: Columns, writer: Writer, partitions: int | None) -> dict[str, int]:
+        """Have each task give its part of that table to `writer`. Only the attempts that Spark keeps are listed."""
+        states, carrier = self._states(source, self.access.folder)
+        work = partial(tasks.table_files, columns, writer, carrier)
+        return dict(sorted(map(tuple, self._fewer(states, partitions).mapInArrow(work, tasks.FILES).collect())))
 
     def fetch(self, source: Shards) -> list[Arrays]:
-        stored = read_packed(self.spark, source.handle, tasks.STORED).select("shard", "data")
-        states = {row.shard: wire.decode(bytes(row.data)) for row in stored.toLocalIterator()}
-        return [states[shard] for shard in range(self.shards)]
+        def fetched(direct: DirectFolder | None) -> list[Arrays]:
+            rows = self._chain(*self._states(source, direct), [tasks.report_state], keep_state=False).toLocalIterator()
+            return [wire.decode(bytes(row.report)) for row in sorted(rows, key=lambda row: row.shard)]
 
-    def _states(self, source: Shards | None) -> DataFrame:
-        if source is None:
-            return _as_states(self.spark.range(0, self.shards, 1, self._tasks).toDF("shard"), data=None)
-        return _as_states(read_packed(self.spark, source.handle, tasks.STORED))
+        return self.access.attempt(fetched)
 
-    def _chain(self, frame: DataFrame, kernels: Sequence[Kernel], keep_state: bool) -> DataFrame:
-        shuffled = len(kernels) - 1 if self.shards > 1 else 0
-        for kernel in kernels[:shuffled]:
-            frame = frame.mapInArrow(partial(tasks.exchange, kernel, self._routes), tasks.MESSAGES)
-            frame = frame.repartition(self._tasks, "route")
-        return frame.mapInArrow(partial(tasks.finish, kernels[shuffled:], keep_state), tasks.STORED)
+    def _fewer(self, frame: DataFrame, partitions: int | None) -> DataFrame:
+        return frame.coalesce(partitions) if partitions is not None and partitions < self._tasks else frame
 
-    def _store(self, name: str, start: Callable[[], DataFrame], kernels: Sequence[Kernel]) -> Shards:
+    def _routed(self, messages: DataFrame) -> DataFrame:
+        return messages.repartition(self._tasks, "route") if self._tasks > 1 else messages.repartition(1)
+
+    def _states(self, source: Shards | None, direct: DirectFolder | None) -> tuple[DataFrame, Carrier]:
+        """Either path can start from what the other has stored."""
+        stored: _Stored | None = source.handle if source else None
+        if stored and not stored.rows:
+            states = _as_states(read_packed(self.spark, [stored.folder / _PARQUET], tasks.STORED), "shard", "data")
+            return states if self._tasks > 1 else states.coalesce(1), Carrier(direct)
+        if stored and direct is None:
+            return self._read_by_jvm(stored), Carrier()
+        return self._empty_states, Carrier(direct, first_rows=stored.rows if stored else ())
+
+    @cached_property
+    def _empty_states(self) -> DataFrame:
+        return _as_states(self.spark.range(0, self.shards, 1, self._tasks), "id", "binary('')")
+
+    def _read_by_jvm(self, stored: _Stored) -> DataFrame:
+        wanted: dict[str, dict[str, Filed]] = defaultdict(dict)
+        for name, place in stored.places():
+            wanted[place.file][name] = place
+        files = read_files(self.spark.read, "binaryFile", [self.work.folder / file for file in wanted])
+        unfile = partial(tasks.unfile, {file.rpartition("/")[2]: found for file, found in wanted.items()}, self._routes)
+        return self._routed(files.select("path", "content").mapInArrow(unfile, tasks.MESSAGES))
+
+    def _chain(self, frame: DataFrame, carrier: Carrier, kernels: Sequence[Kernel], keep_state: bool) -> DataFrame:
+        last = self._exchanges(kernels)
+        for stage, kernel in enumerate(kernels[:last]):
+            exchange = partial(tasks.exchange, kernel, self._routes, carrier, stage)
+            frame, carrier = self._routed(frame.mapInArrow(exchange, tasks.MESSAGES)), replace(carrier, first_rows=())
+        return frame.mapInArrow(partial(tasks.finish, kernels[last:], carrier, last, keep_state), tasks.STORED)
+
+    def _exchanges(self, kernels: Sequence[Kernel]) -> int:
+        return len(kernels) - 1 if self._tasks > 1 else 0
+
+    def _store(self, name: str, start: _Start, kernels: Sequence[Kernel]) -> Shards:
         step = self.work.next_step(name)
-        if step.is_done:  # its folder may be gone, but then the next step is done too
-            return Shards(step.folder, Reports(wire.decode_many(step.result())))
-        with named_job(self.spark, name):
-            write_packed(self._chain(start(), kernels, keep_state=True), step.folder)
-        reports = self._collect(f"{name}, counts", read_packed(self.spark, step.folder, tasks.STORED))
-        step.finish(wire.encode_many(reports))
-        self._release_shuffles()
-        return Shards(step.folder, reports)
+        reports = self._run(name, step, start, kernels, keep_state=True)
+        rows = tuple(report.pop(_ROW).tobytes() for report in reports if _ROW in report)
+        return Shards(_Stored(step.folder, rows), Reports(reports))
 
-    def _collect(self, name: str, stored: DataFrame) -> Reports:
+    def _run(
+        self, name: str, step: WorkStep, start: _Start, kernels: Sequence[Kernel], keep_state: bool
+    ) -> list[Arrays]:
+        if step.is_done:  # its folder may be gone, but then the next step is done too
+            return wire.decode_many(step.result())
+        has_files = keep_state or self._exchanges(kernels) > 0
+
+        def run(direct: DirectFolder | None) -> list[Row]:
+            frame, carrier = start(direct)
+            result = self._chain(frame, replace(carrier, step=step.folder.name), kernels, keep_state)
+            if direct and has_files:
+                (step.folder / "begun").write_in_place(b"")
+            elif keep_state:
+                write_packed(result, step.folder / _PARQUET)
+                result = read_packed(self.spark, [step.folder / _PARQUET], tasks.STORED)
+                result = result.selectExpr("shard", "binary(null) as data", "report")
+            return result.collect()
+
         with named_job(self.spark, name):
-            rows = sorted(stored.select("shard", "report").collect(), key=lambda row: row.shard)
+            rows = sorted(self.access.attempt(run), key=lambda row: row.shard)
+        reports = self._reports(name, rows)
+        step.finish(wire.encode_many(reports))
+        if has_files:
+            self._tidy(_Stored(step.folder, tuple(row.data for row in rows if row.data)), keep_state)
+        return reports
+
+    def _reports(self, name: str, rows: list[Row]) -> list[Arrays]:
         if [row.shard for row in rows] != list(range(self.shards)):
             raise TclSparkError(
                 f"{name}: found {len(rows)} of {self.shards} shards. The work folder {self.work.folder} must be on "
                 "storage that the driver and all executors share; if it is, delete it and run again."
             )
-        return Reports(wire.decode(bytes(row.report)) for row in rows)
+        named = ({_ROW: np.frombuffer(row.data, np.uint8)} if row.data else {} for row in rows)
+        return [wire.decode(bytes(row.report)) | files for row, files in zip(rows, named, strict=True)]
 
-    def _release_shuffles(self) -> None:
-        """Spark deletes a shuffle's files only once the driver's garbage collector has found it unused."""
+    def _tidy(self, stored: _Stored, keep_state: bool) -> None:
+        """Free the disk of what only the step's own exchanges needed."""
+        needed = {_PARQUET, *(place.file.split("/")[1] for _, place in stored.places())}
+        stages = [info.location for info in stored.folder.children() if info.is_folder]
+        for folder in [stage for stage in stages if stage.name not in needed] if keep_state else [stored.folder]:
+            folder.delete()
+        # Spark deletes a shuffle's files only once the driver's garbage collector has found it unused.
         if self._is_large and not is_connect(self.spark):
             self.spark._jvm.java.lang.System.gc()  # type: ignore[union-attr]

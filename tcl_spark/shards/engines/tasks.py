@@ -5,32 +5,44 @@ A row carries one shard's state, or all that one sender has for one receiver und
 
 import functools
 import gc
+import sys
+import uuid
 from collections import defaultdict
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 
 import numpy as np
 import pyarrow as pa
 
 from tcl_spark.shards.arrays import Array, Arrays
 from tcl_spark.shards.engines import wire
-from tcl_spark.shards.engines.base import Columns
-from tcl_spark.shards.exchange import Inbox, Kernel, Parcel, Spread
+from tcl_spark.shards.engines.base import Columns, Writer
+from tcl_spark.shards.engines.states import Carrier, Filed, Loaded, shard_of_file
+from tcl_spark.shards.exchange import Inbox, Kernel, Parcel, Spread, Step, inbox_of
+from tcl_spark.storage.direct import DirectError, DirectFolder
 
 MESSAGES = "route int, shard int, sender int, tag string, data binary"
 STORED = "shard int, data binary, report binary"
+FILES = "file string, size long"
+ECHOES = "file string, failure string"
+TOKEN = "token"
 STATE_TAG = ""
 _ROWS_PER_BATCH = 1 << 16
 
 Batches = Iterable[pa.RecordBatch]
+Transform = Callable[[Batches], Batches]
 
 
 @functools.cache
-def _freeze_imports() -> None:
-    """PySpark collects garbage after every task, which takes 60 ms unless the imported modules are exempt."""
+def _freeze(modules: int) -> None:
     gc.freeze()
 
 
-def _received(batches: Batches) -> Iterator[tuple[int, Arrays, Inbox]]:
+def _freeze_imports() -> None:
+    """PySpark collects garbage after every task, which takes 60 ms unless the imported modules are exempt."""
+    _freeze(len(sys.modules))  # again whenever there are more, as when PyArrow has come to import pandas
+
+
+def _received(carrier: Carrier, batches: Batches) -> Iterator[tuple[int, Loaded, Inbox]]:
     """Each shard of this task, with its inbox in order of sender whatever order the shuffle delivered."""
     _freeze_imports()
     rows: dict[int, list[tuple[str, int, memoryview]]] = defaultdict(list)
@@ -39,15 +51,15 @@ def _received(batches: Batches) -> Iterator[tuple[int, Arrays, Inbox]]:
         for shard, tag, sender, data in zip(*columns, wire.binary_values(batch.column("data")), strict=True):
             rows[shard].append((tag, sender, data))
     for shard in sorted(rows):
-        state: Arrays = {}
-        pieces: dict[tuple[str, str], list[Array]] = defaultdict(list)
+        states, pieces = [], defaultdict(list)
         for tag, _, data in sorted(rows.pop(shard), key=lambda row: row[1]):
-            if tag != STATE_TAG:
-                name, _, kind = tag.partition(":")
-                pieces[name, kind].append(np.frombuffer(data, kind))
-            elif len(data):
-                state = wire.decode(data)
-        yield shard, state, Inbox({name: np.concatenate(arrays) for (name, _), arrays in pieces.items()})
+            if tag == STATE_TAG:
+                states.append(data)
+            else:
+                name, kind, sent_as = tag.split(":")
+                pieces[name, kind].append(np.frombuffer(data, sent_as))
+        inbox = Inbox({name: np.concatenate(arrays, dtype=kind) for (name, kind), arrays in pieces.items()})
+        yield shard, carrier.load(shard, states), inbox
 
 
 def _messages(routes: Array, receivers: Array, sender: int, tag: str, data: pa.Array) -> pa.RecordBatch:
@@ -59,12 +71,13 @@ def _mail_rows(routes: Array, sender: int, mail: dict[str, Parcel]) -> Iterator[
     for tag, (values, bounds) in mail.items():
         receivers = np.flatnonzero(np.diff(bounds))
         if len(receivers):
-            data = wire.binary_column(values, np.append(bounds[receivers], bounds[-1]) * values.itemsize)
-            yield _messages(routes, receivers, sender, f"{tag}:{values.dtype.str}", data)
+            sent = wire.narrowed(values)
+            data = wire.binary_column(sent, np.append(bounds[receivers], bounds[-1]) * sent.itemsize)
+            yield _messages(routes, receivers, sender, f"{tag}:{values.dtype.str}:{sent.dtype.str}", data)
 
 
-def spread_blocks(spread: Spread, routes: Array, batches: Batches) -> Iterator[pa.RecordBatch]:
-    blocks = (wire.decode(data) for batch in batches for data in wire.binary_values(batch.column("data")))
+def spread_blocks(read: Transform, spread: Spread, routes: Array, batches: Batches) -> Iterator[pa.RecordBatch]:
+    blocks = (wire.decode(data) for batch in read(batches) for data in wire.binary_values(batch.column("data")))
     for mail in spread(blocks):
         yield from _mail_rows(routes, 0, mail)
     # An empty state for every shard, so that one with no mail still runs.
@@ -72,24 +85,79 @@ def spread_blocks(spread: Spread, routes: Array, batches: Batches) -> Iterator[p
     yield _messages(routes, np.arange(len(routes)), 0, STATE_TAG, nothing)
 
 
-def exchange(kernel: Kernel, routes: Array, batches: Batches) -> Iterator[pa.RecordBatch]:
+def _state_row(routes: Array, shard: int, row: bytes) -> pa.RecordBatch:
+    return _messages(routes, np.array([shard]), shard, STATE_TAG, wire.binary_column(row))
+
+
+def unfile(wanted: dict[str, dict[str, Filed]], routes: Array, batches: Batches) -> Iterator[pa.RecordBatch]:
+    """Turn state files that the JVM has read into rows. `wanted` has the arrays to take, by the file's own name."""
+    for batch in batches:
+        for path, data in zip(batch["path"].to_pylist(), wire.binary_values(batch["content"]), strict=True):
+            file = path.rpartition("/")[2]
+            arrays = {name: place.within(data) for name, place in wanted[file].items()}
+            yield _state_row(routes, shard_of_file(file), wire.encode(arrays))
+
+
+def exchange(kernel: Kernel, routes: Array, carrier: Carrier, stage: int, batches: Batches) -> Iterator[pa.RecordBatch]:
     """Run a kernel, and address its state to its own shard and its mail to the receivers."""
-    for shard, state, inbox in _received(batches):
-        step = kernel(shard, state, inbox)
-        yield _messages(routes, np.array([shard]), shard, STATE_TAG, wire.binary_column(wire.encode(step.state)))
+    for shard, loaded, inbox in _received(carrier, batches):
+        step = kernel(shard, loaded.state, inbox)
+        yield _state_row(routes, shard, carrier.save(shard, stage, step.state, loaded, is_last=False))
         yield from _mail_rows(routes, shard, step.mail)
 
 
-def finish(kernels: Sequence[Kernel], keep_state: bool, batches: Batches) -> Iterator[pa.RecordBatch]:
-    """Run the end of a chain. That is one kernel, unless there is one shard, whose mail is all its own."""
-    for shard, state, inbox in _received(batches):
-        for kernel in kernels:
-            step = kernel(shard, state, inbox)
-            state, inbox = step.state, Inbox({tag: parcel.values for tag, parcel in step.mail.items()})
-        payloads = [wire.binary_column(wire.encode(item)) for item in (state if keep_state else {}, step.report)]
+def _run_whole(
+    kernels: Sequence[Kernel], received: list[tuple[int, Loaded, Inbox]]
+) -> Iterator[tuple[int, Loaded, Step]]:
+    """Run a chain over shards that are all here, so that their mail needs no shuffle."""
+    steps = [kernels[0](shard, loaded.state, inbox) for shard, loaded, inbox in received]
+    for kernel in kernels[1:]:
+        outboxes = [step.mail for step in steps]
+        steps = [kernel(shard, step.state, inbox_of(shard, outboxes)) for shard, step in enumerate(steps)]
+    return ((shard, loaded, steps[shard]) for shard, loaded, _ in received)
+
+
+def finish(
+    kernels: Sequence[Kernel], carrier: Carrier, stage: int, keep_state: bool, batches: Batches
+) -> Iterator[pa.RecordBatch]:
+    """Run the end of a chain. That is one kernel, unless this task has all the shards."""
+    received = _received(carrier, batches)
+    steps = ((shard, loaded, kernels[0](shard, loaded.state, inbox)) for shard, loaded, inbox in received)
+    for shard, loaded, step in _run_whole(kernels, list(received)) if len(kernels) > 1 else steps:
+        row = carrier.save(shard, stage, step.state, loaded, is_last=True) if keep_state else b""
+        payloads = map(wire.binary_column, (row, wire.encode(step.report)))
         yield pa.record_batch([pa.array([shard], pa.int32()), *payloads], ["shard", "data", "report"])
 
 
-def table_rows(columns: Columns, batches: Batches) -> Iterator[pa.RecordBatch]:
-    for shard, state, _ in _received(batches):
-        yield from pa.table(columns(shard, state)).to_batches(_ROWS_PER_BATCH)
+def report_state(_: int, state: Arrays, __: Inbox) -> Step:
+    return Step(state, report=state)
+
+
+def _tables(columns: Columns, carrier: Carrier, batches: Batches) -> Iterator[pa.Table]:
+    return (wire.integer_table(columns(shard, loaded.state)) for shard, loaded, _ in _received(carrier, batches))
+
+
+def table_rows(columns: Columns, carrier: Carrier, batches: Batches) -> Iterator[pa.RecordBatch]:
+    for table in _tables(columns, carrier, batches):
+        yield from table.to_batches(_ROWS_PER_BATCH)
+
+
+def table_files(columns: Columns, write: Writer, carrier: Carrier, batches: Batches) -> Iterator[pa.RecordBatch]:
+    from pyspark import TaskContext
+
+    task = TaskContext.get()
+    for name, size in write(task.partitionId() if task else 0, _tables(columns, carrier, batches)).items():
+        yield pa.record_batch([[name], [size]], ["file", "size"])
+
+
+def echo(folder: DirectFolder, batches: Batches) -> Iterator[pa.RecordBatch]:
+    """Copy the driver's token to a new file. A failure is an answer, so that Spark does not retry it."""
+    _freeze_imports()
+    for _ in batches:
+        name, failure = uuid.uuid4().hex, ""
+        try:
+            with folder.open(TOKEN) as source, folder.create(name) as target:
+                target.write(source.read())
+        except DirectError as error:
+            failure = str(error) or "it cannot open the folder"
+        yield pa.record_batch([[name], [failure]], ["file", "failure"])

@@ -13,6 +13,12 @@ from tcl_spark.shards.arrays import Array, Arrays
 _ALIGN = 8
 
 
+def narrowed(values: Array) -> Array:
+    """64-bit integers in half the bytes, if they fit."""
+    fits = values.dtype == np.int64 and len(values) and 0 <= values[-1] < 2**32
+    return values.astype(np.uint32) if fits and values.view(np.uint64).max() < 2**32 else values
+
+
 def encode(arrays: Arrays) -> bytes:
     header = json.dumps([[name, array.dtype.str, array.shape] for name, array in arrays.items()]).encode()
     header += b" " * (-len(header) % _ALIGN)

@@ -1,0 +1,99 @@
+"""A shard's state between two kernels: in a row of the shuffle, or in files that the row only names.
+
+Every attempt of a task writes files of its own, and only the attempt that Spark keeps gets its names passed on. So
+retries, speculation and kills can leave files behind, but never change one that is read.
+"""
+
+import json
+import math
+import uuid
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from tcl_spark.shards.arrays import Array, Arrays
+from tcl_spark.shards.engines import wire
+from tcl_spark.storage.direct import DirectError, DirectFolder
+
+_FILED = "@filed"
+_LEAST_FILED_BYTES = 1 << 16  # less is cheaper to shuffle than to store
+
+
+class Filed(NamedTuple):
+    """Where one array lies."""
+
+    file: str  # step/stage/name, within the work folder
+    offset: int
+    kind: str
+    shape: list[int]
+
+    def within(self, data: Any) -> Array:
+        return np.frombuffer(data, self.kind, math.prod(self.shape), self.offset).reshape(self.shape)
+
+
+def shard_of_file(name: str) -> int:
+    return int(name.partition("-")[0])
+
+
+def filed_in(row: Any) -> dict[str, Filed]:
+    return _split(row)[1]
+
+
+def _split(row: Any) -> tuple[Arrays, dict[str, Filed]]:
+    arrays = wire.decode(row) if len(row) else {}
+    places = json.loads(arrays.pop(_FILED).tobytes()) if _FILED in arrays else {}
+    return arrays, {name: Filed(*place) for name, place in places.items()}
+
+
+def _read(work: DirectFolder, place: Filed) -> Array:
+    array = np.empty(place.shape, place.kind)
+    if array.size:
+        with work.open(place.file) as file:
+            file.seek(place.offset)
+            if file.readinto(array.reshape(-1).view(np.uint8)) != array.nbytes:
+                raise DirectError(f"{place.file} is cut short")
+    array.flags.writeable = False
+    return array
+
+
+class Loaded(NamedTuple):
+    state: Arrays
+    places: dict[str, Filed]
+
+
+@dataclass(frozen=True)
+class Carrier:
+    """How one step's tasks get and leave their states. Without a `work` folder, the rows hold them whole."""
+
+    work: DirectFolder | None = None
+    step: str = ""
+    first_rows: tuple[bytes, ...] = ()  # per shard, for the stage that starts from files
+
+    def load(self, shard: int, rows: list[Any]) -> Loaded:
+        state: Arrays = {}
+        places: dict[str, Filed] = {}
+        for arrays, filed in map(_split, [self.first_rows[shard]] if self.first_rows else rows):
+            state, places = state | arrays, places | filed
+        if self.work:
+            state |= {name: _read(self.work, place) for name, place in places.items()}
+        return Loaded(state, places)
+
+    def save(self, shard: int, stage: int, state: Arrays, before: Loaded, is_last: bool) -> bytes:
+        """An array that the kernel left alone stays where it is. But a finished step needs no other's files."""
+        if self.work is None:
+            return wire.encode(state)
+        places = {
+            name: place
+            for name, place in before.places.items()
+            if state.get(name) is before.state[name] and (not is_last or place.file.startswith(f"{self.step}/"))
+        }
+        changed = {name: array for name, array in state.items() if name not in places}
+        if changed and (is_last or sum(array.nbytes for array in changed.values()) >= _LEAST_FILED_BYTES):
+            file = f"{self.step}/{stage}/{shard:05}-{uuid.uuid4().hex}"
+            with self.work.create(file) as stream:
+                for name, array in changed.items():
+                    places[name] = Filed(file, stream.tell(), array.dtype.str, list(array.shape))
+                    stream.write(np.ascontiguousarray(array).reshape(-1).view(np.uint8))
+            changed = {}
+        return wire.encode({**changed, _FILED: np.frombuffer(json.dumps(places).encode(), np.uint8)})
