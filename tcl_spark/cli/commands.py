@@ -1,10 +1,10 @@
 """Each command hands its flags to the pipeline, and has the summaries printed."""
 
 from collections.abc import Callable, Mapping
-from functools import partial
 from pathlib import Path
 from typing import Any
 
+from tcl_spark.cli.display import tell
 from tcl_spark.ingest.options import ReadOptions
 from tcl_spark.pipeline import comparing, fitting, generating, running, verifying
 from tcl_spark.pipeline.comparing import ReportFiles
@@ -20,7 +20,7 @@ Flags = Mapping[str, Any]
 
 
 def _site(flags: Flags) -> Site:
-    return options_in({**flags, "tell": partial(print, flush=True)}, Site)
+    return options_in({**flags, "tell": tell}, Site)
 
 
 def run(flags: Flags) -> None:

@@ -4,13 +4,13 @@ import logging
 import signal
 import sys
 import threading
-import time
 import traceback
 import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any
 
+from tcl_spark.cli.display import showing_progress
 from tcl_spark.runtime import machine
 from tcl_spark.runtime.errors import InputError, TclSparkError
 from tcl_spark.runtime.failures import explain
@@ -18,27 +18,6 @@ from tcl_spark.runtime.progress import log
 from tcl_spark.runtime.pythons import require_libraries
 from tcl_spark.runtime.secrets import redact
 from tcl_spark.runtime.yarn import report_outcome
-
-
-class _Formatter(logging.Formatter):
-    """Elapsed time for a person at a terminal, and dated lines for a log."""
-
-    def __init__(self) -> None:
-        super().__init__()
-        self._start, self._is_terminal = time.time(), sys.stderr.isatty()
-
-    def format(self, record: logging.LogRecord) -> str:
-        message = redact(record.getMessage())
-        if not self._is_terminal:
-            return f"{time.strftime('%Y-%m-%dT%H:%M:%SZ', time.gmtime(record.created))} {record.levelname} {message}"
-        return f"{record.created - self._start:7.1f}s  {'warning: ' * (record.levelno >= logging.WARNING)}{message}"
-
-
-def _show_progress() -> None:
-    handler = logging.StreamHandler()
-    handler.setFormatter(_Formatter())
-    log.handlers, log.propagate = [handler], False
-    log.setLevel(logging.WARNING)
 
 
 def _hide_spark_chatter() -> None:
@@ -63,7 +42,6 @@ def _stoppable() -> Iterator[None]:
 def _attempt(argv: Sequence[str] | None) -> TclSparkError | None:
     verbose = False
     try:
-        _show_progress()
         require_libraries("numpy", "pyarrow")
         from tcl_spark.cli.commands import COMMANDS  # only now, because they import NumPy
         from tcl_spark.cli.config import parse
@@ -86,7 +64,7 @@ def _attempt(argv: Sequence[str] | None) -> TclSparkError | None:
 def main(argv: Sequence[str] | None = None) -> int:
     """Run a command, and return its exit code."""
     machine.tune_process()
-    with _stoppable():
+    with _stoppable(), showing_progress():
         failure = _attempt(argv)
     message, is_bad_input = f"tcl-spark: {redact(str(failure))}", isinstance(failure, InputError)
     if failure is not None:

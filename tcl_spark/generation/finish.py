@@ -10,6 +10,7 @@ from tcl_spark.generation.adjacency import Layout
 from tcl_spark.generation.collisions import CollisionStep
 from tcl_spark.generation.growth import Growth
 from tcl_spark.generation.settle import settle, tally
+from tcl_spark.runtime import progress
 from tcl_spark.runtime.errors import TclSparkError
 from tcl_spark.runtime.progress import log
 from tcl_spark.shards.engines.base import Shards
@@ -29,8 +30,9 @@ def finish(growth: Growth, resolve: Callable[[CollisionStep], None]) -> Generate
     layout = growth.layout
     with growth.phase("collisions"):
         step = CollisionStep(growth)
-        resolve(step)
-        kernels = [partial(settle, layout, step.settlement()), partial(tally, layout)]
+        with progress.part(0.3, steps=4):
+            resolve(step)
+            kernels = [partial(settle, layout, step.settlement()), partial(tally, layout)]
         shards = growth.engine.advance("settle", growth.graph, kernels)
     return Generated(shards, {**_describe(layout, shards, growth, step), "seconds": growth.seconds})
 

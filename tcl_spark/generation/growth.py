@@ -1,11 +1,12 @@
 """A graph on its way to M edges. A method proposes edges, and this commits them and keeps count."""
 
-from collections.abc import Sequence
-from contextlib import AbstractContextManager
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from functools import partial
 from typing import NamedTuple
 
 from tcl_spark.generation.adjacency import Layout, commit
+from tcl_spark.runtime import progress
 from tcl_spark.runtime.progress import log, timed
 from tcl_spark.shards.engines.base import Engine, Shards
 from tcl_spark.shards.exchange import Kernel
@@ -31,9 +32,11 @@ class Growth:
         assert self._graph is not None, "nothing has been proposed yet"
         return self._graph
 
-    def phase(self, name: str) -> AbstractContextManager[None]:
-        """Time the block for the manifest."""
-        return timed(self.seconds, name)
+    @contextmanager
+    def phase(self, name: str, share: float = 1, steps: int = 1, weights: Sequence[float] = ()) -> Iterator[None]:
+        """Time the block for the manifest. The other arguments are those of `progress.part`."""
+        with timed(self.seconds, name), progress.part(share, steps, weights):
+            yield
 
     def propose(self, name: str, kernels: Sequence[Kernel], evict_below: int = 0) -> Outcome:
         """Run kernels of which the last mails `layout.to_both_owners`. New pairs become edges; others are queued."""

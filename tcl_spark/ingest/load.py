@@ -24,6 +24,7 @@ from tcl_spark.ingest.review import (
 )
 from tcl_spark.ingest.source import NeedsSpark, Source
 from tcl_spark.ingest.stores.base import BlockStore
+from tcl_spark.runtime import progress
 from tcl_spark.runtime.errors import InputError
 from tcl_spark.runtime.progress import log
 from tcl_spark.shards.arrays import sum_by
@@ -42,6 +43,7 @@ class SourceGraph(ShardedGraph):
     store: BlockStore
 
 
+@progress.tracked("read")
 def load_graph(store: BlockStore, source: Source, options: ReadOptions) -> SourceGraph:
     log.info("reading %s: %s", source.name, describe_layout(source.detected))
     source, counts, names = _pack(store, source, options)
@@ -74,6 +76,7 @@ def _better_rules(rules: IdRules, counts: Counter[str]) -> IdRules:
     return rules
 
 
+@progress.part(0.35)
 def _pack(store: BlockStore, source: Source, options: ReadOptions) -> tuple[Source, Counter[str], int]:
     """The reading that held, its counts and its number of names. It takes one pass, unless that overturns a guess."""
     for _ in range(_MAX_PASSES):

@@ -10,6 +10,7 @@ from tcl_spark.measure.components import other_components
 from tcl_spark.measure.distances import MAX_HOPS, Distances, measure_distances, source_count
 from tcl_spark.measure.structure import bin_sizes, measure_clustering, measure_mixing
 from tcl_spark.measure.triangles import CCDF_STEPS
+from tcl_spark.runtime import progress
 from tcl_spark.runtime.progress import log
 from tcl_spark.shards.codec import summed_by_key
 from tcl_spark.shards.degrees import BIN_FLOORS, Histogram
@@ -40,6 +41,8 @@ def _connectivity(graph: ShardedGraph, seed: int) -> tuple[Distances, list[list[
     return search, _curve(sizes, counts)
 
 
+@progress.tracked("measure")
+@progress.part(steps=16)
 def measure(graph: ShardedGraph, declared_nodes: int | None, seed: int) -> dict[str, Any]:
     """Uses up the graph's shards."""
     engine, histogram = graph.engine, graph.histogram

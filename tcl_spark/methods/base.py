@@ -25,11 +25,15 @@ class Sizes:
 
 @dataclass(frozen=True)
 class Costs:
-    """Bytes, which benchmarks/scale.py checks against real runs."""
+    """Bytes on Spark's direct path, and time. benchmarks/scale.py checks them against real runs."""
 
     shuffle: float
     scratch: float
     memory_per_shard_edge: int
+    core_seconds_per_million_edges: float = 1.0
+    # What the JVM's path shuffles on top of that, in all and in its largest step.
+    carried: float = 0
+    carried_at_once: float = 0
 
 
 class Method(ABC):

@@ -16,7 +16,7 @@ from tcl_spark.model.model import encode_model
 from tcl_spark.pipeline.estimate import check_fits_in_memory
 from tcl_spark.pipeline.plan import Plan
 from tcl_spark.pipeline.site import Site
-from tcl_spark.runtime import machine
+from tcl_spark.runtime import machine, progress
 from tcl_spark.runtime.progress import log, timed
 from tcl_spark.runtime.pythons import check_workers
 from tcl_spark.runtime.version import VERSION
@@ -51,8 +51,10 @@ class Built(ABC):
         sizes = (f"{size:,}" for size in (plan.edges, layout.histogram.nodes, layout.shards))
         log.info("generating %s edges on %s nodes in %s shards", *sizes)
         growth = Growth(engine, layout)
-        plan.method.grow(growth)
-        self.shards, self.summary = finish(growth, plan.method.resolve)
+        with progress.part(0.8):
+            plan.method.grow(growth)
+        with progress.part(0.55):
+            self.shards, self.summary = finish(growth, plan.method.resolve)
 
     def stage(self, folder: Location, files: FileOptions, source_nodes: Location | None = None) -> Staged:
         """Write the tables to `folder`, with the ids of `source_nodes` if given, and describe them."""
@@ -150,3 +152,10 @@ def build(site: Site, plan: Plan, work: WorkFolder | None = None) -> Built:
 
     work = work or session_work(spark, site.work_parent)
     return _BuiltOnSpark(plan, SparkEngine(spark, work, plan.layout.shards, plan.edges))
+
+
+@progress.tracked("generate")
+def build_and_stage(
+    site: Site, plan: Plan, work: WorkFolder, folder: Location, files: FileOptions, source_nodes: Location | None = None
+) -> Staged:
+    return build(site, plan, work).stage(folder, files, source_nodes)

@@ -1,17 +1,21 @@
 """What a plan will need, from bytes per edge that benchmarks/scale.py checks against real runs."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
 
-from tcl_spark.methods.base import Sizes
+from tcl_spark.methods.base import Costs, Sizes
 from tcl_spark.pipeline.plan import Plan
 from tcl_spark.runtime import machine
 from tcl_spark.runtime.errors import InputError
 from tcl_spark.shards.exchange import TASK_EDGES
 
-_MIB = 1 << 20
+_MIB, _GIB = 1 << 20, 1 << 30
 _PYTHON_BASE = 150 * _MIB
+_SUGGESTED_HOURS = 0.25
+_EXECUTOR_CORES = 4
+_BYTES_PER_SHUFFLE_BLOCK = 16  # an allowance for what the driver keeps of each
 
 
 @dataclass(frozen=True)
@@ -22,17 +26,42 @@ class Estimate:
     heap_per_core: int
     shuffle: int  # written over the whole job
     scratch: int  # shuffle files and the work folder at their peak
+    jvm_shuffle: int  # those two on the JVM's path
+    jvm_scratch: int
     output: int
     local_memory: int  # the local engine's whole process
+
+
+def _costs(plan: Plan) -> tuple[Sizes, Costs]:
+    edges, nodes = plan.edges, plan.layout.histogram.nodes
+    state = 2 * edges * np.dtype(plan.layout.codec.entry_type).itemsize + 4 * nodes
+    sizes = Sizes(edges, state, settled=edges * (8 if nodes <= 2**32 else 16) + 4 * nodes)
+    return sizes, plan.method.costs(sizes)
+
+
+def core_hours(plan: Plan) -> float:
+    return _costs(plan)[1].core_seconds_per_million_edges * plan.edges / 1e6 / 3600
+
+
+def submit_flags(plan: Plan) -> str:
+    """Executors for about a quarter of an hour's run, if the shards can keep so many cores busy."""
+    needs, shards = estimate(plan, "parquet"), plan.layout.shards
+    wanted = min(max(core_hours(plan) / _SUGGESTED_HOURS, 2), shards)
+    cores = min(math.ceil(wanted), _EXECUTOR_CORES)
+    heap = math.ceil(cores * needs.heap_per_core / _GIB)
+    overhead = math.ceil(cores * needs.worker_memory / _GIB + heap / 10)
+    driver = 2 + math.ceil(_BYTES_PER_SHUFFLE_BLOCK * shards**2 / _GIB - 0.5)
+    return (
+        f"--num-executors {math.ceil(wanted / cores)} --executor-cores {cores} --executor-memory {heap}g "
+        f"--conf spark.executor.memoryOverhead={overhead}g --driver-memory {driver}g"
+    )
 
 
 def estimate(plan: Plan, output_format: str) -> Estimate:
     layout, edges = plan.layout, plan.edges
     nodes, shard_edges = layout.histogram.nodes, edges // layout.shards + int(layout.histogram.degrees[-1]) // 2
     task_edges = max(shard_edges, min(edges // 2, TASK_EDGES * 3 // 4))
-    state = 2 * edges * np.dtype(layout.codec.entry_type).itemsize + 4 * nodes
-    settled = edges * (8 if nodes <= 2**32 else 16) + 4 * nodes
-    costs = plan.method.costs(Sizes(edges, state, settled))
+    sizes, costs = _costs(plan)
     kernel = costs.memory_per_shard_edge
     digits = len(str(nodes))
     per_id = min(8.0, 2 + 0.13 * nodes.bit_length()) if output_format == "parquet" else digits + 1
@@ -41,9 +70,11 @@ def estimate(plan: Plan, output_format: str) -> Estimate:
         heap_per_core=512 * _MIB + 64 * task_edges,
         shuffle=int(costs.shuffle),
         scratch=int(costs.scratch),
+        jvm_shuffle=int(costs.shuffle + costs.carried),
+        jvm_scratch=int(costs.scratch + costs.carried_at_once),
         output=int((1.75 * per_id if output_format == "parquet" else 2 * per_id) * edges + per_id * nodes),
         local_memory=_PYTHON_BASE
-        + int(state + 16 * edges)
+        + int(sizes.state + 16 * edges)
         + kernel * shard_edges * min(machine.cores(), layout.shards),
     )
 

@@ -13,18 +13,21 @@ from tcl_spark.model.model import Model, encode_model, make_model
 from tcl_spark.pipeline import summary
 from tcl_spark.pipeline.reading import find_inputs, read_graph, scratch_parent
 from tcl_spark.pipeline.site import Site
+from tcl_spark.runtime import progress
 from tcl_spark.runtime.errors import InputError
 from tcl_spark.storage.locate import PathLike
 from tcl_spark.storage.location import Location
 
 
+@progress.tracked("fit")
 def fit_graph(graph: SourceGraph, method: str) -> Model:
     """Uses up the graph's shards."""
     histogram = graph.histogram
     rows = np.column_stack([histogram.degrees, histogram.counts]).tolist()
     found = {"nodes": histogram.nodes, "edges": graph.edges, "degree_histogram": rows}
     for name in dict.fromkeys([DEFAULT_METHOD, method]):
-        found |= METHODS[name].fit(graph)
+        with progress.part(1 if name == method else 0.05):
+            found |= METHODS[name].fit(graph)
     return replace(make_model(found), input_report=graph.report)
 
 

@@ -5,8 +5,8 @@ from typing import Any
 
 from tcl_spark.model.model import read_model
 from tcl_spark.pipeline import summary
-from tcl_spark.pipeline.building import build, generation_job
-from tcl_spark.pipeline.estimate import check_fits_in_memory, estimate
+from tcl_spark.pipeline.building import build_and_stage, generation_job
+from tcl_spark.pipeline.estimate import check_fits_in_memory, core_hours, estimate, submit_flags
 from tcl_spark.pipeline.plan import Options, Plan, make_plan
 from tcl_spark.pipeline.site import Site
 from tcl_spark.runtime.errors import InputError
@@ -29,10 +29,11 @@ class Delivery:
 
 
 def preview(site: Site, plan: Plan, files: FileOptions) -> dict[str, Any]:
-    """What a dry run says: the size, and the bytes that it would need."""
+    """What a dry run says: the size, and what it would need."""
     site.tell(summary.of_plan(plan, files.format))
     size = {"nodes": plan.layout.histogram.nodes, "edges": plan.edges, "shards": plan.layout.shards}
-    return size | {"max_degree": int(plan.layout.histogram.degrees[-1]), "bytes": asdict(estimate(plan, files.format))}
+    needs = {"bytes": asdict(estimate(plan, files.format)), "core_hours": core_hours(plan)}
+    return size | {"max_degree": int(plan.layout.histogram.degrees[-1]), **needs, "spark_submit": submit_flags(plan)}
 
 
 def generate_to_folder(site: Site, model: PathLike, delivery: Delivery, options: Options, files: FileOptions) -> None:
@@ -45,5 +46,5 @@ def generate_to_folder(site: Site, model: PathLike, delivery: Delivery, options:
         check_fits_in_memory(plan)
     output = Output(site.locate(delivery.output), generation_job(plan, files), delivery.overwrite, site.work_parent)
     output.protect([source])
-    manifest, is_new = output.publish(lambda work, folder: build(site, plan, work).stage(folder, files))
+    manifest, is_new = output.publish(lambda work, folder: build_and_stage(site, plan, work, folder, files))
     site.tell(summary.of_output(manifest, str(output.root), is_new))

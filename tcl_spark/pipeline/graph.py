@@ -11,6 +11,7 @@ import pyarrow as pa
 from tcl_spark.pipeline.building import build, generation_job
 from tcl_spark.pipeline.plan import Plan
 from tcl_spark.pipeline.site import Site
+from tcl_spark.runtime import progress
 from tcl_spark.runtime.checks import check_choice
 from tcl_spark.runtime.failures import explained
 from tcl_spark.runtime.graphframes_jar import make_graphframe
@@ -27,6 +28,7 @@ if TYPE_CHECKING:
 class Graph:
     """A generated graph. Get one from `tcl_spark.generate`."""
 
+    @progress.tracked("generate")
     def __init__(self, site: Site, plan: Plan) -> None:
         self._site, self._plan, self._built = site, plan, build(site, plan)
 

@@ -11,7 +11,7 @@ from tcl_spark.ingest.review import without_examples
 from tcl_spark.ingest.source import Input
 from tcl_spark.model.model import Model, decode_model, encode_model
 from tcl_spark.pipeline import summary
-from tcl_spark.pipeline.building import build
+from tcl_spark.pipeline.building import build_and_stage
 from tcl_spark.pipeline.comparing import compare_inputs
 from tcl_spark.pipeline.fitting import fit_graph, fit_input
 from tcl_spark.pipeline.generating import Delivery, preview
@@ -87,7 +87,7 @@ def _produce(
     plan = make_plan(model, job.options)
     if job.keep_ids and plan.edges != model.edges:
         raise InputError(f"--keep-ids needs the source's {model.edges:,} edges. Leave out --edges.")
-    staged = build(site, plan, work).stage(folder, job.files, nodes if job.keep_ids else None)
+    staged = build_and_stage(site, plan, work, folder, job.files, nodes if job.keep_ids else None)
     staged.manifest |= {"input": without_examples(model.input_report), "seconds": seconds | staged.manifest["seconds"]}
     examples |= model.input_report["examples"]
     if job.keep_ids and job.files.format != "parquet" and model.input_report.get("has_formulas"):

@@ -5,7 +5,7 @@ from typing import Any
 from tcl_spark.ingest.options import describe_layout
 from tcl_spark.ingest.review import first_edges_of, warnings_of
 from tcl_spark.model.model import Model
-from tcl_spark.pipeline.estimate import estimate, readable
+from tcl_spark.pipeline.estimate import core_hours, estimate, readable, submit_flags
 from tcl_spark.pipeline.plan import Plan
 
 
@@ -57,7 +57,7 @@ def of_output(manifest: dict[str, Any], target: str, is_new: bool, examples: dic
 
 
 def of_plan(plan: Plan, output_format: str) -> str:
-    needs, layout = estimate(plan, output_format), plan.layout
+    needs, hours, layout = estimate(plan, output_format), core_hours(plan), plan.layout
     rows = {
         "Nodes": f"{layout.histogram.nodes:,}",
         "Edges": f"{plan.edges:,}",
@@ -67,7 +67,10 @@ def of_plan(plan: Plan, output_format: str) -> str:
         "Executor memory": f"per core, {readable(needs.heap_per_core)} heap and {readable(needs.worker_memory)} Python",
         "Shuffle": f"{readable(needs.shuffle)} in all",
         "Scratch": f"{readable(needs.scratch)} at the peak, shuffle files and work folder together",
+        "JVM data path": f"{readable(needs.jvm_shuffle)} of shuffle, {readable(needs.jvm_scratch)} of scratch",
         "Output": f"{readable(needs.output)} of {output_format}",
         "Local engine": f"{readable(needs.local_memory)} of memory",
+        "Core-hours": f"{hours:,.0f}" if hours >= 10 else f"{max(hours, 0.01):.2g}",
+        "spark-submit": submit_flags(plan),
     }
     return _lines(rows) + "\nThese are estimates. Nothing was written."

@@ -4,6 +4,7 @@ from typing import Any
 
 from tcl_spark.model.model import read_model
 from tcl_spark.pipeline.site import Site
+from tcl_spark.runtime import progress
 from tcl_spark.runtime.errors import InputError, TclSparkError
 from tcl_spark.storage.locate import PathLike
 from tcl_spark.storage.location import Location
@@ -32,9 +33,11 @@ def verify(site: Site, output: PathLike) -> dict[str, Any]:
     return manifest
 
 
+@progress.tracked("verify")
 def _audit(site: Site, root: Location, manifest: dict[str, Any]) -> Findings:
     if site.is_local and root.is_local:
-        return audit_locally(root, manifest)
+        with progress.part(steps=4):
+            return audit_locally(root, manifest)
     spark = site.session(f"only Spark can open {root}")
     from tcl_spark.tables.audit_spark import audit_on_spark
 

@@ -6,8 +6,7 @@ import os
 import re
 import sys
 import tempfile
-from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -44,21 +43,6 @@ def setting_of(spark: SparkSession, key: str) -> str:
     with suppress(PySparkException):  # a managed server hides most of them
         return spark.conf.get(key) or ""
     return ""
-
-
-@contextmanager
-def named_job(spark: SparkSession, name: str) -> Iterator[None]:
-    """Name the block's jobs in the Spark UI."""
-    if is_connect(spark):
-        yield
-        return
-    context = spark.sparkContext
-    previous = context.getLocalProperty("spark.job.description")
-    context.setJobDescription(f"tcl-spark: {name}")
-    try:
-        yield
-    finally:
-        context.setLocalProperty("spark.job.description", previous)  # type: ignore[arg-type]
 
 
 def active_session() -> SparkSession | None:

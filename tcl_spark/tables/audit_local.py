@@ -10,7 +10,7 @@ import pyarrow.compute as pc
 import pyarrow.parquet as pq
 from pyarrow import csv
 
-from tcl_spark.runtime import machine
+from tcl_spark.runtime import machine, progress
 from tcl_spark.shards.arrays import contains, ints, run_heads
 from tcl_spark.storage.damage import decoding
 from tcl_spark.storage.location import Location
@@ -24,9 +24,19 @@ _KEYS = {"edges": ["src", "dst"], "vertices": ["id"]}
 
 
 def _batches(root: Location, table: str, manifest: dict[str, Any]) -> Iterator[pa.RecordBatch]:
+    """Each pass is a step of the progress."""
+    with progress.step(1) as reached:
+        yield from _read(root, table, manifest, partial(reached, 0))
+
+
+def _read(
+    root: Location, table: str, manifest: dict[str, Any], reached: Callable[[float], None]
+) -> Iterator[pa.RecordBatch]:
     kind, keys = manifest["options"]["format"], _KEYS[table]
     types = dict.fromkeys(keys, pa.string() if manifest["id_type"] == "string" else pa.int64())
-    for file in (root / table).data_files():
+    files = (root / table).data_files()
+    for index, file in enumerate(files):
+        reached(index / len(files))
         with file.open() as stream, decoding(file.location):
             if kind == "parquet":
                 batches = pq.ParquetFile(stream).iter_batches(_BATCH_ROWS, columns=keys)

@@ -11,6 +11,9 @@ from tcl_spark.storage.direct import DirectFolder
 from tcl_spark.storage.manifest import DELIMITERS
 from tcl_spark.tables.options import FileOptions
 
+# Of the writing that is left when each table's turn comes.
+SHARES = {"edges": 0.8, "vertices": 1.0}
+
 
 def write_file(stream: Any, pieces: Iterator[pa.Table], kind: str, codec: str = "snappy") -> None:
     """There must be a piece."""

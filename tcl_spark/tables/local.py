@@ -9,12 +9,13 @@ import pyarrow as pa
 
 from tcl_spark.generation.adjacency import Layout
 from tcl_spark.generation.settle import edge_columns, vertex_columns
+from tcl_spark.runtime import progress
 from tcl_spark.shards.arrays import Array, Arrays, ints, starts_of
 from tcl_spark.shards.engines.local import LocalEngine
 from tcl_spark.shards.engines.wire import bytes_of, integer_table
 from tcl_spark.shards.hashing import row_digests
 from tcl_spark.storage.location import Location
-from tcl_spark.tables.files import write_file
+from tcl_spark.tables.files import SHARES, write_file
 from tcl_spark.tables.options import FileOptions
 
 _ROWS_PER_FILE = 1 << 23
@@ -62,4 +63,5 @@ def write_locally(engine: LocalEngine, tables: dict[str, LocalTable], folder: Lo
 
     for name, table in tables.items():
         starts = starts_of(table.rows)
-        engine.each(partial(write, name, starts), range(-(-int(starts[-1]) // per_file)))
+        with progress.part(SHARES[name]), progress.step(1) as reached:
+            engine.each(partial(write, name, starts), -(-int(starts[-1]) // per_file), partial(reached, 0))

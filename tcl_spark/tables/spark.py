@@ -8,7 +8,9 @@ from pyspark.sql import DataFrame, SparkSession
 
 from tcl_spark.generation.adjacency import Layout
 from tcl_spark.generation.settle import edge_columns, vertex_columns
-from tcl_spark.runtime.session import named_job, setting_of
+from tcl_spark.runtime import progress
+from tcl_spark.runtime.jobs import followed_job
+from tcl_spark.runtime.session import setting_of
 from tcl_spark.shards.engines.base import Columns, Shards
 from tcl_spark.shards.engines.probe import Access
 from tcl_spark.shards.engines.spark import SparkEngine
@@ -16,7 +18,7 @@ from tcl_spark.storage.direct import DirectFolder
 from tcl_spark.storage.location import Location
 from tcl_spark.storage.manifest import DELIMITERS, schema_of, table_files
 from tcl_spark.storage.spark_files import read_files
-from tcl_spark.tables.files import write_parts
+from tcl_spark.tables.files import SHARES, write_parts
 from tcl_spark.tables.options import FileOptions
 
 CHECKSUM = "bit_xor(xxhash64(src, dst))"
@@ -60,7 +62,7 @@ def write_tables(
             return table_files(folder)
         files: dict[str, int] = {}
         for name, source, columns, tasks in _sources(layout, graph, options.rows_per_file):
-            with named_job(engine.spark, f"write {name}"):
+            with progress.part(SHARES[name]), followed_job(engine.spark, f"write {name}"):
                 files |= engine.write(source, columns, partial(write_parts, direct, name, options, codec), tasks)
         return files
 
@@ -70,7 +72,7 @@ def write_tables(
 def write_with_spark(tables: dict[str, DataFrame], folder: Location, options: FileOptions) -> None:
     for name, frame in tables.items():
         writer = frame.write.option("maxRecordsPerFile", options.rows_per_file or 0)
-        with named_job(frame.sparkSession, f"write {name}"):
+        with progress.part(SHARES[name]), followed_job(frame.sparkSession, f"write {name}"):
             if options.format == "parquet":
                 writer.option("parquet.enable.dictionary", "false").parquet((folder / name).uri)
             else:

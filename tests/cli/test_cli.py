@@ -94,6 +94,18 @@ def test_dry_run_writes_nothing(cli, tmp_path):
     assert all(label in summary for label in ("Nodes", "Shards", "Executor memory", "Shuffle", "Scratch", "Output"))
 
 
+@pytest.mark.parametrize("edges", ["1e3", "1e9", "1e11"])
+def test_a_dry_runs_sizing_covers_its_own_estimates(cli, edges):
+    summary = cli("generate", "example:epinions", "--edges", edges, "--dry-run")[1].replace(",", "")
+    flags = re.search(r"spark-submit: +--num-executors (\d+) --executor-cores (\d+) \S+ (\d+)g \S+ \S+=(\d+)g", summary)
+    executors, cores, heap, overhead = map(int, flags.groups())
+    sizes = re.search(r"per core (\S+) (.)iB heap and (\S+) (.)iB", summary).groups()
+    per_core = [float(size) / (1024 if unit == "M" else 1) for size, unit in (sizes[:2], sizes[2:])]
+    assert heap >= cores * (per_core[0] - 0.05) and overhead >= cores * (per_core[1] - 0.05)
+    hours, shards = (float(re.search(rf"{label}: +(\S+)", summary)[1]) for label in ("Core-hours", "Shards"))
+    assert executors * cores <= shards and 0 < hours / (executors * cores) < 0.3
+
+
 def test_flags_win_over_the_config_file(tmp_path):
     (config := tmp_path / "job.toml").write_text(
         'model = "m.json"\noutput = "o"\nseed = 4\nscale = 2\noverwrite = true\nskip-bad-rows = true\n'

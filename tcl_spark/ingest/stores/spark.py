@@ -16,9 +16,9 @@ from tcl_spark.ingest.blocks import FIRST_EDGES, Fault, RowReader
 from tcl_spark.ingest.sharding import node_columns
 from tcl_spark.ingest.source import Part, Source
 from tcl_spark.ingest.stores import block_files
+from tcl_spark.runtime.jobs import followed_job, named_job
 from tcl_spark.runtime.progress import log
 from tcl_spark.runtime.secrets import redact
-from tcl_spark.runtime.session import named_job
 from tcl_spark.shards.engines.base import Engine, Shards
 from tcl_spark.shards.engines.probe import Access
 from tcl_spark.shards.engines.spark import SparkEngine
@@ -50,7 +50,7 @@ class SparkStore:
 
     def pack(self, source: Source) -> Counter[str]:
         files = [info.location for part in source.parts for info in part.scan.files]
-        with named_job(self._spark, "read the input"), spark_reading(source.name, files):
+        with followed_job(self._spark, "read the input"), spark_reading(source.name, files):
             summaries = [json.loads(text) for text in self._access.attempt(partial(self._write_blocks, source))]
         counts = sum((Counter(found) for _, found, _ in summaries), Counter[str]())
         in_order = sorted(summaries, key=lambda summary: summary[0])

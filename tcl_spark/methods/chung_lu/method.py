@@ -22,7 +22,7 @@ class ChungLu(Method):
         rounds, histogram = Rounds(growth), growth.layout.histogram
         # Where hubs repeat very often, the queue of a single pass would carry the graph far past M.
         passes = _SATURATED_PASSES if int(histogram.degrees[-1]) ** 2 > histogram.stubs else 1
-        with growth.phase("chung_lu"):
+        with growth.phase("chung_lu", steps=passes):
             for index, proposals in enumerate(rounds.budgets(passes)):
                 rounds.draw_from_pi(f"Chung-Lu pass {index + 1} of {passes}", proposals, advance=True)
             rounds.drain(partial(rounds.draw_from_pi, ages=(1,)))
@@ -31,5 +31,5 @@ class ChungLu(Method):
         serve_queue(step)
 
     def costs(self, sizes: Sizes) -> Costs:
-        scratch = max(16 * sizes.edges + sizes.state, sizes.state + 2 * sizes.settled)
-        return Costs(16 * sizes.edges + sizes.settled, scratch, memory_per_shard_edge=170)
+        scratch = max(16 * sizes.edges, sizes.settled) + sizes.state
+        return Costs(16 * sizes.edges, scratch, 170, 0.7, sizes.settled, sizes.settled)

@@ -12,11 +12,12 @@ from tcl_spark.methods.matched.communities.blueprint import make_blueprint
 from tcl_spark.methods.matched.communities.placement import Placement, place
 from tcl_spark.methods.matched.communities.tables import tables_of
 from tcl_spark.methods.matched.fitting.calibration import calibrate
-from tcl_spark.methods.matched.fitting.source import measure_source
+from tcl_spark.methods.matched.fitting.source import TRIAL_EDGES, measure_source
 from tcl_spark.methods.matched.part import CommunityModel, read_part
 from tcl_spark.methods.matched.queue import pair_queue, shorten_queue
 from tcl_spark.methods.matched.schedule import community_kernels
 from tcl_spark.methods.matched.single import build_single_ring
+from tcl_spark.runtime import progress
 from tcl_spark.runtime.checks import require
 from tcl_spark.shards.degrees import Histogram
 from tcl_spark.shards.graph import ShardedGraph
@@ -28,7 +29,10 @@ class Matched(Method):
 
     @staticmethod
     def fit(graph: ShardedGraph) -> Fields:
-        return {"matched": calibrate(graph, *measure_source(graph))}
+        # Calibration works on a graph of bounded size, so its share falls as the source grows.
+        with progress.part(graph.edges / (graph.edges + 3 * min(graph.edges, TRIAL_EDGES)), steps=12):
+            measured = measure_source(graph)
+        return {"matched": calibrate(graph, *measured)}
 
     @staticmethod
     def read(document: dict[str, Any], histogram: Histogram) -> Fields:
@@ -52,7 +56,7 @@ class Matched(Method):
 
     def grow(self, growth: Growth) -> None:
         layout, model = growth.layout, self.fitted["matched"]
-        with growth.phase("rings"):
+        with growth.phase("rings", weights=(1, 20, 2, 3)):
             if isinstance(model, CommunityModel):
                 blueprint = make_blueprint(model, layout.histogram, self._scale(layout.histogram))
                 growth.propose("rings", community_kernels(layout, blueprint))
@@ -64,4 +68,5 @@ class Matched(Method):
         pair_queue(step)
 
     def costs(self, sizes: Sizes) -> Costs:
-        return Costs(36 * sizes.edges + sizes.settled, 36 * sizes.edges + sizes.state, memory_per_shard_edge=350)
+        carried = 8 * sizes.edges + sizes.settled
+        return Costs(20 * sizes.edges, 28 * sizes.edges + sizes.state, 1200, 1.9, carried, 8 * sizes.edges)

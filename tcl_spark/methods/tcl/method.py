@@ -60,9 +60,9 @@ class TransitiveChungLu(ChungLu):
 
     def grow(self, growth: Growth) -> None:
         rounds = Rounds(growth)
-        with growth.phase("chung_lu"):
+        with growth.phase("chung_lu", share=1.5 / (self.rounds + 1.5)):
             self._starting_graph(rounds)
-        with growth.phase("rounds"):
+        with growth.phase("rounds", steps=self.rounds, weights=(1, 2, 3)):
             for index, proposals in enumerate(rounds.budgets(self.rounds)):
                 self._replace_oldest(rounds, index, f"TCL round {index + 1} of {self.rounds}", proposals)
             rounds.drain(partial(self._replace_oldest, rounds, self.rounds))
@@ -72,8 +72,9 @@ class TransitiveChungLu(ChungLu):
 
     def costs(self, sizes: Sizes) -> Costs:
         messages = (12.5 + 16 + 8 * self.rho) * sizes.edges  # the starting graph, the proposals and the walks
-        shuffle = messages + 2 * (self.rounds + 1) * 0.8 * sizes.state + sizes.settled
-        return Costs(shuffle, 3.4 * sizes.state + 5 * sizes.edges, memory_per_shard_edge=150)
+        carried = 2 * (self.rounds + 1) * 0.8 * sizes.state + sizes.settled
+        scratch, seconds = 1.8 * sizes.state + 6 * sizes.edges, 0.65 + 0.16 * self.rounds
+        return Costs(messages, scratch, 150, seconds, carried, 1.6 * sizes.state)
 
     def _starting_graph(self, rounds: Rounds) -> None:
         """A corrected Chung-Lu graph for the walks. An edge's age is the round after which it is evicted.

@@ -52,5 +52,8 @@ class Engine(Protocol):
     def ask(self, name: str, source: Shards, kernels: Sequence[Kernel]) -> Reports:
         """Run the kernels likewise, leave `source` as it is, and return only the reports."""
 
+    def discard(self, source: Shards) -> None:
+        """Free what shards that are no longer needed take up."""
+
     def fetch(self, source: Shards) -> list[Arrays]:
         """Every shard's state, in this process. Only for a user who asks for the whole graph."""

@@ -1,9 +1,11 @@
 """Threads in one process. NumPy releases the interpreter lock, so they run in parallel."""
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 from typing import TypeVar
 
+from tcl_spark.runtime import progress
 from tcl_spark.shards.arrays import Arrays
 from tcl_spark.shards.engines.base import Reports, Shards
 from tcl_spark.shards.exchange import Kernel, Parcel, Spread, inbox_of
@@ -19,11 +21,14 @@ class LocalEngine:
     def resized(self, shards: int, edges: int) -> "LocalEngine":
         return LocalEngine(shards, self._threads)
 
-    def each(self, work: Callable[[int], T], items: Iterable[int]) -> list[T]:
-        if self._threads == 1:
-            return [work(item) for item in items]
+    def each(self, work: Callable[[int], T], count: int, reached: Callable[[float], None] = lambda _: None) -> list[T]:
+        """The work for 0..count-1. `reached` hears of the share that is done."""
+        results = []
         with ThreadPoolExecutor(self._threads) as pool:
-            return list(pool.map(work, items))
+            for result in (pool.map if self._threads > 1 else map)(work, range(count)):
+                results.append(result)
+                reached(len(results) / count)
+        return results
 
     def advance(self, name: str, source: Shards | None, kernels: Sequence[Kernel]) -> Shards:
         states = source.handle if source else [{} for _ in range(self.shards)]
@@ -35,29 +40,33 @@ class LocalEngine:
     def ask(self, name: str, source: Shards, kernels: Sequence[Kernel]) -> Reports:
         return self.derive(name, source, kernels).reports
 
+    def discard(self, source: Shards) -> None:
+        source.handle.clear()
+
     def fetch(self, source: Shards) -> list[Arrays]:
         return source.handle
 
     def load(self, blocks: list[Arrays], spread: Spread, kernels: Sequence[Kernel]) -> Shards:
         """Start from blocks that `spread` turns into mail. They are used up."""
         states: list[Arrays] = [{} for _ in range(self.shards)]
-        outboxes = self.each(lambda _: next(spread(iter([blocks.pop()]))), range(len(blocks)))
+        outboxes = self.each(lambda _: next(spread(iter([blocks.pop()]))), len(blocks))
         return Shards(states, self._chain(states, kernels, outboxes))
 
     def _chain(self, states: list[Arrays], kernels: Sequence[Kernel], outboxes: list[dict[str, Parcel]]) -> Reports:
         """Run the kernels, replacing the states and the mail as they go."""
         reports = Reports()
-        for kernel in kernels:
-            outboxes[:], reports = self._superstep(states, kernel, outboxes)
+        with progress.step(len(kernels)) as reached:
+            for stage, kernel in enumerate(kernels):
+                outboxes[:], reports = self._superstep(states, kernel, outboxes, partial(reached, stage))
         return reports
 
     def _superstep(
-        self, states: list[Arrays], kernel: Kernel, outboxes: list[dict[str, Parcel]]
+        self, states: list[Arrays], kernel: Kernel, outboxes: list[dict[str, Parcel]], reached: Callable[[float], None]
     ) -> tuple[list[dict[str, Parcel]], Reports]:
         def run(shard: int) -> tuple[dict[str, Parcel], Arrays]:
             step = kernel(shard, states[shard], inbox_of(shard, outboxes))
             states[shard] = step.state  # in place, so that the old state is freed shard by shard
             return step.mail, step.report
 
-        results = self.each(run, range(self.shards))
+        results = self.each(run, self.shards, reached)
         return [mail for mail, _ in results], Reports(report for _, report in results)

@@ -9,9 +9,10 @@ from typing import TypeVar
 from pyspark.sql import SparkSession
 
 from tcl_spark.runtime.failures import full_text, is_spark_failure, root_cause
+from tcl_spark.runtime.jobs import named_job
 from tcl_spark.runtime.progress import log
 from tcl_spark.runtime.secrets import redact
-from tcl_spark.runtime.session import named_job, setting_of
+from tcl_spark.runtime.session import setting_of
 from tcl_spark.shards.engines import tasks
 from tcl_spark.shards.engines.parallelism import parallelism
 from tcl_spark.storage.direct import DirectError, DirectFolder

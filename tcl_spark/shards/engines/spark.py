@@ -12,8 +12,10 @@ from functools import cached_property, partial
 import numpy as np
 from pyspark.sql import DataFrame, Row, SparkSession
 
+from tcl_spark.runtime import progress
 from tcl_spark.runtime.errors import TclSparkError
-from tcl_spark.runtime.session import is_connect, named_job
+from tcl_spark.runtime.jobs import followed_job
+from tcl_spark.runtime.session import is_connect
 from tcl_spark.shards.arrays import Arrays
 from tcl_spark.shards.engines import tasks, wire
 from tcl_spark.shards.engines.base import Columns, Reports, Shards, Writer
@@ -156,7 +158,8 @@ class SparkEngine:
         self, name: str, step: WorkStep, start: _Start, kernels: Sequence[Kernel], keep_state: bool
     ) -> list[Arrays]:
         if step.is_done:  # its folder may be gone, but then the next step is done too
-            return wire.decode_many(step.result())
+            with progress.step(1, is_work=False):
+                return wire.decode_many(step.result())
         has_files = keep_state or self._exchanges(kernels) > 0
 
         def run(direct: DirectFolder | None) -> list[Row]:
@@ -170,7 +173,7 @@ class SparkEngine:
                 result = result.selectExpr("shard", "binary(null) as data", "report")
             return result.collect()
 
-        with named_job(self.spark, name):
+        with followed_job(self.spark, name, self._exchanges(kernels) + 1):
             rows = sorted(self.access.attempt(run), key=lambda row: row.shard)
         reports = self._reports(name, rows)
         step.finish(wire.encode_many(reports))

@@ -13,6 +13,7 @@ from tcl_spark.methods.matched.fitting import source
 from tcl_spark.methods.matched.fitting.knobs import LEAST_COHESION, Goal, Knobs
 from tcl_spark.methods.matched.fitting.trials import DRIVER_EDGES, run_trial, widened
 from tcl_spark.methods.matched.part import CommunityModel
+from tcl_spark.runtime import progress
 from tcl_spark.runtime.progress import log
 from tcl_spark.shards.arrays import Array
 from tcl_spark.shards.graph import ShardedGraph
@@ -31,19 +32,22 @@ def _gain(run: int, runs: int) -> float:
     return min(0.8, runs / 4 / (run + 1)) * (1 if run < runs * 0.75 else 0.5)
 
 
+def _clustering(graph: ShardedGraph, model: CommunityModel, edges: int, run: int = 0) -> Clustering:
+    with progress.part(0.1, steps=3), run_trial(graph, model, edges, run) as trial:
+        return trial.clustering
+
+
 def _chance_surplus(graph: ShardedGraph, model: CommunityModel, cells: tuple[int, ...], edges: int) -> Array:
     """Measure clustering without cohesion at the trial's size and at a quarter, and extrapolate to the full size."""
     bare = Knobs(model, np.full(cells, LEAST_COHESION)).fitted()
-    small, large = (
-        widened(run_trial(graph, bare, size, 0).clustering.by_bin, cells[1]) for size in (edges // 4, edges)
-    )
+    small, large = (widened(_clustering(graph, bare, size).by_bin, cells[1]) for size in (edges // 4, edges))
     falling = np.clip(large / np.maximum(small, 1e-9), 0.25, 1) ** math.log(graph.edges / edges, 4)
     return np.round(large * (1 - falling) * (1 - np.array(model.clustering)), 5)
 
 
 def _when_shrunk(graph: ShardedGraph, model: CommunityModel, wanted: float) -> float:
     for run in range(_SHRINKING_RUNS):
-        got = run_trial(graph, model, graph.edges // 10, run).clustering.mean
+        got = _clustering(graph, model, graph.edges // 10, run).mean
         factor = model.when_shrunk * ((wanted + 1e-4) / (got + 1e-4)) ** (3 * _gain(run, _SHRINKING_RUNS))
         model = replace(model, when_shrunk=round(max(0.01, min(factor, 2.5)), 3))
     return model.when_shrunk
@@ -54,7 +58,7 @@ def _when_copied(graph: ShardedGraph, knobs: Knobs, wanted: float) -> float:
 
     def clustering(factor: float, copies: int) -> float:
         model = replace(knobs, cohesion=knobs.cohesion * factor).fitted()
-        return math.log(run_trial(graph, model, copies * graph.edges, 0).clustering.mean + 1e-4)
+        return math.log(_clustering(graph, model, copies * graph.edges).mean + 1e-4)
 
     single = clustering(1, 1)
     loss = 2 * (single - clustering(1, 2))
@@ -74,7 +78,8 @@ def calibrate(graph: ShardedGraph, model: CommunityModel, clustering: Clustering
     )
     knobs = goal.first_guess(model)
     for run in range(runs):
-        knobs = goal.nudged(knobs, run_trial(graph, knobs.fitted(), edges, run), _gain(run, runs), is_full_size)
+        with progress.part(1 / (runs - run + 1), steps=4), run_trial(graph, knobs.fitted(), edges, run) as trial:
+            knobs = goal.nudged(knobs, trial, _gain(run, runs), is_full_size)
         if (run + 1) % 4 == 0 or edges > DRIVER_EDGES:
             log.info("calibration run %d of %d", run + 1, runs)
     model, mean = knobs.fitted(), round(clustering.mean, 6)

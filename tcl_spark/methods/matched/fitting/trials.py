@@ -1,5 +1,7 @@
 """Build a graph from a model, and measure it."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import cached_property, partial
 
@@ -42,7 +44,9 @@ class Trial:
     @cached_property
     def mean_distance(self) -> float:
         sources = 64 if self.graph.edges <= DRIVER_EDGES else 32
-        return measure_distances(self.graph.engine, self.graph.shards, sources, self.run).mean
+        found = measure_distances(self.graph.engine, self.graph.shards, sources, self.run)
+        self.graph.shards = found.graph
+        return found.mean
 
 
 def _as_graph(layout: Layout, placement: Placement, shard: int, _: Arrays, inbox: Inbox) -> Step:
@@ -58,7 +62,8 @@ def _as_graph(layout: Layout, placement: Placement, shard: int, _: Arrays, inbox
     return Step({**state, "labels": labels}, report={"degrees": classes, "counts": counts})
 
 
-def run_trial(source: ShardedGraph, model: CommunityModel, edges: int, run: int) -> Trial:
+@contextmanager
+def run_trial(source: ShardedGraph, model: CommunityModel, edges: int, run: int) -> Iterator[Trial]:
     """In this process if the graph is small, and else on the source's engine."""
     real, shards = source.histogram, 1 if edges <= DRIVER_EDGES else shard_count(edges)
     engine = LocalEngine(1, 1) if edges <= DRIVER_EDGES else source.engine.resized(shards, edges)
@@ -70,4 +75,6 @@ def run_trial(source: ShardedGraph, model: CommunityModel, edges: int, run: int)
     reached = Histogram(*summed_by_key(built.reports.column("degrees"), built.reports.column("counts")))
     mixing, classes = measure_mixing(engine, built, reached), np.arange(len(model.profiles))
     clustering = measure_clustering(engine, built, reached, mixing.upward_wedges, run, _EXACT_WEDGES, classes)
-    return Trial(ShardedGraph(engine, built, reached), run, clustering, mixing.assortativity)
+    trial = Trial(ShardedGraph(engine, built, reached), run, clustering, mixing.assortativity)
+    yield trial
+    engine.discard(trial.graph.shards)

@@ -1,0 +1,57 @@
+"""Name Spark's jobs, and follow their tasks for the progress shown."""
+
+from __future__ import annotations
+
+import logging
+import threading
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+from typing import TYPE_CHECKING
+
+from tcl_spark.runtime import progress
+from tcl_spark.runtime.session import is_connect
+
+if TYPE_CHECKING:
+    from pyspark.sql import SparkSession
+
+_POLL_SECONDS = 1.0
+
+
+@contextmanager
+def named_job(spark: SparkSession, name: str) -> Iterator[None]:
+    """Name the block's jobs in the Spark UI."""
+    if is_connect(spark):
+        yield
+        return
+    context = spark.sparkContext
+    previous = context.getLocalProperty("spark.job.description")
+    context.setJobDescription(f"tcl-spark: {name}")
+    try:
+        yield
+    finally:
+        context.setLocalProperty("spark.job.description", previous)  # type: ignore[arg-type]
+
+
+def _follow(spark: SparkSession, reached: Callable[[int, float], None], ended: threading.Event) -> None:
+    seen: set[int] = set()
+    while not ended.wait(_POLL_SECONDS):
+        stage = None
+        with suppress(Exception):  # Spark Connect does not tell, and a JVM that has died is the job's to report
+            tracker = spark.sparkContext.statusTracker()
+            stage = tracker.getStageInfo(max(tracker.getActiveStageIds()))
+        if stage:
+            seen.add(stage.stageId)
+        reached(max(len(seen) - 1, 0), stage.numCompletedTasks / max(stage.numTasks, 1) if stage else 0)
+
+
+@contextmanager
+def followed_job(spark: SparkSession, name: str, stages: int = 1) -> Iterator[None]:
+    """A named job that is also a step of the progress."""
+    ended = threading.Event()
+    with named_job(spark, name), progress.step(stages) as reached:
+        if progress.running and progress.log.isEnabledFor(logging.INFO):
+            threading.Thread(target=_follow, args=(spark, reached, ended), daemon=True).start()
+        try:
+            yield
+        finally:
+            ended.set()

@@ -1,0 +1,74 @@
+import logging
+import os
+import pty
+import re
+import subprocess
+import sys
+from contextlib import suppress
+
+import pytest
+
+from tcl_spark.runtime import jobs, progress
+from tests.helpers import ROOT
+
+
+@pytest.fixture
+def clock(monkeypatch):
+    now = [0.0]
+    monkeypatch.setattr(progress.time, "monotonic", lambda: now[0])
+    return now
+
+
+def test_the_time_left_follows_the_pace_of_real_work(clock):
+    with progress.tracked("job"), progress.part(0.8, steps=4):
+        (meter,) = progress.running
+        for seconds, is_work in [(100, True), (0, False), (10, True)]:  # a slow start, and a step that is resumed
+            with progress.step(1, is_work):
+                clock[0] += seconds
+        assert (str(meter), meter.time_left()) == ("job 60%", "0:00:20 left")
+    assert not progress.running
+
+
+def test_a_long_step_is_not_silent(clock, caplog):
+    with caplog.at_level(logging.INFO, "tcl_spark"), progress.tracked("job"), progress.step(2) as reached:
+        reached(0, 0.5)
+        clock[0] = 4000
+        reached(1, 0)
+        reached(1, 0.1)
+    assert [record.getMessage() for record in caplog.records] == ["still working, 2:13:20 left"]
+
+
+def test_sparks_tasks_move_the_meter_within_a_job(spark, monkeypatch, caplog):
+    monkeypatch.setattr(jobs, "_POLL_SECONDS", 0.05)
+    with caplog.at_level(logging.INFO, "tcl_spark"), progress.tracked("job"), jobs.followed_job(spark, "sleep"):
+        spark.range(0, 6, 1, 6).selectExpr("reflect('java.lang.Thread', 'sleep', 400 + 0 * id)").collect()
+        assert 0 < progress.running[0].done <= 1
+
+
+def test_log_lines_carry_a_rising_percentage(cli, tmp_path):
+    _, _, printed = cli("run", ROOT / "examples/synthetic.txt", tmp_path / "out", "--engine", "local")
+    shares = [int(share) for share in re.findall(r"(?m) \[generate (\d+)%\]$", printed)]
+    assert shares == sorted(shares) and shares[0] == 0 and 85 <= shares[-1] < 100 and len(set(shares)) > 6
+    assert "[read " in printed and "\r" not in printed
+
+
+@pytest.mark.parametrize("is_quiet", [False, True])
+def test_a_terminal_gets_a_bar_that_leaves_no_trace(tmp_path, is_quiet):
+    script = "import tcl_spark.cli.display as d, tcl_spark.cli.main as m; d._REDRAW_SECONDS = 0.005; m.execute()"
+    command = ["generate", "example:epinions", tmp_path / "out", "--scale", "3", "--engine", "local"]
+    ours, theirs = pty.openpty()
+    with subprocess.Popen(
+        [sys.executable, "-c", script, *command, *["--quiet"] * is_quiet],
+        stdout=theirs,
+        stderr=theirs,
+        env=os.environ | {"TERM": "xterm"},
+    ):
+        os.close(theirs)
+        shown = b""
+        with suppress(OSError):  # how a terminal says that the program has ended
+            while data := os.read(ours, 1 << 16):
+                shown += data
+    os.close(ours)
+    assert bool(re.search(rb"generate \d+% \[#+-+\] 0:\d\d:\d\d left", shown)) != is_quiet
+    screen = [line.rpartition(b"\r\x1b[K")[2] for line in shown.split(b"\r\n")]
+    assert not any(b"%" + b" [" in line for line in screen) and any(line.startswith(b"Graph:") for line in screen)
