@@ -99,6 +99,12 @@ def median_seconds(runs: Sequence[Usage]) -> float:
     return statistics.median(usage.seconds for usage in runs)
 
 
+def spread(runs: Sequence[Usage]) -> str:
+    """The median, and the range."""
+    seconds = [run.seconds for run in runs]
+    return f"{median_seconds(runs):.1f} ({min(seconds):.0f}-{max(seconds):.0f})"
+
+
 def print_table(heading: Sequence[str], rows: Sequence[Sequence[object]]) -> None:
     lines = [heading, ["---", *["--:"] * (len(heading) - 1)], *rows]
     print("\n".join("| " + " | ".join(map(str, line)) + " |" for line in lines) + "\n", flush=True)

@@ -1,5 +1,6 @@
 """What tcl-spark is timed against. Each is a whole process; those on Spark get the same session settings."""
 
+import subprocess
 import sys
 from importlib import resources
 from typing import Any
@@ -32,10 +33,24 @@ def igraph(scale: str) -> None:
     print(igraph.Graph.Chung_Lu(_epinions_degrees(scale), loops=False).ecount(), "edges")
 
 
-def _spark() -> Any:
+def kagen_half(scale: str, seed: str) -> None:
+    import kagen
+
+    nodes, edges = (size * int(scale) // 250 for size in (9_484_625, 50_717_500))  # half of Epinions x250
+    graph = kagen.generate_rhg_nm(2.6, nodes, edges, int(seed))
+    print(graph.num_edges() // 2, "edges")
+
+
+def kagen(scale: str) -> None:
+    """Without MPI it uses one core, so two processes make half of the edges each."""
+    halves = [subprocess.Popen([sys.executable, "-m", __spec__.name, "kagen_half", scale, seed]) for seed in "12"]
+    sys.exit(max([abs(half.wait()) for half in halves]))
+
+
+def _spark(settings: dict[str, str] | None = None) -> Any:
     from tcl_spark.runtime.session import get_session
 
-    return get_session()
+    return get_session(settings)
 
 
 def random_pairs(edges: str, nodes: str, output: str) -> None:
@@ -44,7 +59,13 @@ def random_pairs(edges: str, nodes: str, output: str) -> None:
 
 
 def distinct(source: str) -> None:
-    print(_spark().read.parquet(source).distinct().count(), "rows")
+    """With a heap in which it does not spill, or else it fails."""
+    spark = _spark({"spark.driver.memory": f"{machine.memory_bytes() * 2 // 3 >> 20}m"})
+    print(spark.read.parquet(source).distinct().count(), "rows")
+    nothing = spark.sparkContext._gateway.new_array(spark._jvm.double, 0)
+    stages = spark._jsc.sc().statusStore().stageList(None, False, False, nothing, spark._jvm.java.util.ArrayList())
+    if any(stages.apply(index).diskBytesSpilled() for index in range(stages.size())):
+        sys.exit("It spilled, so it is no fair peer on this machine.")
 
 
 def empty_job(output: str) -> None:
@@ -53,4 +74,5 @@ def empty_job(output: str) -> None:
 
 if __name__ == "__main__":
     machine.tune_process()
-    {job.__name__: job for job in (networkit, igraph, random_pairs, distinct, empty_job)}[sys.argv[1]](*sys.argv[2:])
+    peers = (networkit, igraph, kagen, kagen_half, random_pairs, distinct, empty_job)
+    {job.__name__: job for job in peers}[sys.argv[1]](*sys.argv[2:])

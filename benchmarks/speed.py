@@ -9,20 +9,22 @@ import tempfile
 from collections import Counter
 from pathlib import Path
 
-from benchmarks.harness import EPINIONS, Usage, measure, median_seconds, peer, print_table, tcl_spark
+from benchmarks.harness import EPINIONS, Usage, measure, median_seconds, peer, print_table, spread, tcl_spark
 from tcl_spark import Model
 
-# (job, peer, target for the ratio). A group's jobs take turns, so that a slow spell of the machine hits all alike.
+# (job, peer, target for the ratio). The jobs take turns, so that a slow spell of the machine hits all alike.
 GROUPS: dict[str, list[tuple[str, str, float | None]]] = {
     "generate": [
-        ("tcl, local", "NetworKit", 1),
-        ("tcl, Spark", "NetworKit", 3),
-        ("tcl, local", "a tenth, local", 13),
-        ("tcl, Spark", "a tenth, Spark", 13),
+        ("tcl, Spark", "NetworKit", 1.5),
+        ("tcl, Spark, JVM path", "NetworKit", 2.2),
+        ("tcl, local", "KaGen", 0.85),
+        ("matched, local", "NetworKit", 1),
+        ("matched, Spark", "NetworKit", 1.8),
     ],
-    "fit": [("fit", "distinct", 3)],
+    "cores": [("tcl, local", "tcl, local, one core", 1 / 1.6), ("tcl, Spark", "tcl, Spark, one core", 1 / 1.6)],
+    "fit": [("fit", "distinct", 1.2), ("matched fit", "fit", 4), ("matched fit", "matched fit of a tenth", 13)],
     "small": [
-        ("small run, Spark", "empty job", 4),
+        ("small run, Spark", "empty job", 1.8),
         ("small run, local", "empty job", 0.5),
         ("small model, local", "empty job", None),
     ],
@@ -33,8 +35,8 @@ GROUPS: dict[str, list[tuple[str, str, float | None]]] = {
         ("random pairs, Spark", "NetworKit", None),
         ("skew, local", "tcl, local", 1.5),
         ("skew, Spark", "tcl, Spark", 1.5),
-        ("matched, local", "tcl, local", 2),
-        ("matched, Spark", "tcl, Spark", 2),
+        ("tcl, local", "a tenth, local", 13),
+        ("tcl, Spark", "a tenth, Spark", 13),
         ("compare", "tcl, Spark", 3),
     ],
 }
@@ -54,11 +56,14 @@ def jobs(folder: Path, scale: int) -> dict[str, list[str]]:
     source = Path(os.environ.get("TCL_SPARK_DATA", "."), "graphs/soc-Epinions1.txt.gz")
     found = {
         "NetworKit": peer("networkit", scale),
+        "KaGen": peer("kagen", scale),
         "igraph": peer("igraph", scale),
         "random pairs, Spark": peer("random_pairs", model.edges * scale, model.nodes * scale, out),
         "distinct": peer("distinct", edges),
         "empty job": peer("empty_job", out),
         "fit": tcl_spark("fit", edges, out),
+        "matched fit": tcl_spark("fit", edges, out, "--method", "matched"),
+        "matched fit of a tenth": tcl_spark("fit", folder / "tenth/edges", out, "--method", "matched"),
         "compare": tcl_spark("compare", edges.parent),
         "small run, Spark": tcl_spark("run", source, out),
         "small run, local": tcl_spark("run", source, out, "--engine", "local"),
@@ -71,6 +76,8 @@ def jobs(folder: Path, scale: int) -> dict[str, list[str]]:
             found[f"{method}, {engine}"] = tcl_spark("generate", fitted, *where, "--scale", scale, "--method", method)
         found[f"a tenth, {engine}"] = tcl_spark("generate", EPINIONS, *where, "--scale", scale / 10)
         found[f"skew, {engine}"] = tcl_spark("generate", folder / "skew.json", *where)
+        found[f"tcl, {engine}, one core"] = ["taskset", "-c", "0", *found[f"tcl, {engine}"]]
+    found["tcl, Spark, JVM path"] = [*found["tcl, Spark"], "--conf", "spark.tcl.direct=false"]
     return found
 
 
@@ -78,28 +85,26 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--scale", type=int, default=250)
     parser.add_argument("--runs", type=int, default=3)
-    parser.add_argument("--variant-runs", type=int, default=1, help="for the jobs of the last group")
-    parser.add_argument("--groups", nargs="+", choices=GROUPS, default=list(GROUPS))
+    parser.add_argument("--groups", nargs="+", choices=GROUPS, default=[name for name in GROUPS if name != "variants"])
     args = parser.parse_args()
-    results: dict[str, list[Usage]] = {}
+    pairs = [pair for group in args.groups for pair in GROUPS[group]]
+    results: dict[str, list[Usage]] = {name: [] for job, other, _ in pairs for name in (other, job)}
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
         commands = jobs(folder, args.scale)
         if {"fit", "variants"} & set(args.groups):
-            measure(tcl_spark("generate", EPINIONS, folder / "big", "--scale", args.scale, "--engine", "local"))
-        for group in args.groups:
-            names = [
-                n for n in dict.fromkeys(n for job, other, _ in GROUPS[group] for n in (other, job)) if n not in results
-            ]
-            for _ in range(args.variant_runs if group == "variants" else args.runs):
-                for job in names:
-                    results.setdefault(job, []).append(measure(commands[job], folder / "out"))
-            rows = []
-            for job, other, target in GROUPS[group]:
-                ours, theirs = median_seconds(results[job]), median_seconds(results[other])
-                verdict = "" if target is None else f"{target:g}: {'met' if ours <= target * theirs else 'MISSED'}"
-                rows.append([job, f"{ours:.1f}", other, f"{theirs:.1f}", f"{ours / theirs:.2f}", verdict])
-            print_table(["Job", "Seconds", "Peer", "Seconds", "Ratio", "Target"], rows)
+            for source, scale in (("big", args.scale), ("tenth", args.scale / 10)):
+                options = ["--method", "matched", "--scale", scale, "--engine", "local"]
+                measure(tcl_spark("generate", f"{EPINIONS}-communities", folder / source, *options))
+        for _ in range(args.runs):
+            for job, runs in results.items():
+                runs.append(measure(commands[job], folder / "out"))
+    rows = []
+    for job, other, target in pairs:
+        ratio = median_seconds(results[job]) / median_seconds(results[other])
+        verdict = "" if target is None else f"{target:.3g}: {'met' if ratio <= target else 'MISSED'}"
+        rows.append([job, spread(results[job]), other, spread(results[other]), f"{ratio:.2f}", verdict])
+    print_table(["Job", "Seconds", "Peer", "Seconds", "Ratio", "Target"], rows)
     peaks = ("memory", "driver", "worker", "scratch", "shuffle")
     rows = [[job, *(max(getattr(run, peak) for run in runs) >> 20 for peak in peaks)] for job, runs in results.items()]
     print_table(["Peak MiB", *peaks], rows)

@@ -1,9 +1,11 @@
 """Real services on loopback. Each fixture starts its own and stops it."""
 
+import itertools
 import sys
 import sysconfig
 import venv
-from contextlib import ExitStack
+from collections.abc import Callable
+from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -29,6 +31,7 @@ class Cluster:
     workers: list
     python: Path
     bundle: Path
+    worker_on: Callable  # a further worker at a loopback address, for the length of a block
 
     @property
     def variables(self):
@@ -80,16 +83,20 @@ def cluster(tmp_path_factory, bundle):
         ]
         stack.enter_context(started(command, folder / "master.log", **daemon))
         wait_for(lambda: is_listening(port), "the master")
-        workers = []
-        for name in ("a", "b"):
-            command = [launcher, "org.apache.spark.deploy.worker.Worker", "-h", "127.0.0.1", "-c", 1, "-m", "2g"]
+        names = map(str, itertools.count())
+
+        @contextmanager
+        def worker_on(host):
+            name = next(names)
+            command = [launcher, "org.apache.spark.deploy.worker.Worker", "-h", host, "-c", 1, "-m", "2g"]
             command += ["-d", folder / name, "--webui-port", free_port(), url]
-            own_disk = folder / f"{name}-disk"
-            workers.append(
-                stack.enter_context(started(command, folder / f"{name}.log", SPARK_LOCAL_DIRS=own_disk, **daemon))
-            )
-        wait_for(lambda: (folder / "master.log").read_text().count("Registering worker") == 2, "two workers")
-        yield Cluster(url, workers, python, bundle)
+            own = {"SPARK_LOCAL_DIRS": folder / f"{name}-disk", "SPARK_LOCAL_IP": host}
+            with started(command, log := folder / f"{name}.log", **own, **daemon) as worker:
+                wait_for(lambda: "Successfully registered" in log.read_text(), "a worker")
+                yield worker
+
+        workers = [stack.enter_context(worker_on("127.0.0.1")) for _ in range(2)]
+        yield Cluster(url, workers, python, bundle, worker_on)
 
 
 @pytest.fixture(scope="module")

@@ -2,6 +2,7 @@
 
 import json
 import os
+import shutil
 import socket
 import subprocess
 import sys
@@ -16,6 +17,13 @@ from tests.helpers import QUICK_JVM, ROOT
 
 SPARK_HOME = Path(pyspark.__path__[0])
 JARS = ROOT / ".cache/jars"
+# What PyArrow needs on an executor to open HDFS.
+WITH_LIBHDFS = {
+    "spark.executorEnv.ARROW_LIBHDFS_DIR": ROOT / ".cache/libhdfs",
+    "spark.executorEnv.JAVA_HOME": Path(shutil.which("java") or "/bin/java").resolve().parent.parent,
+    "spark.executorEnv.CLASSPATH": f"{SPARK_HOME}/jars/*",
+    "spark.executorEnv.LIBHDFS_OPTS": f"{QUICK_JVM} -Xmx256m",
+}
 OLDEST = ROOT / ".cache/oldest/bin/python"
 SOURCE = ROOT / "examples/synthetic.txt"
 RELEASED = json.loads((ROOT / "tests/fixtures/checksums.json").read_text())

@@ -15,6 +15,7 @@ from tests.cluster.programs import (
     SECRET,
     SOURCE,
     SPARK_HOME,
+    WITH_LIBHDFS,
     conf_flags,
     event_log,
     events_in,
@@ -29,7 +30,8 @@ from tests.helpers import MODEL, ROOT, local_edges, manifest_of, read_edges
 pytestmark = pytest.mark.cluster
 
 
-def assert_right(output, **options):
+def assert_right(output, path=None, **options):
+    assert path is None or manifest_of(output)["data_path"] == {"work": path, "output": path}
     assert np.array_equal(read_edges(output), local_edges(Model.load(MODEL), **options))
     assert sorted(path.name for path in output.iterdir()) == ["edges", "manifest.json", "model.json", "vertices"]
 
@@ -40,11 +42,12 @@ def test_the_standalone_example_on_hdfs(cluster, hdfs, tmp_path):
     settings = {"spark.hadoop.fs.defaultFS": hdfs.uri, "spark.shuffle.compress": "true"} | event_log(
         tmp_path / "events"
     )
-    flags = conf_flags({"spark.task.maxFailures": 7, "spark.driver.memory": "9g"})
+    flags = ["--scale", 150, *conf_flags({"spark.task.maxFailures": 7, "spark.driver.memory": "9g"})]
     command = cluster.submit("run", "--config", "hdfs:///job.toml", "--work-dir", "/scratch", *flags, settings=settings)
     printed = finished(command, tmp_path, **cluster.variables)
     assert "spark.executor.memory has no effect" in printed and "spark.driver.memory has no effect" in printed
-    assert_right(hdfs.get("/data/generated", tmp_path / "out"))
+    assert "jvm, because an executor's PyArrow says: Unable to load lib" in printed and "Traceback" not in printed
+    assert_right(hdfs.get("/data/generated", tmp_path / "out"), "jvm", scale=150)
     assert hdfs.names("/scratch") == []
 
     events = events_in(tmp_path / "events")
@@ -93,6 +96,8 @@ def test_everything_on_s3(cluster, s3, tmp_path):
             "s3a://graphs/out",
             "--rounds",
             2,
+            "--scale",
+            150,
             "--overwrite",
             "--work-dir",
             "s3a://graphs/work",
@@ -100,9 +105,19 @@ def test_everything_on_s3(cluster, s3, tmp_path):
         ("verify", "s3a://graphs/out"),
     ]:
         printed += finished(cluster.submit(job, *arguments, settings=s3.settings), tmp_path, **cluster.variables)
-    assert_right(s3.get("out", tmp_path / "out"), rounds=2)
+    assert_right(s3.get("out", tmp_path / "out"), "direct", rounds=2, scale=150)
     assert [key for key in s3.keys("") if "_work" in key or "_tcl-spark" in key] == []
     assert SECRET not in printed + (tmp_path / "out/manifest.json").read_text()
+
+
+def test_s3_that_hadoop_is_told_to_encrypt_is_left_to_hadoop(cluster, s3, tmp_path):
+    settings = s3.settings | {"spark.hadoop.fs.s3a.bucket.graphs.encryption.algorithm": "AES256"}
+    command = cluster.submit("generate", f"file://{MODEL}", "s3a://graphs/locked", "--method", "cl", settings=settings)
+    printed = finished([*command, "--scale", 150], tmp_path, **cluster.variables)
+    assert "jvm, because only Hadoop applies fs.s3a.encryption.algorithm" in printed
+    assert_right(s3.get("locked", tmp_path / "out"), "jvm", method="cl", scale=150)
+    key = next(key for key in s3.keys("locked/edges/") if key.endswith(".parquet"))
+    assert s3.client.head_object(Bucket="graphs", Key=key)["ServerSideEncryption"] == "AES256"
 
 
 def test_a_missing_connector_is_named_by_its_coordinates(s3, tmp_path):
@@ -116,28 +131,39 @@ def test_a_missing_connector_is_named_by_its_coordinates(s3, tmp_path):
     assert f"--packages org.apache.hadoop:hadoop-aws:{hadoop}" in printed and "Traceback" not in printed
 
 
-def test_a_killed_executor_changes_nothing(cluster, hdfs, tmp_path):
-    log = tmp_path / "job.log"
-    command = cluster.submit(
-        "generate", f"file://{MODEL}", f"{hdfs.uri}/survivor", "--scale", 500, settings={"spark.log.level": "INFO"}
-    )
+@pytest.mark.parametrize("path", ["direct", "jvm"])
+def test_a_killed_executor_changes_nothing(cluster, hdfs, tmp_path, path):
+    log, settings = tmp_path / "job.log", {"spark.log.level": "INFO"} | (WITH_LIBHDFS if path == "direct" else {})
+    arguments = [f"file://{MODEL}", f"{hdfs.uri}/survivor-{path}", "--scale", 500, "--rounds", 2]
+    command = cluster.submit("generate", *arguments, settings=settings)
     with started(command, log, **cluster.variables) as driver:
         # Once a stage of round 2 has finished, the executor holds shuffle files that the round still needs.
         wait_for(
-            lambda: re.search(r"(?s)INFO TCL round 1 of 5.*ShuffleMapStage \d+ .* finished", log.read_text()), "round 2"
+            lambda: re.search(r"(?s)INFO TCL round 1 of 2.*ShuffleMapStage \d+ .* finished", log.read_text()), "round 2"
         )
         for process in psutil.Process(cluster.workers[0].pid).children(recursive=True):
             with suppress(psutil.NoSuchProcess):
                 process.kill()
         assert driver.wait(600) == 0, log.read_text()[-5000:]
     assert "Lost executor" in log.read_text()
-    assert_right(hdfs.get("/survivor", tmp_path / "out"), scale=500)
+    assert_right(hdfs.get(f"/survivor-{path}", tmp_path / "out"), path, scale=500, rounds=2)
+
+
+def test_tasks_that_race_their_own_copies_change_nothing(cluster, tmp_path):
+    eager = {"": "true", ".interval": "10ms", ".multiplier": 0, ".quantile": 0, ".minTaskRuntime": 0}
+    settings = {f"spark.speculation{key}": value for key, value in eager.items()} | event_log(tmp_path / "events")
+    settings |= {"spark.speculation.efficiency.enabled": "false"}
+    with cluster.worker_on("127.0.0.2"):  # Spark runs a copy only on another host
+        command = cluster.submit("run", SOURCE, tmp_path / "out", "--scale", 150, "--rounds", 2, settings=settings)
+        finished(command, tmp_path, **cluster.variables)
+    assert any(event["Task Info"]["Speculative"] for event in events_in(tmp_path / "events") if "Task Info" in event)
+    assert_right(tmp_path / "out", "direct", scale=150, rounds=2)
 
 
 def test_a_driver_killed_in_every_phase_resumes(cluster, hdfs, tmp_path):
     hdfs.put(SOURCE, "/edges.txt")
-    log, options = tmp_path / "job.log", ["--scale", 20, "--rounds", 2]
-    command = cluster.submit("run", f"{hdfs.uri}/edges.txt", f"{hdfs.uri}/phoenix", *options)
+    log, options = tmp_path / "job.log", ["--scale", 150, "--rounds", 2]
+    command = cluster.submit("run", f"{hdfs.uri}/edges.txt", f"{hdfs.uri}/phoenix", *options, settings=WITH_LIBHDFS)
     for sign in ("INFO reading", "INFO generating", "INFO TCL round 1 of 2:", "INFO TCL round 2 of 2:", "INFO writing"):
         with started(command, log, **cluster.variables) as driver:
             wait_for(lambda sign=sign: sign in log.read_text() or driver.poll() is not None, sign)
@@ -147,16 +173,16 @@ def test_a_driver_killed_in_every_phase_resumes(cluster, hdfs, tmp_path):
     for folder in ("/_work/claims", "/_work", ""):  # as a kill within a write leaves them
         hdfs.put(MODEL, f"/phoenix{folder}/.draft-{'a' * 32}")
     assert "resuming: settle" in finished(command, tmp_path, **cluster.variables)
-    assert_right(hdfs.get("/phoenix", tmp_path / "out"), scale=20, rounds=2)
+    assert_right(hdfs.get("/phoenix", tmp_path / "out"), "direct", scale=150, rounds=2)
     assert manifest_of(tmp_path / "out")["resumed_steps"] > 5
 
 
 def test_dynamic_allocation_from_no_executor_gets_a_task_for_every_shard(cluster, tmp_path):
     settings = {f"spark.dynamicAllocation.{key}": value for key, value in [("enabled", "true"), ("minExecutors", 0)]}
     settings |= event_log(tmp_path / "events")
-    command = cluster.submit("generate", MODEL, tmp_path / "out", "--method", "cl", "--scale", 30, settings=settings)
+    command = cluster.submit("generate", MODEL, tmp_path / "out", "--method", "cl", "--scale", 150, settings=settings)
     finished(command, tmp_path, **cluster.variables)
-    assert_right(tmp_path / "out", method="cl", scale=30)
+    assert_right(tmp_path / "out", method="cl", scale=150)
     events = events_in(tmp_path / "events")
     kinds = [event["Event"] for event in events]
     assert kinds.index("SparkListenerJobStart") < kinds.index("SparkListenerExecutorAdded")
