@@ -72,16 +72,23 @@ def contains(ordered: Array, wanted: Array) -> Array:
     """Both are integers. For many questions, a table of hashes rules most absent ones out without a search."""
     if not len(ordered):
         return np.zeros(len(wanted), bool)
+
+    def search(values: Array) -> Array:
+        return ordered.take(np.searchsorted(ordered, values), mode="clip") == values
+
     if 4 * len(wanted) < max(len(ordered), _FEW):
-        return ordered.take(np.searchsorted(ordered, wanted), mode="clip") == wanted
+        return search(wanted)
     bits = len(ordered).bit_length() + 2
     is_used = np.zeros(1 << bits, bool)
     is_used[_cells(ordered, bits)] = True
-    found = by_blocks(lambda values: is_used.take(_cells(values, bits)), wanted)
-    rows = np.flatnonzero(found)
-    wanted = wanted.take(rows)
-    found[rows] = ordered.take(np.searchsorted(ordered, wanted), mode="clip") == wanted
-    return found
+
+    def look_up(values: Array) -> Array:
+        found = is_used.take(_cells(values, bits))
+        rows = np.flatnonzero(found)
+        found[rows] = search(values.take(rows))
+        return found
+
+    return by_blocks(look_up, wanted)
 
 
 def sum_by(groups: Array, values: Array, size: int) -> Array:

@@ -1,10 +1,10 @@
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from tcl_spark import InputError
-from tcl_spark.shards.arrays import apportion, ints
+from tcl_spark.shards.arrays import apportion, contains, ints
 from tcl_spark.shards.codec import EdgeCodec, bit_counts, stable_order
 from tcl_spark.shards.degrees import Histogram
 from tcl_spark.shards.draws import Stream, scramble
@@ -60,3 +60,12 @@ def test_arrays_survive_the_wire():
 def test_the_packing_limit_is_checked():
     with pytest.raises(InputError, match="the limit is 63"):
         EdgeCodec.plan(nodes=10**13, shards=1 << 16, ages=8)
+
+
+@given(st.integers(0, 40_000), st.integers(0, 70_000), st.sampled_from([50, 10**5, 2**62]))
+@settings(max_examples=25)
+def test_contains_agrees_with_numpy_for_few_questions_and_for_many(held, asked, bound):
+    random = np.random.default_rng(held)
+    ordered = np.sort(random.integers(-bound, bound, held))
+    wanted = random.permutation(np.append(random.integers(-bound, bound, asked), ordered[: asked // 2]))
+    assert np.array_equal(contains(ordered, wanted), np.isin(wanted, ordered))

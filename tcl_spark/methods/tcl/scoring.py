@@ -11,6 +11,7 @@ from tcl_spark.shards.graph import LINK, NODE, links_of, node_type, own_nodes
 MAX_TRIED = 2048
 # Scores are summed as fixed-point integers, whose sum does not depend on the order.
 SCORE_UNIT = 2**44
+_EDGES_AT_ONCE = 1 << 12  # a small graph's one shard lists all candidates, which would take a gigabyte at once
 _GRAPH = ("degrees", "neighbours")
 
 
@@ -24,6 +25,13 @@ def sample_edges(shards: int, rate: float, shard: int, state: Arrays, _: Inbox) 
     return Step({name: state[name] for name in _GRAPH}, mail)
 
 
+def _tried_slots(firsts: Array, degrees: Array) -> Array:
+    tried, is_hub = np.minimum(degrees, MAX_TRIED), degrees > MAX_TRIED
+    slots, spacing = ranges(firsts, tried), np.arange(MAX_TRIED) * degrees[is_hub, None] // MAX_TRIED
+    slots[np.repeat(is_hub, tried)] = (firsts[is_hub, None] + spacing).ravel()
+    return slots
+
+
 def list_candidates(shards: int, shard: int, state: Arrays, inbox: Inbox) -> Step:
     """The end of lower degree takes the edge, so a hub's neighbours are never listed for a leaf's sake."""
     local, other, theirs = LINK.high(inbox["links"]), LINK.low(inbox["links"]), inbox["degrees"]
@@ -31,14 +39,15 @@ def list_candidates(shards: int, shard: int, state: Arrays, inbox: Inbox) -> Ste
     taken = (mine < theirs) | ((mine == theirs) & (own_nodes(shard, local) < other))
     local, other, mine, theirs = local[taken], other[taken], mine[taken], theirs[taken]
     tried = np.minimum(mine, MAX_TRIED)
-    firsts, is_hub = starts_of(state["degrees"])[local], mine > MAX_TRIED
-    slots = ranges(firsts, tried)
-    spacing = np.arange(MAX_TRIED) * mine[is_hub, None] // MAX_TRIED
-    slots[np.repeat(is_hub, tried)] = (firsts[is_hub, None] + spacing).ravel()
-    middle = state["neighbours"].take(slots)
-    links = LINK.pack(NODE.low(middle), np.repeat(other, tried))
+    firsts, bounds = starts_of(state["degrees"])[local], starts_of(tried)
+    links, owners = np.empty(bounds[-1], np.int64), np.empty(bounds[-1], np.min_scalar_type(shards))
+    for start in range(0, len(tried), _EDGES_AT_ONCE):
+        rows, end = slice(start, start + _EDGES_AT_ONCE), min(start + _EDGES_AT_ONCE, len(tried))
+        middle, places = state["neighbours"].take(_tried_slots(firsts[rows], mine[rows])), slice(*bounds[[start, end]])
+        links[places] = LINK.pack(NODE.low(middle), np.repeat(other[rows], tried[rows]))
+        owners[places] = NODE.high(middle)
     edges: Array = np.repeat(own_nodes(shard, np.arange(len(tried))).astype(node_type(shards)), tried)
-    mail = post(NODE.high(middle), shards, links=links, edges=edges)
+    mail = post(owners, shards, links=links, edges=edges)
     return Step({**state, "lower": mine, "higher": theirs}, mail)
 
 
