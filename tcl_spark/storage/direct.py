@@ -5,9 +5,11 @@ from __future__ import annotations
 import functools
 import os
 import pickle
-from collections.abc import Callable, Iterator
+import uuid
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
+from typing import Any
 
 import pyarrow as pa
 from pyarrow import fs
@@ -66,3 +68,15 @@ class DirectFolder:
                 system.create_dir(path.rpartition("/")[0], recursive=False)
             with system.open_output_stream(path, compression=None) as stream:
                 yield stream
+
+    def put(self, name: str, pieces: Sequence[Any]) -> None:
+        """A file that appears whole or not at all, and that every attempt to write it gives the same bytes."""
+        with _explaining():
+            system, path = _opened(self._opener), f"{self.path}/{name}"
+            draft = name if system.type_name == "s3" else f"{name}.{uuid.uuid4().hex}"
+            with self.create(draft) as stream:
+                for piece in pieces:
+                    stream.write(piece)
+                size = stream.tell()
+            if draft != name and system.get_file_info(path).size != size:  # else a task may be reading it
+                system.move(f"{self.path}/{draft}", path)

@@ -134,6 +134,9 @@ def test_a_missing_connector_is_named_by_its_coordinates(s3, tmp_path):
 @pytest.mark.parametrize("path", ["direct", "jvm"])
 def test_a_killed_executor_changes_nothing(cluster, hdfs, tmp_path, path):
     log, settings = tmp_path / "job.log", {"spark.log.level": "INFO"} | (WITH_LIBHDFS if path == "direct" else {})
+    # As in a caller's own session, Spark checks that a task that it redoes gives the same rows.
+    checks = ("enabled", "enableFullRetryOnMismatch")
+    settings |= {f"spark.sql.shuffle.orderIndependentChecksum.{key}": "true" for key in checks}
     arguments = [f"file://{MODEL}", f"{hdfs.uri}/survivor-{path}", "--scale", 500, "--rounds", 2]
     command = cluster.submit("generate", *arguments, settings=settings)
     with started(command, log, **cluster.variables) as driver:
@@ -145,7 +148,7 @@ def test_a_killed_executor_changes_nothing(cluster, hdfs, tmp_path, path):
             with suppress(psutil.NoSuchProcess):
                 process.kill()
         assert driver.wait(600) == 0, log.read_text()[-5000:]
-    assert "Lost executor" in log.read_text()
+    assert "Lost executor" in log.read_text() and not re.search(r"(?i)checksum mismatch|indeterminate", log.read_text())
     assert_right(hdfs.get(f"/survivor-{path}", tmp_path / "out"), path, scale=500, rounds=2)
 
 

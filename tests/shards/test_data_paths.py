@@ -2,6 +2,7 @@
 
 import logging
 import os
+from functools import partial
 
 import numpy as np
 import pyarrow as pa
@@ -158,6 +159,17 @@ def test_an_unchanged_array_is_stored_again_only_when_its_step_is_to_go(tmp_path
     os.truncate(tmp_path / within.file, 1000)
     with pytest.raises(DirectError, match="cut short"):
         second.load(0, [second.save(0, 1, dict(loaded.state), loaded, False)])
+
+
+def test_a_second_attempt_gives_the_same_row_and_mends_only_a_damaged_file(tmp_path):
+    (tmp_path / "step").mkdir()
+    attempt = partial(Carrier(LocalLocation(tmp_path).direct(), "step").save, 7, 0, {"a": np.arange(9)}, NOTHING, True)
+    row = attempt()
+    file = tmp_path / filed_in(row)["a"].file
+    inode = file.stat().st_ino
+    assert attempt() == row and file.stat().st_ino == inode
+    os.truncate(file, 5)
+    assert attempt() == row and file.read_bytes() == np.arange(9).tobytes()
 
 
 def test_a_late_task_does_not_bring_back_a_deleted_step(tmp_path):

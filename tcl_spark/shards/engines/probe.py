@@ -8,7 +8,7 @@ from typing import TypeVar
 
 from pyspark.sql import SparkSession
 
-from tcl_spark.runtime.failures import full_text, is_spark_failure, root_cause
+from tcl_spark.runtime.failures import full_text, is_spark_failure, known_failure, root_cause
 from tcl_spark.runtime.jobs import named_job
 from tcl_spark.runtime.progress import log
 from tcl_spark.runtime.secrets import redact
@@ -50,9 +50,9 @@ def _probed(spark: SparkSession, folder: Location) -> DirectFolder:
 
 
 def _direct_failure(error: Exception) -> DirectError | None:
-    """What a task's PyArrow said, if that is why a job failed."""
+    """What a task's PyArrow said, if that is why a job failed. A full disk and the like would stop the JVM too."""
     found = is_spark_failure(error) and re.search(rf"\.{DirectError.__name__}: (.*)", full_text(error))
-    return DirectError(f"an executor's PyArrow says: {found[1]}") if found else None
+    return DirectError(f"an executor's PyArrow says: {found[1]}") if found and not known_failure(error) else None
 
 
 class Access:

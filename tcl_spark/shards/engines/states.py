@@ -1,18 +1,17 @@
 """A shard's state between two kernels: in a row of the shuffle, or in files that the row only names.
 
-Every attempt of a task writes files of its own, and only the attempt that Spark keeps gets its names passed on. So
-retries, speculation and kills can leave files behind, but never change one that is read.
+A file's name follows from its step, stage and shard, and its bytes from a pure kernel. So a retried or speculative task
+gives the same rows and files as the first, which matters since Spark may fail a job whose shuffle rows have changed.
 """
 
 import json
 import math
-import uuid
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from tcl_spark.shards.arrays import Array, Arrays
+from tcl_spark.shards.arrays import Array, Arrays, ints, starts_of
 from tcl_spark.shards.engines import wire
 from tcl_spark.storage.direct import DirectError, DirectFolder
 
@@ -23,7 +22,7 @@ _LEAST_FILED_BYTES = 1 << 16  # less is cheaper to shuffle than to store
 class Filed(NamedTuple):
     """Where one array lies."""
 
-    file: str  # step/stage/name, within the work folder
+    file: str  # step/stage/shard-stage, within the work folder
     offset: int
     kind: str
     shape: list[int]
@@ -88,12 +87,13 @@ class Carrier:
             for name, place in before.places.items()
             if state.get(name) is before.state[name] and (not is_last or place.file.startswith(f"{self.step}/"))
         }
-        changed = {name: array for name, array in state.items() if name not in places}
+        changed = {name: state[name] for name in sorted(state) if name not in places}
         if changed and (is_last or sum(array.nbytes for array in changed.values()) >= _LEAST_FILED_BYTES):
-            file = f"{self.step}/{stage}/{shard:05}-{uuid.uuid4().hex}"
-            with self.work.create(file) as stream:
-                for name, array in changed.items():
-                    places[name] = Filed(file, stream.tell(), array.dtype.str, list(array.shape))
-                    stream.write(np.ascontiguousarray(array).reshape(-1).view(np.uint8))
+            file, pieces = f"{self.step}/{stage}/{shard:05}-{stage}", []
+            offsets = starts_of(ints([array.nbytes for array in changed.values()])).tolist()
+            for offset, (name, array) in zip(offsets, changed.items(), strict=False):
+                places[name] = Filed(file, offset, array.dtype.str, list(array.shape))
+                pieces.append(np.ascontiguousarray(array).reshape(-1).view(np.uint8))
+            self.work.put(file, pieces)
             changed = {}
         return wire.encode({**changed, _FILED: np.frombuffer(json.dumps(places).encode(), np.uint8)})
