@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING, Any
 
 from tcl_spark.runtime.bundle import ship_package, write_bundle
 from tcl_spark.runtime.errors import TclSparkError
+from tcl_spark.runtime.failures import is_spark_failure
 from tcl_spark.runtime.java import check_java, driver_jvm, starting
 from tcl_spark.runtime.progress import log
 from tcl_spark.runtime.secrets import remember_secrets
@@ -38,11 +39,13 @@ def is_connect(spark: SparkSession) -> bool:
 
 
 def setting_of(spark: SparkSession, key: str) -> str:
-    from pyspark.errors import PySparkException
-
-    with suppress(PySparkException):  # a managed server hides most of them
+    """Empty if it is unset, which Spark 3.5 and 4 report by different errors, or if a managed server hides it."""
+    try:
         return spark.conf.get(key) or ""
-    return ""
+    except Exception as error:
+        if not is_spark_failure(error):
+            raise
+        return ""
 
 
 def active_session() -> SparkSession | None:
@@ -128,6 +131,12 @@ def _launch(settings: Settings, verbose: bool, extra_jars: Settings, tables: boo
     return spark
 
 
+def _hush_accumulators(spark: SparkSession) -> None:
+    """PySpark's thread for them prints a stack trace when the JVM dies, which the job reports in a sentence."""
+    if server := getattr(spark.sparkContext, "_accumulatorServer", None):
+        server.handle_error = lambda *_: None
+
+
 def get_session(
     settings: Settings | None = None, verbose: bool = False, extra_jars: Settings | None = None, tables: bool = False
 ) -> SparkSession:
@@ -152,6 +161,8 @@ def get_session(
         spark = _launch(settings, verbose, extra_jars or {}, tables)
     if not is_connect(spark):
         remember_secrets(dict(spark.sparkContext.getConf().getAll()))
+        if not verbose:
+            _hush_accumulators(spark)
     return spark
 
 

@@ -30,7 +30,7 @@ def test_a_full_heap(tmp_path):
 def test_a_killed_jvm(tmp_path):
     log = tmp_path / "log"
     with started([*PROGRAM, "generate", MODEL, "out", *QUICK], log) as driver:
-        wait_for(lambda: "generating" in log.read_text(), "the job")
+        wait_for(lambda: "data path" in log.read_text(), "the first task's end")
         next(child for child in psutil.Process(driver.pid).children() if child.name() == "java").kill()
         assert driver.wait(60) == 1
     assert "JVM was killed" in log.read_text().splitlines()[-1] and "Traceback" not in log.read_text()

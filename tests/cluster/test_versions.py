@@ -35,6 +35,9 @@ def test_the_zip_on_python_3_10_with_spark_3_5_and_numpy_1_26(bundle, tmp_path):
     versions = [manifest["versions"][name].rpartition(".")[0] for name in ("python", "spark", "numpy")]
     assert versions == ["3.10", "3.5", "1.26"]
     assert "is sound" in submit(OLDEST, bundle, "verify", "tcl", cwd=tmp_path)
+    submit(OLDEST, bundle, "generate", MODEL, "sharded", "--scale", 300, cwd=tmp_path)
+    manifest = manifest_of(tmp_path / "sharded")
+    assert (manifest["checksum"], manifest["data_path"]["work"]) == (RELEASED["tcl"]["300"], "direct")
 
     def locally(*words):
         finished([OLDEST, "-m", "tcl_spark", *words, "--method", "matched", "--engine", "local"], tmp_path, **zipped)
