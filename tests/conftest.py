@@ -25,6 +25,7 @@ def spark(tmp_path_factory):
     if jars := graphframes_jar.cached_jars():
         options["spark.jars"] = ",".join(map(str, jars))
     options["spark.driver.extraJavaOptions"] = QUICK_JVM
+    options["spark.local.dir"] = str(tmp_path_factory.mktemp("scratch"))
     session = get_session(options)
     yield session
     session.stop()

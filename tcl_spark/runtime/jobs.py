@@ -1,7 +1,8 @@
-"""Name Spark's jobs, and follow their tasks for the progress shown."""
+"""Name Spark's jobs, follow their tasks for the progress shown, and free their shuffle files."""
 
 from __future__ import annotations
 
+import gc
 import logging
 import threading
 from collections.abc import Callable, Iterator
@@ -15,6 +16,7 @@ if TYPE_CHECKING:
     from pyspark.sql import SparkSession
 
 _POLL_SECONDS = 1.0
+_RELEASE_SECONDS = 1.5  # Py4J tells the JVM once a second which objects Python has dropped
 
 
 @contextmanager
@@ -55,3 +57,17 @@ def followed_job(spark: SparkSession, name: str, stages: int = 1) -> Iterator[No
             yield
         finally:
             ended.set()
+
+
+def free_shuffles(spark: SparkSession) -> None:
+    """Spark deletes a shuffle's files only once the garbage collectors of Python and then the JVM find it unused."""
+
+    def collect_in_jvm() -> None:
+        with suppress(Exception):  # the session may have ended meanwhile
+            spark._jvm.java.lang.System.gc()  # type: ignore[union-attr]
+
+    if not is_connect(spark):
+        gc.collect()
+        timer = threading.Timer(_RELEASE_SECONDS, collect_in_jvm)
+        timer.daemon = True
+        timer.start()

@@ -1,3 +1,7 @@
+import gc
+import time
+from pathlib import Path
+
 import networkx as nx
 import numpy as np
 import pytest
@@ -22,6 +26,24 @@ def test_generating_leaves_the_session_alone(spark):
 def test_a_single_edge_leaves_shards_empty(spark, tmp_path):
     generate(model_of(nx.path_graph(2)), rounds=1).write(tmp_path / "out")
     assert read_edges(tmp_path / "out").tolist() == [[0, 1]]
+
+
+def test_the_shuffle_files_of_finished_steps_are_deleted(spark, many_tasks, monkeypatch, request):
+    monkeypatch.setattr("tcl_spark.shards.engines.spark.TASK_EDGES", 0)
+    scratch = Path(spark.conf.get("spark.local.dir"))
+    first = spark._jsc.sc().newShuffleId()
+    gc.disable()  # so that no collection comes by chance
+    request.addfinalizer(gc.enable)
+    generate(Model.load(MODEL), rounds=1)
+    shuffles = range(first + 1, spark._jsc.sc().newShuffleId())
+
+    def files():
+        return [file for number in shuffles for file in scratch.glob(f"*/*/shuffle_{number}_*")]
+
+    deadline = time.monotonic() + 30
+    while files() and time.monotonic() < deadline:
+        time.sleep(0.2)
+    assert shuffles and not files()
 
 
 def test_routes_reach_the_intended_partitions(spark):

@@ -14,8 +14,7 @@ from pyspark.sql import DataFrame, Row, SparkSession
 
 from tcl_spark.runtime import progress
 from tcl_spark.runtime.errors import TclSparkError
-from tcl_spark.runtime.jobs import followed_job
-from tcl_spark.runtime.session import is_connect
+from tcl_spark.runtime.jobs import followed_job, free_shuffles
 from tcl_spark.shards.arrays import Arrays
 from tcl_spark.shards.engines import tasks, wire
 from tcl_spark.shards.engines.base import Columns, Reports, Shards, Writer
@@ -196,6 +195,5 @@ class SparkEngine:
         stages = [info.location for info in stored.folder.children() if info.is_folder]
         for folder in [stage for stage in stages if stage.name not in needed] if keep_state else [stored.folder]:
             folder.delete()
-        # Spark deletes a shuffle's files only once the driver's garbage collector has found it unused.
-        if self._is_large and not is_connect(self.spark):
-            self.spark._jvm.java.lang.System.gc()  # type: ignore[union-attr]
+        if self._is_large:
+            free_shuffles(self.spark)
