@@ -5,6 +5,7 @@ from __future__ import annotations
 import gc
 import logging
 import threading
+import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from typing import TYPE_CHECKING
@@ -59,15 +60,20 @@ def followed_job(spark: SparkSession, name: str, stages: int = 1) -> Iterator[No
             ended.set()
 
 
-def free_shuffles(spark: SparkSession) -> None:
-    """Spark deletes a shuffle's files only once the garbage collectors of Python and then the JVM find it unused."""
+def free_shuffles(spark: SparkSession, job_seconds: float) -> None:
+    """Spark deletes a shuffle's files only once the garbage collectors of Python and then the JVM find it unused.
+
+    One collection may come too early for that. So a long job, which has much to free, is followed by several.
+    """
 
     def collect_in_jvm() -> None:
+        pause = _RELEASE_SECONDS
         with suppress(Exception):  # the session may have ended meanwhile
-            spark._jvm.java.lang.System.gc()  # type: ignore[union-attr]
+            while pause <= max(job_seconds / 2, _RELEASE_SECONDS):
+                time.sleep(pause)
+                spark._jvm.java.lang.System.gc()  # type: ignore[union-attr]
+                pause *= 4
 
     if not is_connect(spark):
         gc.collect()
-        timer = threading.Timer(_RELEASE_SECONDS, collect_in_jvm)
-        timer.daemon = True
-        timer.start()
+        threading.Thread(target=collect_in_jvm, daemon=True).start()

@@ -4,6 +4,7 @@ Every step ends in the work folder, which cuts the lineage and is the point that
 path the workers keep the states there themselves. On the JVM's path the states ride the shuffle and end as Parquet.
 """
 
+import time
 from collections import defaultdict
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
@@ -159,7 +160,7 @@ class SparkEngine:
         if step.is_done:  # its folder may be gone, but then the next step is done too
             with progress.step(1, is_work=False):
                 return wire.decode_many(step.result())
-        has_files = keep_state or self._exchanges(kernels) > 0
+        has_files, began = keep_state or self._exchanges(kernels) > 0, time.monotonic()
 
         def run(direct: DirectFolder | None) -> list[Row]:
             frame, carrier = start(direct)
@@ -178,6 +179,8 @@ class SparkEngine:
         step.finish(wire.encode_many(reports))
         if has_files:
             self._tidy(_Stored(step.folder, tuple(row.data for row in rows if row.data)), keep_state)
+            if self._is_large:
+                free_shuffles(self.spark, time.monotonic() - began)
         return reports
 
     def _reports(self, name: str, rows: list[Row]) -> list[Arrays]:
@@ -195,5 +198,3 @@ class SparkEngine:
         stages = [info.location for info in stored.folder.children() if info.is_folder]
         for folder in [stage for stage in stages if stage.name not in needed] if keep_state else [stored.folder]:
             folder.delete()
-        if self._is_large:
-            free_shuffles(self.spark)
