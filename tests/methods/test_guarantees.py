@@ -78,14 +78,14 @@ def test_a_retry_gives_the_same_edges_and_another_seed_does_not(method, eight_sh
     assert not np.array_equal(first, local_edges(model, method=method, scale=5, seed=8))
     superstep = LocalEngine._superstep
 
-    def twice(self, states, kernel, outboxes):
+    def twice(self, states, kernel, *rest):
         def retried(shard, state, inbox):
             for array in (*state.values(), *inbox.values()):
                 array.flags.writeable = False
             kernel(shard, state, inbox)
             return kernel(shard, state, inbox)
 
-        return superstep(self, states, retried, outboxes)
+        return superstep(self, states, retried, *rest)
 
     monkeypatch.setattr(LocalEngine, "_superstep", twice)
     assert np.array_equal(first, local_edges(model, method=method, scale=5, seed=7))
