@@ -67,6 +67,10 @@ def run(
     bipartite: bool | None = None,
     skip_bad_rows: bool = False,
     max_degree: int | None = None,
+    directed: bool = False,
+    nodes: GraphLike = None,
+    label: str | int | None = None,
+    node_id: str | int | None = None,
     engine: str = "spark",
     spark: SparkSession | None = None,
     conf: Mapping[str, Any] | None = None,
@@ -95,6 +99,10 @@ def fit(
     bipartite: bool | None = None,
     skip_bad_rows: bool = False,
     max_degree: int | None = None,
+    directed: bool = False,
+    nodes: GraphLike = None,
+    label: str | int | None = None,
+    node_id: str | int | None = None,
     engine: str = "spark",
     spark: SparkSession | None = None,
     conf: Mapping[str, Any] | None = None,
@@ -102,8 +110,9 @@ def fit(
 ) -> Model:
     """Learn a model from a path, a table of edges (Spark, pandas, PyArrow, NumPy) or a graph object.
 
-    Direction, self-loops and repeats are dropped; `model.input_report` says how many. `method="matched"` also
-    measures and calibrates what that method needs.
+    Self-loops and repeats are dropped, and so is direction unless `directed`; `model.input_report` says how many.
+    `method="matched"` also measures and calibrates what that method needs. It can keep the column `label` of the table
+    `nodes`, or of a GraphFrame's vertices.
     """
     given = locals()
     return fitting.fit(options_in(given, Site), edges, options_in(given, ReadOptions), method)
@@ -125,7 +134,7 @@ def generate(
     conf: Mapping[str, Any] | None = None,
     work_dir: PathLike | None = None,
 ) -> Graph:
-    """Generate a simple graph of exactly `edges` edges, or `scale` times the model's.
+    """Generate a simple graph of exactly `edges` edges, or `scale` times the model's. A directed one counts arcs.
 
     The same model, options and seed give the same edges on any cluster and on both engines. `tcl` and `cl` match
     degrees only in expectation, so some nodes get no edge; `matched` keeps them exact, and builds communities.
@@ -165,6 +174,10 @@ def compare(
     bipartite: bool | None = None,
     skip_bad_rows: bool = False,
     max_degree: int | None = None,
+    directed: bool = False,
+    nodes: GraphLike = None,
+    label: str | int | None = None,
+    node_id: str | int | None = None,
     engine: str = "spark",
     spark: SparkSession | None = None,
     conf: Mapping[str, Any] | None = None,

@@ -58,6 +58,31 @@ def many_tasks(monkeypatch):
 
 
 @pytest.fixture
+def eight_shards(monkeypatch):
+    """Split even a small graph that is generated."""
+    monkeypatch.setattr("tcl_spark.methods.base.shard_count", lambda _: 8)
+
+
+@pytest.fixture
+def retried_kernels(monkeypatch):
+    """Have the local engine run each kernel twice, on arrays that it cannot write to."""
+    from tcl_spark.shards.engines.local import LocalEngine
+
+    superstep = LocalEngine._superstep
+
+    def twice(self, states, kernel, *rest):
+        def retried(shard, state, inbox):
+            for array in (*state.values(), *inbox.values()):
+                array.flags.writeable = False
+            kernel(shard, state, inbox)
+            return kernel(shard, state, inbox)
+
+        return superstep(self, states, retried, *rest)
+
+    monkeypatch.setattr(LocalEngine, "_superstep", twice)
+
+
+@pytest.fixture
 def cli(capsys, monkeypatch):
     """Run the command in this process. Returns its exit code, standard output and standard error."""
     from tcl_spark.cli.main import main

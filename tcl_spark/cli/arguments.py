@@ -54,9 +54,14 @@ def _reading(parser: Parser) -> None:
     _switch(group, "--header", "whether the first row names the columns", None)
     group.add_argument("--comment", metavar="CHARS", help="the characters that begin a comment line; '' for none")
     _switch(group, "--multiline", "quoted values may hold line breaks")
-    _switch(group, "--bipartite", "the two columns number their nodes separately", None)
+    _switch(group, "--bipartite", "the two columns are two sides, each with ids of its own", None)
     _switch(group, "--skip-bad-rows", "drop and count bad rows instead of stopping")
     group.add_argument("--max-degree", type=count, metavar="D", help="first drop the nodes of degree above D")
+    group = parser.add_argument_group("keeping more than the edges")
+    _switch(group, "--directed", "each row is an arc from its first end to its second")
+    group.add_argument("--nodes", metavar="TABLE", help="a table of nodes, in any format that edges may have")
+    group.add_argument("--label", metavar="COLUMN", help="its categorical column to keep, with method matched")
+    group.add_argument("--node-id", metavar="COLUMN", help="its column of ids; default: detected")
 
 
 def _generating(parser: Parser) -> Any:
@@ -64,7 +69,7 @@ def _generating(parser: Parser) -> Any:
     group.add_argument("--method", choices=METHODS, default=DEFAULT_METHOD, help="default: tcl")
     group.add_argument("--seed", type=count, default=0, help="default: 0")
     group.add_argument("--scale", type=float, metavar="X", help="X times the model's size")
-    group.add_argument("--edges", type=count, metavar="M", help="exactly M edges, such as 1e9")
+    group.add_argument("--edges", type=count, metavar="M", help="exactly M edges or arcs, such as 1e9")
     _switch(group, "--scale-hubs", "let the highest degrees grow or shrink with the size")
     group.add_argument("--rho", type=float, help="for tcl: the share of edges that close a triangle; default: fitted")
     group.add_argument("--rounds", type=count, help="for tcl: replacement rounds, 1 to 64; default: 5")

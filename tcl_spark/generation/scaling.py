@@ -3,8 +3,8 @@
 import math
 from collections import Counter
 
-from tcl_spark.shards.arrays import ints
-from tcl_spark.shards.degrees import Histogram
+from tcl_spark.shards.arrays import apportion, ints
+from tcl_spark.shards.degrees import SIDES, Histogram
 
 
 def _rescale(source: Histogram, stubs: int, cap: int) -> Histogram:
@@ -24,12 +24,16 @@ def _rescale(source: Histogram, stubs: int, cap: int) -> Histogram:
 
 
 def scale_histogram(source: Histogram, edges: int) -> Histogram:
-    """A histogram of the same shape whose degrees add up to 2 * edges and stay below its number of nodes."""
+    """A histogram of the same shape whose degrees add up to 2 * edges, and stay within the nodes that each may meet."""
+    parts, has_sides = source.by_role, source.roles == SIDES
+    stubs = [edges, edges] if has_sides else apportion(2 * edges, [part.stubs for part in parts]).tolist()
     # At this cap there are always enough nodes.
-    safe_cap = (math.isqrt(1 + 8 * edges) - 1) // 2
-    cap = int(source.degrees[-1])
+    safe_cap = math.isqrt(edges) if has_sides else (math.isqrt(1 + 8 * edges) - 1) // 2
+    caps = [source.max_degree] * source.roles
     while True:
-        scaled = _rescale(source, 2 * edges, cap)
-        if scaled.degrees[-1] < scaled.nodes:
-            return scaled
-        cap = max(scaled.nodes - 1, safe_cap)
+        scaled = list(map(_rescale, parts, stubs, caps))
+        nodes = [part.nodes for part in scaled]
+        partners = nodes[::-1] if has_sides else [sum(nodes) - 1] * source.roles
+        if all(part.degrees.max(initial=0) <= most for part, most in zip(scaled, partners, strict=True)):
+            return Histogram.of_roles(scaled)
+        caps = [max(min(most, cap - 1), safe_cap) for most, cap in zip(partners, caps, strict=True)]

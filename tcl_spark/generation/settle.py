@@ -1,4 +1,4 @@
-"""The last exchange: land on exactly M edges, keep each once, and give the nodes their public ids."""
+"""The last exchange: land on exactly M edges, and keep each once."""
 
 from dataclasses import dataclass
 from functools import partial
@@ -7,9 +7,8 @@ import numpy as np
 
 from tcl_spark.generation.adjacency import Adjacency, Layout
 from tcl_spark.shards.arrays import Array, Arrays, by_blocks, ints, starts_of
-from tcl_spark.shards.draws import Stream, scramble
+from tcl_spark.shards.draws import Stream
 from tcl_spark.shards.exchange import Inbox, Step, counters, post
-from tcl_spark.shards.hashing import edge_checksum
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,6 +24,8 @@ class Settlement:
 def pair_capacity(layout: Layout, shard: int) -> int:
     """How many pairs have their lower node in this shard."""
     nodes = layout.histogram.nodes
+    if (border := layout.second_side) is not None:
+        return len(range(shard, border, layout.shards)) * (nodes - border)
     mine = len(range(shard, nodes, layout.shards))
     return mine * (nodes - 1 - shard) - layout.shards * mine * (mine - 1) // 2
 
@@ -38,21 +39,23 @@ def _oldest(ages: Array, count: int, stream: Stream) -> Array:
     return np.concatenate([older, tied[stream.order(len(tied))[: count - len(older)]]])
 
 
-def _absent_pairs(nodes: Array, total: int, local: Array, upper: Array, count: int, stream: Stream) -> list[Array]:
+def _absent_pairs(layout: Layout, nodes: Array, local: Array, upper: Array, count: int, stream: Stream) -> list[Array]:
     """`count` distinct pairs outside (local, upper). It picks by rank, so a complete graph needs no retries."""
-    starts = starts_of(total - 1 - nodes)
-    taken = np.sort(starts[local] + upper - nodes[local] - 1)
+    total, border = layout.histogram.nodes, layout.second_side
+    lowest = nodes + 1 if border is None else np.where(nodes < border, border, total)  # of each one's upper partners
+    starts = starts_of(total - lowest)
+    taken = np.sort(starts[local] + upper - lowest[local])
     width, wider = divmod(int(starts[-1]) - len(taken), count)
     strata = np.arange(count)
     ranks = strata * width + np.minimum(strata, wider) + stream.below_each(width + (strata < wider))
     chosen = ranks + np.searchsorted(taken - np.arange(len(taken)), ranks, side="right")
     holders = np.searchsorted(starts, chosen, side="right") - 1
-    return [holders, chosen - starts[holders] + nodes[holders] + 1]
+    return [holders, chosen - starts[holders] + lowest[holders]]
 
 
 def settle(layout: Layout, settlement: Settlement, shard: int, state: Arrays, _: Inbox) -> Step:
     """Keep the edges whose lower node lives here, adjust their number, and tell the upper nodes what changed."""
-    codec, graph, total = layout.codec, Adjacency(layout, shard, state), layout.histogram.nodes
+    codec, graph = layout.codec, Adjacency(layout, shard, state)
     stream = Stream(layout.seed, "settle", shard)
     nodes = codec.node.pack(np.arange(len(graph.degrees)), shard)
     owned = np.flatnonzero(graph.leads_upward())
@@ -71,41 +74,26 @@ def settle(layout: Layout, settlement: Settlement, shard: int, state: Arrays, _:
     local = np.concatenate([local[is_kept], codec.node.high(added[:, 0])], dtype=local.dtype, casting="unsafe")
     upper = np.concatenate([upper[is_kept], added[:, 1]], dtype=upper.dtype, casting="unsafe")
     if settlement.fill[shard]:
-        more_local, more_upper = _absent_pairs(nodes, total, local, ints(upper), int(settlement.fill[shard]), stream)
+        more_local, more_upper = _absent_pairs(layout, nodes, local, ints(upper), int(settlement.fill[shard]), stream)
         local, upper = np.concatenate([local, more_local]), np.concatenate([upper, more_upper])
 
     gained = np.concatenate([nodes[local[kept:]], upper[kept:]])
     mail = post(codec.node.low(gained), layout.shards, gained=codec.node.high(gained))
     mail |= post(codec.node.low(lost), layout.shards, lost=codec.node.high(lost))
-    one, other = scramble(nodes, total, layout.seed).take(local), scramble(upper, total, layout.seed)
-    return Step({"degrees": graph.degrees, "src": np.minimum(one, other), "dst": np.maximum(one, other)}, mail)
+    return Step({"degrees": graph.degrees, "local": local, "upper": upper}, mail)
 
 
 def tally(layout: Layout, shard: int, state: Arrays, inbox: Inbox) -> Step:
-    """Count what the manifest reports."""
+    """Count what the manifest reports of the nodes."""
     size = len(state["degrees"])
     degrees = (
         state["degrees"] + np.bincount(inbox["gained"], minlength=size) - np.bincount(inbox["lost"], minlength=size)
     )
     misses = np.abs(degrees - layout.local(shard).per_node())
-    edges = {"src": state["src"], "dst": state["dst"]}
     report = counters(
-        edges=len(edges["src"]),
         isolated=np.count_nonzero(degrees == 0),
         on_target=np.count_nonzero(misses == 0),
         off_target=misses.sum(),
         max_degree=degrees.max(initial=0),
-        checksum=edge_checksum(edges["src"], edges["dst"]),
     )
-    return Step(edges, report=report)
-
-
-def edge_columns(_: int, state: Arrays) -> Arrays:
-    return {"src": ints(state["src"]), "dst": ints(state["dst"])}
-
-
-def vertex_columns(layout: Layout, shard: int, _: Arrays) -> Arrays:
-    targets = layout.local(shard).per_node()
-    nodes = layout.codec.node.pack(np.arange(len(targets)), shard)
-    columns = {"id": ints(scramble(nodes, layout.histogram.nodes, layout.seed)), "target_degree": targets}
-    return columns | ({"community": layout.communities.community_of(nodes)} if layout.communities else {})
+    return Step({**state, "degrees": degrees}, report=report)

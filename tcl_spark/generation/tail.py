@@ -107,4 +107,7 @@ def with_scaled_hubs(source: Histogram, edges: int) -> Histogram:
     """A histogram with the tail for that many edges, which `scale_histogram` then brings to the exact size."""
     with localcontext(Context(prec=20)):
         scale = Decimal(edges) / source.edges
-        return source if scale == 1 else _extended(source, scale) if scale > 1 else _trimmed(source, scale)
+        resized = _extended if scale > 1 else _trimmed
+        return Histogram.of_roles(
+            [resized(part, scale) if scale != 1 and part.nodes else part for part in source.by_role]
+        )

@@ -21,6 +21,7 @@ BLOCKS = "data binary, names binary, summary string"
 FAULTS = "file string, reason string, example string"
 NAMES = "id long, name string, folded string"
 MISSING_END = "a missing or empty end"
+ROUNDED_ID = "an id rounded by a float export"
 FIRST_EDGES = 3
 _BLOCK_ROWS = 1 << 19
 _BLOCK_BYTES = 1 << 24
@@ -37,19 +38,35 @@ class RowReader:
     outside: tuple[bool, bool] = (False, False)
     rules: IdRules = field(default_factory=IdRules)
 
-    def read(self, batch: pa.RecordBatch) -> tuple[Rows, Ids, Ids, Array]:
-        """The rows, their ends, and which are bad. Each bad row is left under its first fault alone."""
+    def split(self, batch: pa.RecordBatch) -> Rows:
         rows = self.lines.split(batch) if self.lines else Rows(batch.column(0), batch.column(1))
         for column, end in enumerate(compress(("src", "dst"), self.outside), 1):
             setattr(rows, end, batch.column(column).filter(pa.array(rows.kept)))
+        return rows
+
+    def read(self, batch: pa.RecordBatch) -> tuple[Rows, Ids, Ids, Array]:
+        """The rows, their ends, and which are bad."""
+        rows = self.split(batch)
         src, dst = encode_ids(rows.src, self.spaces[0], self.rules), encode_ids(rows.dst, self.spaces[1], self.rules)
         rows.faults[MISSING_END] = src.is_missing | dst.is_missing
-        rows.faults["an id rounded by a float export"] = src.is_rounded | dst.is_rounded
-        is_bad = np.zeros(len(src.values), bool)
-        for reason, mask in rows.faults.items():
-            rows.faults[reason] = mask & ~is_bad
-            is_bad |= mask
-        return rows, src, dst, is_bad
+        rows.faults[ROUNDED_ID] = src.is_rounded | dst.is_rounded
+        return rows, src, dst, sort_faults(rows)
+
+    def faults(self, batch: pa.RecordBatch) -> tuple[Rows, Array]:
+        rows, _, _, is_bad = self.read(batch)
+        return rows, is_bad
+
+    def pack(self, batch: pa.RecordBatch) -> "Block":
+        return _block_of_edges(*self.read(batch))
+
+
+def sort_faults(rows: Rows) -> Array:
+    """Leave each bad row under its first fault alone. Returns which rows are bad."""
+    is_bad = np.zeros(len(rows.src), bool)
+    for reason, mask in rows.faults.items():
+        rows.faults[reason] = mask & ~is_bad
+        is_bad |= mask
+    return is_bad
 
 
 def _enlarged(batches: Iterable[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
@@ -66,7 +83,7 @@ def _enlarged(batches: Iterable[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
 
 
 class Block(NamedTuple):
-    pairs: Arrays  # src and dst, without loops and bad rows
+    pairs: Arrays  # src and dst, without loops and bad rows; or a node table's node and label
     names: pa.Array  # the distinct ids that were hashed
     counts: Counter[str]
     first_edges: list[list[str]]
@@ -96,8 +113,7 @@ def _end_counts(end: str, ids: Ids, is_good: Array, is_kept: Array) -> dict[str,
     return {f"{end}_{name}": int(count) for name, count in found.items()}
 
 
-def pack_block(reader: RowReader, batch: pa.RecordBatch) -> Block:
-    rows, src, dst, is_bad = reader.read(batch)
+def _block_of_edges(rows: Rows, src: Ids, dst: Ids, is_bad: Array) -> Block:
     is_loop = (src.values == dst.values) & ~is_bad
     keep = ~(is_bad | is_loop)
     names = pa.concat_arrays([end.names.filter(pa.array(end.used(keep), pa.bool_())) for end in (src, dst)]).unique()
@@ -112,7 +128,7 @@ def pack_block(reader: RowReader, batch: pa.RecordBatch) -> Block:
 
 def _first_fault(reader: RowReader, batch: pa.RecordBatch) -> tuple[int, str, str] | None:
     """The first bad row's index in the batch, its fault, and how to show it."""
-    rows, _, _, is_bad = reader.read(batch)
+    rows, is_bad = reader.faults(batch)
     if not is_bad.any():
         return None
     row = int(is_bad.argmax())
@@ -132,7 +148,7 @@ def pack_blocks(reader: RowReader, batches: Iterable[pa.RecordBatch]) -> Iterato
 
     task = TaskContext.get()
     for index, batch in enumerate(_enlarged(batches)):
-        pairs, names, counts, first = pack_block(reader, batch)
+        pairs, names, counts, first = reader.pack(batch)
         pairs = {end: wire.narrowed(ids) for end, ids in pairs.items()}
         payloads = [wire.encode(pairs), pa.record_batch([names], ["name"]).serialize()]
         summary = json.dumps([[task.partitionId() if task else 0, index], counts, first])

@@ -103,8 +103,9 @@ def _path_like(path: FieldPath, leaves: Leaves) -> FieldPath | None:
 
 
 def _spark_field(field: pa.Field, where: str) -> str:
+    """Its type has been checked, as an id's or a label's."""
     if not pa.types.is_struct(field.type):
-        return f"{quoted_name(field.name)} {spark_type(where, field.type)}"
+        return f"{quoted_name(field.name)} {spark_type(where, field.type, is_label=True)}"
     return f"{quoted_name(field.name)} struct<{', '.join(_spark_field(inner, where) for inner in field.type)}>"
 
 
@@ -116,6 +117,7 @@ class ColumnScan(Scan):
     partitions: Partitions
     is_the_drivers: bool
     files: Sequence[FileInfo]
+    is_labelled: bool = False
 
     def batches(self, is_peek: bool = False) -> Iterator[tuple[str, pa.RecordBatch]]:
         for file in self.files:
@@ -125,10 +127,10 @@ class ColumnScan(Scan):
                     batch = batch[:SAMPLE_ROWS] if is_peek else batch
                     outside = iter(self.partitions.columns(file, len(batch)))
                     ends = [
-                        arrow_ids(str(file.location), field_at(batch, own[end]).cast(table.leaves[own[end]]))
+                        arrow_ids(str(file.location), field_at(batch, own[end]).cast(table.leaves[own[end]]), is_label)
                         if end in own
                         else next(outside)
-                        for end in self.ends
+                        for end, is_label in zip(self.ends, (False, self.is_labelled), strict=True)
                     ]
                     yield str(file.location), pa.record_batch(ends, ["src", "dst"])
 
@@ -138,7 +140,7 @@ class ColumnScan(Scan):
         where = str(self.files[0].location)
         fields = [_spark_field(field, where) for field in nested_fields(self.types)]
         frame = self.partitions.read(spark, self.kind, fields, self.files)
-        return ends_of_frame(where, frame, self.ends)
+        return ends_of_frame(where, frame, self.ends, self.is_labelled)
 
 
 def _own_paths(file: FileInfo, wanted: Iterable[FieldPath], leaves: Leaves) -> dict[FieldPath, FieldPath]:
@@ -179,13 +181,15 @@ def open_columnar(files: FileSet, sampled: Sequence[FileInfo], kind: str, option
         # Spark reads all parts by one schema, so parts that differ in type fall to the driver.
         spellings = {
             tuple(
-                spark_type(f"{file.location}: column {'.'.join(end)!r}", schema[own])
+                spark_type(
+                    f"{file.location}: column {'.'.join(end)!r}", schema[own], chosen.is_labelled and end == ends[1]
+                )
                 for end, own in _own_paths(file, types, schema).items()
             )
             for file, schema in zip(sampled, schemas, strict=True)
         }
         is_the_drivers = files.is_the_drivers or kind == "arrow" or len(spellings) > 1
         keys = Partitions(files.base, tuple(end[0] for end in ends if end not in leaves))
-        return Part(ColumnScan(kind, ends, types, keys, is_the_drivers, files.files))
+        return Part(ColumnScan(kind, ends, types, keys, is_the_drivers, files.files, chosen.is_labelled))
 
     return table_source(str(files.given), kind, sample._replace(columns=sample.columns + partitions), options, part_of)

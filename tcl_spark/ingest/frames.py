@@ -42,11 +42,14 @@ def _flattened(frame: DataFrame) -> tuple[DataFrame, list[tuple[FieldPath, Any, 
     return renamed, _leaves(frame.schema, lambda index, _: renamed[index])
 
 
-def ends_of_frame(where: str, frame: DataFrame, ends: Sequence[int | FieldPath]) -> DataFrame:
+def ends_of_frame(where: str, frame: DataFrame, ends: Sequence[int | FieldPath], is_labelled: bool) -> DataFrame:
     """An end is the path of a field, or its position among the fields that hold no others."""
     frame, leaves = _flattened(frame)
     chosen = [leaves[end if isinstance(end, int) else [path for path, _, _ in leaves].index(end)] for end in ends]
-    src, dst = (spark_ids(f"{where}: column {'.'.join(path)!r}", column, kind) for path, column, kind in chosen)
+    src, dst = (
+        spark_ids(f"{where}: column {'.'.join(path)!r}", column, kind, is_label)
+        for (path, column, kind), is_label in zip(chosen, (False, is_labelled), strict=True)
+    )
     return frame.select(src.alias("src"), dst.alias("dst"))
 
 
@@ -85,7 +88,7 @@ class FrameInput(Input):
 
     def open(self, options: ReadOptions) -> Source:
         def part_of(ends: Ends) -> Part:
-            return Part(_FrameScan(ends_of_frame(self.name, self._frame, (ends.src, ends.dst))))
+            return Part(_FrameScan(ends_of_frame(self.name, self._frame, (ends.src, ends.dst), ends.is_labelled)))
 
         return table_source(self.name, self._kind, _sample(self._frame, options), options, part_of)
 
@@ -107,3 +110,6 @@ class GraphFrameInput(FrameInput):
 
     def declared_nodes(self) -> int:
         return self._vertices.count()
+
+    def own_nodes(self) -> tuple[Input, ReadOptions]:
+        return FrameInput(self._vertices, f"{self.name}'s vertices"), ReadOptions()

@@ -1,4 +1,4 @@
-"""Read a source once and turn it into a simple, undirected, sharded graph, on either engine."""
+"""Read a source once and turn it into a simple, sharded graph, on either engine."""
 
 from collections import Counter
 from contextlib import suppress
@@ -10,16 +10,19 @@ from typing import Any
 import numpy as np
 
 from tcl_spark.ingest import sharding
-from tcl_spark.ingest.blocks import FIRST_EDGES, pack_block
+from tcl_spark.ingest.blocks import FIRST_EDGES
 from tcl_spark.ingest.ids import IdRules
+from tcl_spark.ingest.node_table import labels_in, node_report, refuse_bad_nodes, refuse_two_labels
 from tcl_spark.ingest.options import ReadOptions, describe_layout
 from tcl_spark.ingest.review import (
     CASE_WARNING,
     bad_rows_in,
     counts_under,
     first_edges_of,
+    hint_about_traits,
     misread_warnings,
     refuse_bad_rows,
+    trait_warnings,
     warnings_of,
 )
 from tcl_spark.ingest.source import NeedsSpark, Source
@@ -27,11 +30,11 @@ from tcl_spark.ingest.stores.base import BlockStore
 from tcl_spark.runtime import progress
 from tcl_spark.runtime.errors import InputError
 from tcl_spark.runtime.progress import log
-from tcl_spark.shards.arrays import sum_by
-from tcl_spark.shards.degrees import Histogram
+from tcl_spark.shards.arrays import distinct
+from tcl_spark.shards.degrees import ROLES, Histogram
 from tcl_spark.shards.engines.base import Reports
-from tcl_spark.shards.exchange import shard_count
-from tcl_spark.shards.graph import MAX_SHARDS, ShardedGraph
+from tcl_spark.shards.exchange import Kernel, shard_count
+from tcl_spark.shards.graph import MAX_SHARDS, Labels, ShardedGraph, Traits
 
 _MAX_PASSES = 10
 _PEEKS = 8
@@ -52,15 +55,32 @@ def load_graph(store: BlockStore, source: Source, options: ReadOptions) -> Sourc
         raise InputError(f"{source.name} has no edges: {counts['rows']:,} rows, {counts['self_loops']:,} self-loops.")
     if shards > MAX_SHARDS:
         raise InputError(f"{source.name} has {pairs:,} rows, which is more than tcl-spark can read.")
-    steps = [partial(step, shards) for step in (sharding.number_nodes, sharding.drop_repeats, sharding.drop_direction)]
+    labels, tagging = labels_in(source.nodes, counts) if source.nodes else (None, None)
+    claims_sides = bool(source.detected["bipartite"] or (source.lists_sides and options.bipartite is not False))
+    steps: list[Kernel] = [
+        partial(sharding.number_nodes, shards, tagging),
+        partial(sharding.drop_repeats, shards),
+        partial(sharding.join_directions, shards, options.directed or claims_sides),
+    ]
     engine, states = store.to_shards(shards, pairs, partial(sharding.spread_pairs, shards), steps)
-    histogram = _histogram(states.reports)
-    report = _report(source, counts, states.reports.total("directed_pairs"), histogram.edges)
-    graph = SourceGraph(engine, states, histogram, report, store)
+    histogram, arcs = _histogram(states.reports), states.reports.total("directed_pairs")
+    has_sides = arcs == histogram.edges and not states.reports.total("relays")
+    traits = Traits(options.directed, claims_sides and has_sides, labels)
+    report = _report(source, counts, arcs, arcs if options.directed else histogram.edges)
+    graph = SourceGraph(engine, states, histogram, report, store, traits=traits)
 
+    if source.nodes and labels is not None:
+        refuse_two_labels(store, source.nodes, labels, states.reports)
+        report["node_table"] = node_report(source.nodes, counts, states.reports, histogram.nodes)
+    if hint := hint_about_traits(source, options, histogram, arcs, has_sides and not claims_sides):
+        report["hint"] = hint
     _review(graph, source, counts, names)
     if options.max_degree is not None:
         _drop_hubs(graph, options.max_degree)
+    if labels is not None:
+        _drop_unused_labels(graph, labels)
+    if traits.roles > 1:
+        graph.role_histogram = _by_role(graph.shards.reports, traits.roles)
     log.info(
         "read %s rows: %s nodes, %s edges", *(f"{n:,}" for n in (counts["rows"], graph.histogram.nodes, graph.edges))
     )
@@ -89,6 +109,8 @@ def _pack(store: BlockStore, source: Source, options: ReadOptions) -> tuple[Sour
             continue
         if bad_rows_in(counts) and not (options.skip_bad_rows and counts["pairs"] + counts["self_loops"]):
             raise refuse_bad_rows(source, store.first_fault(source), counts)
+        if source.nodes and not options.skip_bad_rows:
+            refuse_bad_nodes(store, source.nodes, counts)
         names, hashes = store.count_names() if counts["names"] else (0, 0)
         if names == hashes:
             return source, counts, names
@@ -100,7 +122,7 @@ def _first_edges(source: Source, store: BlockStore) -> list[list[str]]:
     """Spark takes files in an order of its own, so this process looks at their start if it can."""
     part = source.parts[0]
     with suppress(NeedsSpark):
-        blocks = (pack_block(part.reader, batch) for _, batch in islice(part.scan.batches(is_peek=True), _PEEKS))
+        blocks = (part.reader.pack(batch) for _, batch in islice(part.scan.batches(is_peek=True), _PEEKS))
         return list(islice((edge for block in blocks for edge in block.first_edges), FIRST_EDGES)) or store.first_edges
     return store.first_edges
 
@@ -109,6 +131,7 @@ def _review(graph: SourceGraph, source: Source, counts: Counter[str], names: int
     """Add to the report what the user should check. Ids go under `examples`, which no output keeps."""
     report, store = graph.report, graph.store
     warnings = [*source.warnings, *misread_warnings(source, counts, graph.histogram)]
+    warnings += trait_warnings(source, graph, report)
     examples: dict[str, Any] = {"first_edges": _first_edges(source, store)}
     if counts["src_kept_words"] + counts["dst_kept_words"] and 10 * names <= graph.histogram.nodes:
         # Ids are opaque, so these are nodes. But they may be a row of units or a total.
@@ -125,11 +148,16 @@ def _review(graph: SourceGraph, source: Source, counts: Counter[str], names: int
 
 
 def _histogram(reports: Reports) -> Histogram:
-    degrees, classes = np.unique(reports.column("degrees"), return_inverse=True)
-    return Histogram(degrees, sum_by(classes, reports.column("counts"), len(degrees)))
+    return Histogram.summed(reports.column("degrees"), reports.column("counts"))
 
 
-def _report(source: Source, counts: Counter[str], directed_pairs: int, edges: int) -> dict[str, Any]:
+def _by_role(reports: Reports, roles: int) -> Histogram:
+    degrees, counts = reports.column("role_degrees"), reports.column("role_counts")
+    chosen = ((reports.column("roles") * roles // ROLES == role) & (degrees > 0) for role in range(roles))
+    return Histogram.of_roles([Histogram.summed(degrees[rows], counts[rows]) for rows in chosen])
+
+
+def _report(source: Source, counts: Counter[str], directed_pairs: int, kept: int) -> dict[str, Any]:
     bad_rows = bad_rows_in(counts)
     return {
         "source": source.name,
@@ -138,12 +166,23 @@ def _report(source: Source, counts: Counter[str], directed_pairs: int, edges: in
         "dropped": {
             "self_loops": counts["self_loops"],
             "repeats": counts["pairs"] - directed_pairs,
-            "reversed": directed_pairs - edges,
+            "reversed": directed_pairs - kept,
             "bad_rows": sum(bad_rows.values()),
         },
         "bad_rows": bad_rows,
         "other_lines": counts_under(counts, "skipped:"),
     }
+
+
+def _drop_unused_labels(graph: SourceGraph, labels: Labels) -> None:
+    """A model should hold no value that only rows without a node have."""
+    reports = graph.shards.reports
+    if not len(used := distinct(reports.column("tags"))):
+        raise InputError("No node that --max-degree leaves has a label.")
+    if len(used) < len(labels):
+        shards = graph.engine.advance("drop labels", graph.shards, [partial(sharding.keep_tags, used)])
+        graph.shards = replace(shards, reports=reports)
+        graph.traits = replace(graph.traits, labels=np.array(labels, object).take(used).tolist())
 
 
 def _drop_hubs(graph: SourceGraph, max_degree: int) -> None:

@@ -30,7 +30,11 @@ class _TableScan(Scan):
 
     def batches(self, is_peek: bool = False) -> Iterator[tuple[str, pa.RecordBatch]]:
         for batch in self.ends.to_batches(SAMPLE_ROWS if is_peek else _BATCH_ROWS):
-            yield "", pa.record_batch([arrow_ids("an end", column) for column in batch.columns], ["src", "dst"])
+            # Their types have been checked, as an id's or a label's.
+            yield (
+                "",
+                pa.record_batch([arrow_ids("", column, is_label=True) for column in batch.columns], ["src", "dst"]),
+            )
 
 
 class MemoryInput(Input):
@@ -41,7 +45,9 @@ class MemoryInput(Input):
 
     def open(self, options: ReadOptions) -> Source:
         def part_of(ends: Ends) -> Part:
-            return Part(_TableScan(pa.table([self._ids(ends.src), self._ids(ends.dst)], ["src", "dst"])))
+            return Part(
+                _TableScan(pa.table([self._ids(ends.src), self._ids(ends.dst, ends.is_labelled)], ["src", "dst"]))
+            )
 
         columns = [
             Column(name, cells_of(_converted(self._column_at(i)[:SAMPLE_ROWS]))) for i, name in enumerate(self._columns)
@@ -62,9 +68,9 @@ class MemoryInput(Input):
                 lengths.update(np.diff(offsets).data)
         return [part.reader.spaces, *(digest.hexdigest() for digest in digests)]
 
-    def _ids(self, index: int) -> pa.Array | pa.ChunkedArray:
+    def _ids(self, index: int, is_label: bool = False) -> pa.Array | pa.ChunkedArray:
         column = _converted(self._column_at(index))
-        spark_type(f"{self.name}: column {self._columns[index]!r}", column.type)
+        spark_type(f"{self.name}: column {self._columns[index]!r}", column.type, is_label)
         return column
 
 
@@ -83,24 +89,25 @@ def _converted(column: Any) -> pa.Array | pa.ChunkedArray:
 class GraphInput(MemoryInput):
     """A graph object, whose nodes are exact and all listed."""
 
-    def __init__(self, name: str, edges: pa.Table, nodes: int) -> None:
+    def __init__(self, name: str, edges: pa.Table, nodes: int, is_directed: bool | None = None) -> None:
         super().__init__(name, edges.column_names, edges.column)
-        self._nodes = nodes
+        self._nodes, self._is_directed = nodes, is_directed
 
     def open(self, options: ReadOptions) -> Source:
-        return super().open(replace(options, src="src", dst="dst")).read_with(EXACT)
+        source = super().open(replace(options, src="src", dst="dst")).read_with(EXACT)
+        return replace(source, says_directed=self._is_directed)
 
     def declared_nodes(self) -> int:
         return self._nodes
 
 
-def _numbered_graph(name: str, labels: list[Any], ends: Iterable[int]) -> GraphInput:
+def _numbered_graph(name: str, labels: list[Any], ends: Iterable[int], is_directed: bool) -> GraphInput:
     """A node's id is its label as text, unless two would then be confused."""
     ids = pa.array(map(str, labels), pa.string())
     if len(ids.unique()) < len(ids) or pc.any(pc.equal(ids, "")).as_py():
         ids = pa.array(np.arange(len(ids)))
     src, dst = np.fromiter(ends, np.int64).reshape(-1, 2).T
-    return GraphInput(name, pa.table({"src": ids.take(src), "dst": ids.take(dst)}), len(labels))
+    return GraphInput(name, pa.table({"src": ids.take(src), "dst": ids.take(dst)}), len(labels), is_directed)
 
 
 def _array_input(array: Array, options: ReadOptions) -> MemoryInput:
@@ -130,8 +137,8 @@ def object_input(value: Any, options: ReadOptions) -> Input | None:
     if _is_from(value, "networkx", "Graph"):
         numbers = dict(zip(value, range(len(value)), strict=True))
         ends = map(numbers.__getitem__, chain.from_iterable(value.edges()))
-        return _numbered_graph("NetworkX graph", list(numbers), ends)
+        return _numbered_graph("NetworkX graph", list(numbers), ends, value.is_directed())
     if _is_from(value, "igraph", "Graph"):
         labels = value.vs["name"] if value.is_named() else list(range(value.vcount()))
-        return _numbered_graph("igraph graph", labels, chain.from_iterable(value.get_edgelist()))
+        return _numbered_graph("igraph graph", labels, chain.from_iterable(value.get_edgelist()), value.is_directed())
     return None

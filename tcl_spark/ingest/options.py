@@ -1,7 +1,7 @@
 """The options that settle what detection cannot, and how what was detected is put into words."""
 
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, field, fields
 from typing import Any
 
 from tcl_spark.runtime.checks import make_whole
@@ -27,8 +27,15 @@ class ReadOptions:
     bipartite: bool | None = None
     skip_bad_rows: bool = False
     max_degree: int | None = None
+    directed: bool = False
+    nodes: Any = field(default=None, compare=False)  # a table, as any input gives one
+    label: str | int | None = None
+    node_id: str | int | None = None
 
     def __post_init__(self) -> None:
+        if self.label is None and (self.nodes is not None or self.node_id is not None):
+            raise InputError("Give --label too, to say which column of the node table to keep.")
+        object.__setattr__(self, "directed", bool(self.directed))
         if (self.src is None) != (self.dst is None):
             raise InputError("Give both --src and --dst, or neither.")
         if self.delimiter is not None:
@@ -38,6 +45,19 @@ class ReadOptions:
                     f"delimiter must be a few characters, an escape like \\001, tab or space, not {self.delimiter!r}."
                 )
         make_whole(self, "max_degree", 1, 2**62)
+
+    def identity(self) -> dict[str, Any]:
+        """What names a job, beside the rows. An option that earlier releases lack counts only when it is given."""
+        given = {item.name: getattr(self, item.name) for item in fields(self) if item.compare}
+        unused = {"directed": False, "label": None, "node_id": None}
+        return {name: value for name, value in given.items() if name not in unused or value is not unused[name]}
+
+
+@dataclass(frozen=True)
+class NodeColumns(ReadOptions):
+    """A node table is read like edges, with the id as `src` and the label as `dst`. An empty `src` is detected."""
+
+    ends: tuple[str, ...] = ()  # the names of the edges' two columns
 
 
 def describe_layout(detected: dict[str, Any]) -> str:

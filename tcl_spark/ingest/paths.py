@@ -19,6 +19,7 @@ from tcl_spark.model.model import read_model
 from tcl_spark.runtime.errors import InputError
 from tcl_spark.storage.local import LocalLocation
 from tcl_spark.storage.location import Location
+from tcl_spark.storage.manifest import DELIMITERS
 
 _MAX_HEADS = 64
 
@@ -37,7 +38,21 @@ class PathInput(Input):
         return [(info.location.uri, info.size, info.modified) for info in self._files.files]
 
     def declared_nodes(self) -> int | None:
-        return self._files.manifest["counts"]["nodes"] if self._files.manifest else None
+        return self._counts.get("nodes")
+
+    def own_nodes(self) -> tuple[Input, ReadOptions] | None:
+        if not (manifest := self._files.manifest):
+            return None
+        layout = ReadOptions(delimiter=DELIMITERS.get(manifest["options"]["format"]), header=True, comment="")
+        return PathInput(self._files.given / "vertices"), layout
+
+    def own_options(self) -> ReadOptions:
+        counts = self._counts
+        return ReadOptions(directed="mutual_arcs" in counts, label="label" if "labels" in counts else None)
+
+    @property
+    def _counts(self) -> dict[str, Any]:
+        return self._files.manifest["counts"] if self._files.manifest else {}
 
     def open(self, options: ReadOptions) -> Source:
         files, heads = self._files, self._heads()
@@ -48,6 +63,8 @@ class PathInput(Input):
             source = open_json_lines(files, heads, options)
         else:
             source = open_columnar(files, [files.files[index] for index in heads], heads[0].format, options)
+        if files.manifest:
+            source = replace(source, says_directed="mutual_arcs" in self._counts, lists_sides="sides" in self._counts)
         return replace(source, detected={**source.detected, "files": len(files.files)})
 
     def _heads(self) -> dict[int, Head]:

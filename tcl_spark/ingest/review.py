@@ -4,13 +4,18 @@ from collections import Counter
 from typing import Any
 
 from tcl_spark.ingest.blocks import MISSING_END, Fault
+from tcl_spark.ingest.ends.names import is_directional
+from tcl_spark.ingest.options import ReadOptions
 from tcl_spark.ingest.source import Source
 from tcl_spark.ingest.text.lines import OTHER_SEPARATOR, TOO_MANY_FIELDS
 from tcl_spark.runtime.errors import InputError
 from tcl_spark.shards.degrees import Histogram
+from tcl_spark.shards.graph import ShardedGraph
 
 CASE_WARNING = "Some names differ only in case, and are read as different nodes."
 _WRAP = 2**64
+_STRAY_SHARE = 0.001  # of the edges, which may be listed both ways or one way only by accident
+_FEW_NODES = 10
 _MENDING = {
     OTHER_SEPARATOR: "Give every row the same separator.",
     TOO_MANY_FIELDS: "Put quotes round the values that hold the separator.",
@@ -60,6 +65,41 @@ def misread_warnings(source: Source, counts: Counter[str], histogram: Histogram)
     if counts["self_loops"] > max(counts["pairs"], 3):
         found.append("Most rows are self-loops.")
     return [f"{sign} If the ends are other columns, choose them with --src and --dst." for sign in found]
+
+
+def trait_warnings(source: Source, graph: ShardedGraph, report: dict[str, Any]) -> list[str]:
+    found, table = [], report.get("node_table")
+    if graph.traits.is_directed and source.says_directed is False:
+        found.append("The input says that it is undirected, but with --directed each edge runs as it is listed.")
+    if source.detected["bipartite"] and not graph.traits.is_two_sided:
+        found.append("Some kind of node is at both ends of the edges, so two sides are not kept.")
+    if (
+        table
+        and 2 * min(table["nodes_without_label"] / graph.histogram.nodes, table["rows_without_node"] / table["rows"])
+        > 1
+    ):
+        found.append(f"Most rows of the node table match no node. If {table['id']!r} is not its id, give --node-id.")
+    return found
+
+
+def hint_about_traits(source: Source, options: ReadOptions, histogram: Histogram, arcs: int, has_sides: bool) -> str:
+    """What the input seems to have, and the job drops."""
+    if options.directed or source.detected["bipartite"] or source.lists_sides:
+        return ""
+    if has_sides and options.bipartite is None and histogram.nodes > _FEW_NODES:
+        return "No id is in both columns, so the input looks bipartite. Give --bipartite to keep its two sides."
+    mutual = arcs / histogram.edges - 1
+    if mutual > 1 - _STRAY_SHARE or source.says_directed is False:
+        return ""
+    if mutual > _STRAY_SHARE:
+        reason = f"{mutual:.1%} of its edges are listed both ways"
+    elif source.says_directed:
+        reason = "it says so"
+    elif is_directional(str(source.detected["src"]), str(source.detected["dst"])):
+        reason = "its columns are named so"
+    else:
+        return ""
+    return f"The input looks directed, since {reason}. Give --directed to keep that."
 
 
 def first_edges_of(report: dict[str, Any]) -> str:

@@ -1,18 +1,28 @@
-"""The kernels that turn pairs of ids into a sharded graph, without direction or repeats."""
+"""The kernels that turn pairs of ids into a sharded graph without repeats."""
 
 from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from tcl_spark.shards.arrays import Array, Arrays, distinct, ints
-from tcl_spark.shards.codec import shard_of_hash
+from tcl_spark.shards.arrays import Array, Arrays, contains, distinct, ints, run_heads
+from tcl_spark.shards.codec import shard_of_hash, summed_by_key
+from tcl_spark.shards.degrees import ROLES
+from tcl_spark.shards.engines.wire import integer_table
 from tcl_spark.shards.exchange import Inbox, Parcel, Step, counters, post
-from tcl_spark.shards.graph import LINK, NODE, links_of, node_type, own_nodes
+from tcl_spark.shards.graph import IN, LINK, NO_TAG, NODE, OUT, links_of, node_traits, node_type, own_nodes
 from tcl_spark.shards.hashing import mix
 
 _SPREAD_ROWS = 1 << 21
+
+
+class Tagging(NamedTuple):
+    """The hashes of a node table's labels in order, and the tag of each."""
+
+    hashes: Array
+    tags: Array
 
 
 def _home(ids: Array, shards: int) -> Array:
@@ -33,6 +43,9 @@ def spread_pairs(shards: int, blocks: Iterator[Arrays]) -> Iterator[dict[str, Pa
 
     pending: list[Arrays] = []
     for block in blocks:
+        if "node" in block:
+            yield post(_home(ints(block["node"]), shards), shards, node=ints(block["node"]), label=ints(block["label"]))
+            continue
         pending.append(block)
         if sum(len(block["src"]) for block in pending) >= _SPREAD_ROWS:
             yield mail(pending)
@@ -41,49 +54,114 @@ def spread_pairs(shards: int, blocks: Iterator[Arrays]) -> Iterator[dict[str, Pa
         yield mail(pending)
 
 
-def number_nodes(shards: int, shard: int, _: Arrays, inbox: Inbox) -> Step:
+def _tagged(tagging: Tagging, ids: Array, inbox: Inbox) -> Arrays:
+    """Each node's tag, how many rows of the node table found a node, and the first id that has two labels."""
+    nodes, tags = inbox["node"], tagging.tags.take(np.searchsorted(tagging.hashes, inbox["label"]))
+    local = ints(pc.fill_null(pc.index_in(pa.array(nodes), pa.array(ids)), -1))
+    found = np.full(len(ids), NO_TAG, tags.dtype)
+    np.maximum.at(found, local.compress(local >= 0), tags.compress(local >= 0))
+    nodes, tags = nodes.compress(tags != NO_TAG), tags.compress(tags != NO_TAG)
+    order = np.lexsort((tags, nodes))
+    nodes, tags = nodes.take(order), tags.take(order)
+    first = np.flatnonzero(run_heads(tags) & ~run_heads(nodes))[:1]
+    clash = np.concatenate([nodes[first], tags[first - 1], tags[first]])
+    return {"tags": found, "clash": clash, **counters(rows_with_node=np.count_nonzero(local >= 0))}
+
+
+def number_nodes(shards: int, tagging: Tagging | None, shard: int, _: Arrays, inbox: Inbox) -> Step:
     ids = ints(pa.array(np.concatenate([inbox["src"], inbox["seen"]])).unique())
     if len(ids) > 1 << NODE.low_bits:
         raise ValueError(f"a shard has {len(ids):,} nodes, and the limit is {1 << NODE.low_bits:,}")
     ids = ids[np.argsort(mix(ids))]
     src: Array = own_nodes(shard, _index_in(ids, inbox["src"])).astype(node_type(shards))
-    return Step({"ids": ids}, post(_home(inbox["dst"], shards), shards, src=src, dst=inbox["dst"]))
+    state = {"ids": ids} | (_tagged(tagging, ids, inbox) if tagging else {})
+    return Step(state, post(_home(inbox["dst"], shards), shards, src=src, dst=inbox["dst"]))
 
 
-def _mirrored(shards: int, shard: int, links: Array) -> dict[str, Parcel]:
+def _mirrored(shards: int, shard: int, links: Array, **columns: Array) -> dict[str, Parcel]:
     others = LINK.low(links)
-    return post(NODE.high(others), shards, links=LINK.pack(NODE.low(others), own_nodes(shard, LINK.high(links))))
+    mirrored = LINK.pack(NODE.low(others), own_nodes(shard, LINK.high(links)))
+    return post(NODE.high(others), shards, links=mirrored, **columns)
 
 
 def drop_repeats(shards: int, shard: int, state: Arrays, inbox: Inbox) -> Step:
     links = distinct(LINK.pack(_index_in(state["ids"], inbox["dst"]), inbox["src"]))
-    return Step({"ids": state["ids"], "links": links}, _mirrored(shards, shard, links))
+    return Step({**state, "links": links}, _mirrored(shards, shard, links))
 
 
-def _adjacency(shards: int, ids: Array, links: Array, **counts: int) -> Step:
-    degrees = np.bincount(LINK.high(links), minlength=len(ids))
+def _adjacency(shards: int, state: Arrays, links: Array, ways: Array | None) -> Step:
+    ids, local = state["ids"], LINK.high(links)
+    degrees = np.bincount(local, minlength=len(ids))
     classes, sizes = np.unique(degrees[degrees > 0], return_counts=True)
-    state = {"ids": ids, "degrees": degrees, "neighbours": LINK.low(links).astype(node_type(shards))}
-    return Step(state, report={"degrees": classes, "counts": sizes, **counters(**counts)})
+    graph = {"ids": ids, "degrees": degrees, "neighbours": LINK.low(links).astype(node_type(shards))}
+    graph |= node_traits(state)
+    report = {"degrees": classes, "counts": sizes}
+    if ways is not None:
+        sends, receives = (np.bincount(local.compress(ways & way), minlength=len(ids)) > 0 for way in (OUT, IN))
+        graph |= {"ways": ways, "roles": (1 + ints(receives) - sends).astype(np.int8)}
+        keys, counts = summed_by_key(ROLES * degrees + graph["roles"])
+        report |= {"role_degrees": keys // ROLES, "roles": keys % ROLES, "role_counts": counts}
+    if "tags" in state:
+        tags = state["tags"].compress((state["tags"] != NO_TAG) & (degrees > 0))
+        report |= {"tags": distinct(tags), **counters(labelled=len(tags))}
+    return Step(graph, report=report)
 
 
-def drop_direction(shards: int, _: int, state: Arrays, inbox: Inbox) -> Step:
-    links = distinct(np.concatenate([state["links"], inbox["links"]]))
-    return _adjacency(shards, state["ids"], links, directed_pairs=len(state["links"]))
+def _with_ways(arriving: Array, leaving: Array) -> tuple[Array, Array]:
+    """The distinct links, and which way each runs. A link takes 63 bits, and the last tells the two apart."""
+    one = np.uint64(1)
+    marked = np.concatenate([leaving.view(np.uint64) << one, arriving.view(np.uint64) << one | one])
+    marked.sort()
+    links = (marked >> one).view(np.int64)
+    heads = np.flatnonzero(run_heads(links))
+    ways = np.where(marked & one, np.uint8(IN), np.uint8(OUT))
+    return links.take(heads), np.bitwise_or.reduceat(ways, heads)
+
+
+def join_directions(shards: int, keep_ways: bool, _: int, state: Arrays, inbox: Inbox) -> Step:
+    """An arc and its reverse are one edge. Also counts the nodes that both send and receive on different edges."""
+    arriving, leaving = state["links"], inbox["links"]
+    links, ways = _with_ways(arriving, leaving) if keep_ways else (distinct(np.append(arriving, leaving)), None)
+    step = _adjacency(shards, state, links, ways)
+    received = np.diff(np.searchsorted(arriving, LINK.pack(np.arange(len(state["ids"])), 0)), append=len(arriving))
+    relays = np.count_nonzero((received > 0) & (received < step.state["degrees"]))
+    step.report |= counters(directed_pairs=len(arriving), relays=relays)
+    step.report |= {name: state[name] for name in ("clash", "rows_with_node") if name in state}
+    return step
 
 
 def offer_light_links(shards: int, max_degree: int, shard: int, state: Arrays, _: Inbox) -> Step:
     is_light = state["degrees"] <= max_degree
-    links = links_of(state).compress(np.repeat(is_light, state["degrees"]))
-    return Step({"ids": state["ids"], "is_light": is_light}, _mirrored(shards, shard, links))
+    is_offered = np.repeat(is_light, state["degrees"])
+    ways = {"ways": state["ways"].compress(is_offered)} if "ways" in state else {}
+    mail = _mirrored(shards, shard, links_of(state).compress(is_offered), **ways)
+    return Step({"ids": state["ids"], "is_light": is_light, **node_traits(state)}, mail)
 
 
 def accept_light_links(shards: int, _: int, state: Arrays, inbox: Inbox) -> Step:
     """An edge stays if both ends are within the degree limit. Dropped nodes keep their place, with degree 0."""
     links = inbox["links"]
-    return _adjacency(shards, state["ids"], np.sort(links.compress(state["is_light"][LINK.high(links)])))
+    is_kept = state["is_light"][LINK.high(links)]
+    if "roles" not in state:
+        return _adjacency(shards, state, np.sort(links.compress(is_kept)), None)
+    arriving, leaving = (links.compress(is_kept & (inbox["ways"] & theirs > 0)) for theirs in (OUT, IN))
+    return _adjacency(shards, state, *_with_ways(arriving, leaving))
 
 
-def node_columns(_: int, state: Arrays) -> Arrays:
-    linked = state["degrees"] > 0
-    return {"id": state["ids"][linked], "degree": state["degrees"][linked]}
+def keep_tags(used: Array, _: int, state: Arrays, __: Inbox) -> Step:
+    tags = state["tags"]
+    return Step(
+        {**state, "tags": np.where(contains(used, tags), np.searchsorted(used, tags), NO_TAG).astype(tags.dtype)}
+    )
+
+
+def node_rows(_: int, state: Arrays) -> pa.Table:
+    """Of the nodes that have an edge. Without roles, each both sends and receives."""
+    degrees = state["degrees"]
+    columns = {
+        "id": state["ids"],
+        "degree": degrees,
+        "role": state.get("roles", np.ones_like(degrees)),
+        "tag": state.get("tags", np.full_like(degrees, NO_TAG)),
+    }
+    return integer_table({name: ints(values[degrees > 0]) for name, values in columns.items()})

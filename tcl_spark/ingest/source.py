@@ -61,9 +61,19 @@ class Source:
     warnings: tuple[str, ...] = ()
     # Given the counts of a full pass: another reading, if they show that this one took a line for what it is not.
     recheck: Callable[[Source, Counter[str]], Source | None] | None = None
+    says_directed: bool | None = None
+    lists_sides: bool = False  # whether its columns are two sides even though their ids are of one space
+    nodes: Source | None = None  # a node table, which is read in the same pass
 
     def read_with(self, rules: IdRules) -> Source:
-        return replace(self, parts=[replace(part, reader=replace(part.reader, rules=rules)) for part in self.parts])
+        return replace(self.with_readers(rules=rules), nodes=self.nodes and self.nodes.read_with(rules))
+
+    def with_readers(self, **changes: Any) -> Source:
+        return replace(self, parts=[replace(part, reader=replace(part.reader, **changes)) for part in self.parts])
+
+    @property
+    def all_parts(self) -> list[Part]:
+        return self.parts + (self.nodes.parts if self.nodes else [])
 
     @property
     def rules(self) -> IdRules:
@@ -76,6 +86,7 @@ class Input(ABC):
     name: str
     needs_spark = False
     model: Model | None = None  # set for a generated graph
+    node_table: Input | None = None  # the one that the options name
 
     @abstractmethod
     def open(self, options: ReadOptions) -> Source: ...
@@ -85,6 +96,10 @@ class Input(ABC):
         """What a job must not write to."""
         return []
 
+    @property
+    def all_places(self) -> list[Location]:
+        return self.places + (self.node_table.places if self.node_table else [])
+
     @abstractmethod
     def identity(self, options: ReadOptions) -> Any:
         """JSON values that change whenever the rows may have."""
@@ -92,6 +107,14 @@ class Input(ABC):
     def declared_nodes(self) -> int | None:
         """All nodes, if they are listed apart from the edges."""
         return None
+
+    def own_nodes(self) -> tuple[Input, ReadOptions] | None:
+        """The node table that comes with it, which has a column `id`, and its layout."""
+        return None
+
+    def own_options(self) -> ReadOptions:
+        """For a generated graph, those that read all that it has."""
+        return ReadOptions()
 
 
 def two_kinds_warning(sample: Sample, ends: Ends, options: ReadOptions, spaces: tuple[str, str]) -> tuple[str, ...]:

@@ -23,13 +23,14 @@ _SPARK_TYPES = {
     **dict.fromkeys(("string", "large_string", "string_view"), "string"),
     **dict.fromkeys(("binary", "large_binary", "binary_view", "fixed_size_binary"), "binary"),
 }
+_LABEL_TYPES = {"bool": "boolean", "date32[day]": "date"}  # beside those
 NO_ID = "?"
 _HEX_PAIRS = np.frombuffer(bytes(range(256)).hex().upper().encode(), np.uint16)
 
 
 def _not_ids(where: str, kind: object) -> InputError:
     advice = " Export one pair of ids a row, with explode." if re.match("(large_)?list|array", str(kind)) else ""
-    return InputError(f"{where} holds {kind} values, and node ids must be numbers or strings.{advice}")
+    return InputError(f"{where} holds {kind} values, and node ids and labels must be numbers or strings.{advice}")
 
 
 def _stored(kind: pa.DataType) -> pa.DataType:
@@ -40,8 +41,10 @@ def holds_ids(kind: pa.DataType) -> bool:
     return pa.types.is_decimal(_stored(kind)) or str(_stored(kind)).partition("[")[0] in _SPARK_TYPES
 
 
-def spark_type(where: str, kind: pa.DataType) -> str:
-    """The type as which Spark reads a column of ids."""
+def spark_type(where: str, kind: pa.DataType, is_label: bool = False) -> str:
+    """The type as which Spark reads a column of ids or labels."""
+    if is_label and str(kind) in _LABEL_TYPES:
+        return _LABEL_TYPES[str(kind)]
     if not holds_ids(kind):
         raise _not_ids(where, kind)
     kind = _stored(kind)
@@ -52,8 +55,8 @@ def spark_type(where: str, kind: pa.DataType) -> str:
     )
 
 
-def arrow_ids(where: str, column: pa.Array) -> pa.Array:
-    kind = spark_type(where, column.type)
+def arrow_ids(where: str, column: pa.Array, is_label: bool = False) -> pa.Array:
+    kind = spark_type(where, column.type, is_label)
     column = column.cast(_stored(column.type))
     if kind == "binary":
         return _hex(column.cast(pa.binary()))
@@ -77,13 +80,15 @@ def _hex(column: pa.Array) -> pa.Array:
     return binary_column(_HEX_PAIRS[octets], 2 * offsets).cast(pa.string())
 
 
-def spark_ids(where: str, column: Column, kind: DataType) -> Column:
+def spark_ids(where: str, column: Column, kind: DataType, is_label: bool = False) -> Column:
     from pyspark.sql import functions as F
     from pyspark.sql import types as T
 
     if isinstance(kind, T.IntegralType | T.FloatType | T.DoubleType | T.StringType):
         return column
-    if isinstance(kind, T.DecimalType | T.CharType | T.VarcharType):
+    if isinstance(kind, T.DecimalType | T.CharType | T.VarcharType) or (
+        is_label and kind.simpleString() in _LABEL_TYPES.values()
+    ):
         return column.cast("string")
     if isinstance(kind, T.BinaryType):
         return F.hex(column)

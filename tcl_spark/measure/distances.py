@@ -31,7 +31,7 @@ def source_count(edges: int) -> int:
     return 512 if edges <= 1 << 21 else 64 if edges <= 1 << 24 else 32
 
 
-def _search(engine: Engine, graph: Shards, sources: Array) -> tuple[Shards, Array]:
+def search(engine: Engine, graph: Shards, sources: Array) -> tuple[Shards, Array]:
     """Per hop and source, the number of nodes at that distance."""
     shards, levels = engine.shards, list[Array]()
     while len(levels) < MAX_HOPS and (not levels or levels[-1].any()):
@@ -50,10 +50,10 @@ def measure_distances(engine: Engine, graph: Shards, count: int, seed: int, arou
     Those that reach the most nodes count.
     """
     if around is not None:
-        graph, _ = _search(engine, graph, np.array([around]))
+        graph, _ = search(engine, graph, np.array([around]))
     lots = engine.ask("choose sources", graph, [partial(hops.nominate, count, seed, None if around is None else 0)])
     sources = lots.column("nodes")[np.argsort(lots.column("lots"))[:count]]
-    graph, levels = _search(engine, graph, sources)
+    graph, levels = search(engine, graph, sources)
     is_complete = not levels[-1].any()
     reach = levels.sum(axis=0)
     inside = reach == reach.max() if is_complete else 2 * reach >= reach.max()

@@ -9,6 +9,7 @@ from tcl_spark.measure.communities.finding import find_communities
 from tcl_spark.measure.components import other_components
 from tcl_spark.measure.distances import MAX_HOPS, Distances, measure_distances, source_count
 from tcl_spark.measure.structure import bin_sizes, measure_clustering, measure_mixing
+from tcl_spark.measure.traits import degree_ccdf, measure_traits
 from tcl_spark.measure.triangles import CCDF_STEPS
 from tcl_spark.runtime import progress
 from tcl_spark.runtime.progress import log
@@ -49,6 +50,7 @@ def measure(graph: ShardedGraph, declared_nodes: int | None, seed: int) -> dict[
     log.info("measuring degree mixing and triangles")
     mixing = measure_mixing(engine, graph.shards, histogram)
     clustering = measure_clustering(engine, graph.shards, histogram, mixing.upward_wedges, seed)
+    traits, trait_notes = measure_traits(graph, mixing, seed)
     log.info("finding communities")
     communities = find_communities(graph, seed)
     search, components = _connectivity(replace(graph, shards=communities.graph), seed)
@@ -60,7 +62,7 @@ def measure(graph: ShardedGraph, declared_nodes: int | None, seed: int) -> dict[
         "nodes": histogram.nodes,
         "edges": graph.edges,
         "isolated_nodes": max((declared_nodes or 0) - histogram.nodes, 0),
-        "max_degree": int(histogram.degrees[-1]),
+        "max_degree": histogram.max_degree,
         "top_degree_sum": _top_degree_sum(histogram),
         "triangles": clustering.triangles,
         "mean_clustering": clustering.mean,
@@ -81,9 +83,10 @@ def measure(graph: ShardedGraph, declared_nodes: int | None, seed: int) -> dict[
             "transitivity": clustering.transitivity * clustering.triangles_error / max(clustering.triangles, 1),
             "mean_distance": search.mean_error,
         },
-        "degree_ccdf": _curve(histogram.degrees, (histogram.nodes - histogram.first_nodes[:-1]) / histogram.nodes),
+        "degree_ccdf": degree_ccdf(histogram),
         "clustering_ccdf": _curve(np.arange(CCDF_STEPS + 1) / CCDF_STEPS, clustering.ccdf),
         "clustering_by_degree": _curve(BIN_FLOORS[filled], clustering.by_bin[filled]),
         "hop_plot": _curve(np.arange(1, len(search.within) + 1), search.within),
-        "notes": notes,
+        **traits,
+        "notes": notes + trait_notes,
     }

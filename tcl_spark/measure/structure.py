@@ -22,6 +22,7 @@ _WEDGES_PER_PASS = 1 << 22
 class Mixing:
     bin_edges: Array  # ordered pairs of degree bins, so each edge counts twice
     assortativity: float | None
+    degree_products: float  # summed over ordered pairs of neighbours
     upward_wedges: Array  # per shard: the work of an exact triangle count
 
 
@@ -55,13 +56,22 @@ def assortativity(histogram: Histogram, degree_products: float) -> float | None:
     return max(-1.0, min(1.0, (round(degree_products) * stubs - squares**2) / variance)) if variance else None
 
 
+def side_assortativity(sides: Histogram, degree_products: float) -> float | None:
+    """Pearson's r of the degree on one side and that on the other. None if all of a side's are equal."""
+    (one, one_cubes), (other, other_cubes) = ((_moment(side, 2), _moment(side, 3)) for side in sides.by_role)
+    variances = (one_cubes * sides.edges - one**2) * (other_cubes * sides.edges - other**2)
+    return (round(degree_products / 2) * sides.edges - one * other) / math.sqrt(variances) if variances else None
+
+
 def measure_mixing(engine: Engine, graph: Shards, histogram: Histogram) -> Mixing:
     bins = len(bin_sizes(histogram))
     kernels = [partial(mixing.offer_degrees, engine.shards, ("degrees",)), partial(mixing.count_mixing, bins)]
     reports = engine.ask("degree mixing", graph, kernels)
+    products = math.fsum(reports.column("degree_products"))
     return Mixing(
         reports.summed("bin_edges").reshape(bins, bins),
-        assortativity(histogram, math.fsum(reports.column("degree_products"))),
+        assortativity(histogram, products),
+        products,
         reports.column("upward_wedges"),
     )
 

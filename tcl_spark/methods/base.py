@@ -5,12 +5,13 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any, ClassVar
 
-from tcl_spark.generation.adjacency import Communities
+from tcl_spark.generation.adjacency import Communities, Layout
 from tcl_spark.generation.collisions import CollisionStep
 from tcl_spark.generation.growth import Growth
+from tcl_spark.generation.labelling import Dealer
 from tcl_spark.shards.degrees import Histogram
 from tcl_spark.shards.exchange import shard_count
-from tcl_spark.shards.graph import ShardedGraph
+from tcl_spark.shards.graph import Labels, ShardedGraph
 
 # The fields of a model, or some of them, by name.
 Fields = Mapping[str, Any]
@@ -43,6 +44,8 @@ class Method(ABC):
     fields: ClassVar[tuple[str, ...]] = ()  # its part of the model
     options: ClassVar[tuple[str, ...]] = ()  # what it takes beyond the seed and the size
     ages = 2  # how many ages its edges have. A surplus evicts the lowest.
+    keeps_sides = False  # whether it proposes only edges that cross, given a layout with two sides
+    keeps_labels = False
 
     @staticmethod
     def fit(graph: ShardedGraph) -> Fields:
@@ -51,13 +54,18 @@ class Method(ABC):
 
     @staticmethod
     def read(document: dict[str, Any], histogram: Histogram) -> Fields:
-        """Its `fields` from a model file, checked. They are absent if the model was fitted for another method."""
+        """Its `fields` from a model file, checked against its histogram by role. Other methods' models lack them."""
         return {}
 
     @staticmethod
     def format_of(fitted: Fields) -> int:
         """The oldest format of the model file that holds its `fields`."""
         return 1
+
+    @staticmethod
+    def labels(fitted: Fields) -> Labels | None:
+        """The labels that it gives the nodes, if any."""
+        return None
 
     def __init__(self, fitted: Fields, given: Mapping[str, Any]) -> None:
         self.fitted = fitted
@@ -69,6 +77,10 @@ class Method(ABC):
 
     def communities(self, histogram: Histogram) -> Communities | None:
         """The communities that it will build on these nodes, if any."""
+        return None
+
+    def dealer(self, layout: Layout) -> Dealer | None:
+        """What gives the nodes their first labels, if it has any."""
         return None
 
     @abstractmethod

@@ -12,17 +12,17 @@ from typing import Any
 
 from tcl_spark.methods.base import Fields
 from tcl_spark.methods.registry import METHODS
-from tcl_spark.runtime.checks import MAX_EDGES, is_list, is_whole, refuse_unknown, require
+from tcl_spark.model.degrees import ROLE_FIELDS, checked_degrees
+from tcl_spark.runtime.checks import refuse_unknown, require
 from tcl_spark.runtime.errors import InputError
 from tcl_spark.runtime.session import active_session
-from tcl_spark.shards.arrays import ints
-from tcl_spark.shards.degrees import Histogram
+from tcl_spark.shards.graph import Labels
 from tcl_spark.storage.documents import check_format_version, read_json
 from tcl_spark.storage.local import LocalLocation
 from tcl_spark.storage.locate import locate
 from tcl_spark.storage.location import Location
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 MAX_MODEL_BYTES = 64 << 20
 EXAMPLE_PREFIX = "example:"
 _unzipped = ExitStack()  # examples that were copied out of a zip
@@ -31,7 +31,7 @@ atexit.register(_unzipped.close)
 
 @dataclass(frozen=True)
 class Model:
-    """A degree histogram and what the methods fitted. It holds no node id and no edge of its source.
+    """A degree histogram and what the methods fitted. It holds no node id and no edge, but any label values.
 
     Get one from `tcl_spark.fit` or `Model.load`.
     """
@@ -46,7 +46,8 @@ class Model:
     description: str = ""
     # What was detected, read and dropped. It describes one file and not the graph, so it is not saved.
     input_report: dict[str, Any] = field(default_factory=dict, repr=False, compare=False)
-    # The fields of any further method. Those above are attributes because programs rely on them.
+    arcs: int | None = field(default=None, repr=False)  # if it is directed. `edges` counts a mutual pair once.
+    # The degrees by role, and any further method's fields. Those above are attributes because programs rely on them.
     _others: dict[str, Any] = field(default_factory=dict, repr=False)
 
     def save(self, path: str | os.PathLike[str], *, overwrite: bool = False) -> None:
@@ -76,9 +77,8 @@ def fields_in(model: Model) -> Fields:
     return {name: value for name, value in found.items() if value not in (None, "")}
 
 
-def histogram_of(rows: list[list[int]]) -> Histogram:
-    degrees, counts = ints(rows).T
-    return Histogram(degrees.copy(), counts.copy())
+def labels_of(model: Model) -> Labels | None:
+    return next(filter(None, (method.labels(fields_in(model)) for method in METHODS.values())), None)
 
 
 def example_at(path: str) -> Location | None:
@@ -94,7 +94,7 @@ def example_at(path: str) -> Location | None:
 
 def _format_of(found: Fields) -> int:
     """The oldest format that holds the model. Jobs are named by their model's text, so an old one must keep it."""
-    return max(method.format_of(found) for method in METHODS.values())
+    return 3 if "role_histograms" in found else max(method.format_of(found) for method in METHODS.values())
 
 
 def encode_model(model: Model) -> bytes:
@@ -119,32 +119,11 @@ def decode_model(document: dict[str, Any], source: Location) -> Model:
     del document["format_version"]
     try:
         parts = [name for method in METHODS.values() for name in method.fields]
-        refuse_unknown(document, list(dict.fromkeys(_SAVED + parts)))
+        refuse_unknown(document, list(dict.fromkeys([*_SAVED, *ROLE_FIELDS, *parts])))
         require(document, "description", isinstance(document.get("description", ""), str), "text")
-        histogram = _checked_histogram(document)
+        histogram = checked_degrees(document)
         for method in METHODS.values():
             document |= method.read(document, histogram)
     except InputError as error:
         raise InputError(f"{source}: {error}") from None
     return make_model(document)
-
-
-def _checked_histogram(document: dict[str, Any]) -> Histogram:
-    get = document.get
-    require(document, "nodes", is_whole(get("nodes"), 2), "a whole number of at least 2")
-    require(document, "edges", is_whole(get("edges"), 1, MAX_EDGES), f"a whole number from 1 to {MAX_EDGES:,}")
-    require(document, "degree_histogram", is_list(get("degree_histogram")), "a list of [degree, count] rows")
-    rows, previous = document["degree_histogram"], 0
-    for number, row in enumerate(rows, 1):
-        if not (is_list(row, 2) and is_whole(row[0], previous + 1) and is_whole(row[1], 1)):
-            raise InputError(
-                f'"degree_histogram" row {number} must be [degree, count] in positive whole numbers, with degrees '
-                f"ascending, but is {json.dumps(row)[:60]}."
-            )
-        previous = row[0]
-    nodes, stubs = sum(count for _, count in rows), sum(degree * count for degree, count in rows)
-    require(document, "nodes", document["nodes"] == nodes, f"{nodes}, the sum of the histogram's counts")
-    require(document, "edges", 2 * document["edges"] == stubs, f"half of {stubs}, the sum of the histogram's degrees")
-    if previous >= nodes:
-        raise InputError(f'"degree_histogram" has degree {previous}, which {nodes} nodes cannot give.')
-    return histogram_of(rows)

@@ -24,7 +24,7 @@ from tcl_spark.shards.engines.base import Engine
 from tcl_spark.shards.engines.local import LocalEngine
 from tcl_spark.storage.documents import fingerprint
 from tcl_spark.storage.location import Location
-from tcl_spark.storage.manifest import FORMAT_VERSION, TABLES, format_checksum, table_files
+from tcl_spark.storage.manifest import TABLES, format_checksum, format_of, schema_of, table_files
 from tcl_spark.storage.output import Staged
 from tcl_spark.storage.scratch import session_work
 from tcl_spark.storage.spark_files import read_files
@@ -50,11 +50,14 @@ class Built(ABC):
         self.plan, self.engine, layout = plan, engine, plan.layout
         sizes = (f"{size:,}" for size in (plan.edges, layout.histogram.nodes, layout.shards))
         log.info("generating %s edges on %s nodes in %s shards", *sizes)
+        for warning in plan.warnings:
+            log.warning("%s", warning)
         growth = Growth(engine, layout)
         with progress.part(0.8):
             plan.method.grow(growth)
         with progress.part(0.55):
-            self.shards, self.summary = finish(growth, plan.method.resolve)
+            self.shards, self.summary = finish(growth, plan.method.resolve, plan.method.dealer(layout), plan.kinds)
+        self.summary["warnings"] += plan.warnings
 
     def stage(self, folder: Location, files: FileOptions, source_nodes: Location | None = None) -> Staged:
         """Write the tables to `folder`, with the ids of `source_nodes` if given, and describe them."""
@@ -64,7 +67,11 @@ class Built(ABC):
             changes = self._write(folder, files, source_nodes)
         options = self.plan.resolved() | asdict(files)
         options |= {"keep_ids": source_nodes is not None, "engine": "local" if self.is_local else "spark"}
-        manifest = {"format_version": FORMAT_VERSION, "versions": self._versions(), "options": options}
+        manifest = {
+            "format_version": format_of(self.summary["counts"]),
+            "versions": self._versions(),
+            "options": options,
+        }
         manifest |= {"id_type": "bigint", **self.summary, **changes, "seconds": seconds}
         manifest["files"] = manifest.pop("files", None) or table_files(folder)
         return Staged(encode_model(self.plan.model).decode(), manifest)
@@ -86,13 +93,16 @@ class _BuiltLocally(Built):
     engine: LocalEngine
 
     def _write(self, folder: Location, files: FileOptions, source_nodes: Location | None) -> dict[str, Any]:
-        tables = {"edges": local_edges(self.shards.handle), "vertices": local_vertices(self.plan.layout)}
+        tables = {
+            "edges": local_edges(self.shards.handle),
+            "vertices": local_vertices(self.plan.layout, self.shards.handle),
+        }
         if source_nodes is None:
             write_locally(self.engine, tables, folder, files)
             return {}
         from tcl_spark.tables.keep_ids import relabel_locally
 
-        tables = relabel_locally(tables, source_nodes)
+        tables = relabel_locally(tables, source_nodes, self.plan.layout, self.shards.handle)
         write_locally(self.engine, tables, folder, files)
         pieces = map(tables["edges"].piece, range(self.engine.shards))
         checksum = np.bitwise_xor.reduce([np.bitwise_xor.reduce(digests_of(piece)) for piece in pieces])
@@ -112,7 +122,7 @@ class _BuiltOnSpark(Built):
 
     def _write(self, folder: Location, files: FileOptions, source_nodes: Location | None) -> dict[str, Any]:
         from tcl_spark.tables.keep_ids import relabel_on_spark
-        from tcl_spark.tables.spark import CHECKSUM, read_table, spark_tables, write_tables, write_with_spark
+        from tcl_spark.tables.spark import CHECKSUM, read_table, write_tables, write_with_spark
 
         graph = self.engine, self.plan.layout, self.shards
         if source_nodes is None:
@@ -121,13 +131,15 @@ class _BuiltOnSpark(Built):
 
         def write(_: object) -> dict[str, DataFrame]:
             folder.delete()
-            write_with_spark(tables := relabel_on_spark(spark_tables(*graph), source_nodes), folder, files)
+            write_with_spark(tables := relabel_on_spark(*graph, source_nodes), folder, files)
             return tables
 
         tables = self.engine.access.attempt(write)
         id_type = tables["edges"].schema[0].dataType.simpleString()
         ((checksum,),) = (
-            read_table(self.engine.spark, folder, "edges", files.format, id_type).selectExpr(CHECKSUM).collect()
+            read_table(self.engine.spark, folder, "edges", files.format, schema_of("edges", id_type))
+            .selectExpr(CHECKSUM)
+            .collect()
         )
         paths = {"work": self.engine.access.path, "output": "jvm"}
         return {"id_type": id_type, "checksum": format_checksum(checksum), "data_path": paths}

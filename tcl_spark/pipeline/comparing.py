@@ -38,7 +38,7 @@ def compare_inputs(
     graphs = []
     for name, given in zip(_short_names([given.name for given in inputs]), inputs, strict=True):
         # Reading options describe the user's files. They do not apply to a generated graph.
-        with read_graph(site, given, ReadOptions() if given.model else reading, parent) as graph:
+        with read_graph(site, given, given.own_options() if given.model else reading, parent) as graph:
             statistics = measure(graph, given.declared_nodes(), seed)
         trace = given.model.em_trace if given.model else []
         graphs.append({"name": name, **statistics, "input": without_examples(graph.report), "em_trace": trace})
@@ -68,7 +68,7 @@ def compare(
     inputs = find_inputs(site, graphs, reading)
     page, document = (site.locate(path) if path else None for path in (files.html, files.json))
     for target in filter(None, (page, document)):
-        if any(str(target) == given.name for given in inputs):
+        if any(found and str(target) == found.name for given in inputs for found in (given, given.node_table)):
             raise InputError(f"{target} is one of the graphs. Choose another path for the report.")
         if target.exists() and not is_report(target) and not files.overwrite:
             raise InputError(f"{target} exists and is not an earlier report. Use --overwrite to replace it.")

@@ -59,7 +59,7 @@ def submit_flags(plan: Plan) -> str:
 
 def estimate(plan: Plan, output_format: str) -> Estimate:
     layout, edges = plan.layout, plan.edges
-    nodes, shard_edges = layout.histogram.nodes, edges // layout.shards + int(layout.histogram.degrees[-1]) // 2
+    nodes, shard_edges = layout.histogram.nodes, edges // layout.shards + layout.histogram.max_degree // 2
     task_edges = max(shard_edges, min(edges // 2, TASK_EDGES * 3 // 4))
     sizes, costs = _costs(plan)
     kernel = costs.memory_per_shard_edge

@@ -3,12 +3,11 @@
 from dataclasses import replace
 from typing import Any
 
-import numpy as np
-
 from tcl_spark.ingest.load import SourceGraph
 from tcl_spark.ingest.options import ReadOptions
 from tcl_spark.ingest.source import Input
 from tcl_spark.methods.registry import DEFAULT_METHOD, METHODS, method_named
+from tcl_spark.model.degrees import fit_degrees
 from tcl_spark.model.model import Model, encode_model, make_model
 from tcl_spark.pipeline import summary
 from tcl_spark.pipeline.reading import find_inputs, read_graph, scratch_parent
@@ -19,12 +18,16 @@ from tcl_spark.storage.locate import PathLike
 from tcl_spark.storage.location import Location
 
 
+def check_fittable(reading: ReadOptions, method: str) -> None:
+    if not method_named(method).keeps_labels and reading.label is not None:
+        takers = " or ".join(name for name, other in METHODS.items() if other.keeps_labels)
+        raise InputError(f"Method {method} cannot keep labels. Give --method {takers}, or leave out --label.")
+
+
 @progress.tracked("fit")
 def fit_graph(graph: SourceGraph, method: str) -> Model:
     """Uses up the graph's shards."""
-    histogram = graph.histogram
-    rows = np.column_stack([histogram.degrees, histogram.counts]).tolist()
-    found = {"nodes": histogram.nodes, "edges": graph.edges, "degree_histogram": rows}
+    found = fit_degrees(graph)
     for name in dict.fromkeys([DEFAULT_METHOD, method]):
         with progress.part(1 if name == method else 0.05):
             found |= METHODS[name].fit(graph)
@@ -37,14 +40,15 @@ def fit_input(site: Site, given: Input, reading: ReadOptions, method: str, resul
 
 
 def fit(site: Site, edges: Any, reading: ReadOptions, method: str) -> Model:
-    method_named(method)
+    check_fittable(reading, method)
     (given,) = find_inputs(site, [edges], reading)
     return fit_input(site, given, reading, method)
 
 
 def fit_to_file(site: Site, edges: Any, reading: ReadOptions, method: str, path: PathLike, overwrite: bool) -> None:
+    check_fittable(reading, method)
     (given,), target = find_inputs(site, [edges], reading), site.locate(path)
-    if any(place.holds(target) for place in given.places):
+    if any(place.holds(target) for place in given.all_places):
         raise InputError(f"The model {target} would be written into the input. Choose another path.")
     if target.is_folder():
         raise InputError(f"{target} is a folder. Name a file, such as {target}/model.json.")

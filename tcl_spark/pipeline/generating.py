@@ -3,6 +3,7 @@
 from dataclasses import asdict, dataclass
 from typing import Any
 
+from tcl_spark.generation.finish import optional_counts
 from tcl_spark.model.model import read_model
 from tcl_spark.pipeline import summary
 from tcl_spark.pipeline.building import build_and_stage, generation_job
@@ -32,8 +33,10 @@ def preview(site: Site, plan: Plan, files: FileOptions) -> dict[str, Any]:
     """What a dry run says: the size, and what it would need."""
     site.tell(summary.of_plan(plan, files.format))
     size = {"nodes": plan.layout.histogram.nodes, "edges": plan.edges, "shards": plan.layout.shards}
+    size |= {name: count for name, count in optional_counts(plan.layout).items() if name != "communities"}
+    size |= {"labels": len(plan.layout.labels)} if plan.layout.labels else {}
     needs = {"bytes": asdict(estimate(plan, files.format)), "core_hours": core_hours(plan)}
-    return size | {"max_degree": int(plan.layout.histogram.degrees[-1]), **needs, "spark_submit": submit_flags(plan)}
+    return size | {"max_degree": plan.layout.histogram.max_degree, **needs, "spark_submit": submit_flags(plan)}
 
 
 def generate_to_folder(site: Site, model: PathLike, delivery: Delivery, options: Options, files: FileOptions) -> None:

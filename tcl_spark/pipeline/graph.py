@@ -37,23 +37,23 @@ class Graph:
 
     @property
     def edges(self) -> DataFrame:
-        """`src` and `dst` (int64), with src < dst and each edge once."""
+        """`src` and `dst` (int64): each arc, or each edge once with src < dst. With two sides, `src` is on side 0."""
         return self._tables["edges"]
 
     @property
     def vertices(self) -> DataFrame:
-        """`id` (int64, 0..N-1), `target_degree` and, if the method builds them, `community`. Isolated nodes too."""
+        """`id` (int64, 0..N-1), `target_degree` and any `community`, `side` and `label`. Isolated nodes too."""
         return self._tables["vertices"]
 
     def to_arrow(self, table: str = "edges") -> pa.Table:
         """All of `edges` or `vertices`, in this process's memory. On the local engine it needs no Java."""
         check_choice("table", table, TABLES)
-        if table == "vertices":
-            return local_vertices(self._plan.layout).whole()
-        return local_edges(self._built.engine.fetch(self._built.shards)).whole()
+        layout = self._plan.layout
+        states = self._built.engine.fetch(self._built.shards) if table == "edges" or layout.labels else []
+        return (local_edges(states) if table == "edges" else local_vertices(layout, states)).whole()
 
     def to_graphframe(self) -> GraphFrame:
-        """The graph as a GraphFrame, each edge once. The session needs the GraphFrames jar."""
+        """The graph as a GraphFrame, each edge or arc once. The session needs the GraphFrames jar."""
         return make_graphframe(self.vertices, self.edges)
 
     @explained()

@@ -1,20 +1,24 @@
 """Check the options and derive, from them and the model alone, all that shapes the generated graph."""
 
 import math
+from collections.abc import Iterator
 from dataclasses import asdict, dataclass
 from fractions import Fraction
 from numbers import Real
 from typing import Any
 
 from tcl_spark.generation.adjacency import Layout
+from tcl_spark.generation.kinds import Kinds
 from tcl_spark.generation.scaling import scale_histogram
 from tcl_spark.generation.tail import with_scaled_hubs
-from tcl_spark.methods.base import Method
+from tcl_spark.methods.base import Fields, Method
 from tcl_spark.methods.registry import DEFAULT_METHOD, METHODS, method_named
-from tcl_spark.model.model import Model, fields_in, histogram_of
+from tcl_spark.model.degrees import by_role_in, histogram_of
+from tcl_spark.model.model import Model, fields_in
 from tcl_spark.runtime.checks import MAX_EDGES, make_whole, whole_seed
 from tcl_spark.runtime.errors import InputError
 from tcl_spark.shards.codec import EdgeCodec
+from tcl_spark.shards.degrees import ROLES, SIDES, Histogram
 
 MAX_ROUNDS = 64
 
@@ -68,29 +72,59 @@ class Plan:
     method: Method
     layout: Layout
     scale_hubs: bool
+    kinds: Kinds | None  # if the edges are yet to be given a direction
+    warnings: tuple[str, ...]
 
     @property
     def edges(self) -> int:
-        return self.layout.edges
+        """Arcs, if it is directed."""
+        return self.layout.rows
+
+    @property
+    def scale(self) -> float:
+        return self.edges / _size_of(self.model)
 
     def resolved(self) -> dict[str, Any]:
         """The options with every default filled in. Each manifest has rho and rounds, if only as 0."""
-        size = {"edges": self.edges, "scale": self.edges / self.model.edges}
+        size = {"edges": self.edges, "scale": self.scale}
         settings = {"rho": 0.0, "rounds": 0} | self.method.settings | ({"scale_hubs": True} if self.scale_hubs else {})
         return {"method": self.method.name, "seed": self.layout.seed, **size, **settings, "shards": self.layout.shards}
+
+
+def _size_of(model: Model) -> int:
+    return model.arcs or model.edges
+
+
+def _losses(fitted: Fields, method: Method) -> Iterator[str]:
+    """What the model has, and the method drops."""
+    if by_role_in(fitted).roles == SIDES and not method.keeps_sides:
+        takers = " or ".join(name for name, other in METHODS.items() if other.keeps_sides)
+        yield f"The source has two sides, but method {method.name} mixes them. Use --method {takers} to keep them."
+    for name, other in METHODS.items():
+        if other.labels(fitted) and not method.keeps_labels:
+            yield f"The model has labels, but method {method.name} gives none. Use --method {name} to keep them."
 
 
 def make_plan(model: Model, options: Options) -> Plan:
     kind, fitted = METHODS[options.method], fields_in(model)
     if not fitted.keys() >= set(kind.fields):
         raise InputError(f"This model lacks what method {kind.name} needs. Refit it with --method {kind.name}.")
-    edges = options.edges or max(1, round(model.edges * Fraction(options.scale or 1)))
-    if edges > MAX_EDGES:
+    rows = options.edges or max(1, round(_size_of(model) * Fraction(options.scale or 1)))
+    if rows > MAX_EDGES:
         raise InputError(f"scale {options.scale:g} asks for more than the limit of {MAX_EDGES:,} edges.")
-    method = kind(fitted, options.for_method)
-    source, shards = histogram_of(model.degree_histogram), method.shards(edges)
+    # An edge gives one arc or two.
+    edges = max(round(Fraction(rows * model.edges, _size_of(model))), (rows + 1) // 2)
+    method, source = kind(fitted, options.for_method), by_role_in(fitted)
+    if source.roles == SIDES and not method.keeps_sides:
+        first, second = source.by_role
+        source = (
+            Histogram.of_roles([first, histogram_of([]), second])
+            if model.arcs
+            else histogram_of(model.degree_histogram)
+        )
     histogram = scale_histogram(with_scaled_hubs(source, edges) if options.scale_hubs else source, edges)
-    codec = EdgeCodec.plan(histogram.nodes, shards, method.ages)
-    return Plan(
-        model, method, Layout(histogram, shards, codec, options.seed, method.communities(histogram)), options.scale_hubs
-    )
+    shards = method.shards(edges)
+    codec, arcs = EdgeCodec.plan(histogram.nodes, shards, method.ages), rows if model.arcs else None
+    layout = Layout(histogram, shards, codec, options.seed, method.communities(histogram), kind.labels(fitted), arcs)
+    kinds = Kinds.of(fitted["arc_degrees"], fitted.get("hierarchy", 0.0)) if histogram.roles == ROLES else None
+    return Plan(model, method, layout, options.scale_hubs, kinds, tuple(_losses(fitted, method)))

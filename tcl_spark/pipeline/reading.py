@@ -12,7 +12,8 @@ from typing import Any
 from tcl_spark.ingest.frames import FrameInput, GraphFrameInput, is_frame
 from tcl_spark.ingest.lakes import lake_format
 from tcl_spark.ingest.load import SourceGraph, load_graph
-from tcl_spark.ingest.objects import GraphInput, object_input
+from tcl_spark.ingest.node_table import NodeTable
+from tcl_spark.ingest.objects import GraphInput, MemoryInput, object_input
 from tcl_spark.ingest.options import ReadOptions
 from tcl_spark.ingest.paths import PathInput, StandardInput
 from tcl_spark.ingest.source import Input, NeedsSpark, Source
@@ -33,7 +34,7 @@ class _GeneratedInput(Input):
     name = "Graph"
 
     def __init__(self, graph: Graph, site: Site) -> None:
-        self._plan, self.model = graph._plan, graph._plan.model
+        self._graph, self._plan, self.model = graph, graph._plan, graph._plan.model
         self.needs_spark = not (site.is_local and graph._built.is_local)
         self._edges = (
             FrameInput(graph.edges, "Graph")
@@ -42,13 +43,24 @@ class _GeneratedInput(Input):
         )
 
     def open(self, options: ReadOptions) -> Source:
-        return self._edges.open(replace(options, src="src", dst="dst"))
+        source, layout = self._edges.open(replace(options, src="src", dst="dst")), self._plan.layout
+        return replace(source, says_directed=layout.arcs is not None, lists_sides=layout.second_side is not None)
 
     def identity(self, options: ReadOptions) -> Any:
         return generation_job(self._plan, FileOptions())
 
     def declared_nodes(self) -> int:
         return self._plan.layout.histogram.nodes
+
+    def own_nodes(self) -> tuple[Input, ReadOptions]:
+        if self.needs_spark:
+            return FrameInput(self._graph.vertices, "Graph's vertices"), ReadOptions()
+        table = self._graph.to_arrow("vertices")
+        return MemoryInput("Graph's vertices", table.column_names, table.column), ReadOptions()
+
+    def own_options(self) -> ReadOptions:
+        layout = self._plan.layout
+        return ReadOptions(directed=layout.arcs is not None, label=None if layout.labels is None else "label")
 
 
 def _frame_in(graph: Any) -> Any:
@@ -59,11 +71,17 @@ def _frame_in(graph: Any) -> Any:
 
 def find_inputs(site: Site, graphs: Sequence[Any], options: ReadOptions) -> list[Input]:
     """A missing or unusable input fails here, before anything is started or written."""
-    site.reads_tables = any(isinstance(graph, str) and graph.startswith(TABLE_PREFIX) for graph in graphs)
-    for frame in map(_frame_in, graphs):
+    given = [*graphs, options.nodes]
+    site.reads_tables = any(isinstance(graph, str) and graph.startswith(TABLE_PREFIX) for graph in given)
+    for frame in map(_frame_in, given):
         if frame is not None and site.spark is None:
             site.spark = frame.sparkSession
-    return [_find(site, graph, options) for graph in graphs]
+    inputs = [_find(site, graph, options) for graph in graphs]
+    if options.nodes is not None:
+        table = _find(site, options.nodes, ReadOptions(src=0, dst=1))
+        for found in inputs:
+            found.node_table = table
+    return inputs
 
 
 def _find(site: Site, graph: Any, options: ReadOptions) -> Input:
@@ -92,7 +110,12 @@ def _find(site: Site, graph: Any, options: ReadOptions) -> Input:
 def read_graph(site: Site, given: Input, options: ReadOptions, parent: Location | None) -> Iterator[SourceGraph]:
     """On Spark the graph is kept in a folder under `parent` for the length of the block."""
     source, reason = given.open(options), f"only Spark can open {given.name}"
-    if site.is_local and not given.needs_spark:
+    needs_spark = given.needs_spark
+    if table := NodeTable.of(given, options):
+        source = table.beside(source)
+        if table.given.needs_spark and not needs_spark:
+            needs_spark, reason = True, f"only Spark can open {table.given.name}"
+    if site.is_local and not needs_spark:
         try:
             graph = load_graph(LocalStore(), source, options)
         except NeedsSpark as error:

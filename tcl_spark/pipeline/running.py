@@ -5,6 +5,7 @@ from dataclasses import asdict, dataclass, replace
 from functools import partial
 from typing import Any
 
+from tcl_spark.ingest.node_table import NodeTable
 from tcl_spark.ingest.options import ReadOptions
 from tcl_spark.ingest.paths import PathInput
 from tcl_spark.ingest.review import without_examples
@@ -13,7 +14,7 @@ from tcl_spark.model.model import Model, decode_model, encode_model
 from tcl_spark.pipeline import summary
 from tcl_spark.pipeline.building import build_and_stage
 from tcl_spark.pipeline.comparing import compare_inputs
-from tcl_spark.pipeline.fitting import fit_graph, fit_input
+from tcl_spark.pipeline.fitting import check_fittable, fit_graph, fit_input
 from tcl_spark.pipeline.generating import Delivery, preview
 from tcl_spark.pipeline.plan import Options, make_plan
 from tcl_spark.pipeline.reading import find_inputs, read_graph
@@ -49,6 +50,7 @@ class Run:
     report: bool
 
     def __post_init__(self) -> None:
+        check_fittable(self.reading, self.options.method)
         if self.keep_ids and self.options.scale not in (None, 1):
             raise InputError("--keep-ids needs a graph of the source's size. Leave out --scale.")
         if self.report:
@@ -66,9 +68,11 @@ def run(site: Site, edges: Any, job: Run) -> dict[str, Any]:
         return preview(site, make_plan(model, job.options), job.files)
 
     identity = given.identity(job.reading)
-    name = fingerprint(identity, asdict(job.reading), job.options.identity(), asdict(job.files), bool(job.keep_ids))
+    if table := NodeTable.of(given, job.reading):
+        identity = [identity, table.identity()]
+    name = fingerprint(identity, job.reading.identity(), job.options.identity(), asdict(job.files), bool(job.keep_ids))
     output = Output(root, name, job.delivery.overwrite, site.work_parent)
-    output.protect(given.places)
+    output.protect(given.all_places)
     examples: dict[str, Any] = {}
     manifest, is_new = output.publish(partial(_produce, site, given, job, examples))
     site.tell(summary.of_output(manifest, str(root), is_new, examples))
@@ -85,8 +89,8 @@ def _produce(
     with timed(seconds, "fit"):
         model, nodes = _fit_durably(site, given, job, work)
     plan = make_plan(model, job.options)
-    if job.keep_ids and plan.edges != model.edges:
-        raise InputError(f"--keep-ids needs the source's {model.edges:,} edges. Leave out --edges.")
+    if job.keep_ids and plan.scale != 1:
+        raise InputError(f"--keep-ids needs the source's {model.arcs or model.edges:,} edges. Leave out --edges.")
     staged = build_and_stage(site, plan, work, folder, job.files, nodes if job.keep_ids else None)
     staged.manifest |= {"input": without_examples(model.input_report), "seconds": seconds | staged.manifest["seconds"]}
     examples |= model.input_report["examples"]

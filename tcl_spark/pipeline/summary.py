@@ -2,11 +2,14 @@
 
 from typing import Any
 
+from tcl_spark.generation.finish import optional_counts
 from tcl_spark.ingest.options import describe_layout
 from tcl_spark.ingest.review import first_edges_of, warnings_of
-from tcl_spark.model.model import Model
+from tcl_spark.model.degrees import by_role_in
+from tcl_spark.model.model import Model, fields_in, labels_of
 from tcl_spark.pipeline.estimate import core_hours, estimate, readable, submit_flags
 from tcl_spark.pipeline.plan import Plan
+from tcl_spark.shards.degrees import SIDES
 
 
 def _lines(rows: dict[str, str]) -> str:
@@ -28,13 +31,28 @@ def input_rows(report: dict[str, Any]) -> dict[str, str]:
     if "nodes_above_max_degree" in report:
         heavy, bare = report["nodes_above_max_degree"], report["nodes_left_without_edges"]
         rows["Max degree"] = f"dropped {heavy:,} nodes above it, which left {bare:,} more with no edge"
+    if table := report.get("node_table"):
+        rows["Node table"] = (
+            f"{table['source']}, ids in column {table['id']!r} and labels in {table['label']!r}; "
+            f"{table['rows']:,} rows, {table['rows_without_node']:,} without a node, {table['bad_rows']:,} bad; "
+            f"{table['nodes_without_label']:,} nodes without a label"
+        )
     if warnings := warnings_of(report):
         rows["Check"] = " ".join(warnings)
-    return rows
+    return rows | ({"Hint": report["hint"]} if "hint" in report else {})
+
+
+def size_of(counts: dict[str, Any]) -> str:
+    if "mutual_arcs" not in counts:
+        return f"{counts['edges']:,} edges"
+    return f"{counts['edges']:,} arcs ({counts['mutual_arcs'] / counts['edges']:.1%} mutual)"
 
 
 def of_fit(model: Model, target: str) -> str:
-    size = f"{model.nodes:,} nodes, {model.edges:,} edges, rho {model.rho:.4f}"
+    size = f"{model.nodes:,} nodes, {model.edges:,} edges" + (f" that are {model.arcs:,} arcs" if model.arcs else "")
+    if (by_role := by_role_in(fields_in(model))).roles == SIDES:
+        size += ", sides of {:,} and {:,} nodes".format(*(side.nodes for side in by_role.by_role))
+    size += (f", {len(labels):,} labels" if (labels := labels_of(model)) else "") + f", rho {model.rho:.4f}"
     return _lines(input_rows(model.input_report) | {"Model": size, "Written": target})
 
 
@@ -43,9 +61,13 @@ def of_output(manifest: dict[str, Any], target: str, is_new: bool, examples: dic
     rho = f", rho {options['rho']:.4f}" if options.get("rounds") else ""
     isolated = f"{counts['isolated_nodes']:,} isolated, {counts['isolated_nodes'] / counts['nodes']:.1%}"
     rows = input_rows(manifest["input"] | {"examples": examples or {}}) if manifest.get("input") else {}
-    rows["Graph"] = f"{counts['edges']:,} edges, {counts['nodes']:,} nodes ({isolated})"
+    rows["Graph"] = f"{size_of(counts)}, {counts['nodes']:,} nodes ({isolated})"
     if "communities" in counts:
         rows["Graph"] += f", {counts['communities']:,} communities"
+    if "sides" in counts:
+        rows["Graph"] += ", sides of {:,} and {:,} nodes".format(*counts["sides"])
+    if "labels" in counts:
+        rows["Graph"] += f", {len(counts['labels']):,} labels"
     rows["Method"] = f"{options['method']}{rho}, seed {options['seed']}"
     if manifest.get("warnings"):
         rows["Warning"] = " ".join(manifest["warnings"])
@@ -58,12 +80,15 @@ def of_output(manifest: dict[str, Any], target: str, is_new: bool, examples: dic
 
 def of_plan(plan: Plan, output_format: str) -> str:
     needs, hours, layout = estimate(plan, output_format), core_hours(plan), plan.layout
+    counts = optional_counts(layout)
     rows = {
         "Nodes": f"{layout.histogram.nodes:,}",
-        "Edges": f"{plan.edges:,}",
-        "Largest degree": f"{layout.histogram.degrees[-1]:,}",
+        **({"Sides": "{:,} and {:,} nodes".format(*counts["sides"])} if "sides" in counts else {}),
+        **({"Labels": f"{len(layout.labels):,}"} if layout.labels else {}),
+        "Edges": size_of({"edges": plan.edges, **counts}).removesuffix(" edges"),
+        "Largest degree": f"{layout.histogram.max_degree:,}",
         **({"Communities": f"{layout.communities.count:,}"} if layout.communities else {}),
-        "Shards": f"{layout.shards:,} of about {plan.edges // layout.shards:,} edges",
+        "Shards": f"{layout.shards:,} of about {layout.edges // layout.shards:,} edges",
         "Executor memory": f"per core, {readable(needs.heap_per_core)} heap and {readable(needs.worker_memory)} Python",
         "Shuffle": f"{readable(needs.shuffle)} in all",
         "Scratch": f"{readable(needs.scratch)} at the peak, shuffle files and work folder together",
@@ -72,5 +97,6 @@ def of_plan(plan: Plan, output_format: str) -> str:
         "Local engine": f"{readable(needs.local_memory)} of memory",
         "Core-hours": f"{hours:,.0f}" if hours >= 10 else f"{max(hours, 0.01):.2g}",
         "spark-submit": submit_flags(plan),
+        **({"Warning": " ".join(plan.warnings)} if plan.warnings else {}),
     }
     return _lines(rows) + "\nThese are estimates. Nothing was written."

@@ -17,6 +17,10 @@ RELATIVE = (
     "effective_diameter",
 )
 Statistics = dict[str, Any]
+# Measures that only graphs with direction, sides or labels have.
+_TRAIT_CURVES = ("out_degree", "in_degree", "side_0_degree", "side_1_degree")
+_TRAIT_FIGURES = ("reciprocity", "strong", "side_assortativity", "homophily")
+_LARGE_LABEL = 0.05  # of the nodes. The mean degree of a rarer label is mostly noise.
 
 
 def _at(curve: list[list[float]], points: Any, is_ccdf: bool) -> Any:
@@ -53,6 +57,35 @@ def _shares(graph: Statistics) -> dict[str, float]:
     return shares | {key: graph[key] for key in ("modularity", "between_communities")}
 
 
+def _label_errors(reference: Statistics, other: Statistics) -> tuple[float, float]:
+    """The worst error of a label's share, and of a large label's mean degree. Labels are matched as text."""
+    wanted, found = ({str(row["label"]): row for row in graph["labels"]} for graph in (reference, other))
+    absent = {"share": 0.0, "mean_degree": 0.0}
+    shares = [found.get(name, absent)["share"] - wanted.get(name, absent)["share"] for name in wanted | found]
+    large = {name: row["mean_degree"] for name, row in wanted.items() if row["share"] >= _LARGE_LABEL}
+    degrees = [found.get(name, absent)["mean_degree"] / degree - 1 for name, degree in large.items()]
+    return max(shares, key=abs), max(degrees, key=abs, default=0.0)
+
+
+def _add_traits(found: dict[str, Any], reference: Statistics, other: Statistics) -> None:
+    """Only what both graphs have can be compared."""
+    shared = {key for key in reference if reference[key] is not None and other.get(key) is not None}
+    curves = {name: f"{name}_ccdf" for name in _TRAIT_CURVES if f"{name}_ccdf" in shared}
+    found["ks"] |= {name: ks_distance(reference[key], other[key]) for name, key in curves.items()}
+    found["differences"] |= {key: other[key] - reference[key] for key in _TRAIT_FIGURES if key in shared}
+    relative = found["relative_errors"]
+    relative |= {key: _relative(other[key], reference[key]) for key in ("arcs", "four_cycles") if key in shared}
+    if "four_cycles" in shared:
+        relative["four_cycles_per_edge"] = _relative(
+            *(graph["four_cycles"] / graph["edges"] for graph in (other, reference))
+        )
+    if "labels" in shared:
+        found["differences"]["label_share"], relative["label_degree"] = _label_errors(reference, other)
+    marks = {"direction": "arcs", "two sides": "four_cycles", "labels": "labels"}
+    if lacking := [trait for trait, key in marks.items() if key in reference and key not in other]:
+        found["lacks"] = lacking
+
+
 def difference(reference: Statistics, other: Statistics) -> dict[str, Any]:
     mixings = (other["assortativity"], reference["assortativity"])
     relative = {name: _relative(other[name], reference[name]) for name in RELATIVE}
@@ -71,4 +104,5 @@ def difference(reference: Statistics, other: Statistics) -> dict[str, Any]:
         "clustering_by_degree_error": _bin_error(reference, other),
         "assortativity_difference": None if None in mixings else mixings[0] - mixings[1],
     }
+    _add_traits(found, reference, other)
     return found | {"summary": verdict(found)}

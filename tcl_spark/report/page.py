@@ -18,6 +18,10 @@ _PANELS = [
     ("hop_plot", "Hop plot", "hops", "share of pairs within that", "linear", "log"),
     ("clustering_by_degree", "Clustering by degree", "degree (half-octave bins)", "mean clustering", "log", "log"),
     ("component_sizes", "Components", "nodes", "components of that size", "log", "log"),
+    ("out_degree_ccdf", "Out-degree", "arcs out", "share of nodes with at least that", "log", "log"),
+    ("in_degree_ccdf", "In-degree", "arcs in", "share of nodes with at least that", "log", "log"),
+    ("side_0_degree_ccdf", "Degree on side 0", "degree", "share of its nodes with at least that", "log", "log"),
+    ("side_1_degree_ccdf", "Degree on side 1", "degree", "share of its nodes with at least that", "log", "log"),
 ]
 _COLOURS = ["#222222", "#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9"]
 _DASHES = ["-", "--", "-.", ":"]
@@ -49,10 +53,12 @@ def _legend(axes: Axes) -> None:
 
 
 def measures_figure(graphs: list[dict[str, Any]]) -> Figure:
-    figure = Figure(figsize=(12, 7), layout="constrained")
-    for index, (key, title, x_label, y_label, x_scale, y_scale) in enumerate(_PANELS):
-        axes = figure.add_subplot(2, 3, index + 1, title=title, xlabel=x_label, ylabel=y_label)
-        if _plot(axes, graphs, lambda graph, key=key: [(x, y) for x, y in graph[key] if x > 0 and y > 0]):
+    panels = [panel for panel in _PANELS if any(panel[0] in graph for graph in graphs)]
+    rows = -(-len(panels) // 3)
+    figure = Figure(figsize=(12, 3.5 * rows), layout="constrained")
+    for index, (key, title, x_label, y_label, x_scale, y_scale) in enumerate(panels):
+        axes = figure.add_subplot(rows, 3, index + 1, title=title, xlabel=x_label, ylabel=y_label)
+        if _plot(axes, graphs, lambda graph, key=key: [(x, y) for x, y in graph.get(key, ()) if x > 0 and y > 0]):
             axes.set(xscale=x_scale, yscale=y_scale)
         else:
             axes.text(0.5, 0.5, "no triangles", ha="center", transform=axes.transAxes)
@@ -79,7 +85,10 @@ def _image(figure: Figure, description: str) -> str:
 
 def as_html(report: dict[str, Any]) -> str:
     graphs = report["graphs"]
-    heading, *rows = ([escape(cell).replace("+/-", "&plusmn;") for cell in row] for row in rows_of(report))
+    heading, *rows = (
+        [escape(label), *(escape(cell).replace("+/-", "&plusmn;") for cell in cells)]
+        for label, *cells in rows_of(report)
+    )
     parts = [
         '<!doctype html><html lang="en"><meta charset="utf-8"><meta name="viewport" content="width=device-width">',
         f"<title>Graph comparison</title><style>{_STYLE}</style><h1>Graph comparison</h1>",

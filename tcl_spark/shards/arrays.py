@@ -11,6 +11,7 @@ Arrays = dict[str, Array]
 
 _BLOCK_ROWS = 1 << 15
 _GOLDEN = np.uint64(0x9E3779B97F4A7C15)  # 2^64 over the golden ratio, which spreads neighbouring values evenly
+GOLDEN_SHARE = 0.6180339887498949  # its multiples lie evenly between 0 and 1
 _FEW = 1 << 12
 
 
@@ -103,9 +104,12 @@ def ordered_sum(values: Array, axis: int = 0) -> Any:
     return np.cumsum(values, axis=axis).take(-1, axis=axis) if values.shape[axis] else values.sum(axis=axis)
 
 
-def apportion(total: int, weights: Sequence[int] | Array) -> Array:
-    """Split `total` in proportion to the weights. No part exceeds its weight unless `total` exceeds their sum."""
+def apportion(total: int, weights: Sequence[int] | Array, rounds: bool = False) -> Array:
+    """Split `total` in proportion to the weights. No part exceeds its weight unless `total` exceeds their sum.
+
+    The running total is cut off, unless it `rounds`.
+    """
     running = np.cumsum(np.asarray(weights).astype(object))
     if not running[-1]:
         return np.zeros(len(running), np.int64)
-    return np.diff(ints(running * int(total) // running[-1]), prepend=0)
+    return np.diff(ints((running * int(total) + running[-1] // 2 * rounds) // running[-1]), prepend=0)

@@ -1,31 +1,79 @@
-"""Degree classes and pi. Nodes are numbered by ascending degree, so the histogram alone defines both."""
+"""Degree classes and pi. Nodes are numbered by role and then by degree, so the histogram alone defines both.
 
-from dataclasses import dataclass
+A plain graph has one role. A directed one has three: nodes that only send, that send and receive, and that only
+receive. A two-sided graph is one whose nodes all have the first or the last of those, so it has two.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import pairwise
 
 import numpy as np
 
 from tcl_spark.shards.arrays import Array, ints, owners_of, starts_of
-from tcl_spark.shards.codec import Pair
+from tcl_spark.shards.codec import Pair, summed_by_key
 from tcl_spark.shards.draws import Stream
 
 _GUIDE_CELLS = 1 << 15
 
 # Half-octave degree bins by their lowest degree: 1, 2, 3, 4, 6, 8, 12, 16, ...
 BIN_FLOORS = ints(sorted({1, *(base << octave for base in (2, 3) for octave in range(40))}))
-CELL = Pair.below(len(BIN_FLOORS))  # (a group of nodes, a degree bin)
+SIDES, ROLES = 2, 3
+CELL = Pair.below(len(BIN_FLOORS) * ROLES)  # (a group of nodes, a column)
 
 
 def bin_of(degrees: Array) -> Array:
     return np.searchsorted(BIN_FLOORS, degrees, side="right") - 1
 
 
+def column_of(degrees: Array, role: Array | int, roles: int) -> Array:
+    """A column is a degree bin and a role, in that order."""
+    return bin_of(degrees) * roles + role
+
+
+def poles(roles: int) -> Array:
+    """Per role: 1 if it only sends, -1 if it only receives, and else 0. Like poles never meet."""
+    return ints({1: [0], SIDES: [1, -1], ROLES: [1, 0, -1]}[roles])
+
+
 @dataclass(frozen=True, eq=False)
 class Histogram:
-    """`counts[c]` nodes have degree `degrees[c]`, in ascending order of degree."""
+    """`counts[c]` nodes have degree `degrees[c]`, in ascending order of degree within each role."""
 
     degrees: Array
     counts: Array
+    role_starts: tuple[int, ...] = (0,)  # each role's first class
+
+    @staticmethod
+    def summed(degrees: Array, counts: Array) -> "Histogram":
+        """From rows in any order, in which a degree may recur."""
+        degrees, counts = summed_by_key(degrees, counts)
+        return Histogram(degrees, counts)
+
+    @staticmethod
+    def of_roles(parts: Sequence["Histogram"]) -> "Histogram":
+        starts = starts_of(ints([len(part.degrees) for part in parts]))[:-1]
+        degrees, counts = [part.degrees for part in parts], [part.counts for part in parts]
+        return Histogram(np.concatenate(degrees), np.concatenate(counts), tuple(starts.tolist()))
+
+    @property
+    def roles(self) -> int:
+        return len(self.role_starts)
+
+    @property
+    def by_role(self) -> list["Histogram"]:
+        bounds = pairwise([*self.role_starts, len(self.degrees)])
+        return [Histogram(self.degrees[first:end], self.counts[first:end]) for first, end in bounds]
+
+    @cached_property
+    def first_of_roles(self) -> Array:
+        """Each role's first node."""
+        return self.first_nodes.take(self.role_starts)
+
+    @property
+    def max_degree(self) -> int:
+        return int(self.degrees.max())
 
     @cached_property
     def first_nodes(self) -> Array:
@@ -50,13 +98,19 @@ class Histogram:
 
     def of_shard(self, shard: int, shards: int) -> "Histogram":
         """The nodes v with v mod shards = shard, numbered v div shards."""
-        return Histogram(self.degrees, np.diff((self.first_nodes - shard + shards - 1) // shards))
+        return replace(self, counts=np.diff((self.first_nodes - shard + shards - 1) // shards))
 
     def per_node(self) -> Array:
         return np.repeat(self.degrees, self.counts)
 
     def degree_of(self, nodes: Array) -> Array:
         return self.degrees[np.searchsorted(self.first_nodes, nodes, side="right") - 1]
+
+    def role_of(self, nodes: Array) -> Array:
+        return np.searchsorted(self.first_of_roles, nodes, side="right") - 1
+
+    def column_of(self, nodes: Array) -> Array:
+        return column_of(self.degree_of(nodes), self.role_of(nodes), self.roles)
 
     def draw(self, stream: Stream, size: int) -> Array:
         """Draw nodes from pi, by drawing a stub and finding its node."""

@@ -1,13 +1,15 @@
 """The manifest: written last, so that its presence means a finished output."""
 
 import json
+from collections.abc import Collection
 from typing import Any
 
 from tcl_spark.runtime.errors import InputError
 from tcl_spark.storage.documents import check_format_version, read_json
 from tcl_spark.storage.location import FileInfo, Location
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
+_VERSION_2_COUNTS = {"mutual_arcs", "sides", "labels"}
 MANIFEST = "manifest.json"
 TABLES = ("edges", "vertices")
 FORMATS = ("parquet", "csv", "tsv")
@@ -15,10 +17,17 @@ DELIMITERS = {"csv": ",", "tsv": "\t"}
 MAX_MANIFEST_BYTES = 256 << 20
 
 
-def schema_of(table: str, id_type: str = "bigint", has_communities: bool = False) -> str:
+def format_of(counts: dict[str, Any]) -> int:
+    """The oldest format that holds an output with these counts."""
+    return 2 if counts.keys() & _VERSION_2_COUNTS else 1
+
+
+def schema_of(table: str, id_type: str, counts: Collection[str] = (), label_type: str | None = None) -> str:
+    """`counts` are the manifest's, or their names."""
     if table == "edges":
         return f"src {id_type}, dst {id_type}"
-    return f"id {id_type}, target_degree bigint" + ", community bigint" * has_communities
+    extras = ", community bigint" * ("communities" in counts) + ", side bigint" * ("sides" in counts)
+    return f"id {id_type}, target_degree bigint{extras}" + (f", label {label_type}" if label_type else "")
 
 
 def format_checksum(value: int) -> str:
@@ -57,6 +66,8 @@ def read_manifest(output: Location) -> dict[str, Any]:
         sound = (
             all(is_table_file(name) and type(size) is int for name, size in manifest["files"].items())
             and all(type(manifest["counts"][name]) is int for name in ("nodes", "edges", "isolated_nodes"))
+            and type(manifest["counts"].get("mutual_arcs", 0)) is int
+            and all(type(count) is int for name in ("sides", "labels") for count in manifest["counts"].get(name, ()))
             and manifest["options"]["format"] in FORMATS
             and manifest["id_type"] in ("bigint", "string")
             and isinstance(manifest["checksum"], str)

@@ -1,19 +1,27 @@
-"""Give a graph of the source's size the source's ids, each to a node of the same target degree.
+"""Give a graph of the source's size the source's ids, each to a node of the same role, label and target degree.
 
-Generated ids are scrambled by the seed, so pairing them in id order within a degree is a seeded random pairing.
-`nodes` is a folder of Parquet with each source node's `id` and `degree`.
+A label keeps its nodes' degree bins and not their exact degrees, so ids that find no such node then go by label and
+rank of degree. Generated ids are scrambled by the seed, so pairing equals in id order is a seeded random pairing.
+`nodes` is a folder of Parquet with each source node's `id`, `degree`, `role` and `tag`.
 """
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+from functools import partial
 from typing import TYPE_CHECKING
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from tcl_spark.shards.arrays import ints
-from tcl_spark.shards.codec import stable_order
+from tcl_spark.generation.adjacency import Layout
+from tcl_spark.generation.tables import vertex_rows
+from tcl_spark.shards.arrays import Array, Arrays, ints, ranks_in
+from tcl_spark.shards.codec import Pair, stable_order
+from tcl_spark.shards.degrees import poles
+from tcl_spark.shards.engines.base import Shards
+from tcl_spark.shards.graph import NO_TAG
 from tcl_spark.storage.location import Location
 from tcl_spark.storage.spark_files import read_files
 from tcl_spark.tables.local import LocalTable
@@ -21,19 +29,74 @@ from tcl_spark.tables.local import LocalTable
 if TYPE_CHECKING:
     from pyspark.sql import DataFrame
 
+    from tcl_spark.shards.engines.spark import SparkEngine
 
-def relabel_locally(tables: dict[str, LocalTable], nodes: Location) -> dict[str, LocalTable]:
+
+_MARKS = ("degree", "role", "tag")
+_PLACE = Pair(31)  # (a group of nodes, a rank in it)
+
+
+def _is_ordered(layout: Layout) -> bool:
+    return layout.histogram.roles == 1
+
+
+def _marked_rows(layout: Layout, shard: int, state: Arrays) -> pa.Table:
+    """The vertices, and what they are paired by."""
+    table, local = vertex_rows(layout, shard, state), layout.local(shard)
+    roles = 1 - poles(local.roles).take(local.role_of(np.arange(local.nodes)))  # as a source's, which has three
+    tags = np.full(local.nodes, NO_TAG) if layout.labels is None else state["tags"]
+    for name, values in zip(_MARKS, (local.per_node(), roles, tags), strict=True):
+        table = table.append_column(name, pa.array(ints(values)))
+    return table
+
+
+def _keys(layout: Layout) -> list[list[str]]:
+    """What a pair shares, in each round of pairing."""
+    if layout.labels is None:
+        return [["role", "degree"] if layout.histogram.roles > 1 else ["degree"]]
+    return [["role", "tag", "degree"], ["role", "tag"], ["role"]]
+
+
+def _places(keys: Array, degrees: Array) -> Array:
+    """Each row's key, and its rank by falling degree among those with that key."""
+    order, ranks = np.lexsort((-degrees, keys)), np.empty(len(keys), np.int64)
+    ranks[order] = ranks_in(np.bincount(keys))
+    return _PLACE.pack(keys, ranks)
+
+
+def _source_rows(ours: Arrays, theirs: Arrays, rounds: list[list[str]]) -> Array:
+    """For each of our rows, its partner among theirs."""
+    mine, others = np.arange(len(ours["degree"])), np.arange(len(theirs["degree"]))
+    partners = np.empty_like(mine)
+    for names in rounds:
+        keys = ints(np.zeros(len(mine) + len(others)))
+        for name in names:
+            values = np.append(ours[name].take(mine), theirs[name].take(others)) - NO_TAG
+            keys = np.unique(keys * (values.max(initial=0) + 1) + values, return_inverse=True)[1]
+        places = (
+            _places(keys[: len(mine)], ours["degree"].take(mine)),
+            _places(keys[len(mine) :], theirs["degree"].take(others)),
+        )
+        _, one, other = np.intersect1d(*places, assume_unique=True, return_indices=True)
+        partners[mine.take(one)] = others.take(other)
+        mine, others = np.delete(mine, one), np.delete(others, other)
+    return partners
+
+
+def relabel_locally(
+    tables: dict[str, LocalTable], nodes: Location, layout: Layout, states: Sequence[Arrays]
+) -> dict[str, LocalTable]:
     source = pa.concat_tables(pq.read_table(info.open()) for info in nodes.data_files()).sort_by("id")
-    source = source.rename_columns(["id", "target_degree"])
-    generated = tables["vertices"].whole().sort_by("id")
+    generated = pa.concat_tables(map(partial(_marked_rows, layout), range(layout.shards), states)).sort_by("id")
     # Per generated id, its row in the source, and so its rank among the source's ids.
-    rows = np.empty(len(source), np.int64)
-    rows[stable_order(ints(generated["target_degree"]))] = stable_order(ints(source["target_degree"]))
-    ids, vertices = source["id"].combine_chunks(), generated.take(stable_order(rows))
+    ours, theirs = ({name: ints(table[name]) for name in _MARKS} for table in (generated, source))
+    rows = _source_rows(ours, theirs, _keys(layout))
+    ids, vertices = source["id"].combine_chunks(), generated.drop_columns(list(_MARKS)).take(stable_order(rows))
 
     def edges(piece: int) -> pa.Table:
         one, other = (rows[ints(column)] for column in tables["edges"].piece(piece).columns)
-        return pa.table({"src": ids.take(np.minimum(one, other)), "dst": ids.take(np.maximum(one, other))})
+        one, other = (np.minimum(one, other), np.maximum(one, other)) if _is_ordered(layout) else (one, other)
+        return pa.table({"src": ids.take(one), "dst": ids.take(other)})
 
     return {
         "edges": LocalTable(tables["edges"].rows, edges),
@@ -41,23 +104,40 @@ def relabel_locally(tables: dict[str, LocalTable], nodes: Location) -> dict[str,
     }
 
 
-def relabel_on_spark(tables: dict[str, DataFrame], nodes: Location) -> dict[str, DataFrame]:
+def _paired(ours: DataFrame, theirs: DataFrame, rounds: list[list[str]]) -> DataFrame:
+    """Our rows, each with its partner's `id`. Their own is `generated`."""
     from pyspark.sql import Window
     from pyspark.sql import functions as F
 
-    source = read_files(tables["edges"].sparkSession.read, "parquet", [nodes])
-    place = F.row_number().over(Window.partitionBy("degree").orderBy("id")).alias("place")
-    ours = (
-        tables["vertices"]
-        .withColumnRenamed("target_degree", "degree")
-        .select("*", place)
-        .withColumnRenamed("id", "generated")
+    def placed(frame: DataFrame, names: list[str], key: str) -> DataFrame:
+        return frame.withColumn("place", F.row_number().over(Window.partitionBy(*names).orderBy(F.desc("degree"), key)))
+
+    names, *later = rounds
+    ours, theirs, keys = placed(ours, names, "generated"), placed(theirs, names, "id"), [*names, "place"]
+    pairs = ours.join(theirs.select("id", *keys), keys, "inner").drop("place")
+    if not later:
+        return pairs
+    rest = (one.join(other, keys, "left_anti").drop("place") for one, other in ((ours, theirs), (theirs, ours)))
+    return pairs.unionByName(_paired(next(rest), next(rest), later))
+
+
+def relabel_on_spark(engine: SparkEngine, layout: Layout, graph: Shards, nodes: Location) -> dict[str, DataFrame]:
+    from pyspark.sql import functions as F
+
+    from tcl_spark.tables.spark import layout_schema, spark_tables
+
+    tables, schema = spark_tables(engine, layout, graph), layout_schema("vertices", layout)
+    schema += "".join(f", {name} bigint" for name in _MARKS)
+    ours = engine.table(None if layout.labels is None else graph, partial(_marked_rows, layout), schema)
+    mapping = _paired(
+        ours.withColumnRenamed("id", "generated"), read_files(engine.spark.read, "parquet", [nodes]), _keys(layout)
     )
-    mapping = ours.join(source.select("id", "degree", place), ["degree", "place"], "inner")
     edges = tables["edges"]
     for end in ("src", "dst"):
         edges = edges.join(mapping.select(F.col("generated").alias(end), F.col("id").alias(f"{end}_id")), end, "inner")
+    ends = [F.col("src_id"), F.col("dst_id")]
+    src, dst = (F.least(*ends), F.greatest(*ends)) if _is_ordered(layout) else ends
     return {
-        "edges": edges.select(F.least("src_id", "dst_id").alias("src"), F.greatest("src_id", "dst_id").alias("dst")),
-        "vertices": mapping.withColumnRenamed("degree", "target_degree").select(*tables["vertices"].columns),
+        "edges": edges.select(src.alias("src"), dst.alias("dst")),
+        "vertices": mapping.select(*tables["vertices"].columns),
     }

@@ -8,11 +8,11 @@ import numpy as np
 import pyarrow as pa
 
 from tcl_spark.generation.adjacency import Layout
-from tcl_spark.generation.settle import edge_columns, vertex_columns
+from tcl_spark.generation.tables import edge_rows, vertex_rows
 from tcl_spark.runtime import progress
 from tcl_spark.shards.arrays import Array, Arrays, ints, starts_of
 from tcl_spark.shards.engines.local import LocalEngine
-from tcl_spark.shards.engines.wire import bytes_of, integer_table
+from tcl_spark.shards.engines.wire import bytes_of
 from tcl_spark.shards.hashing import row_digests
 from tcl_spark.storage.location import Location
 from tcl_spark.tables.files import SHARES, write_file
@@ -33,12 +33,13 @@ class LocalTable(NamedTuple):
 
 def local_edges(states: Sequence[Arrays]) -> LocalTable:
     rows = ints([len(state["src"]) for state in states])
-    return LocalTable(rows, lambda shard: integer_table(edge_columns(shard, states[shard])))
+    return LocalTable(rows, lambda shard: edge_rows(shard, states[shard]))
 
 
-def local_vertices(layout: Layout) -> LocalTable:
+def local_vertices(layout: Layout, states: Sequence[Arrays] = ()) -> LocalTable:
+    """Only labels need the states."""
     rows = ints([layout.local(shard).nodes for shard in range(layout.shards)])
-    return LocalTable(rows, lambda shard: integer_table(vertex_columns(layout, shard, {})))
+    return LocalTable(rows, lambda shard: vertex_rows(layout, shard, states[shard] if states else {}))
 
 
 def digests_of(rows: pa.Table | pa.RecordBatch) -> Array:

@@ -7,11 +7,12 @@ from typing import cast
 from pyspark.sql import DataFrame, SparkSession
 
 from tcl_spark.generation.adjacency import Layout
-from tcl_spark.generation.settle import edge_columns, vertex_columns
+from tcl_spark.generation.finish import optional_counts
+from tcl_spark.generation.tables import edge_rows, label_type, vertex_rows
 from tcl_spark.runtime import progress
 from tcl_spark.runtime.jobs import followed_job
 from tcl_spark.runtime.session import setting_of
-from tcl_spark.shards.engines.base import Columns, Shards
+from tcl_spark.shards.engines.base import Rows, Shards
 from tcl_spark.shards.engines.probe import Access
 from tcl_spark.shards.engines.spark import SparkEngine
 from tcl_spark.storage.direct import DirectFolder
@@ -30,21 +31,25 @@ _EXACT_CSV = {"header": "true", "escape": '"', "ignoreLeadingWhiteSpace": "false
 
 def _sources(
     layout: Layout, graph: Shards, rows_per_file: int | None
-) -> Iterator[tuple[str, Shards | None, Columns, int | None]]:
-    """Per table: its name, the shards and columns that it is made from, and the most tasks that should write it."""
-    for name, source, columns, rows in [
-        ("edges", graph, edge_columns, layout.edges),
-        ("vertices", None, partial(vertex_columns, layout), layout.histogram.nodes),
+) -> Iterator[tuple[str, Shards | None, Rows, int | None]]:
+    """Per table: its name, the shards that it is made from, how, and the most tasks that should write it."""
+    for name, source, rows, count in [
+        ("edges", graph, edge_rows, layout.rows),
+        ("vertices", None if layout.labels is None else graph, partial(vertex_rows, layout), layout.histogram.nodes),
     ]:
-        yield name, source, cast(Columns, columns), rows_per_file and -(-rows // rows_per_file)
+        yield name, source, cast(Rows, rows), rows_per_file and -(-count // rows_per_file)
+
+
+def layout_schema(table: str, layout: Layout) -> str:
+    return schema_of(table, "bigint", optional_counts(layout), label_type(layout.labels))
 
 
 def spark_tables(
     engine: SparkEngine, layout: Layout, graph: Shards, rows_per_file: int | None = None
 ) -> dict[str, DataFrame]:
     return {
-        name: engine.table(source, columns, schema_of(name, has_communities=layout.communities is not None), tasks)
-        for name, source, columns, tasks in _sources(layout, graph, rows_per_file)
+        name: engine.table(source, rows, layout_schema(name, layout), tasks)
+        for name, source, rows, tasks in _sources(layout, graph, rows_per_file)
     }
 
 
@@ -61,9 +66,9 @@ def write_tables(
             write_with_spark(spark_tables(engine, layout, graph, options.rows_per_file), folder, options)
             return table_files(folder)
         files: dict[str, int] = {}
-        for name, source, columns, tasks in _sources(layout, graph, options.rows_per_file):
+        for name, source, rows, tasks in _sources(layout, graph, options.rows_per_file):
             with progress.part(SHARES[name]), followed_job(engine.spark, f"write {name}"):
-                files |= engine.write(source, columns, partial(write_parts, direct, name, options, codec), tasks)
+                files |= engine.write(source, rows, partial(write_parts, direct, name, options, codec), tasks)
         return files
 
     return engine.access.attempt(lambda _: access.attempt(write)), access.path if codec else "jvm"
@@ -79,10 +84,8 @@ def write_with_spark(tables: dict[str, DataFrame], folder: Location, options: Fi
                 writer.options(**_EXACT_CSV).csv((folder / name).uri, sep=DELIMITERS[options.format])
 
 
-def read_table(
-    spark: SparkSession, root: Location, table: str, kind: str, id_type: str, has_communities: bool = False
-) -> DataFrame:
-    reader = spark.read.schema(schema_of(table, id_type, has_communities))
+def read_table(spark: SparkSession, root: Location, table: str, kind: str, schema: str) -> DataFrame:
+    reader = spark.read.schema(schema)
     if kind == "parquet":
         return read_files(reader, "parquet", [root / table])
-    return read_files(reader, "csv", [root / table], **_EXACT_CSV, sep=DELIMITERS[kind], multiLine=id_type == "string")
+    return read_files(reader, "csv", [root / table], **_EXACT_CSV, sep=DELIMITERS[kind], multiLine="string" in schema)

@@ -1,5 +1,6 @@
 import sys
 from collections import Counter
+from operator import attrgetter
 
 import networkx as nx
 import numpy as np
@@ -29,7 +30,7 @@ def test_the_kernels_agree_with_networkx(nodes, density, triangle_free, seed):
         else nx.gnp_random_graph(nodes, density, seed)
     )
     graph = nx.Graph([*graph.edges, (0, 100), (100, 101)])
-    engine, shards, histogram = vars(graph_in_memory(*np.array(graph.edges).T)).values()
+    engine, shards, histogram = attrgetter("engine", "shards", "histogram")(graph_in_memory(*np.array(graph.edges).T))
     mixing = structure.measure_mixing(engine, shards, histogram)
     found = structure.measure_clustering(engine, shards, histogram, mixing.upward_wedges, 0)
     assert found.triangles == sum(nx.triangles(graph).values()) // 3

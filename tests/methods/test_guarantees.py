@@ -26,11 +26,6 @@ def fitted(name, method):
 
 
 @pytest.fixture
-def eight_shards(monkeypatch):
-    monkeypatch.setattr("tcl_spark.methods.base.shard_count", lambda _: 8)
-
-
-@pytest.fixture
 def received(monkeypatch):
     """The bytes that reach the driver in each step, on either engine."""
     sizes = []
@@ -72,22 +67,11 @@ def test_engines_give_the_same_simple_graph_with_a_bounded_driver(method, engine
     assert np.array_equal(edges, local_edges(model, **options))
 
 
-def test_a_retry_gives_the_same_edges_and_another_seed_does_not(method, eight_shards, monkeypatch):
+def test_a_retry_gives_the_same_edges_and_another_seed_does_not(method, eight_shards, request):
     model = fitted("social", method)
     first = local_edges(model, method=method, scale=5, seed=7)
     assert not np.array_equal(first, local_edges(model, method=method, scale=5, seed=8))
-    superstep = LocalEngine._superstep
-
-    def twice(self, states, kernel, *rest):
-        def retried(shard, state, inbox):
-            for array in (*state.values(), *inbox.values()):
-                array.flags.writeable = False
-            kernel(shard, state, inbox)
-            return kernel(shard, state, inbox)
-
-        return superstep(self, states, retried, *rest)
-
-    monkeypatch.setattr(LocalEngine, "_superstep", twice)
+    request.getfixturevalue("retried_kernels")
     assert np.array_equal(first, local_edges(model, method=method, scale=5, seed=7))
 
 

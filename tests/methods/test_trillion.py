@@ -1,11 +1,10 @@
-from functools import partial
-
 import numpy as np
 import pytest
 
 from tcl_spark import Model
 from tcl_spark.generation import settle
 from tcl_spark.generation.adjacency import Adjacency, commit
+from tcl_spark.generation.tables import published
 from tcl_spark.methods.chung_lu.proposals import Quota, propose_from_pi
 from tcl_spark.methods.tcl import walks as hops
 from tcl_spark.pipeline.plan import Options, make_plan
@@ -53,6 +52,7 @@ def test_one_shard_of_a_trillion_edges():
     assert set(proposed.tolist()) <= {visitor} | {other for _, other in sent}
 
     plan = settle.Settlement(ints().reshape(0, 2), ints().reshape(0, 2), none, np.full(layout.shards, 5))
-    edges = settle.edge_columns(shard, partial(settle.settle, layout, plan)(shard, state, Inbox()).state)
+    settled = settle.settle(layout, plan, shard, state, Inbox()).state
+    edges = published(layout, shard, settled, Inbox()).state
     assert len(set(zip(*edges.values(), strict=True))) == sum(one < other for one, other in sent) + 5
     assert (edges["src"] < edges["dst"]).all() and 2**33 < edges["dst"].max() < 10**10

@@ -24,7 +24,7 @@ def test_save_and_load(tmp_path, stored):
 @pytest.mark.parametrize(
     ("edit", "message"),
     [
-        ({"format_version": 3}, "format version 3.*Upgrade"),
+        ({"format_version": 4}, "format version 4.*Upgrade"),
         ({"format_version": None}, "format_version"),
         ({"rho": 1.5}, '"rho" must be a number from 0 to 1, but found 1.5'),
         ({"rho": float("nan")}, '"rho"'),
@@ -77,14 +77,14 @@ def test_a_stored_model_still_gives_the_same_edges(key, stored, options, tmp_pat
 
 def test_a_newer_manifest_is_refused(cli, tmp_path):
     out = shutil.copytree(VERSION_1, tmp_path / "out")
-    (out / "manifest.json").write_text(json.dumps(manifest_of(out) | {"format_version": 2}))
+    (out / "manifest.json").write_text(json.dumps(manifest_of(out) | {"format_version": 3}))
     for command in (
         ["verify", out],
         ["compare", out],
         ["generate", VERSION_1, out, "--overwrite", "--engine", "local"],
     ):
         code, _, error = cli(*command)
-        assert code == 2 and "format version 2" in error
+        assert code == 2 and "format version 3" in error
 
 
 @every_version

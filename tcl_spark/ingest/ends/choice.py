@@ -9,6 +9,7 @@ from tcl_spark.ingest.ends.cells import refuse_other_cells
 from tcl_spark.ingest.ends.evidence import SOME_SHARED, scores_of
 from tcl_spark.ingest.ends.names import (
     Ends,
+    id_column,
     is_attribute,
     is_key_name,
     is_node_key,
@@ -16,7 +17,7 @@ from tcl_spark.ingest.ends.names import (
     names_a_fellow,
 )
 from tcl_spark.ingest.ends.values import Column, Kind, Sample
-from tcl_spark.ingest.options import ReadOptions
+from tcl_spark.ingest.options import NodeColumns, ReadOptions
 from tcl_spark.runtime.errors import InputError
 
 _MARGIN = 3  # by which the best pair must beat the next
@@ -45,6 +46,14 @@ def stated_ends(where: str, names: Sequence[str], options: ReadOptions) -> Ends 
             return int(wanted)
         raise InputError(f"{where} has no column {wanted!r} for {flag}. Its columns, from 0, are {_listing(names)}.")
 
+    if isinstance(options, NodeColumns):
+        if len(names) < 2:
+            raise InputError(f"{where} has only one column, and a node table needs an id and a label.")
+        label = find("--label", options.dst, None)
+        key = id_column(names, label, options.ends) if options.src == "" else find("--node-id", options.src, label)
+        if key == label:
+            raise InputError(f"--node-id and --label name the same column of {where}.")
+        return Ends(key, label, is_labelled=True)
     src = find("--src", options.src, None)
     dst = find("--dst", options.dst, src)
     if src == dst:

@@ -35,6 +35,7 @@ class Ends:
     # Prefixes that keep two separately numbered kinds of node apart.
     spaces: tuple[str, str] = ("", "")
     is_certain: bool = True
+    is_labelled: bool = False  # whether they are a node table's id and label
 
 
 def _squash(name: str) -> str:
@@ -105,6 +106,34 @@ def is_end_word(name: str) -> bool:
 
 def is_node_key(name: str) -> bool:
     return bool(re.fullmatch(r"(node|vertex)?(id)?", _squash(name)) and _squash(name))
+
+
+def id_column(names: Sequence[str], label: int, ends: Sequence[str]) -> int:
+    """The column of a node table whose name suits its ids best, or else the first. `ends` name the edges' columns."""
+
+    def rank(name: str) -> list[bool]:
+        stem = _stem(name)
+        return [
+            bool(re.search(r":ID(\(.*\))?$", name, re.I)),
+            bool(name) and name in ends,
+            is_node_key(name),
+            len(stem) > 2 and any(stem in _squash(end) for end in ends) and is_key_name(name),
+            bool(re.search(r"(?i:[\W_](id|key))$|[a-z](Id|ID|Key)$", name)),
+            bool(name) and not is_attribute(name),
+        ]
+
+    return max((index for index in range(len(names)) if index != label), key=lambda index: rank(names[index]))
+
+
+def is_directional(one: str, other: str) -> bool:
+    """As payer and payee. Undirected graphs use source and target just as often."""
+    pairs = ("from to", "start end", "send rec", "citing cited", "er ee", "er ed", "origin dest", "parent child")
+    words = [_squash(one), _squash(other)]
+    stems = list(map(_stem, words))
+    return any(
+        all(map(str.startswith, words, pair)) or (are_alike(one, other) and all(map(str.endswith, stems, pair)))
+        for pair in map(str.split, pairs)
+    )
 
 
 def is_key_name(name: str) -> bool:

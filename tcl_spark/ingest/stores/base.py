@@ -32,4 +32,4 @@ class BlockStore(Protocol):
         """Uses up the pairs, and keeps the names."""
 
     def save_nodes(self, graph: Shards, folder: Location) -> None:
-        """Write every node's original `id` and its `degree` as Parquet. The ids are strings unless all are integers."""
+        """Write each node's `id`, `degree`, `role` and `tag` as Parquet. Ids are strings unless all are integers."""

@@ -9,15 +9,14 @@ import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
-from tcl_spark.ingest.blocks import FIRST_EDGES, Block, Fault, first_fault, pack_block
+from tcl_spark.ingest.blocks import FIRST_EDGES, Block, Fault, first_fault
 from tcl_spark.ingest.ids import hash_names
-from tcl_spark.ingest.sharding import node_columns
+from tcl_spark.ingest.sharding import node_rows
 from tcl_spark.ingest.source import NeedsSpark, Source
 from tcl_spark.runtime import machine
 from tcl_spark.shards.arrays import Arrays
 from tcl_spark.shards.engines.base import Engine, Shards
 from tcl_spark.shards.engines.local import LocalEngine
-from tcl_spark.shards.engines.wire import integer_table
 from tcl_spark.shards.exchange import Kernel, Spread
 from tcl_spark.storage.location import Location
 
@@ -41,7 +40,7 @@ class LocalStore:
             counts += block.counts
             self.first_edges = [*self.first_edges, *block.first_edges][:FIRST_EDGES]
             name_bytes += block.names.nbytes
-            if _BYTES_PER_ROW * counts["pairs"] + _COPIES_OF_NAMES * name_bytes > room:
+            if _BYTES_PER_ROW * (counts["pairs"] + counts["node_rows"]) + _COPIES_OF_NAMES * name_bytes > room:
                 raise NeedsSpark(f"{source.name} does not fit in this machine's memory")
         self._names = pa.chunked_array(names, pa.string()).cast(pa.large_string()).unique()
         self._hashes = pa.array(hash_names(self._names, source.rules.salt))
@@ -67,7 +66,7 @@ class LocalStore:
         return engine, engine.load(self._pairs, spread, kernels)
 
     def save_nodes(self, graph: Shards, folder: Location) -> None:
-        nodes = pa.concat_tables(integer_table(node_columns(shard, state)) for shard, state in enumerate(graph.handle))
+        nodes = pa.concat_tables(node_rows(shard, state) for shard, state in enumerate(graph.handle))
         if len(self._names):
             names = self._names.take(pc.index_in(nodes["id"], self._hashes))
             nodes = nodes.set_column(0, "id", pc.coalesce(names, nodes["id"].cast(pa.large_string())))
@@ -80,9 +79,9 @@ def _blocks(source: Source) -> Iterator[Block]:
     cores = machine.cores()
     with ThreadPoolExecutor(cores) as pool:
         pending: deque[Any] = deque()
-        for part in source.parts:
+        for part in source.all_parts:
             for _, batch in part.scan.batches():
-                pending.append(pool.submit(pack_block, part.reader, batch))
+                pending.append(pool.submit(part.reader.pack, batch))
                 if len(pending) > cores:
                     yield pending.popleft().result()
         yield from (future.result() for future in pending)

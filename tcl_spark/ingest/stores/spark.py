@@ -13,7 +13,7 @@ from pyspark.sql import functions as F
 
 from tcl_spark.ingest import blocks
 from tcl_spark.ingest.blocks import FIRST_EDGES, Fault, RowReader
-from tcl_spark.ingest.sharding import node_columns
+from tcl_spark.ingest.sharding import node_rows
 from tcl_spark.ingest.source import Part, Source
 from tcl_spark.ingest.stores import block_files
 from tcl_spark.runtime.jobs import followed_job, named_job
@@ -49,7 +49,7 @@ class SparkStore:
         self.first_edges: list[list[str]] = []
 
     def pack(self, source: Source) -> Counter[str]:
-        files = [info.location for part in source.parts for info in part.scan.files]
+        files = [info.location for part in source.all_parts for info in part.scan.files]
         with followed_job(self._spark, "read the input"), spark_reading(source.name, files):
             summaries = [json.loads(text) for text in self._access.attempt(partial(self._write_blocks, source))]
         counts = sum((Counter(found) for _, found, _ in summaries), Counter[str]())
@@ -64,7 +64,7 @@ class SparkStore:
         if self._folder is not None:
             self._folder.delete()
         self._folder = folder = self._work.next_step("rows").folder
-        frames = [(part, part.scan.frame(self._spark)) for part in source.parts]
+        frames = [(part, part.scan.frame(self._spark)) for part in source.all_parts]
         readable = [(part.reader, frame) for part, frame in frames if frame is not None]
         self._files, self._has_rows, rows = [], bool(readable) and not direct, []
         if readable and direct:
@@ -143,8 +143,8 @@ class SparkStore:
 
     def _save_nodes(self, graph: Shards, folder: Location) -> None:
         folder.delete()
-        nodes = self._engine.table(graph, node_columns, "id long, degree long")
+        nodes = self._engine.table(graph, node_rows, "id long, degree long, role long, tag long")
         if self._names is not None:
             named = nodes.join(self._names.drop("folded").distinct(), "id", "left")
-            nodes = named.select(F.coalesce("name", F.col("id").cast("string")).alias("id"), "degree")
+            nodes = named.select(F.coalesce("name", F.col("id").cast("string")).alias("id"), *nodes.columns[1:])
         nodes.write.parquet(folder.uri)

@@ -44,7 +44,7 @@ def open_delimited(files: FileSet, heads: dict[int, Head], options: ReadOptions)
         "bipartite": any(layout.spaces),
     }
     parts = [_part(files, heads, group, own) for own, group in groups.items()]
-    return Source(str(files.given), parts, detected, layout.warnings, partial(_recheck, groups))
+    return Source(str(files.given), parts, detected, layout.warnings, partial(_recheck, groups), layout.says_directed)
 
 
 def _part(whole: FileSet, heads: dict[int, Head], files: list[FileInfo], layout: TextLayout) -> Part:

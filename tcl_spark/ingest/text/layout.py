@@ -8,7 +8,7 @@ from typing import NamedTuple
 from tcl_spark.ingest.ends.choice import choose_ends, id_spaces
 from tcl_spark.ingest.ends.names import Ends, named_ends
 from tcl_spark.ingest.ends.values import Column, Sample
-from tcl_spark.ingest.options import ReadOptions
+from tcl_spark.ingest.options import NodeColumns, ReadOptions
 from tcl_spark.ingest.source import two_kinds_warning
 from tcl_spark.ingest.text.counts import Counts, counts_in, doubt_about_first_row
 from tcl_spark.ingest.text.head import Head
@@ -38,6 +38,7 @@ class TextLayout:
     # What the head showed, which parts that are read alike need not share.
     kinds: tuple[bool | None, ...] = field(default=(), compare=False)  # per end: whether it holds numbers
     warnings: tuple[str, ...] = field(default=(), compare=False)
+    says_directed: bool | None = field(default=None, compare=False)
 
     @property
     def end_names(self) -> list[str | int]:
@@ -67,7 +68,8 @@ def sniff(
     if (records := records_of(head, options)) is None:
         return None
     table = _table(head, records, partitions, options, first)
-    own = columns_of(table.data, table.names, min(max(map(len, table.data), default=2), _MAX_COLUMNS))
+    widest = max(map(len, table.data), default=2)  # a label may follow a thousand features
+    own = columns_of(table.data, table.names, widest if isinstance(options, NodeColumns) else min(widest, _MAX_COLUMNS))
     outside = [column for column in partitions if (column.name or "").lower() not in map(str.lower, table.names)]
     sample = Sample([*own, *outside], head.is_whole_file)
     if first is not None and not table.names:
@@ -95,6 +97,7 @@ def sniff(
         table.counts,
         kinds=tuple(own[end].is_whole_numbers if end < len(own) and own[end].values else None for end in inside),
         warnings=warnings,
+        says_directed=records.says_directed,
     )
 
 
@@ -107,6 +110,7 @@ def _table(
         None,
     )
     may_count = not start and (options.header is None or is_matrix_market) and not (first and not first.counts)
+    may_count = may_count and not isinstance(options, NodeColumns)
     if may_count and (counts := counts_in(head, records.lines, rows, is_matrix_market)):
         start = 2 if all(line.strip().isdecimal() for line in records.lines[:2]) else 1  # N and M on a line each
     data = [row for row in rows[start:] if row != header]
@@ -161,4 +165,4 @@ def _names_in_comment(records: Records, width: int, options: ReadOptions) -> Row
     if not records.comments:
         return []
     names = fields_of(records.comments[-1].lstrip(records.comment_marks + PADDING), records.delimiter)
-    return names if len(names) == width and (named_ends(names) or options.src in names) else []
+    return names if len(names) == width and (named_ends(names) or {options.src, options.dst} & set(names)) else []

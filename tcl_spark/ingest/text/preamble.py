@@ -42,7 +42,7 @@ def find_start(where: str, records: Records, keys: Row, options: ReadOptions) ->
 
 def _at_known_names(rows: list[Row], keys: Row, options: ReadOptions) -> Start | None:
     wanted = {name.casefold() for name in (options.src, options.dst) if isinstance(name, str) and not name.isdecimal()}
-    wanted -= {key.casefold() for key in keys}
+    wanted -= {"", *(key.casefold() for key in keys)}
     for index, row in enumerate(rows[:_MAX_TITLES]):
         ends, below = named_ends([*row, *keys]), rows[index + 1 :]
         is_named = (ends and ends.is_certain and min(ends.src, ends.dst) < len(row)) or (

@@ -30,6 +30,14 @@ class Records(NamedTuple):
     def convention(self) -> str | None:
         return convention_in(self.comments)
 
+    @property
+    def says_directed(self) -> bool | None:
+        """What the comments say about direction, if anything."""
+        text = "\n".join(self.comments)
+        if re.search(r"(?i)\bundirected\b|^%\s*sym\b|^%+MatrixMarket.*symmetric", text):
+            return False
+        return True if re.search(r"(?i)\bdirected\b|^%\s*asym\b", text) else None
+
 
 def records_of(head: Head, options: ReadOptions) -> Records | None:
     lines = [line for line in head.lines if line.strip(PADDING + ",;|")]

@@ -25,12 +25,12 @@ _SWEEPS = 3
 
 @dataclass(frozen=True, eq=False)
 class Communities:
-    """A row for each community and degree bin that has a node, in that order."""
+    """A row for each community and column that has a node, in that order."""
 
     graph: Shards  # now also holds each node's community, in `labels`
     seed_rate: float  # each node's chance of being a seed. A component without a seed has no community.
     community: Array
-    bin: Array
+    column: Array
     nodes: Array
     stubs: Array
     outer: Array  # the stubs that lead to other communities
@@ -70,26 +70,34 @@ def _labelled(graph: ShardedGraph, rate: float, seed: int) -> tuple[Shards, int]
 
 
 def find_communities(
-    graph: ShardedGraph, seed: int, refine: Callable[[Array, Array, Array], Array] | None = None
+    graph: ShardedGraph, seed: int, refine: Callable[[Array, Array, Array, Arrays], Array] | None = None
 ) -> Communities:
-    """Uses up the graph's shards. If the sample has every edge, `refine` may change the labels, given the edges."""
+    """Uses up the graph's shards. If the sample has every edge, `refine` may change the labels, given them and the
+    nodes' `tags`, if any, and the `roles` of two sides.
+    """
     engine, count = graph.engine, graph.engine.shards
     edge_rate = min(SKETCH_EDGES / graph.edges, 1.0)
     seed_rate = 1.0 if edge_rate == 1 else min(SEEDS / graph.histogram.nodes, 1.0)
     shards, seeds = _labelled(graph, seed_rate, seed)
 
+    traits = ("tags",) * (graph.traits.labels is not None) + ("roles",) * graph.traits.is_two_sided
+    traits = traits if refine and edge_rate == 1 else ()
     sketch = engine.ask(
-        "sample edges", shards, [partial(voting.sample_edges, count, edge_rate, seed), voting.report_edges]
+        "sample edges",
+        shards,
+        [partial(voting.sample_edges, count, edge_rate, seed), partial(voting.report_edges, traits)],
     )
     one, other = ints(sketch.column("one")), ints(sketch.column("other"))
     groups = louvain(seeds, one, other, int(MAX_STUBS * edge_rate), seed)
     if refine and edge_rate == 1:
-        groups = refine(groups, one, other)
+        groups = refine(groups, one, other, {name: sketch.column(name) for name in traits})
 
     kernels: list[Kernel] = [partial(voting.join_groups, count, groups)]
     if edge_rate < 1:
         totals = ints(np.bincount(groups.take(np.append(one, other)), minlength=int(groups.max()) + 1) / edge_rate)
         kernels += [partial(voting.move, count, totals, MAX_STUBS, seed, sweep) for sweep in range(_SWEEPS)]
-    shards = engine.advance("communities", shards, [*kernels, partial(voting.tally, count), report_sums])
+    shards = engine.advance(
+        "communities", shards, [*kernels, partial(voting.tally, count, graph.traits.roles), report_sums]
+    )
     cells, sums = read_sums(shards.reports, "cells", "nodes", "stubs", "outer")
     return Communities(shards, seed_rate, CELL.high(cells), CELL.low(cells), *sums)

@@ -5,10 +5,10 @@ import numpy as np
 from tcl_spark.measure.communities.louvain import best_of, better_communities
 from tcl_spark.shards.arrays import Array, Arrays, ints, owners_of, ranges, ranks_in, starts_of
 from tcl_spark.shards.codec import Pair, summed_by_key
-from tcl_spark.shards.degrees import CELL, bin_of
+from tcl_spark.shards.degrees import CELL
 from tcl_spark.shards.draws import chance, keyed
 from tcl_spark.shards.exchange import Inbox, Parcel, Step, counters, post
-from tcl_spark.shards.graph import NODE, own_nodes
+from tcl_spark.shards.graph import NODE, columns_in, node_traits, own_nodes
 from tcl_spark.shards.sums import post_sums
 
 NO_LABEL = -1
@@ -75,18 +75,19 @@ def sample_edges(shards: int, rate: float, seed: int, shard: int, state: Arrays,
     slots = slots.compress(chance(draws, rate))
     others, labels = others.take(slots), state["labels"].take(holders.take(slots))
     mail = post(NODE.high(others), shards, nodes=NODE.low(others).astype(np.uint32), labels=labels)
-    return Step({"labels": state["labels"]}, mail)
+    return Step({"labels": state["labels"], **node_traits(state)}, mail)
 
 
-def report_edges(_: int, state: Arrays, inbox: Inbox) -> Step:
+def report_edges(traits: tuple[str, ...], _: int, state: Arrays, inbox: Inbox) -> Step:
     one, other = inbox["labels"], state["labels"].take(inbox["nodes"])
     is_labelled = (one != NO_LABEL) & (other != NO_LABEL)
-    return Step({}, report={"one": one.compress(is_labelled), "other": other.compress(is_labelled)})
+    report = {"one": one.compress(is_labelled), "other": other.compress(is_labelled)}
+    return Step({}, report=report | {name: state[name].compress(state["labels"] != NO_LABEL) for name in traits})
 
 
 def _announced(shards: int, state: Arrays, labels: Array) -> Step:
     labelled = np.flatnonzero(labels != NO_LABEL)
-    graph = {name: state[name] for name in ("ids", "degrees", "neighbours")}
+    graph = {name: state[name] for name in ("ids", "degrees", "neighbours")} | node_traits(state)
     return Step({**graph, "labels": labels}, tell_neighbours(shards, state, labelled, labels.take(labelled)))
 
 
@@ -104,11 +105,11 @@ def move(shards: int, totals: Array, cap: int, seed: int, sweep: int, _: int, st
     return _announced(shards, state, labels)
 
 
-def tally(shards: int, _: int, state: Arrays, inbox: Inbox) -> Step:
-    """Per community and degree bin: its nodes, their edge ends, and how many of those lead to other communities."""
+def tally(shards: int, roles: int, _: int, state: Arrays, inbox: Inbox) -> Step:
+    """Per community and column: its nodes, their edge ends, and how many of those lead to other communities."""
     labels, degrees, nodes = state["labels"], state["degrees"], VOTE.high(inbox["votes"])
     outer = np.bincount(nodes.compress(labels.take(nodes) != VOTE.low(inbox["votes"])), minlength=len(labels))
     rows = np.flatnonzero(labels != NO_LABEL)
-    cells = CELL.pack(ints(labels.take(rows)), bin_of(degrees.take(rows)))
+    cells = CELL.pack(ints(labels.take(rows)), columns_in(state, roles).take(rows))
     columns = {"nodes": np.ones(len(rows), np.int64), "stubs": degrees.take(rows), "outer": outer.take(rows)}
     return Step(state, post_sums(shards, "cells", cells, **columns))

@@ -14,6 +14,7 @@ _SATURATED_PASSES = 5
 
 class ChungLu(Method):
     name = "cl"
+    keeps_sides = True
 
     def shards(self, edges: int) -> int:
         return max(super().shards(edges), _MIN_SHARDS)
@@ -21,7 +22,7 @@ class ChungLu(Method):
     def grow(self, growth: Growth) -> None:
         rounds, histogram = Rounds(growth), growth.layout.histogram
         # Where hubs repeat very often, the queue of a single pass would carry the graph far past M.
-        passes = _SATURATED_PASSES if int(histogram.degrees[-1]) ** 2 > histogram.stubs else 1
+        passes = _SATURATED_PASSES if histogram.max_degree**2 > histogram.stubs else 1
         with growth.phase("chung_lu", steps=passes):
             for index, proposals in enumerate(rounds.budgets(passes)):
                 rounds.draw_from_pi(f"Chung-Lu pass {index + 1} of {passes}", proposals, advance=True)

@@ -41,6 +41,7 @@ def propose_from_pi(layout: Layout, quota: Quota, age_of_cell: Array, shard: int
     """A Chung-Lu pass. Each edge takes the age in a random cell of `age_of_cell`."""
     first, state = first_ends(layout, quota, shard, Adjacency(layout, shard, state))
     stream = Stream(layout.seed, "second", quota.step, shard)
-    second = layout.histogram.draw(stream, len(first))
+    first = layout.codec.node.pack(first, shard)
+    second = layout.draw_partners(stream, first)
     ages = age_of_cell.take(stream.below(len(age_of_cell), len(first)))
-    return Step(state, layout.to_both_owners(layout.codec.node.pack(first, shard), second, ages))
+    return Step(state, layout.to_both_owners(first, second, ages))

@@ -25,7 +25,7 @@ def serve_queue(step: CollisionStep, redirect: Redirect | None = None) -> None:
             break
         tries = tries_for(len(ends))
         first = np.repeat(ends, tries)
-        second = layout.histogram.draw(stream, len(first))
+        second = layout.draw_partners(stream, first)
         if redirect:
             second = redirect(batch, first, np.tile(np.arange(tries), len(ends)), stream, second)
         exists = step.existing(batch, first, second)

@@ -5,7 +5,7 @@ import numpy as np
 from tcl_spark.generation.adjacency import Layout
 from tcl_spark.shards.arrays import Array, Arrays, run_heads
 from tcl_spark.shards.codec import stable_order
-from tcl_spark.shards.degrees import Histogram, bin_of
+from tcl_spark.shards.degrees import CELL, Histogram
 from tcl_spark.shards.draws import Stream
 from tcl_spark.shards.exchange import Inbox, Step, post
 
@@ -21,8 +21,8 @@ def deal(layout: Layout, one: Array, other: Array, is_leaving: Array, loose: Arr
 
 
 def _passed_on(histogram: Histogram, lower: Array, upper: Array) -> tuple[Array, Array]:
-    """Among edges between the same two bins, hand each upper end to the next edge. No degree changes."""
-    kinds = bin_of(histogram.degree_of(lower)) * 128 + bin_of(histogram.degree_of(upper))
+    """Among edges between the same two columns, hand each upper end to the next edge. No degree changes."""
+    kinds = CELL.pack(histogram.column_of(lower), histogram.column_of(upper))
     order = stable_order(kinds)
     heads = np.flatnonzero(run_heads(kinds[order]))
     following = np.arange(1, len(order) + 1)
@@ -36,9 +36,9 @@ def swap_ends(layout: Layout, shard: int, state: Arrays, inbox: Inbox) -> Step:
     shuffled = stream.order(len(inbox["lower"]))
     lower, upper = _passed_on(layout.histogram, inbox["lower"][shuffled], inbox["upper"][shuffled])
 
-    # Hubs have the highest numbers, so this gives their stubs to the other half.
+    # In this order a hub's stubs lie together, and so do a role's, so they go to the other half.
     loose = np.sort(inbox["loose"])
-    half = len(loose) // 2
+    half = len(layout.paired(loose)[0])
     first = np.concatenate([state["one"], lower, loose[:half][stream.order(half)]])
     second = np.concatenate([state["other"], upper, loose[len(loose) - half :]])
     # A self-loop returns one end to the queue by itself, and its other end goes with the odd stub.

@@ -5,18 +5,21 @@ from typing import Any, NamedTuple
 
 from tcl_spark.runtime.checks import MAX_EDGES, is_list, is_number, is_whole, refuse_unknown, require
 from tcl_spark.runtime.errors import InputError
+from tcl_spark.shards.arrays import ints
+from tcl_spark.shards.degrees import Histogram, bin_of
+from tcl_spark.shards.graph import MAX_LABELS, NO_TAG, Labels
 
 MAX_PROFILES = 1024
 
 
 class Cell(NamedTuple):
-    """A profile's nodes in one degree bin. Both lists run from that bin upwards, and leave out zeros at their end."""
+    """A profile's nodes in one column. Both lists run from that column upwards, and leave out zeros at their end."""
 
-    bin: int
+    column: int
     nodes: int
     away: int  # their edges to lower nodes of other communities
     cohesion: float
-    inner: list[int]  # their edges within the community, by the bin of the other end
+    inner: list[int]  # their edges within the community, by the column of the other end
     hosted: list[int]  # their edges to higher nodes of other communities
 
 
@@ -53,7 +56,7 @@ class MatchedModel(_Measured):
 class CommunityModel(_Measured):
     """Format 2."""
 
-    # Measured, on the nodes that have `away` edges.
+    # Measured by column, on the nodes that have `away` edges.
     away_share: list[float]  # of their edges
     visit_size: list[float]  # their edges to one other community
     profiles: list[Profile]
@@ -67,25 +70,40 @@ class CommunityModel(_Measured):
     when_shrunk: float = 1.0  # to a tenth or less
     when_copied: float = 1.0  # many times
 
+    @property
+    def columns(self) -> int:
+        return len(self.away_share)
+
+    @property
+    def roles(self) -> int:
+        return self.columns // len(self.clustering)
+
+
+@dataclass(frozen=True, kw_only=True)
+class LabelledModel(CommunityModel):
+    labels: Labels
+    label_cells: list[list[int]]  # rows of [profile, column, tag, nodes], in that order
+    homophily: list[float]  # the two shares of a `Homophily`
+
 
 def _are_counts(values: Any, most: int) -> bool:
     return is_list(values) and len(values) <= most and all(is_whole(value, 0) for value in values)
 
 
-def _is_cell(row: Any, bins: int) -> bool:
-    if not (is_list(row, len(Cell._fields)) and is_whole(row[0], 0, bins - 1)):
+def _is_cell(row: Any, columns: int) -> bool:
+    if not (is_list(row, len(Cell._fields)) and is_whole(row[0], 0, columns - 1)):
         return False
     cell = Cell(*row)
-    edges = _are_counts(cell.inner, bins - cell.bin) and _are_counts(cell.hosted, bins - cell.bin)
+    edges = _are_counts(cell.inner, columns - cell.column) and _are_counts(cell.hosted, columns - cell.column)
     return edges and is_whole(cell.nodes, 1) and is_whole(cell.away, 0) and is_number(cell.cohesion, 0, 2)
 
 
-def _read_profile(rows: list[Any], index: int, bins: int) -> Profile:
+def _read_profile(rows: list[Any], index: int, columns: int) -> Profile:
     if is_list(rows[index], len(Profile._fields)):
         communities, cells, hosts, visits = rows[index]
         if (
             is_list(cells)
-            and all(_is_cell(cell, bins) for cell in cells)
+            and all(_is_cell(cell, columns) for cell in cells)
             and [cell[0] for cell in cells] == sorted({cell[0] for cell in cells})
             and is_whole(communities, 1, sum(cell[1] for cell in cells))
             and _are_counts(visits, len(rows))
@@ -98,20 +116,39 @@ def _read_profile(rows: list[Any], index: int, bins: int) -> Profile:
     )
 
 
-def _require_per_bin(document: dict[str, Any], bins: int, high: int, *names: str) -> None:
+def _require_numbers(document: dict[str, Any], count: int, high: int, *names: str) -> None:
     for name in names:
-        holds = is_list(document.get(name), bins) and all(is_number(value, 0, high) for value in document[name])
-        require(document, name, holds, f"{bins} numbers from 0 to {high}")
+        holds = is_list(document.get(name), count) and all(is_number(value, 0, high) for value in document[name])
+        require(document, name, holds, f"{count} numbers from 0 to {high}")
 
 
-def read_part(document: dict[str, Any], bins: int) -> MatchedModel | CommunityModel:
-    get, kind = document.get, CommunityModel if "profiles" in document else MatchedModel
+def _check_labels(document: dict[str, Any], profiles: list[Profile]) -> None:
+    labels: Any = document["labels"]
+    are_numbers = is_list(labels) and all(is_whole(label, -(2**63), 2**63 - 1) for label in labels)
+    are_names = is_list(labels) and all(
+        isinstance(label, str) and label.encode(errors="ignore").decode() == label for label in labels
+    )
+    is_sound = (are_numbers or are_names) and 0 < len(labels) == len(set(labels)) <= MAX_LABELS
+    require(document, "labels", is_sound, f"1 to {MAX_LABELS:,} distinct integers or strings")
+    rows: Any = document.get("label_cells")
+    cells = {(index, cell.column) for index, profile in enumerate(profiles) for cell in profile.cells}
+    is_sound = is_list(rows) and all(is_list(row, 4) and all(is_whole(value, NO_TAG) for value in row) for row in rows)
+    is_sound = is_sound and rows == sorted(rows) and {tuple(row[:2]) for row in rows} == cells
+    is_sound = is_sound and all(tag < len(labels) and nodes > 0 for _, _, tag, nodes in rows)
+    require(document, "label_cells", is_sound, "rows of [profile, column, tag, nodes] for every cell, in order")
+    _require_numbers(document, 2, 1, "homophily")
+
+
+def read_part(document: dict[str, Any], histogram: Histogram) -> MatchedModel | CommunityModel:
+    get, bins = document.get, int(bin_of(ints(histogram.max_degree))) + 1
+    has_profiles = "profiles" in document or histogram.roles > 1
+    kind = LabelledModel if "labels" in document else CommunityModel if has_profiles else MatchedModel
     refuse_unknown(document, [item.name for item in fields(kind)])
     table: Any = get("bin_edges")
     square = is_list(table, bins) and all(is_list(row, bins) and all(is_whole(v, 0) for v in row) for row in table)
     symmetric = square and table == [list(column) for column in zip(*table, strict=True)]
     require(document, "bin_edges", symmetric, f"a symmetric {bins} x {bins} table of counts")
-    _require_per_bin(document, bins, 1, "clustering")
+    _require_numbers(document, bins, 1, "clustering")
     knobs = [("orderly_share", 0, 1), ("when_shrunk", 0, 4), ("when_copied", 0, 4)]
     knobs = [("locality", 0, 1)] if kind is MatchedModel else knobs
     for name, low, high in (("surfer_share", 0, 1), ("tilt", -1, 1), *knobs):
@@ -120,11 +157,18 @@ def read_part(document: dict[str, Any], bins: int) -> MatchedModel | CommunityMo
         holds = name in document and (get(name) is None or is_number(get(name), low, high))
         require(document, name, holds, f"null or a number from {low} to {high}")
     if kind is MatchedModel:
-        _require_per_bin(document, bins, 2, "cohesion")
+        _require_numbers(document, bins, 2, "cohesion")
         return MatchedModel(**document)
-    _require_per_bin(document, bins, 1, "away_share", "team_share", "drifter_share")
-    _require_per_bin(document, bins, MAX_EDGES, "visit_size")
+    columns = bins * histogram.roles
+    _require_numbers(document, bins, 1, "team_share", "drifter_share")
+    _require_numbers(document, columns, 1, "away_share")
+    _require_numbers(document, columns, MAX_EDGES, "visit_size")
     rows: Any = get("profiles")
     require(document, "profiles", is_list(rows) and 0 < len(rows) <= MAX_PROFILES, f"1 to {MAX_PROFILES:,} rows")
-    profiles: Any = [_read_profile(rows, index, bins) for index in range(len(rows))]
-    return CommunityModel(**document | {"profiles": profiles})
+    profiles: Any = [_read_profile(rows, index, columns) for index in range(len(rows))]
+    roles = {cell.column % histogram.roles for profile in profiles for cell in profile.cells}
+    are_placed = all(role in roles for role, part in enumerate(histogram.by_role) if part.nodes)
+    require(document, "profiles", are_placed, "rows with a cell for every role")
+    if kind is LabelledModel:
+        _check_labels(document, profiles)
+    return kind(**document | {"profiles": profiles})

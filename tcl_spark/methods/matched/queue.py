@@ -14,6 +14,8 @@ from tcl_spark.shards.draws import Stream
 from tcl_spark.shards.exchange import Inbox, Step, post
 
 _MAX_ROUNDS = 4
+# A hub may know most of the other side's hubs. So with two sides, further batches split the edges of any node alike.
+_FURTHER_BATCHES = 8
 
 
 def shorten_queue(growth: Growth) -> None:
@@ -37,9 +39,10 @@ def _split_edges(layout: Layout, round_: int, shard: int, state: Arrays, inbox: 
     codec, stream = layout.codec, Stream(layout.seed, "split edges", round_, shard)
     keys, ends = Adjacency(layout, shard, state).keys(), inbox["ends"].take(stream.order(len(inbox["ends"])))
     keys = keys.compress(codec.node.pack(codec.key.high(keys), shard) < codec.neighbour(keys))
-    keys = keys.take(stream.order(len(keys))[: len(ends) // 2])
-    x, y, left = codec.node.pack(codec.key.high(keys), shard), codec.neighbour(keys), ends[2 * len(keys) :]
-    first, second = ends[: 2 * len(keys)], np.append(x, y)
+    s, t, left = layout.paired(ends, len(keys))
+    keys = keys.take(stream.order(len(keys))[: len(s)])
+    x, y = codec.node.pack(codec.key.high(keys), shard), codec.neighbour(keys)
+    first, second = np.append(s, t), np.append(x, y)
     left = np.append(left, first.compress(first == second))  # a loop returns only one of its ends by itself
     mail = layout.to_both_owners(first, second, 0) | {"removed": layout.to_both_owners(x, y, 0)["proposals"]}
     return Step(state, mail | post(codec.node.low(left), layout.shards, unplaced=codec.node.high(left)))
@@ -47,8 +50,8 @@ def _split_edges(layout: Layout, round_: int, shard: int, state: Arrays, inbox: 
 
 def pair_queue(step: CollisionStep) -> None:
     queue = step.collect_queue()
-    for batch in range(1, MAX_BATCHES + 1):
-        if len(queue) < 2:
+    for batch in range(1, MAX_BATCHES + _FURTHER_BATCHES * (step.layout.second_side is not None) + 1):
+        if not len(step.layout.paired(queue)[0]):
             break
         queue = _pair_batch(step, batch, queue)
         log.info("collision step, batch %d: %s ends left", batch, f"{len(queue):,}")
@@ -57,23 +60,24 @@ def pair_queue(step: CollisionStep) -> None:
 
 def _random_edges(step: CollisionStep, batch: int, stream: Stream, count: int) -> tuple[Array, Array]:
     """Both ends are the same where the node that was drawn has no neighbour."""
-    x = step.layout.histogram.draw(stream, count)
+    histogram = step.layout.histogram
+    x = histogram.draw(stream, count) if batch <= MAX_BATCHES else stream.below(histogram.nodes, count)
     y = x.copy()
     rows, reached = step.hop(batch, 1, x)
     y[rows] = reached
-    return x, y
+    return (x, y) if step.layout.second_side is None else (np.minimum(x, y), np.maximum(x, y))
 
 
 def _pair_batch(step: CollisionStep, batch: int, queue: Array) -> Array:
     """Join ends s and t, directly or by splitting an edge (x, y) into (s, x) and (t, y). Returns the ends left."""
-    stream, half, tries = Stream(step.layout.seed, "driver", batch), len(queue) // 2, tries_for(len(queue))
-    queue = queue[stream.order(len(queue))]
-    s, t = queue[:half], queue[half : 2 * half]
+    stream, tries = Stream(step.layout.seed, "driver", batch), tries_for(len(queue))
+    s, t, rest = step.layout.paired(queue[stream.order(len(queue))])
+    half = len(s)
     x, y = _random_edges(step, batch, stream, half * tries)
     first, second = np.concatenate([s, np.repeat(s, tries), np.repeat(t, tries)]), np.concatenate([t, x, y])
     exists = step.existing(batch, first, second)
     usable = (~exists[half:].reshape(2, -1).any(axis=0) & (x != y)).reshape(half, tries)
-    victims, left = np.column_stack([x, y]).reshape(half, tries, 2), queue[2 * half :].tolist()
+    victims, left = np.column_stack([x, y]).reshape(half, tries, 2), rest.tolist()
     for row, (one, other) in enumerate(zip(s.tolist(), t.tolist(), strict=True)):
         is_joined = not exists[row] and step.add(one, other)
         if not (is_joined or any(step.split(one, other, *edge) for edge in victims[row, usable[row]].tolist())):

@@ -28,7 +28,7 @@ def _recipe(layout: Layout, fitted: MatchedModel) -> Recipe:
     )
     own, seen = np.nonzero(mixing)
     surfer_share = max(fitted.surfer_share, LEAST_SHARE_BETWEEN_RINGS if layout.shards > 1 else 0)
-    cells = (nobody, nobody > 0, np.array(fitted.cohesion, float), nobody, nobody)
+    cells = (nobody, nobody > 0, nobody, np.array(fitted.cohesion, float), nobody, nobody)
     return Recipe(*cells, own, seen, mixing[own, seen], surfer_share, fitted.locality, _EFFORT)
 
 

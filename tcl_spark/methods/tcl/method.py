@@ -37,6 +37,7 @@ class TransitiveChungLu(ChungLu):
     name = "tcl"
     fields = ("rho", "em_trace", "em_sample_edges")
     options = ("rho", "rounds")
+    keeps_sides = False  # it closes triangles
 
     @staticmethod
     def fit(graph: ShardedGraph) -> Fields:

@@ -10,8 +10,8 @@ import pyarrow as pa
 from tcl_spark.shards.arrays import Array, Arrays
 from tcl_spark.shards.exchange import Kernel
 
-# (shard, its state) -> int64 columns of a table.
-Columns = Callable[[int, Arrays], Arrays]
+# (shard, its state) -> its piece of a table.
+Rows = Callable[[int, Arrays], pa.Table]
 # (task, its pieces of a table) -> the size of each file that it wrote.
 Writer = Callable[[int, Iterator[pa.Table]], dict[str, int]]
 

@@ -18,7 +18,7 @@ from tcl_spark.runtime.errors import TclSparkError
 from tcl_spark.runtime.jobs import followed_job, free_shuffles
 from tcl_spark.shards.arrays import Arrays
 from tcl_spark.shards.engines import tasks, wire
-from tcl_spark.shards.engines.base import Columns, Reports, Shards, Writer
+from tcl_spark.shards.engines.base import Reports, Rows, Shards, Writer
 from tcl_spark.shards.engines.parallelism import task_count
 from tcl_spark.shards.engines.probe import Access
 from tcl_spark.shards.engines.routing import routes_for
@@ -92,15 +92,15 @@ class SparkEngine:
         step = self.work.next_step(name)
         return Reports(self._run(name, step, partial(self._states, source), kernels, keep_state=False))
 
-    def table(self, source: Shards | None, columns: Columns, schema: str, partitions: int | None = None) -> DataFrame:
-        """A row per element of the shards' columns; in at most `partitions` partitions, if given."""
+    def table(self, source: Shards | None, rows: Rows, schema: str, partitions: int | None = None) -> DataFrame:
+        """All shards' rows; in at most `partitions` partitions, if given."""
         states, carrier = self._states(source, self.access.folder)
-        return self._fewer(states, partitions).mapInArrow(partial(tasks.table_rows, columns, carrier), schema)
+        return self._fewer(states, partitions).mapInArrow(partial(tasks.table_rows, rows, carrier), schema)
 
-    def write(self, source: Shards | None, columns: Columns, writer: Writer, partitions: int | None) -> dict[str, int]:
+    def write(self, source: Shards | None, rows: Rows, writer: Writer, partitions: int | None) -> dict[str, int]:
         """Have each task give its part of that table to `writer`. Only the attempts that Spark keeps are listed."""
         states, carrier = self._states(source, self.access.folder)
-        work = partial(tasks.table_files, columns, writer, carrier)
+        work = partial(tasks.table_files, rows, writer, carrier)
         return dict(sorted(map(tuple, self._fewer(states, partitions).mapInArrow(work, tasks.FILES).collect())))
 
     def fetch(self, source: Shards) -> list[Arrays]:

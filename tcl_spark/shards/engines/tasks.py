@@ -15,7 +15,7 @@ import pyarrow as pa
 
 from tcl_spark.shards.arrays import Array, Arrays
 from tcl_spark.shards.engines import wire
-from tcl_spark.shards.engines.base import Columns, Writer
+from tcl_spark.shards.engines.base import Rows, Writer
 from tcl_spark.shards.engines.states import Carrier, Filed, Loaded, shard_of_file
 from tcl_spark.shards.exchange import Inbox, Kernel, Parcel, Spread, Step, inbox_of
 from tcl_spark.storage.direct import DirectError, DirectFolder
@@ -133,20 +133,20 @@ def report_state(_: int, state: Arrays, __: Inbox) -> Step:
     return Step(state, report=state)
 
 
-def _tables(columns: Columns, carrier: Carrier, batches: Batches) -> Iterator[pa.Table]:
-    return (wire.integer_table(columns(shard, loaded.state)) for shard, loaded, _ in _received(carrier, batches))
+def _tables(rows: Rows, carrier: Carrier, batches: Batches) -> Iterator[pa.Table]:
+    return (rows(shard, loaded.state) for shard, loaded, _ in _received(carrier, batches))
 
 
-def table_rows(columns: Columns, carrier: Carrier, batches: Batches) -> Iterator[pa.RecordBatch]:
-    for table in _tables(columns, carrier, batches):
+def table_rows(rows: Rows, carrier: Carrier, batches: Batches) -> Iterator[pa.RecordBatch]:
+    for table in _tables(rows, carrier, batches):
         yield from table.to_batches(_ROWS_PER_BATCH)
 
 
-def table_files(columns: Columns, write: Writer, carrier: Carrier, batches: Batches) -> Iterator[pa.RecordBatch]:
+def table_files(rows: Rows, write: Writer, carrier: Carrier, batches: Batches) -> Iterator[pa.RecordBatch]:
     from pyspark import TaskContext
 
     task = TaskContext.get()
-    for name, size in write(task.partitionId() if task else 0, _tables(columns, carrier, batches)).items():
+    for name, size in write(task.partitionId() if task else 0, _tables(rows, carrier, batches)).items():
         yield pa.record_batch([[name], [size]], ["file", "size"])
 
 

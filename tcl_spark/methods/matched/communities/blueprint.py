@@ -12,15 +12,16 @@ from tcl_spark.methods.matched.part import CommunityModel
 from tcl_spark.methods.matched.rings.recipe import Effort, Recipe
 from tcl_spark.methods.matched.tilt import tilted
 from tcl_spark.shards.arrays import Array, ordered_sum, owners_of, ranges, starts_of
-from tcl_spark.shards.degrees import Histogram
+from tcl_spark.shards.degrees import Histogram, poles
 
 _BALANCING_STEPS = 12
+_PROFILES_AT_ONCE = 64
 _EFFORT = Effort(12, 4, (1.0, 1.25, 1.7, 2.8, 6.0, 20.0), 3)
 _TRACE = 1e-4  # of random mixing, so that a cell whose partners scaling has taken away finds others
 
 
 class Travel(NamedTuple):
-    """Who visits whom. Rows are profiles, and columns are bins unless it says otherwise."""
+    """Who visits whom. Tables are by profile and column, unless it says otherwise."""
 
     away_share: Array  # of a cell's stubs
     mean_degree: Array
@@ -29,9 +30,9 @@ class Travel(NamedTuple):
     communities: Array
     hosts: Array  # the profiles that take guests
     links: Array  # a column for each of `hosts`
-    appeal: Array  # a row for each of `hosts`, which turns `links` into the weights for one bin
-    visitor_away_share: Array  # per bin
-    visit_size: Array  # per bin
+    appeal: Array  # a row for each of `hosts`, which turns `links` into the weights for one column
+    visitor_away_share: Array  # per column
+    visit_size: Array  # per column
     orderly_share: float  # of the visits: those whose host follows from the seat at home, as their neighbours' does
 
 
@@ -41,7 +42,7 @@ class Blueprint:
     travel: Travel
     is_island: Array  # per profile
     templates: Recipe  # with a ring for each profile
-    cell_of: Array  # [profile, is guest, bin]: the cell's place on its ring, or -1
+    cell_of: Array  # [profile, is guest, column]: the cell's place on its ring, or -1
     swapped_share: float  # of all edges, which join communities that the links might leave apart
 
     def first_cells(self, profiles: Array) -> Array:
@@ -63,6 +64,7 @@ class Blueprint:
             source,
             rings=owners_of(np.diff(starts)),
             is_guest=source.is_guest.take(cells),
+            poles=source.poles.take(cells),
             cohesion=source.cohesion.take(cells),
             team_share=source.team_share.take(cells),
             drifter_share=source.drifter_share.take(cells),
@@ -82,7 +84,7 @@ def _travel(tables: Tables, model: CommunityModel, placement: Placement) -> Trav
     links = tables.visits[:, hosts] + _TRACE * tables.away.sum(axis=1)[:, None] * ordered_sum(guests, 1) / max(
         int(tables.hosted.sum()), 1
     )
-    # Scale the links, bin by bin, until each host gets its guests from those that have stubs to send.
+    # Scale the links, column by column, until each host gets its guests from those that have stubs to send.
     appeal, senders = guests / np.maximum(ordered_sum(links, 0), 1e-30)[:, None], np.flatnonzero(away.any(axis=1))
     due = links[senders] * (ordered_sum(away[senders], 1) / np.maximum(ordered_sum(links[senders], 1), 1e-30))[:, None]
     for _ in range(_BALANCING_STEPS):
@@ -95,7 +97,7 @@ def _travel(tables: Tables, model: CommunityModel, placement: Placement) -> Trav
     stubs, nodes = tables.home + tables.away, np.maximum(tables.nodes, 1)
     inner = (tables.home - tables.hosted.sum(axis=2)) / nodes
     bound = inner * np.minimum(2 * inner / np.maximum(tables.nodes.sum(axis=1) / tables.communities - 1, 1)[:, None], 1)
-    per_bin = np.array(model.away_share, float), np.array(model.visit_size, float)
+    per_column = np.array(model.away_share, float), np.array(model.visit_size, float)
     return Travel(
         tables.away / np.maximum(stubs, 1),
         stubs / nodes,
@@ -105,7 +107,7 @@ def _travel(tables: Tables, model: CommunityModel, placement: Placement) -> Trav
         hosts,
         links,
         appeal,
-        *per_bin,
+        *per_column,
         model.orderly_share,
     )
 
@@ -118,50 +120,61 @@ def _resizing(model: CommunityModel, scale: float) -> float:
 
 
 def _inner_density(tables: Tables, profile: Array, own: Array, seen: Array) -> Array:
-    bins = tables.nodes.shape[1]
-    one, other = own % bins, seen % bins
+    width = tables.nodes.shape[1]
+    one, other = own % width, seen % width
     partners = tables.nodes[profile, other] / tables.communities.take(profile) - (own == seen)
     ends = tables.inner[profile, one, other] + tables.inner[profile, other, one]
-    return np.where(np.maximum(own, seen) < bins, ends / np.maximum(tables.nodes[profile, one] * partners, 1), -1)
+    return np.where(np.maximum(own, seen) < width, ends / np.maximum(tables.nodes[profile, one] * partners, 1), -1)
+
+
+def _pairs(tables: Tables, factors: Array, is_present: Array, first: int) -> tuple[Array, ...]:
+    """For a block of profiles, the pairs of cells that may be linked: (profile, one, the other, its weight)."""
+    block, width = slice(first, first + _PROFILES_AT_ONCE), tables.nodes.shape[1]
+    inner, hosted, is_present = tables.inner[block], tables.hosted[block], is_present[block]
+    inner = inner + inner.transpose(0, 2, 1)
+    mixing = np.block([[inner, hosted], [hosted.transpose(0, 2, 1), np.zeros_like(inner)]]).astype(float)
+    stubs, is_guest = np.concatenate([tables.home[block], hosted.sum(axis=1)], axis=1), np.arange(2 * width) >= width
+    by_chance = stubs[:, :, None] * (stubs / np.maximum(stubs.sum(axis=1, keepdims=True), 1))[:, None]
+    mixing += _TRACE * by_chance * ~(is_guest[:, None] & is_guest) * ~tables.is_island[block, None, None]
+    mixing *= np.tile(factors, (2, 2)) * is_present[:, :, None] * is_present[:, None]
+    profile, own, seen = np.nonzero(mixing)
+    return profile + first, own, seen, mixing[profile, own, seen]
 
 
 def _templates(tables: Tables, model: CommunityModel, histogram: Histogram, scale: float) -> tuple[Recipe, Array]:
-    bins = tables.nodes.shape[1]
-    inner, hosted = (tables.inner + tables.inner.transpose(0, 2, 1)), tables.hosted
-    mixing = np.block([[inner, hosted], [hosted.transpose(0, 2, 1), np.zeros_like(inner)]]).astype(float)
-    stubs, is_guest = np.concatenate([tables.home, hosted.sum(axis=1)], axis=1), np.arange(2 * bins) >= bins
+    width, roles, hosted, pole = model.columns, model.roles, tables.hosted, poles(model.roles)
+    factors = np.kron(tilted(histogram, len(model.clustering), model.tilt), pole[:, None] * pole < 1)
     is_present = np.concatenate([tables.nodes, hosted.sum(axis=1)], axis=1) > 0
-    by_chance = stubs[:, :, None] * (stubs / np.maximum(stubs.sum(axis=1, keepdims=True), 1))[:, None]
-    mixing += _TRACE * by_chance * ~(is_guest[:, None] & is_guest) * ~tables.is_island[:, None, None]
-    mixing *= np.tile(tilted(histogram, bins, model.tilt), (2, 2)) * is_present[:, :, None] * is_present[:, None]
+    blocks = [_pairs(tables, factors, is_present, first) for first in range(0, len(hosted), _PROFILES_AT_ONCE)]
+    profile, own, seen, mixing = map(np.concatenate, zip(*blocks, strict=True))
 
     rings, columns = np.nonzero(is_present)
-    numbers, of_bin = np.cumsum(is_present).reshape(is_present.shape) - 1, columns % bins
+    numbers, of_bin = np.cumsum(is_present).reshape(is_present.shape) - 1, columns % width // roles
     cohesion = np.minimum(tables.cohesion * _resizing(model, scale), np.maximum(tables.cohesion, 1))
     # Guests are as cohesive as the nodes that they link to.
     met = ordered_sum(hosted * cohesion[:, :, None], 1) / np.maximum(hosted.sum(axis=1), 1)
-    is_own = columns < bins
-    teams = np.minimum(np.array(model.team_share) * np.minimum(cohesion, 1) + np.maximum(cohesion - 1, 0), 1)
-    shares = (teams[rings, of_bin] * is_own, np.array(model.drifter_share, float).take(of_bin) * is_own)
-    profile, own, seen = np.nonzero(mixing)
+    is_own = columns < width
+    teams = np.minimum(np.repeat(model.team_share, roles) * np.minimum(cohesion, 1) + np.maximum(cohesion - 1, 0), 1)
+    shares = (teams[rings, columns % width] * is_own, np.array(model.drifter_share, float).take(of_bin) * is_own)
     recipe = Recipe(
         rings,
         ~is_own,
+        pole.take(columns % roles),
         np.concatenate([cohesion, met], axis=1)[rings, columns],
         *shares,
         numbers[profile, own],
         numbers[profile, seen],
-        mixing[profile, own, seen],
+        mixing,
         model.surfer_share,
         locality=0,
         effort=_EFFORT,
         density=_inner_density(tables, profile, own, seen),
     )
-    return recipe, np.where(is_present, np.cumsum(is_present, axis=1) - 1, -1).reshape(-1, 2, bins)
+    return recipe, np.where(is_present, np.cumsum(is_present, axis=1) - 1, -1).reshape(-1, 2, width)
 
 
 def make_blueprint(model: CommunityModel, histogram: Histogram, scale: float) -> Blueprint:
-    tables = tables_of(model.profiles, len(model.clustering))
+    tables = tables_of(model)
     placement = place(tables, histogram, scale)
     swapped_share = LEAST_SHARE_BETWEEN_RINGS if placement.copies[0] > tables.communities[0] else 0
     return Blueprint(

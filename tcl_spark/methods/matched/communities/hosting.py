@@ -10,9 +10,9 @@ from tcl_spark.methods.matched.rings.building import build_ring
 from tcl_spark.methods.matched.rings.joining import join_strays
 from tcl_spark.methods.matched.rings.ring import Ring
 from tcl_spark.methods.matched.rings.teams import seat_in_teams
-from tcl_spark.shards.arrays import Array, Arrays, ints, owners_of, run_heads
-from tcl_spark.shards.codec import stable_order
-from tcl_spark.shards.degrees import CELL
+from tcl_spark.shards.arrays import Array, Arrays, ints, run_heads
+from tcl_spark.shards.codec import Pair, stable_order
+from tcl_spark.shards.degrees import CELL, Histogram, bin_of
 from tcl_spark.shards.draws import Stream, keyed
 from tcl_spark.shards.exchange import Inbox, Step
 
@@ -23,8 +23,8 @@ def _ring_of(blueprint: Blueprint, first: int, end: int, budgets: Array, inbox: 
     """The communities' own nodes and their guests, and the number of each in the whole graph."""
     members, profiles = blueprint.placement.members(first, end), blueprint.placement.profile_of(np.arange(first, end))
     rings = np.append(members.communities, CELL.high(inbox["cells"])) - first
-    nodes, bins = np.append(members.nodes, inbox["guests"]), np.append(members.bins, CELL.low(inbox["cells"]))
-    places = blueprint.cell_of[profiles.take(rings), ints(np.arange(len(nodes)) >= len(budgets)), bins]
+    nodes, columns = np.append(members.nodes, inbox["guests"]), np.append(members.columns, CELL.low(inbox["cells"]))
+    places = blueprint.cell_of[profiles.take(rings), ints(np.arange(len(nodes)) >= len(budgets)), columns]
     firsts = blueprint.first_cells(profiles)
     cells = firsts.take(rings) + places
     recipe = blueprint.recipe(profiles, np.bincount(cells, minlength=firsts[-1]) > 0)
@@ -46,6 +46,13 @@ def _lots(layout: Layout, blueprint: Blueprint, ring: Ring, nodes: Array, stream
     return LOT.pack(groups, seat_lots(layout.seed, nodes))
 
 
+def _by_degree(histogram: Histogram, nodes: Array) -> Array:
+    """Numbers that order the nodes by degree, as their own do within a role."""
+    return (
+        nodes if histogram.roles == 1 else Pair.below(histogram.nodes).pack(bin_of(histogram.degree_of(nodes)), nodes)
+    )
+
+
 def build_communities(layout: Layout, blueprint: Blueprint, shard: int, state: Arrays, inbox: Inbox) -> Step:
     stream, (first, end) = (
         Stream(layout.seed, "communities", shard),
@@ -56,14 +63,13 @@ def build_communities(layout: Layout, blueprint: Blueprint, shard: int, state: A
     ring, nodes = _ring_of(blueprint, first, end, state["budgets"], inbox)
     is_island = blueprint.is_island.take(blueprint.placement.profile_of(np.arange(first, end)))
     built = build_ring(ring, *seat_in_teams(ring, _lots(layout, blueprint, ring, nodes, stream), stream), stream)
-    one, other, is_spare = join_strays(ring, built, nodes, is_island, stream)
+    one, other, is_spare = join_strays(ring, built, _by_degree(layout.histogram, nodes), is_island, stream)
 
     on_island = is_island.take(ring.rings)
     is_spare = is_spare & ~on_island.take(one)
     is_leaving = is_spare & (stream.unit(len(one)) * np.count_nonzero(is_spare) < blueprint.swapped_share * len(one))
     # The islands' loose stubs pair up with each other, so that the largest component keeps its size.
-    stranded, loose = owners_of(built.left * on_island), owners_of(built.left * ~on_island)
-    half = len(stranded) // 2
-    one, other = np.append(one, stranded[:half]), np.append(other, stranded[half : 2 * half])
-    is_leaving, loose = np.append(is_leaving, np.zeros(half, bool)), np.append(loose, stranded[2 * half :])
-    return deal(layout, nodes.take(one), nodes.take(other), is_leaving, nodes.take(loose), stream)
+    *stranded, odd = layout.paired(np.repeat(nodes, built.left * on_island))
+    ends = np.append(nodes.take(one), stranded[0]), np.append(nodes.take(other), stranded[1])
+    is_leaving = np.append(is_leaving, np.zeros(len(stranded[0]), bool))
+    return deal(layout, *ends, is_leaving, np.append(np.repeat(nodes, built.left * ~on_island), odd), stream)

@@ -21,12 +21,12 @@ _PIECES_PER_CELL = 16
 
 
 class Members(NamedTuple):
-    """The nodes of some communities, in order of community and then of degree bin."""
+    """The nodes of some communities, in order of community and then of column."""
 
     nodes: Array
     communities: Array
     profiles: Array
-    bins: Array  # of the cell, which a node's degree may lie outside if scaling has made new degrees
+    columns: Array  # of the cell, whose bin a node's degree may lie outside if scaling has made new degrees
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,7 +35,7 @@ class Placement:
     loads: Array  # per profile: the work of building one copy
     # Per piece, in order of slot.
     profiles: Array
-    bins: Array
+    columns: Array
     sizes: Array
     first_nodes: Array
 
@@ -55,12 +55,18 @@ class Placement:
     def profile_of(self, communities: Array) -> Array:
         return np.searchsorted(self.first_copies, communities, side="right") - 1
 
-    def community_of(self, nodes: Array) -> Array:
+    def slot_of(self, nodes: Array) -> tuple[Array, Array]:
+        """Each node's piece, and its slot among those of all profiles."""
         order = np.argsort(self.first_nodes)
         piece = order.take(np.searchsorted(self.first_nodes.take(order), nodes, side="right") - 1)
+        return piece, nodes + (starts_of(self.sizes)[:-1] - self.first_nodes).take(piece)
+
+    def community_of(self, nodes: Array) -> Array:
+        piece, slot = self.slot_of(nodes)
         profile = self.profiles.take(piece)
-        slot = nodes + (starts_of(self.sizes)[:-1] - self.first_nodes).take(piece) - starts_of(self.slots).take(profile)
-        return self.first_copies.take(profile) + slot % self.copies.take(profile)
+        return self.first_copies.take(profile) + (slot - starts_of(self.slots).take(profile)) % self.copies.take(
+            profile
+        )
 
     def shares(self, shards: int) -> Array:
         """Shard s builds the communities from `shares[s]` up to `shares[s + 1]`."""
@@ -82,22 +88,25 @@ class Placement:
         starts = starts_of(self.sizes)
         piece = np.searchsorted(starts, slots, side="right") - 1
         nodes = slots + (self.first_nodes - starts[:-1]).take(piece)
-        return Members(nodes, np.repeat(communities, sizes), self.profiles.take(piece), self.bins.take(piece))
+        return Members(nodes, np.repeat(communities, sizes), self.profiles.take(piece), self.columns.take(piece))
 
 
-def _copies(tables: Tables, scale: float) -> tuple[Array, Array]:
+def _copies(tables: Tables, roles: int, scale: float) -> tuple[Array, Array]:
     """Per profile: its number of copies, and the size of each against the source's."""
     due, stubs = tables.communities * scale, (tables.home + tables.away).sum(axis=1)
     kept = np.minimum(np.maximum(due, _FEWEST_COMMUNITIES * stubs / max(int(stubs.sum()), 1)), 1)
     expected = np.where(due < 1, kept, np.floor(due + 0.5))
     expected = np.maximum(expected, np.floor(tables.home.sum(axis=1) * scale / _MAX_STUBS))
     expected = np.where(tables.nodes.sum(axis=1) < _RIGID_NODES * tables.communities, due, expected)
-    expected[0] = max(expected[0], 1)
+    needed = tables.nodes.reshape(len(due), -1, roles).any(axis=1).argmax(axis=0)  # so that every role has a place
+    expected[needed] = np.maximum(expected[needed], 1)
     return np.diff(ints(np.cumsum(expected) + 0.5), prepend=0), due / expected
 
 
-def _cell_sizes(wanted: Array, is_rigid: Array, histogram: Histogram) -> Array:
-    """Share each bin's nodes among its cells. A bin that has no cell joins the nearest below it, or else above."""
+def _cell_sizes(wanted: Array, is_rigid: Array, histogram: Histogram, rounds: bool) -> Array:
+    """Share one role's nodes among its cells. A bin that has no cell joins the nearest below it, or else above."""
+    if not histogram.nodes:
+        return np.zeros(wanted.shape, np.int64)
     elastic = wanted * ~is_rigid[:, None]
     takers = np.flatnonzero((elastic if elastic.any() else wanted).any(axis=0))
     bins = bin_of(histogram.degrees)
@@ -108,30 +117,34 @@ def _cell_sizes(wanted: Array, is_rigid: Array, histogram: Histogram) -> Array:
     nearest = takers.take(np.searchsorted(takers, np.arange(len(present)), side="right") - 1, mode="clip")
     for column, count in zip(takers.tolist(), sum_by(nearest, present, len(present)).take(takers), strict=True):
         weights = (elastic if elastic.any() else wanted)[:, column]
-        sizes[:, column] += apportion(count, ints(np.ceil(weights / weights.max() * 2**40)))
+        sizes[:, column] += apportion(count, ints(np.ceil(weights / weights.max() * 2**40)), rounds)
     return sizes
 
 
 def place(tables: Tables, histogram: Histogram, scale: float) -> Placement:
-    copies, stretch = _copies(tables, scale)
+    roles = histogram.roles
+    copies, stretch = _copies(tables, roles, scale)
     each = tables.nodes / tables.communities[:, None] * stretch[:, None]
     is_rigid = tables.is_island & (tables.nodes.sum(axis=1) < _RIGID_NODES * tables.communities)
-    sizes = _cell_sizes(each * copies[:, None], is_rigid, histogram)
+    sizes = np.zeros(each.shape, np.int64)
+    for role, part in enumerate(histogram.by_role):
+        sizes[:, role::roles] = _cell_sizes(each[:, role::roles] * copies[:, None], is_rigid, part, tables.is_exact)
     mean = (tables.home + tables.away) / np.maximum(tables.nodes, 1)
     load = tables.home + tables.hosted.sum(axis=1)
     loads = ints(load.sum(axis=1) / tables.communities * stretch) + 1
 
     # A cell's pieces aim at degrees that are spread round its mean. The nodes go to the pieces in order of those aims.
-    profiles, bins = np.nonzero(sizes)
-    counts = np.minimum(sizes[profiles, bins], _PIECES_PER_CELL)
+    profiles, columns = np.nonzero(sizes)
+    counts = np.minimum(sizes[profiles, columns], _PIECES_PER_CELL)
     at, rank, counts = (
-        (np.repeat(profiles, counts), np.repeat(bins, counts)),
+        (np.repeat(profiles, counts), np.repeat(columns, counts)),
         ranks_in(counts),
         np.repeat(counts, counts),
     )
-    room = np.minimum(mean[at] - BIN_FLOORS[at[1]], BIN_FLOORS[at[1] + 1] - 1 - mean[at]) + 0.5
+    bins = at[1] // roles
+    room = np.minimum(mean[at] - BIN_FLOORS[bins], BIN_FLOORS[bins + 1] - 1 - mean[at]) + 0.5
     aims = mean[at] + np.maximum(room, 0) * (1 - 1 / np.maximum(each[at], 1)) * ((2 * rank + 1) / counts - 1)
-    pieces, order = (sizes[at] + rank) // counts, np.argsort(aims, kind="stable")
+    pieces, order = (sizes[at] + rank) // counts, np.lexsort((aims, at[1] % roles))
     first_nodes = np.empty_like(pieces)
     first_nodes[order] = starts_of(pieces.take(order))[:-1]
     return Placement(copies, loads, *at, pieces, first_nodes)

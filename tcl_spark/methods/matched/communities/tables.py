@@ -1,11 +1,11 @@
-"""A model's profiles as arrays, with a row for each profile and a column for each degree bin."""
+"""A model's profiles as arrays, with a row for each profile and a column for each degree bin and role."""
 
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
-from tcl_spark.methods.matched.part import Cell, Profile
+from tcl_spark.methods.matched.part import Cell, CommunityModel, LabelledModel, Profile
 from tcl_spark.shards.arrays import Array, ints
 
 
@@ -15,9 +15,11 @@ class Tables:
     nodes: Array
     away: Array
     cohesion: Array
-    inner: Array  # [profile, lower bin, higher bin]
-    hosted: Array  # [profile, own bin, guest's bin]
+    inner: Array  # [profile, lower column, higher column]
+    hosted: Array  # [profile, own column, guest's column]
     visits: Array  # [guest's profile, host's profile]
+    # Whether cells get exactly their nodes at the source's size. In format 2 some are one off, and must stay so.
+    is_exact: bool = False
 
     @cached_property
     def home(self) -> Array:
@@ -31,18 +33,22 @@ class Tables:
         return is_closed & ((np.arange(len(is_closed)) > 0) | (self.communities > 1))
 
 
-def tables_of(profiles: list[Profile], bins: int) -> Tables:
-    size = len(profiles)
-    nodes, away, visits = (np.zeros((size, columns), np.int64) for columns in (bins, bins, size))
-    cohesion, (inner, hosted) = np.zeros((size, bins)), np.zeros((2, size, bins, bins), np.int64)
+def tables_of(model: CommunityModel) -> Tables:
+    profiles, size, width = model.profiles, len(model.profiles), model.columns
+    nodes, away, visits = (np.zeros((size, columns), np.int64) for columns in (width, width, size))
+    cohesion, (inner, hosted) = np.zeros((size, width)), np.zeros((2, size, width, width), np.int64)
     for row, profile in enumerate(profiles):
         visits[row, profile.hosts] = profile.visits
         for cell in profile.cells:
-            at = row, cell.bin
+            at = row, cell.column
             nodes[at], away[at], cohesion[at] = cell.nodes, cell.away, cell.cohesion
-            inner[at][cell.bin :][: len(cell.inner)] = cell.inner
-            hosted[at][cell.bin :][: len(cell.hosted)] = cell.hosted
-    return Tables(ints([profile.communities for profile in profiles]), nodes, away, cohesion, inner, hosted, visits)
+            inner[at][cell.column :][: len(cell.inner)] = cell.inner
+            hosted[at][cell.column :][: len(cell.hosted)] = cell.hosted
+    communities, is_exact = (
+        ints([profile.communities for profile in profiles]),
+        model.roles > 1 or isinstance(model, LabelledModel),
+    )
+    return Tables(communities, nodes, away, cohesion, inner, hosted, visits, is_exact)
 
 
 def profiles_of(tables: Tables) -> list[Profile]:

@@ -27,9 +27,12 @@ def seat_lots(seed: int, nodes: Array) -> Array:
 
 def _away_stubs(travel: Travel, members: Members, degrees: Array, stream: Stream) -> Array:
     """Some nodes of each cell share its away stubs, and each keeps a stub at home."""
-    at, cells = (members.profiles, members.bins), np.cumsum(run_heads(CELL.pack(members.communities, members.bins))) - 1
+    at, cells = (
+        (members.profiles, members.columns),
+        np.cumsum(run_heads(CELL.pack(members.communities, members.columns))) - 1,
+    )
     shares, count = travel.away_share[at], len(degrees)
-    is_visitor = stream.unit(count) * travel.visitor_away_share.take(members.bins) < shares
+    is_visitor = stream.unit(count) * travel.visitor_away_share.take(members.columns) < shares
     most = np.maximum(degrees - np.maximum(travel.bound_stubs[at], 1), 0)
     stubs, due = most * (0.5 + stream.unit(count)) * np.where(is_visitor, 1, 1e-3), np.bincount(cells, shares * degrees)
     for _ in range(_SHARING_STEPS):
@@ -41,12 +44,12 @@ def _hosts(
     travel: Travel, members: Members, nodes: Array, sizes: Array, seed: int, stream: Stream
 ) -> tuple[Array, Array, Array]:
     """Lay each cell's visits end to end, and share that line among the hosts. Returns (node, stubs, host's profile)."""
-    cells = CELL.pack(members.profiles, members.bins).take(nodes)
+    cells = CELL.pack(members.profiles, members.columns).take(nodes)
     is_orderly = stream.unit(len(nodes)) < travel.orderly_share
     order = stable_order(
         np.where(is_orderly, seat_lots(seed, members.nodes.take(nodes)), stream.below(1 << LOT.low_bits, len(nodes)))
     )
-    order = order.take(stable_order(CELL.pack(members.communities, members.bins).take(nodes.take(order))))
+    order = order.take(stable_order(CELL.pack(members.communities, members.columns).take(nodes.take(order))))
     order = order.take(stable_order(cells.take(order)))
     counts = np.maximum(sizes.take(order) // _PIECE_STUBS, 1)
     rows = np.repeat(order, counts)
@@ -96,7 +99,7 @@ def announce_visits(layout: Layout, blueprint: Blueprint, shard: int, _: Arrays,
         blueprint.placement.shares(layout.shards),
     )
     members = blueprint.placement.members(*shares[shard : shard + 2])
-    degrees, at = layout.histogram.degree_of(members.nodes), (members.profiles, members.bins)
+    degrees, at = layout.histogram.degree_of(members.nodes), (members.profiles, members.columns)
     if not len(travel.hosts) or not len(degrees):
         return Step({"budgets": degrees})
     usual = np.minimum(degrees, ints(_OUTGROWN * travel.mean_degree[at]) + 1)
@@ -106,7 +109,7 @@ def announce_visits(layout: Layout, blueprint: Blueprint, shard: int, _: Arrays,
     room = np.bincount(rings).take(rings) + ints(_OUTGROWN * travel.guests_per_node[at])
     excess = (degrees - away - np.minimum(usual - away, room)) * ~blueprint.is_island.take(members.profiles)
 
-    stubs, typical = np.append(away, excess), np.tile(np.maximum(travel.visit_size, 1).take(members.bins), 2)
+    stubs, typical = np.append(away, excess), np.tile(np.maximum(travel.visit_size, 1).take(members.columns), 2)
     counts = np.minimum(np.maximum(rounded(stubs / typical, stream), 1), stubs)
     rows = owners_of(counts)
     sizes = (stubs.take(rows) + ranks_in(counts)) // counts.take(rows)
@@ -114,12 +117,12 @@ def announce_visits(layout: Layout, blueprint: Blueprint, shard: int, _: Arrays,
         travel, Members(*(np.tile(column, 2) for column in members)), rows, sizes, layout.seed, stream
     )
     visitors = rows % len(degrees)
-    homes, bins = members.communities.take(visitors), members.bins.take(visitors)
-    roams = (rows >= len(degrees)) | (stream.unit(len(rows)) * travel.visit_size.take(bins) < _ROAMING_STUBS)
+    homes, own = members.communities.take(visitors), members.columns.take(visitors)
+    roams = (rows >= len(degrees)) | (stream.unit(len(rows)) * travel.visit_size.take(own) < _ROAMING_STUBS)
     targets = _copy_of(layout, blueprint, homes, hosts, roams, stream)
 
-    made = np.flatnonzero((targets != homes) & (blueprint.cell_of[hosts, 1, bins] >= 0))
+    made = np.flatnonzero((targets != homes) & (blueprint.cell_of[hosts, 1, own] >= 0))
     visitors, targets, sizes = visitors.take(made), targets.take(made), sizes.take(made)
-    columns = {"guests": members.nodes.take(visitors), "cells": CELL.pack(targets, bins.take(made)), "stubs": sizes}
+    columns = {"guests": members.nodes.take(visitors), "cells": CELL.pack(targets, own.take(made)), "stubs": sizes}
     mail = post(np.searchsorted(shares, targets, side="right") - 1, layout.shards, **columns)
     return Step({"budgets": degrees - sum_by(visitors, sizes, len(degrees))}, mail)

@@ -26,7 +26,11 @@ _SHRINKING_RUNS = 8
 _PROBE = 0.6  # the factor on cohesion by which its effect is measured
 
 
-def _gain(run: int, runs: int) -> float:
+def run_count(edges: int) -> int:
+    return max(_RUNS[0], min(_EDGES_IN_ALL_RUNS // edges, _RUNS[1])) if edges <= DRIVER_EDGES else _RUNS_ON_THE_ENGINE
+
+
+def gain_at(run: int, runs: int) -> float:
     """The steps shrink, so that the last ones average the noise of single runs away."""
     runs = max(runs, _RUNS[0])
     return min(0.8, runs / 4 / (run + 1)) * (1 if run < runs * 0.75 else 0.5)
@@ -48,7 +52,7 @@ def _chance_surplus(graph: ShardedGraph, model: CommunityModel, cells: tuple[int
 def _when_shrunk(graph: ShardedGraph, model: CommunityModel, wanted: float) -> float:
     for run in range(_SHRINKING_RUNS):
         got = _clustering(graph, model, graph.edges // 10, run).mean
-        factor = model.when_shrunk * ((wanted + 1e-4) / (got + 1e-4)) ** (3 * _gain(run, _SHRINKING_RUNS))
+        factor = model.when_shrunk * ((wanted + 1e-4) / (got + 1e-4)) ** (3 * gain_at(run, _SHRINKING_RUNS))
         model = replace(model, when_shrunk=round(max(0.01, min(factor, 2.5)), 3))
     return model.when_shrunk
 
@@ -71,15 +75,14 @@ def _when_copied(graph: ShardedGraph, knobs: Knobs, wanted: float) -> float:
 
 def calibrate(graph: ShardedGraph, model: CommunityModel, clustering: Clustering) -> CommunityModel:
     edges, cells = min(graph.edges, source.TRIAL_EDGES), clustering.by_cell[0].shape
-    is_full_size, runs = edges == graph.edges, max(_RUNS[0], min(_EDGES_IN_ALL_RUNS // edges, _RUNS[1]))
-    runs = runs if edges <= DRIVER_EDGES else _RUNS_ON_THE_ENGINE
+    is_full_size, runs = edges == graph.edges, run_count(edges)
     goal = Goal(
         graph.histogram, clustering, np.zeros(cells[1]) if is_full_size else _chance_surplus(graph, model, cells, edges)
     )
     knobs = goal.first_guess(model)
     for run in range(runs):
         with progress.part(1 / (runs - run + 1), steps=4), run_trial(graph, knobs.fitted(), edges, run) as trial:
-            knobs = goal.nudged(knobs, trial, _gain(run, runs), is_full_size)
+            knobs = goal.nudged(knobs, trial, gain_at(run, runs), is_full_size)
         if (run + 1) % 4 == 0 or edges > DRIVER_EDGES:
             log.info("calibration run %d of %d", run + 1, runs)
     model, mean = knobs.fitted(), round(clustering.mean, 6)

@@ -9,70 +9,78 @@ from tcl_spark.measure.communities.finding import Communities
 from tcl_spark.measure.communities.voting import NO_LABEL, VOTE, counted_votes, tell_neighbours
 from tcl_spark.methods.matched.communities.tables import Tables
 from tcl_spark.shards.arrays import Array, Arrays, ints, run_heads, sum_by
-from tcl_spark.shards.degrees import CELL, bin_of
-from tcl_spark.shards.engines.base import Engine
+from tcl_spark.shards.degrees import CELL
 from tcl_spark.shards.exchange import Inbox, Kernel, Step
+from tcl_spark.shards.graph import ShardedGraph, columns_in
 from tcl_spark.shards.sums import post_sums, read_sums, report_sums
 
 
 @dataclass(frozen=True, eq=False)
 class Census:
     tables: Tables
-    # Per bin, over the nodes that have away edges.
+    # Per column, over the nodes that have away edges.
     away_share: Array
     visit_size: Array
 
 
-def _introduce(shards: int, _: int, state: Arrays, __: Inbox) -> Step:
+def _introduce(shards: int, roles: int, _: int, state: Arrays, __: Inbox) -> Step:
     tellers = np.flatnonzero(state["labels"] != NO_LABEL)
-    cells = CELL.pack(state["labels"].take(tellers), bin_of(state["degrees"].take(tellers)))
-    return Step({name: state[name] for name in ("labels", "degrees")}, tell_neighbours(shards, state, tellers, cells))
+    columns = columns_in(state, roles)
+    cells = CELL.pack(state["labels"].take(tellers), columns.take(tellers))
+    return Step(
+        {"labels": state["labels"], "degrees": state["degrees"], "columns": columns},
+        tell_neighbours(shards, state, tellers, cells),
+    )
 
 
-def _count(shards: int, classes: Array, bins: int, _: int, state: Arrays, inbox: Inbox) -> Step:
-    """The lower end hosts an edge between communities. Within a bin, the two labels decide which end that is."""
+def _count(shards: int, classes: Array, width: int, _: int, state: Arrays, inbox: Inbox) -> Step:
+    """The lower end hosts an edge between communities. Within a column, the two labels decide which end that is."""
     votes, degrees = inbox["votes"], state["degrees"]
     nodes, heard, counts = counted_votes(votes.compress(state["labels"].take(VOTE.high(votes)) != NO_LABEL))
-    mine, my_bin, theirs, their_bin = (
+    mine, my_column, theirs, their_column = (
         ints(state["labels"]).take(nodes),
-        bin_of(degrees).take(nodes),
+        state["columns"].take(nodes),
         CELL.high(heard),
         CELL.low(heard),
     )
     is_outer = mine != theirs
     is_away = is_outer & np.where(
-        my_bin == their_bin, (mine < theirs) == ((mine + theirs) % 2 == 0), my_bin > their_bin
+        my_column == their_column, (mine < theirs) == ((mine + theirs) % 2 == 0), my_column > their_column
     )
     kinds = ints(is_outer) + is_away
-    keys = (3 * classes.take(mine) + kinds) * bins * bins + my_bin * bins + their_bin
+    keys = (3 * classes.take(mine) + kinds) * width * width + my_column * width + their_column
     mail = post_sums(shards, "ends", keys, count=counts)
 
-    nodes, mine, theirs, my_bin, counts = (column.compress(is_away) for column in (nodes, mine, theirs, my_bin, counts))
+    nodes, mine, theirs, my_column, counts = (
+        column.compress(is_away) for column in (nodes, mine, theirs, my_column, counts)
+    )
     mail |= post_sums(shards, "links", VOTE.pack(classes.take(mine), classes.take(theirs)), count=counts)
     is_new = run_heads(nodes)
-    mail |= post_sums(shards, "visitors", my_bin, visits=is_new | run_heads(theirs), stubs=degrees.take(nodes) * is_new)
+    mail |= post_sums(
+        shards, "visitors", my_column, visits=is_new | run_heads(theirs), stubs=degrees.take(nodes) * is_new
+    )
     return Step({}, mail)
 
 
-def take_census(engine: Engine, found: Communities, classes: Array, bins: int) -> Census:
+def take_census(graph: ShardedGraph, found: Communities, classes: Array, width: int) -> Census:
     """`classes` has each community's class."""
-    size = int(classes.max()) + 1
+    engine, size = graph.engine, int(classes.max()) + 1
     kernels: list[Kernel] = [
-        partial(_introduce, engine.shards),
-        partial(_count, engine.shards, classes, bins),
+        partial(_introduce, engine.shards, graph.traits.roles),
+        partial(_count, engine.shards, classes, width),
         report_sums,
     ]
     reports = engine.ask("census of communities", found.graph, kernels)
     keys, (counts,) = read_sums(reports, "ends", "count")
     inner, hosted, away = (
-        sum_by(keys, counts, size * 3 * bins * bins).reshape(size, 3, bins, bins).transpose(1, 0, 2, 3)
+        sum_by(keys, counts, size * 3 * width * width).reshape(size, 3, width, width).transpose(1, 0, 2, 3)
     )
-    inner = np.triu(inner) // (1 + np.eye(bins, dtype=np.int64))
+    inner = np.triu(inner) // (1 + np.eye(width, dtype=np.int64))
     keys, (counts,) = read_sums(reports, "links", "count")
     visits = sum_by(VOTE.high(keys) * size + VOTE.low(keys), counts, size * size).reshape(size, size)
     keys, columns = read_sums(reports, "visitors", "visits", "stubs")
-    trips, stubs = (np.maximum(sum_by(keys, column, bins), 1) for column in columns)
-    nodes = sum_by(classes.take(found.community) * bins + found.bin, found.nodes, size * bins).reshape(size, bins)
+    trips, stubs = (np.maximum(sum_by(keys, column, width), 1) for column in columns)
+    nodes = sum_by(classes.take(found.community) * width + found.column, found.nodes, size * width).reshape(size, width)
     communities, sent = sum_by(classes, found.total(found.nodes) > 0, size), away.sum(axis=(0, 2))
     tables = Tables(communities, nodes, away.sum(axis=2), np.ones(nodes.shape), inner, hosted, visits)
     return Census(tables, sent / stubs, sent / trips)

@@ -35,6 +35,18 @@ def _clipped(value: float, low: float, high: float) -> float:
     return round(max(low, min(value, high)), 5)
 
 
+def steered(model: CommunityModel, trial: Trial, gain: float) -> CommunityModel:
+    """Towards the source's assortativity and distances, by a trial of its size."""
+    if model.assortativity is not None and trial.assortativity is not None:
+        model = replace(
+            model, tilt=_clipped(model.tilt + 3 * gain * (model.assortativity - trial.assortativity), -1, 1)
+        )
+    if model.mean_distance is not None:
+        stretch = trial.mean_distance / model.mean_distance
+        model = replace(model, surfer_share=_clipped(model.surfer_share * stretch ** (6 * gain), *_SURFER_RANGE))
+    return model
+
+
 class _Pace(NamedTuple):
     """Kesten's rule: steps shrink only as the error changes sign, so a knob that answers slowly still arrives."""
 
@@ -52,13 +64,13 @@ class _Pace(NamedTuple):
 @dataclass(frozen=True, eq=False)
 class Knobs:
     model: CommunityModel
-    cohesion: Array  # per cell, with more digits than the model keeps
+    cohesion: Array  # per profile and bin, with more digits than the model keeps
     cohesion_pace: _Pace = field(default_factory=_Pace)
     order_pace: _Pace = field(default_factory=_Pace)
 
     def fitted(self) -> CommunityModel:
-        tables = tables_of(self.model.profiles, len(self.model.clustering))
-        return replace(self.model, profiles=profiles_of(replace(tables, cohesion=self.cohesion)))
+        tables = replace(tables_of(self.model), cohesion=np.repeat(self.cohesion, self.model.roles, axis=1))
+        return replace(self.model, profiles=profiles_of(tables))
 
 
 @dataclass(frozen=True, eq=False)
@@ -77,14 +89,10 @@ class Goal:
     def nudged(self, knobs: Knobs, trial: Trial, gain: float, is_full_size: bool) -> Knobs:
         triangles, pull = self._shortfalls(knobs.model, trial)
         model, shortfall = self._spread_out(knobs.model, trial, gain, pull), min(triangles - _SPARE_TRIANGLES, 0.05)
-        if is_full_size and model.assortativity is not None and trial.assortativity is not None:
-            model = replace(
-                model, tilt=_clipped(model.tilt + 3 * gain * (model.assortativity - trial.assortativity), -1, 1)
-            )
+        if is_full_size:
+            model = steered(model, trial, gain)
         if is_full_size and model.mean_distance is not None:
-            stretch = trial.mean_distance / model.mean_distance
-            model = replace(model, surfer_share=_clipped(model.surfer_share * stretch ** (6 * gain), *_SURFER_RANGE))
-            shortfall = max(shortfall, 1 - _SPARE_DISTANCE - stretch)
+            shortfall = max(shortfall, 1 - _SPARE_DISTANCE - trial.mean_distance / model.mean_distance)
         # Order closes triangles across communities and lengthens paths, but adds modularity, so it is the last resort.
         order = knobs.order_pace.after(shortfall)
         model = replace(model, orderly_share=_clipped(model.orderly_share + 5 * order.step, 0, 1))

@@ -9,7 +9,7 @@ import numpy as np
 from tcl_spark.measure.communities.finding import Communities
 from tcl_spark.methods.matched.communities.tables import Tables, profiles_of
 from tcl_spark.shards.arrays import Array, ints
-from tcl_spark.shards.codec import stable_order
+from tcl_spark.shards.codec import Pair, stable_order
 from tcl_spark.shards.degrees import CELL, bin_of
 from tcl_spark.shards.hashing import mix
 
@@ -20,6 +20,7 @@ _SMALL_ISLAND = 64  # nodes
 _SHRINKING = 0.8  # of the singles and shapes, those that the next level keeps
 _LEVELS = 40
 _MAX_LINKS = 48  # per profile, to its hosts and from its guests
+_SHAPE = Pair(7)  # (a small island's nodes in a cell, its column)
 
 
 def _ranks(values: Array) -> Array:
@@ -38,7 +39,7 @@ class Pooling:
         self._found, self.nodes, self._stubs = found, found.total(found.nodes), found.total(found.stubs)
         self.is_island = found.total(found.outer) == 0
         self._is_small_island = self.is_island & (self.nodes < _SMALL_ISLAND)
-        digests = mix(mix(CELL.pack(found.nodes, found.bin)).view(np.int64) + found.stubs) >> np.uint64(16)
+        digests = mix(mix(_SHAPE.pack(found.nodes, 0) + found.column).view(np.int64) + found.stubs) >> np.uint64(16)
         self._shapes = _numbered(found.total(ints(digests)) * self._is_small_island)
 
     def classes(self, level: int) -> Array:

@@ -1,23 +1,37 @@
 """Measure a source: the model before calibration, and the figures that calibration aims at."""
 
+from dataclasses import replace
+from typing import NamedTuple
+
 import numpy as np
 
 from tcl_spark.measure.communities.finding import find_communities
+from tcl_spark.measure.cycles import count_four_cycles
 from tcl_spark.measure.distances import measure_distances, source_count
 from tcl_spark.measure.structure import Clustering, bin_sizes, measure_clustering, measure_mixing
 from tcl_spark.methods.matched.communities.tables import Tables, profiles_of
 from tcl_spark.methods.matched.fitting.census import take_census
 from tcl_spark.methods.matched.fitting.cores import with_cores_apart
+from tcl_spark.methods.matched.fitting.hierarchy import Direction, measure_direction
+from tcl_spark.methods.matched.fitting.labels import LabelCensus, count_labels
 from tcl_spark.methods.matched.fitting.pooling import Pooling, with_unseen_islands, within_room
 from tcl_spark.methods.matched.part import CommunityModel
 from tcl_spark.runtime.progress import log
 from tcl_spark.shards.arrays import Array
-from tcl_spark.shards.degrees import Histogram
+from tcl_spark.shards.degrees import ROLES, Histogram
 from tcl_spark.shards.graph import ShardedGraph
 
 TRIAL_EDGES = 1 << 24
 _MODEL_BYTES = (64 << 10, 1 << 20)
 _EDGES_PER_BYTE = 5  # a tenth of a gzipped edge list, which seldom takes under two bytes an edge
+
+
+class Measured(NamedTuple):
+    model: CommunityModel
+    clustering: Clustering
+    four_cycles: int  # of a two-sided source
+    labels: LabelCensus | None
+    direction: Direction | None
 
 
 def _room(histogram: Histogram, bin_edges: Array) -> int:
@@ -27,19 +41,30 @@ def _room(histogram: Histogram, bin_edges: Array) -> int:
     return allowed - len(tables.replace(" ", "")) - 64 * len(bin_edges) - 2048
 
 
+def _with_every_role(tables: Tables, histogram: Histogram) -> Tables:
+    """A role may occur only on islands that a sample has missed. It then gets a cell in the first profile."""
+    nodes, roles = tables.nodes.copy(), histogram.roles
+    nodes[0, :roles] += np.array([part.nodes > 0 for part in histogram.by_role]) & ~nodes.reshape(-1, roles).any(axis=0)
+    return replace(tables, nodes=nodes)
+
+
 def _listed(values: Array, digits: int) -> list[float]:
     return [round(value, digits) for value in values.tolist()]
 
 
-def measure_source(graph: ShardedGraph) -> tuple[CommunityModel, Clustering]:
+def measure_source(graph: ShardedGraph) -> Measured:
     """Uses up the graph's shards."""
     engine, histogram, bins = graph.engine, graph.histogram, len(bin_sizes(graph.histogram))
     mixing = measure_mixing(engine, graph.shards, histogram)
+    roles, cycles = graph.traits.roles, count_four_cycles(graph, seed=0).total if graph.traits.is_two_sided else 0
+    direction = measure_direction(graph) if roles == ROLES and graph.edges <= TRIAL_EDGES else None
     found = find_communities(graph, seed=0, refine=with_cores_apart)
     pooling = Pooling(found)
-    census = take_census(engine, found, pooling.classes(0), bins)
+    census = take_census(graph, found, pooling.classes(0), bins * roles)
     tables: Tables = with_unseen_islands(census.tables, found.seed_rate, histogram.nodes - int(found.nodes.sum()))
-    tables, classes = within_room(pooling, tables, _room(histogram, mixing.bin_edges))
+    tables, classes = within_room(pooling, tables, _room(histogram, mixing.bin_edges) * roles**2)
+    tables = _with_every_role(tables, graph.by_role)
+    labels = None if graph.traits.labels is None else count_labels(replace(graph, shards=found.graph), classes, tables)
     log.info("%s communities in %d profiles", f"{tables.communities.sum():,}", len(tables.communities))
     clustering = measure_clustering(engine, found.graph, histogram, mixing.upward_wedges, seed=0, classes=classes)
     distance = None
@@ -56,4 +81,4 @@ def measure_source(graph: ShardedGraph) -> tuple[CommunityModel, Clustering]:
         drifter_share=[0.0] * bins,
         profiles=profiles_of(tables),
     )
-    return model, clustering
+    return Measured(model, clustering, cycles, labels, direction)

@@ -11,7 +11,7 @@ from tcl_spark.generation.adjacency import Layout
 from tcl_spark.generation.scaling import scale_histogram
 from tcl_spark.generation.tail import with_scaled_hubs
 from tcl_spark.measure.distances import measure_distances
-from tcl_spark.measure.structure import Clustering, measure_clustering, measure_mixing
+from tcl_spark.measure.structure import Clustering, Mixing, measure_clustering, measure_mixing
 from tcl_spark.methods.matched.communities.blueprint import make_blueprint
 from tcl_spark.methods.matched.communities.placement import Placement
 from tcl_spark.methods.matched.part import CommunityModel
@@ -36,10 +36,20 @@ def widened(table: Array, bins: int, axis: int = 0) -> Array:
 
 @dataclass(frozen=True, eq=False)
 class Trial:
+    layout: Layout
     graph: ShardedGraph
     run: int
-    clustering: Clustering
-    assortativity: float | None
+    mixing: Mixing
+    profiles: int
+
+    @cached_property
+    def clustering(self) -> Clustering:
+        graph, wedges, classes = self.graph, self.mixing.upward_wedges, np.arange(self.profiles)
+        return measure_clustering(graph.engine, graph.shards, graph.histogram, wedges, self.run, _EXACT_WEDGES, classes)
+
+    @property
+    def assortativity(self) -> float | None:
+        return self.mixing.assortativity
 
     @cached_property
     def mean_distance(self) -> float:
@@ -65,16 +75,16 @@ def _as_graph(layout: Layout, placement: Placement, shard: int, _: Arrays, inbox
 @contextmanager
 def run_trial(source: ShardedGraph, model: CommunityModel, edges: int, run: int) -> Iterator[Trial]:
     """In this process if the graph is small, and else on the source's engine."""
-    real, shards = source.histogram, 1 if edges <= DRIVER_EDGES else shard_count(edges)
+    real, shards = source.by_role, 1 if edges <= DRIVER_EDGES else shard_count(edges)
     engine = LocalEngine(1, 1) if edges <= DRIVER_EDGES else source.engine.resized(shards, edges)
     histogram = scale_histogram(with_scaled_hubs(real, edges) if edges < real.edges else real, edges)
     layout = Layout(histogram, shards, EdgeCodec.plan(histogram.nodes, shards, 1), _FIRST_SEED + run)
     blueprint = make_blueprint(model, histogram, histogram.nodes / real.nodes)
     kernels: list[Kernel] = [*community_kernels(layout, blueprint), partial(_as_graph, layout, blueprint.placement)]
     built = engine.advance("trial graph", None, kernels)
-    reached = Histogram(*summed_by_key(built.reports.column("degrees"), built.reports.column("counts")))
-    mixing, classes = measure_mixing(engine, built, reached), np.arange(len(model.profiles))
-    clustering = measure_clustering(engine, built, reached, mixing.upward_wedges, run, _EXACT_WEDGES, classes)
-    trial = Trial(ShardedGraph(engine, built, reached), run, clustering, mixing.assortativity)
+    reached = Histogram.summed(built.reports.column("degrees"), built.reports.column("counts"))
+    trial = Trial(
+        layout, ShardedGraph(engine, built, reached), run, measure_mixing(engine, built, reached), len(model.profiles)
+    )
     yield trial
     engine.discard(trial.graph.shards)

@@ -120,7 +120,7 @@ def _requests(
 def _link(ring: Ring, cliques: Cliques, teams: _Teams, team: Array, anchors: Array) -> None:
     sizes = teams.sizes.take(team)
     first, second = (anchors.take(rows) for rows in pairs_within(np.bincount(team)))
-    may_meet = ~(ring.is_guest.take(first) & ring.is_guest.take(second))
+    may_meet = ring.may_meet(first, second)
     one = np.append(cliques.nodes.take(ranges(teams.heads.take(team), sizes)), first.compress(may_meet))
     ring.accept_nearest(
         one, np.append(np.repeat(anchors, sizes), second.compress(may_meet)), np.zeros(len(one), np.int64)

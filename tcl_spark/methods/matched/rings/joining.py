@@ -38,7 +38,7 @@ def _sound_pieces(ring: Ring, pieces: Array, nodes: Array, is_island: Array) -> 
 
 
 def join_strays(ring: Ring, built: BuiltRing, nodes: Array, is_island: Array, stream: Stream) -> Joined:
-    """`nodes` has the number of each node in the whole graph, and `is_island` is per ring."""
+    """`nodes` puts them in one order for the whole graph, by degree first, and `is_island` is per ring."""
     near, far = np.flatnonzero(~built.is_long), np.flatnonzero(built.is_long)
     is_needed = np.empty(len(built.one), bool)
     pieces, is_needed[near] = spanning_forest(np.arange(len(nodes)), built.one.take(near), built.other.take(near))
@@ -63,7 +63,9 @@ def join_strays(ring: Ring, built: BuiltRing, nodes: Array, is_island: Array, st
     strays = strays.compress(is_served)
     spares = spares.take((np.repeat(starts_of(offered)[:-1], wanted) + ranks_in(wanted)).compress(is_served))
 
-    other, is_spare = built.other.copy(), built.is_long & ~is_needed
-    other[strays], other[spares] = built.other.take(spares), built.other.take(strays)
+    one, other, is_spare = built.one.copy(), built.other.copy(), built.is_long & ~is_needed
+    turned = spares.compress(ring.repels(one[strays], other[spares]) | ring.repels(one[spares], other[strays]))
+    one[turned], other[turned] = other[turned], one[turned]
+    other[strays], other[spares] = other.take(spares), other.take(strays)
     is_spare[strays] = is_spare[spares] = False
-    return Joined(built.one, other, is_spare)
+    return Joined(one, other, is_spare)

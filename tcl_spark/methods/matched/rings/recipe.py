@@ -15,11 +15,12 @@ class Effort(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Recipe:
-    """A cell is the nodes of one degree bin on one ring: its own, or its guests from other communities."""
+    """A cell is the nodes of one column on one ring: its own, or its guests from other communities."""
 
     # Per cell, in order of ring.
     rings: Array
     is_guest: Array
+    poles: Array
     cohesion: Array  # the density of a node's window on the ring
     team_share: Array  # of its nodes, those whose neighbours are to form a clique
     drifter_share: Array  # of its nodes, those that link anywhere on the ring

@@ -39,8 +39,7 @@ class _Changes:
 
     def _is_new(self, one: Array, other: Array) -> Array:
         keys = self._ring.key(one, other)
-        # Two guests may be linked on another ring already.
-        may_meet = (one != other) & ~(self._ring.is_guest.take(one) & self._ring.is_guest.take(other))
+        may_meet = (one != other) & self._ring.may_meet(one, other)
         return may_meet & ~contains(self._ring.edges, keys) & ~contains(self._added, keys)
 
 

@@ -1,0 +1,44 @@
+"""Which share of a generated node's edges should be mutual, leave it and arrive: those of a source node of its rank."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from tcl_spark.shards.arrays import GOLDEN_SHARE, Array, ints, starts_of
+from tcl_spark.shards.degrees import ROLES, Histogram
+from tcl_spark.shards.draws import keyed
+
+
+def role_of_kinds(kinds: Array) -> Array:
+    _, mutual, leaving, arriving = kinds.T
+    return 1 + ints(mutual + arriving > 0) - (mutual + leaving > 0)
+
+
+@dataclass(frozen=True, eq=False)
+class Kinds:
+    """A model's `arc_degrees`, in order of role and then of degree."""
+
+    first_nodes: Array
+    first_of_roles: Array
+    shares: Array  # [way, kind]
+    hierarchy: float  # from 0 to 1: how strictly the arcs run from high nodes to low ones
+
+    @staticmethod
+    def of(rows: list[list[int]], hierarchy: float = 0.0) -> "Kinds":
+        kinds = ints(rows)
+        stubs, roles = kinds[:, 1:].sum(axis=1), role_of_kinds(kinds)
+        order = np.lexsort((stubs / kinds[:, 0], roles))
+        first_nodes = starts_of(kinds[order, 0])
+        first_of_roles = first_nodes.take(np.searchsorted(roles.take(order), np.arange(ROLES + 1)))
+        return Kinds(first_nodes, first_of_roles, (kinds[order, 1:] / stubs[order, None]).T.copy(), hierarchy)
+
+    def shares_of(self, histogram: Histogram, nodes: Array, seed: int) -> Array:
+        """[way, node]. Among the nodes of one degree the kinds take turns, so that every community gets all."""
+        classes, roles = np.searchsorted(histogram.first_nodes, nodes, side="right") - 1, histogram.role_of(nodes)
+        firsts = histogram.first_nodes.take(classes)
+        turns = ((nodes - firsts) * GOLDEN_SHARE + (keyed(seed, "kinds", classes) >> 10) * 2.0**-53) % 1
+        ranks = firsts - histogram.first_of_roles.take(roles) + turns * histogram.counts.take(classes)
+        ours, theirs = np.diff(histogram.first_of_roles, append=histogram.nodes), np.diff(self.first_of_roles)
+        ranks = np.minimum(ints(ranks * (theirs / np.maximum(ours, 1)).take(roles)), theirs.take(roles) - 1)
+        kinds = np.searchsorted(self.first_nodes, self.first_of_roles.take(roles) + ranks, side="right") - 1
+        return self.shares.take(kinds, axis=1)
