@@ -4,8 +4,8 @@ import numpy as np
 
 from tcl_spark.methods.matched.rings.ring import Ring
 from tcl_spark.methods.matched.rings.seating import PLACE, Seats
-from tcl_spark.shards.arrays import Array, contains, distinct, ints, owners_of, ranks_in, run_heads, starts_of
-from tcl_spark.shards.codec import stable_order
+from tcl_spark.shards.arrays import Array, contains, distinct, ints, owners_of, ranks_in, run_heads, starts_of, sum_by
+from tcl_spark.shards.codec import first_to_fit, stable_order
 from tcl_spark.shards.draws import Stream
 
 _STURDY_DEGREE = 12  # below this, splitting one edge costs a node too much of its clustering
@@ -75,8 +75,20 @@ def repair_nearby(ring: Ring, seats: Seats, share: float, stream: Stream) -> Non
     changes.apply(np.concatenate([untouched, stubs]))
 
 
+def _without_surplus(ring: Ring, stubs: Array, stream: Stream) -> tuple[Array, Array]:
+    """Also returns the surplus: those of a ring's senders or receivers for which no other stub is left."""
+    rings, poles = ring.rings.take(stubs), ring.poles.take(stubs)
+    if not poles.any():
+        return stubs, ints()
+    net, neutral = (sum_by(rings, values, rings[-1] + 1) for values in (poles, poles == 0))
+    rows = np.flatnonzero(poles * net.take(rings) > 0)
+    rows = rows.take(stream.order(len(rows)))
+    rows = rows.take(first_to_fit(rings.take(rows), np.ones_like(rows), np.abs(net) - neutral))
+    return np.delete(stubs, rows), stubs.take(rows)
+
+
 def repair_at_random(ring: Ring, stream: Stream) -> None:
-    stubs, changes = owners_of(ring.left), _Changes(ring)
+    (stubs, surplus), changes = _without_surplus(ring, owners_of(ring.left), stream), _Changes(ring)
     edges = np.append(ring.edges, 0)  # a ring without edges is offered a loop, which is never split
     sizes = np.bincount(ring.rings.take(ring.pair.high(ring.edges)), minlength=ring.recipe.rings[-1] + 1)
     starts = np.where(sizes, starts_of(sizes)[:-1], len(ring.edges))
@@ -90,4 +102,4 @@ def repair_at_random(ring: Ring, stream: Stream) -> None:
         firsts = starts_of(counts).take(rings) + 2 * ranks_in(counts // 2)
         spots = starts.take(rings) + stream.below_each(np.maximum(sizes.take(rings), 1))
         stubs = changes.join(stubs, firsts, edges.take(spots))
-    changes.apply(stubs)
+    changes.apply(np.append(stubs, surplus))

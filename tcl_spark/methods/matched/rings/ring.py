@@ -31,7 +31,7 @@ class Ring:
         self.members = np.bincount(cells, minlength=self.cell_count)
         self._firsts = starts_of(self.members)
         self.rings, self.is_guest = recipe.rings.take(cells), recipe.is_guest.take(cells)
-        self._poles = recipe.poles.astype(np.int8).take(cells)
+        self.poles = recipe.poles.astype(np.int8).take(cells)
         self._pair_counts = np.bincount(recipe.own, minlength=self.cell_count)
         self.pair = Pair.below(len(cells))
         self.edges = ints()  # sorted keys
@@ -85,7 +85,7 @@ class Ring:
 
     def repels(self, one: Array, other: Array) -> Array:
         """Whether both only send, or both only receive."""
-        return self._poles.take(one) * self._poles.take(other) > 0
+        return self.poles.take(one) * self.poles.take(other) > 0
 
     def may_meet(self, one: Array, other: Array) -> Array:
         """Two guests may be linked on another ring already."""
