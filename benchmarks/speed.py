@@ -1,6 +1,6 @@
 """Time whole processes beside their peers, and print the ratios. Logs go to standard error.
 
-Needs TCL_SPARK_DATA for the small job, about 10 GiB of disk, and an otherwise idle machine.
+Needs TCL_SPARK_DATA for the small job and the traits, about 10 GiB of disk, and an otherwise idle machine.
 """
 
 import argparse
@@ -11,6 +11,16 @@ from pathlib import Path
 
 from benchmarks.harness import EPINIONS, Usage, measure, median_seconds, peer, print_table, spread, tcl_spark
 from tcl_spark import Model
+
+DATA = Path(os.environ.get("TCL_SPARK_DATA", "."))
+# A public graph, and the flags that keep the trait. Its peer is the same graph without them, at as many rows.
+TRAITS = {
+    "direction": ("graphs/soc-Epinions1.txt.gz", ["--directed"]),
+    "sides": ("typed/marvel.txt.gz", ["--bipartite"]),
+    "labels": ("graphs/git_edges.csv", ["--nodes", DATA / "typed/git_target.csv", "--label", "ml_target"]),
+}
+_ON_REQUEST = ("variants", "traits", "trait-fits")
+_LOCALLY = ("--method", "matched", "--engine", "local")
 
 # (job, peer, target for the ratio). The jobs take turns, so that a slow spell of the machine hits all alike.
 GROUPS: dict[str, list[tuple[str, str, float | None]]] = {
@@ -28,6 +38,12 @@ GROUPS: dict[str, list[tuple[str, str, float | None]]] = {
         ("small run, local", "empty job", 0.5),
         ("small model, local", "empty job", None),
     ],
+    "traits": [
+        (f"{trait}, {engine}", f"plain, for {trait}, {engine}", 1.5)
+        for engine in ("local", "Spark")
+        for trait in TRAITS
+    ],
+    "trait-fits": [(f"fit, {trait}", f"plain fit, for {trait}", 1.5) for trait in TRAITS],
     "variants": [
         ("cl, local", "NetworKit", None),
         ("cl, Spark", "NetworKit", None),
@@ -53,7 +69,7 @@ def skewed(model: Model, scale: int) -> Model:
 def jobs(folder: Path, scale: int) -> dict[str, list[str]]:
     model, out, edges = Model.load(EPINIONS), folder / "out", folder / "big/edges"
     skewed(model, scale).save(folder / "skew.json")
-    source = Path(os.environ.get("TCL_SPARK_DATA", "."), "graphs/soc-Epinions1.txt.gz")
+    source = DATA / "graphs/soc-Epinions1.txt.gz"
     found = {
         "NetworKit": peer("networkit", scale),
         "KaGen": peer("kagen", scale),
@@ -81,20 +97,41 @@ def jobs(folder: Path, scale: int) -> dict[str, list[str]]:
     return found
 
 
+def trait_jobs(folder: Path, scale: int, with_fits: bool) -> dict[str, list[str]]:
+    """Fits their models first, and for the fits generates their sources."""
+    found, out, size = {}, folder / "out", ["--edges", Model.load(EPINIONS).edges * scale]
+    for trait, (source, flags) in TRAITS.items():
+        for name, given in ((f"plain, for {trait}", []), (trait, flags)):
+            measure(tcl_spark("fit", DATA / source, folder / f"{name}.json", *given, *_LOCALLY))
+            for engine in ("local", "Spark"):
+                where = [out, "--method", "matched", "--engine", engine.lower()]
+                found[f"{name}, {engine}"] = tcl_spark("generate", folder / f"{name}.json", *where, *size)
+        if with_fits:
+            measure(tcl_spark("generate", folder / f"{trait}.json", folder / trait, *size, *_LOCALLY))
+            plain = tcl_spark("fit", folder / trait / "edges", out, "--method", "matched")
+            flags = ["--nodes", folder / trait / "vertices", "--label", "label"] if trait == "labels" else flags
+            found |= {f"plain fit, for {trait}": plain, f"fit, {trait}": [*plain, *map(str, flags)]}
+    return found
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--scale", type=int, default=250)
     parser.add_argument("--runs", type=int, default=3)
-    parser.add_argument("--groups", nargs="+", choices=GROUPS, default=[name for name in GROUPS if name != "variants"])
+    parser.add_argument(
+        "--groups", nargs="+", choices=GROUPS, default=[name for name in GROUPS if name not in _ON_REQUEST]
+    )
     args = parser.parse_args()
     pairs = [pair for group in args.groups for pair in GROUPS[group]]
     results: dict[str, list[Usage]] = {name: [] for job, other, _ in pairs for name in (other, job)}
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
         commands = jobs(folder, args.scale)
+        if {"traits", "trait-fits"} & set(args.groups):
+            commands |= trait_jobs(folder, args.scale, "trait-fits" in args.groups)
         if {"fit", "variants"} & set(args.groups):
             for source, scale in (("big", args.scale), ("tenth", args.scale / 10)):
-                options = ["--method", "matched", "--scale", scale, "--engine", "local"]
+                options = ["--scale", scale, *_LOCALLY]
                 measure(tcl_spark("generate", f"{EPINIONS}-communities", folder / source, *options))
         for _ in range(args.runs):
             for job, runs in results.items():

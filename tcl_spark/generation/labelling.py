@@ -21,7 +21,7 @@ from tcl_spark.shards.exchange import Inbox, Kernel, Parcel, Step, counters
 from tcl_spark.shards.graph import NO_TAG
 from tcl_spark.shards.homophily import Homophily
 
-_ROUNDS = (4, 4, 8, 16, 32)  # in each step, of which the later ones run only if they are needed
+_ROUNDS = (6, 6, 12, 40)  # in each step, of which the later ones run only if they are needed
 _CLOSE_ENOUGH = 0.01  # in homophily, to run no further step
 _EXACT = 0.002  # to trade no more within one
 _NOTABLE_GAP = 0.03
