@@ -7,11 +7,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from tcl_spark.generation.adjacency import Layout
 from tcl_spark.generation.collisions import CollisionStep
 from tcl_spark.generation.growth import Growth
 from tcl_spark.generation.kinds import Kinds
 from tcl_spark.generation.labelling import Dealer, label_nodes
+from tcl_spark.generation.layout import Layout
 from tcl_spark.generation.orienting import count_free, orienting_kernels
 from tcl_spark.generation.settle import settle, tally
 from tcl_spark.generation.tables import published

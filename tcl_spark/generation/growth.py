@@ -5,7 +5,8 @@ from contextlib import contextmanager
 from functools import partial
 from typing import NamedTuple
 
-from tcl_spark.generation.adjacency import Layout, commit
+from tcl_spark.generation.adjacency import commit
+from tcl_spark.generation.layout import Layout
 from tcl_spark.runtime import progress
 from tcl_spark.runtime.progress import log, timed
 from tcl_spark.shards.engines.base import Engine, Shards

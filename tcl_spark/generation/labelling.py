@@ -10,7 +10,7 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from tcl_spark.generation.adjacency import Layout
+from tcl_spark.generation.layout import Layout
 from tcl_spark.generation.ties import accept_ties, offer_ties, tell_ties
 from tcl_spark.generation.trading import Ends, trade
 from tcl_spark.runtime.progress import log

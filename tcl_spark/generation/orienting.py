@@ -10,10 +10,10 @@ from functools import partial
 
 import numpy as np
 
-from tcl_spark.generation.adjacency import Layout
 from tcl_spark.generation.kinds import Kinds
+from tcl_spark.generation.layout import Layout
 from tcl_spark.generation.ties import accept_ties, offer_ties, tell_ties
-from tcl_spark.shards.arrays import Array, Arrays, apportion, ints
+from tcl_spark.shards.arrays import Array, Arrays, apportion, ints, owners_of
 from tcl_spark.shards.draws import Stream
 from tcl_spark.shards.engines.base import Reports
 from tcl_spark.shards.exchange import Inbox, Kernel, Parcel, Step, counters, post
@@ -21,8 +21,10 @@ from tcl_spark.shards.graph import IN, OUT, node_traits
 
 _ROUNDS = 5
 _GAIN = 0.7  # of the first round. Both ends of an edge move at once, so a full step would overshoot.
+_HALVING_ROUNDS = 6
 _UNIT = 1 << 10  # warmth, height and noise travel as 16-bit multiples of 1 / _UNIT
 _LIMIT = 6  # on warmth and height, so that no sum overflows
+_TRACE = 1e-6  # of its kind, so that a node whose fixed edges have met all its needs still has a leaning
 _MUTUAL = OUT | IN
 _COLDEST = np.iinfo(np.int16).min
 
@@ -66,11 +68,9 @@ class _Orienting:
     def begin(self, shard: int, state: Arrays, inbox: Inbox) -> Step:
         size, theirs = len(state["degrees"]), {f"their_{name}": inbox[name] for name in ("chill", "tilt")}
         free = np.bincount(state["local"], minlength=size) + np.bincount(inbox["nodes"], minlength=size)
-        fixed = np.array(
-            [0 * free, *(np.bincount(ends, minlength=size) for ends in (state["fixed_local"], inbox["fed"]))]
-        )
-        shares = self._shares(shard, fixed[1] - fixed[2])
-        needs = np.maximum(shares * state["degrees"] - fixed, 0) + 1e-6 * shares
+        sent, fed = (np.bincount(ends, minlength=size) for ends in (state["fixed_local"], inbox["fed"]))
+        shares = self._shares(shard, sent - fed)
+        needs = np.maximum(shares * state["degrees"] - np.array([0 * sent, sent, fed]), 0) + _TRACE * shares
         mutual, leaving, arriving = needs * (free / (needs[0] + needs[1] + needs[2]))
         typical = int(self.mutual.sum()) / self.layout.edges
         nodes = {
@@ -84,15 +84,11 @@ class _Orienting:
 
     def _shares(self, shard: int, net: Array) -> Array:
         """Within one degree, the kinds that send most go to the nodes whose neighbours make them send most."""
-        histogram, local = self.layout.histogram, self.layout.local(shard)
-        shares = self.kinds.shares_of(
-            histogram, self.layout.codec.node.pack(np.arange(len(net)), shard), self.layout.seed
-        )
-        classes = np.repeat(np.arange(len(local.counts)), local.counts)
-        lots = Stream(self.layout.seed, "kinds", shard).order(len(net))
-        shares[:, lots.take(np.lexsort((net.take(lots), classes.take(lots))))] = shares[
-            :, np.lexsort((shares[1] - shares[2], classes))
-        ]
+        layout, local = self.layout, self.layout.local(shard)
+        shares = self.kinds.shares_of(layout.histogram, layout.codec.node.pack(np.arange(len(net)), shard), layout.seed)
+        classes, lots = owners_of(local.counts), Stream(layout.seed, "kinds", shard).order(len(net))
+        by_neighbours = lots.take(np.lexsort((net.take(lots), classes.take(lots))))
+        shares[:, by_neighbours] = shares[:, np.lexsort((shares[1] - shares[2], classes))]
         return shares
 
     def _leanings(
@@ -122,7 +118,7 @@ class _Orienting:
             counts = np.bincount(4 * ints(nodes) + (leaves + np.uint8(2) * (warmth > 0)), minlength=4 * size)
             mutual += counts[2::4] + counts[3::4]
             net += sign * (counts[1::4] - counts[::4])
-        gain = _GAIN * 6 / (6 + round_)
+        gain = _GAIN * _HALVING_ROUNDS / (_HALVING_ROUNDS + round_)
         warmth = state["warmth"] + gain * (state["mutual"] - mutual) / (state["free"] + 1)
         height = state["height"] + gain * (state["net"] - net) / (state["free"] - state["mutual"] + 1)
         return _announced({**state, "warmth": warmth, "height": height}, is_last=round_ == _ROUNDS - 1)

@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from tcl_spark.generation.adjacency import Adjacency, Layout, starved_ends
+from tcl_spark.generation.adjacency import Adjacency, starved_ends
+from tcl_spark.generation.layout import Layout
 from tcl_spark.shards.arrays import Array, Arrays, contains, distinct, ranges
 from tcl_spark.shards.draws import Stream
 from tcl_spark.shards.exchange import Inbox, Step, counters

@@ -5,7 +5,8 @@ from functools import partial
 
 import numpy as np
 
-from tcl_spark.generation.adjacency import Adjacency, Layout
+from tcl_spark.generation.adjacency import Adjacency
+from tcl_spark.generation.layout import Layout
 from tcl_spark.shards.arrays import Array, Arrays, by_blocks, ints, starts_of
 from tcl_spark.shards.draws import Stream
 from tcl_spark.shards.exchange import Inbox, Step, counters, post

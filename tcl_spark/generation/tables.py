@@ -3,7 +3,7 @@
 import numpy as np
 import pyarrow as pa
 
-from tcl_spark.generation.adjacency import Layout
+from tcl_spark.generation.layout import Layout
 from tcl_spark.shards.arrays import Array, Arrays, ints
 from tcl_spark.shards.engines.wire import integer_table
 from tcl_spark.shards.exchange import Inbox, Step, counters

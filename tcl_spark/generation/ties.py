@@ -6,7 +6,7 @@ end in `their_nodes`, in the order that its mail arrives in.
 
 import numpy as np
 
-from tcl_spark.generation.adjacency import Layout
+from tcl_spark.generation.layout import Layout
 from tcl_spark.shards.arrays import Array, Arrays, ints, starts_of
 from tcl_spark.shards.exchange import Inbox, Parcel, post
 

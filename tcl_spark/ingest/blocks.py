@@ -25,7 +25,7 @@ ROUNDED_ID = "an id rounded by a float export"
 FIRST_EDGES = 3
 _BLOCK_ROWS = 1 << 19
 _BLOCK_BYTES = 1 << 24
-_FORMULA = r"^([=@\t\r]|[-+].*[^\d.])"
+FORMULA = r"^([=@\t\r]|[-+].*[^\d.])"
 
 
 @dataclass(frozen=True)
@@ -120,7 +120,7 @@ def _block_of_edges(rows: Rows, src: Ids, dst: Ids, is_bad: Array) -> Block:
     counts = Counter({f"skipped:{kind}": count for kind, count in rows.skipped.items()})
     counts.update({f"bad:{reason}": int(mask.sum()) for reason, mask in rows.faults.items()})
     counts.update(rows=len(keep), pairs=int(keep.sum()), self_loops=int(is_loop.sum()), names=len(names))
-    counts.update(formulas=int(flags(pc.match_substring_regex(names, _FORMULA)).sum()))
+    counts.update(formulas=int(flags(pc.match_substring_regex(names, FORMULA)).sum()))
     counts.update(_end_counts("src", src, ~is_bad, keep) | _end_counts("dst", dst, ~is_bad, keep))
     first = [[_spelling(src, row), _spelling(dst, row)] for row in np.flatnonzero(keep)[:FIRST_EDGES]]
     return Block({"src": src.values.compress(keep), "dst": dst.values.compress(keep)}, names, +counts, first)

@@ -84,7 +84,10 @@ def trait_warnings(source: Source, graph: ShardedGraph, report: dict[str, Any]) 
 
 def hint_about_traits(source: Source, options: ReadOptions, histogram: Histogram, arcs: int, has_sides: bool) -> str:
     """What the input seems to have, and the job drops."""
-    if options.directed or source.detected["bipartite"] or source.lists_sides:
+    may_have_sides = (
+        source.detected["bipartite"] or source.lists_sides or any("--bipartite" in w for w in source.warnings)
+    )
+    if options.directed or may_have_sides:
         return ""
     if has_sides and options.bipartite is None and histogram.nodes > _FEW_NODES:
         return "No id is in both columns, so the input looks bipartite. Give --bipartite to keep its two sides."

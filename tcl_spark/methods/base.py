@@ -5,10 +5,10 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any, ClassVar
 
-from tcl_spark.generation.adjacency import Communities, Layout
 from tcl_spark.generation.collisions import CollisionStep
 from tcl_spark.generation.growth import Growth
 from tcl_spark.generation.labelling import Dealer
+from tcl_spark.generation.layout import Communities, Layout
 from tcl_spark.shards.degrees import Histogram
 from tcl_spark.shards.exchange import shard_count
 from tcl_spark.shards.graph import Labels, ShardedGraph

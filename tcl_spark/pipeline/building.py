@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import platform
+import re
 from abc import ABC, abstractmethod
 from dataclasses import asdict
 from typing import TYPE_CHECKING, Any, ClassVar
@@ -12,6 +13,7 @@ import pyarrow as pa
 
 from tcl_spark.generation.finish import finish
 from tcl_spark.generation.growth import Growth
+from tcl_spark.ingest.blocks import FORMULA
 from tcl_spark.model.model import encode_model
 from tcl_spark.pipeline.estimate import check_fits_in_memory
 from tcl_spark.pipeline.plan import Plan
@@ -39,6 +41,16 @@ if TYPE_CHECKING:
 def generation_job(plan: Plan, files: FileOptions) -> str:
     """Names the result, which is the same on both engines."""
     return fingerprint(encode_model(plan.model).decode(), plan.resolved(), asdict(files))
+
+
+def warn_of_formulas(manifest: dict[str, Any], what: str) -> None:
+    if manifest["options"]["format"] != "parquet":
+        warning = (
+            f"Some {what} begin with =, +, - or @. They are written exactly, so a spreadsheet would run them as "
+            "formulas. Import the files as text."
+        )
+        log.warning(warning)
+        manifest["warnings"] = [*manifest["warnings"], warning]
 
 
 class Built(ABC):
@@ -74,6 +86,8 @@ class Built(ABC):
         }
         manifest |= {"id_type": "bigint", **self.summary, **changes, "seconds": seconds}
         manifest["files"] = manifest.pop("files", None) or table_files(folder)
+        if any(re.match(FORMULA, str(label)) for label in self.plan.layout.labels or ()):
+            warn_of_formulas(manifest, "labels")
         return Staged(encode_model(self.plan.model).decode(), manifest)
 
     def _versions(self) -> dict[str, str]:

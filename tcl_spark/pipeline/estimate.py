@@ -1,7 +1,7 @@
 """What a plan will need, from bytes per edge that benchmarks/scale.py checks against real runs."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -16,6 +16,9 @@ _PYTHON_BASE = 150 * _MIB
 _SUGGESTED_HOURS = 0.25
 _EXECUTOR_CORES = 4
 _BYTES_PER_SHUFFLE_BLOCK = 16  # an allowance for what the driver keeps of each
+# The steps that follow any method, in bytes per edge.
+_ORIENTING = Costs(46, 85, 0, 0.9, carried=140)
+_LABELLING = Costs(32, 60, 0, 0.9, carried=120)
 
 
 @dataclass(frozen=True)
@@ -33,14 +36,24 @@ class Estimate:
 
 
 def _costs(plan: Plan) -> tuple[Sizes, Costs]:
-    edges, nodes = plan.edges, plan.layout.histogram.nodes
+    edges, nodes = plan.layout.edges, plan.layout.histogram.nodes
     state = 2 * edges * np.dtype(plan.layout.codec.entry_type).itemsize + 4 * nodes
     sizes = Sizes(edges, state, settled=edges * (8 if nodes <= 2**32 else 16) + 4 * nodes)
-    return sizes, plan.method.costs(sizes)
+    costs = plan.method.costs(sizes)
+    for step in [_ORIENTING] * (plan.kinds is not None) + [_LABELLING] * (plan.layout.labels is not None):
+        costs = replace(
+            costs,
+            shuffle=costs.shuffle + step.shuffle * edges,
+            scratch=max(costs.scratch, step.scratch * edges),
+            core_seconds_per_million_edges=costs.core_seconds_per_million_edges + step.core_seconds_per_million_edges,
+            carried=costs.carried + step.carried * edges,
+            carried_at_once=max(costs.carried_at_once, step.carried * edges),
+        )
+    return sizes, costs
 
 
 def core_hours(plan: Plan) -> float:
-    return _costs(plan)[1].core_seconds_per_million_edges * plan.edges / 1e6 / 3600
+    return _costs(plan)[1].core_seconds_per_million_edges * plan.layout.edges / 1e6 / 3600
 
 
 def submit_flags(plan: Plan) -> str:
@@ -58,7 +71,7 @@ def submit_flags(plan: Plan) -> str:
 
 
 def estimate(plan: Plan, output_format: str) -> Estimate:
-    layout, edges = plan.layout, plan.edges
+    layout, edges = plan.layout, plan.layout.edges
     nodes, shard_edges = layout.histogram.nodes, edges // layout.shards + layout.histogram.max_degree // 2
     task_edges = max(shard_edges, min(edges // 2, TASK_EDGES * 3 // 4))
     sizes, costs = _costs(plan)
@@ -72,7 +85,7 @@ def estimate(plan: Plan, output_format: str) -> Estimate:
         scratch=int(costs.scratch),
         jvm_shuffle=int(costs.shuffle + costs.carried),
         jvm_scratch=int(costs.scratch + costs.carried_at_once),
-        output=int((1.75 * per_id if output_format == "parquet" else 2 * per_id) * edges + per_id * nodes),
+        output=int((1.75 * per_id if output_format == "parquet" else 2 * per_id) * plan.edges + per_id * nodes),
         local_memory=_PYTHON_BASE
         + int(sizes.state + 16 * edges)
         + kernel * shard_edges * min(machine.cores(), layout.shards),

@@ -7,8 +7,8 @@ from fractions import Fraction
 from numbers import Real
 from typing import Any
 
-from tcl_spark.generation.adjacency import Layout
 from tcl_spark.generation.kinds import Kinds
+from tcl_spark.generation.layout import Layout
 from tcl_spark.generation.scaling import scale_histogram
 from tcl_spark.generation.tail import with_scaled_hubs
 from tcl_spark.methods.base import Fields, Method

@@ -12,7 +12,7 @@ from tcl_spark.ingest.review import without_examples
 from tcl_spark.ingest.source import Input
 from tcl_spark.model.model import Model, decode_model, encode_model
 from tcl_spark.pipeline import summary
-from tcl_spark.pipeline.building import build_and_stage
+from tcl_spark.pipeline.building import build_and_stage, warn_of_formulas
 from tcl_spark.pipeline.comparing import compare_inputs
 from tcl_spark.pipeline.fitting import check_fittable, fit_graph, fit_input
 from tcl_spark.pipeline.generating import Delivery, preview
@@ -23,18 +23,13 @@ from tcl_spark.report.files import earlier_report, write_report
 from tcl_spark.report.table import as_text
 from tcl_spark.report.thresholds import Thresholds
 from tcl_spark.runtime.errors import InputError
-from tcl_spark.runtime.progress import log, timed
+from tcl_spark.runtime.progress import timed
 from tcl_spark.runtime.pythons import require_libraries
 from tcl_spark.storage.documents import fingerprint
 from tcl_spark.storage.location import Location
 from tcl_spark.storage.output import REPORTS, Output, Staged
 from tcl_spark.storage.work import WorkFolder
 from tcl_spark.tables.options import FileOptions
-
-_FORMULA_WARNING = (
-    "Some ids begin with =, +, - or @. They are written exactly, so a spreadsheet would run them as formulas. Import "
-    "the files as text."
-)
 
 
 @dataclass(frozen=True)
@@ -94,9 +89,8 @@ def _produce(
     staged = build_and_stage(site, plan, work, folder, job.files, nodes if job.keep_ids else None)
     staged.manifest |= {"input": without_examples(model.input_report), "seconds": seconds | staged.manifest["seconds"]}
     examples |= model.input_report["examples"]
-    if job.keep_ids and job.files.format != "parquet" and model.input_report.get("has_formulas"):
-        log.warning(_FORMULA_WARNING)
-        staged.manifest["warnings"] = [*staged.manifest["warnings"], _FORMULA_WARNING]
+    if job.keep_ids and model.input_report.get("has_formulas"):
+        warn_of_formulas(staged.manifest, "ids")
     return staged
 
 

@@ -25,6 +25,8 @@ def verify(site: Site, output: PathLike) -> dict[str, Any]:
     try:
         model = read_model(root)
         labels = labels_of(model) if "labels" in manifest["counts"] else None
+        if len(labels or ()) != len(manifest["counts"].get("labels", ())):
+            raise InputError("model.json does not have the labels that the manifest counts")
         if all((root / table).exists() for table in TABLES):
             problems += content_problems(_audit(site, root, manifest, label_type(labels)), manifest, labels)
     except InputError as error:

@@ -15,7 +15,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from tcl_spark.generation.adjacency import Layout
+from tcl_spark.generation.layout import Layout
 from tcl_spark.generation.tables import vertex_rows
 from tcl_spark.shards.arrays import Array, Arrays, ints, ranks_in
 from tcl_spark.shards.codec import Pair, stable_order

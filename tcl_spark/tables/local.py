@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 import pyarrow as pa
 
-from tcl_spark.generation.adjacency import Layout
+from tcl_spark.generation.layout import Layout
 from tcl_spark.generation.tables import edge_rows, vertex_rows
 from tcl_spark.runtime import progress
 from tcl_spark.shards.arrays import Array, Arrays, ints, starts_of

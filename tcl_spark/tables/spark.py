@@ -6,8 +6,8 @@ from typing import cast
 
 from pyspark.sql import DataFrame, SparkSession
 
-from tcl_spark.generation.adjacency import Layout
 from tcl_spark.generation.finish import optional_counts
+from tcl_spark.generation.layout import Layout
 from tcl_spark.generation.tables import edge_rows, label_type, vertex_rows
 from tcl_spark.runtime import progress
 from tcl_spark.runtime.jobs import followed_job

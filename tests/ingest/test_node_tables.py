@@ -77,6 +77,11 @@ def test_labels_are_read_as_they_are_meant(tmp_path, content, label, wanted):
     assert read(tmp_path, text(tmp_path, content), label)[0] == dict(zip("12345", wanted, strict=True))
 
 
+def test_the_label_may_be_a_partition_column(tmp_path):
+    TABLE.to_parquet(tmp_path / "parts", partition_cols=["kind"])
+    assert read(tmp_path, tmp_path / "parts")[0] == WANTED
+
+
 def test_names_as_ids_and_a_stated_id_column(tmp_path):
     edges = pd.DataFrame({"src": ["ann", "bob"], "dst": ["bob", "cy"]})
     table = pd.DataFrame({"id": [0, 1], "name": ["cy", "ann"], "kind": [3, 4]})

@@ -91,6 +91,21 @@ def test_both_sides_scale_together_and_keep_their_degrees(eight_shards):
     assert found["side_assortativity"] == pytest.approx(source["side_assortativity"], abs=0.05)
 
 
+@pytest.mark.parametrize("name", ["teams", "ratings"])
+def test_a_source_that_is_only_sampled_keeps_its_traits(name, many_shards, monkeypatch):
+    monkeypatch.setattr("tcl_spark.measure.communities.finding.SKETCH_EDGES", 700)
+    monkeypatch.setattr("tcl_spark.measure.communities.finding.SEEDS", 60)
+    for module in ("source", "cycles"):
+        monkeypatch.setattr(f"tcl_spark.methods.matched.fitting.{module}.TRIAL_EDGES", 1000)
+    rows, options = SOURCES[name]
+    graph = generate(fit(frame(rows), method="matched", engine="local", **options), method="matched", engine="local")
+    if name == "ratings":
+        assert oracle.side_errors(oracle.sides(edges_of(graph)), oracle.sides(rows))["degrees_off"] == 0
+    else:
+        found, source = oracle.labelling(edges_of(graph), oracle.labels_in(graph)), oracle.labelling(rows, TEAMS)
+        assert oracle.misses(oracle.label_errors(found, source)) == {}
+
+
 def test_an_acyclic_source_stays_nearly_so():
     arcs = np.array(nx.gnp_random_graph(600, 0.015, seed=1).edges)
     model = fit(frame(arcs), method="matched", directed=True, engine="local")

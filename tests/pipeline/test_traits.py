@@ -1,6 +1,7 @@
 """Direction, two sides and labels through whole jobs."""
 
 import json
+from dataclasses import replace
 from html import escape
 
 import numpy as np
@@ -9,7 +10,7 @@ import pytest
 
 from tcl_spark import TclSparkError, compare, fit, generate, run, verify
 from tests import trait_oracles as oracle
-from tests.helpers import edges_of, manifest_of, read_edges
+from tests.helpers import edges_of, manifest_of
 from tests.trait_sources import FOLLOWS, NODES, RATINGS, SOURCES, TEAMS, assert_two_sided, fitted, frame
 
 
@@ -21,7 +22,7 @@ def known_fit(monkeypatch):
         model = fitted(name)
         monkeypatch.setattr(
             "tcl_spark.pipeline.running.fit_graph",
-            lambda graph, _: type(model)(**vars(model) | {"input_report": graph.report}),
+            lambda graph, _: replace(model, input_report=graph.report),
         )
         return frame(SOURCES[name][0]), SOURCES[name][1] | {"method": "matched"}
 
@@ -65,10 +66,7 @@ def test_kept_ids_keep_their_role_and_label_on_both_engines(spark, tmp_path, kno
     local, on_spark = (run(rows, tmp_path / e, keep_ids=True, engine=e, **options) for e in ("local", "spark"))
     assert local["checksum"] == on_spark["checksum"] == verify(tmp_path / "local")["checksum"]
     verify(tmp_path / "spark", engine="local")
-    edges, vertices = (
-        read_edges(tmp_path / "spark") if name == "teams" else pd.read_parquet(tmp_path / "spark/edges").to_numpy(),
-        pd.read_parquet(tmp_path / "spark/vertices"),
-    )
+    edges, vertices = pd.read_parquet(tmp_path / "spark/edges").to_numpy(), pd.read_parquet(tmp_path / "spark/vertices")
     if name == "ratings":
         assert_two_sided(edges, vertices)
         for end, column in zip(("src", "dst"), edges.T, strict=True):
@@ -106,6 +104,14 @@ def test_an_output_is_a_source_with_all_that_it_has(tmp_path):
     generate(fitted("ratings"), method="matched", engine="local").write(tmp_path / "out")
     graph = generate(fit(tmp_path / "out", engine="local"), method="cl", engine="local")
     assert_two_sided(edges_of(graph), graph.to_arrow("vertices").to_pandas())
+
+
+def test_labels_that_a_spreadsheet_would_run_draw_a_warning(tmp_path):
+    model = fitted("teams")
+    model = replace(model, matched=replace(model.matched, labels=["=1+1", "b", "c", "d"]))
+    graph = generate(model, method="matched", engine="local")
+    assert "Some labels begin with =" in graph.write(tmp_path / "text", format="csv")["warnings"][0]
+    assert graph.write(tmp_path / "columns")["warnings"] == []
 
 
 def test_a_dry_run_counts_the_sides():

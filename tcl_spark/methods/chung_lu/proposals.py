@@ -4,7 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from tcl_spark.generation.adjacency import Adjacency, Layout, starved_ends
+from tcl_spark.generation.adjacency import Adjacency, starved_ends
+from tcl_spark.generation.layout import Layout
 from tcl_spark.shards.arrays import Array, Arrays
 from tcl_spark.shards.draws import Stream
 from tcl_spark.shards.exchange import Inbox, Step

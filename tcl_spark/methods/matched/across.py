@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from tcl_spark.generation.adjacency import Layout
+from tcl_spark.generation.layout import Layout
 from tcl_spark.shards.arrays import Array, Arrays, run_heads
 from tcl_spark.shards.codec import stable_order
 from tcl_spark.shards.degrees import CELL, Histogram

@@ -3,9 +3,9 @@
 from functools import partial
 from typing import Any
 
-from tcl_spark.generation.adjacency import Layout
 from tcl_spark.generation.collisions import CollisionStep
 from tcl_spark.generation.growth import Growth
+from tcl_spark.generation.layout import Layout
 from tcl_spark.methods.base import Costs, Fields, Method, Sizes
 from tcl_spark.methods.matched.across import swap_ends
 from tcl_spark.methods.matched.communities.blueprint import make_blueprint

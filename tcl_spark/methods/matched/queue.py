@@ -5,9 +5,10 @@ from functools import partial
 import numpy as np
 
 from tcl_spark.generation import collisions
-from tcl_spark.generation.adjacency import Adjacency, Layout
+from tcl_spark.generation.adjacency import Adjacency
 from tcl_spark.generation.collisions import MAX_BATCHES, CollisionStep, tries_for
 from tcl_spark.generation.growth import Growth
+from tcl_spark.generation.layout import Layout
 from tcl_spark.runtime.progress import log
 from tcl_spark.shards.arrays import Array, Arrays, ints
 from tcl_spark.shards.draws import Stream

@@ -2,7 +2,7 @@
 
 from functools import partial
 
-from tcl_spark.generation.adjacency import Layout
+from tcl_spark.generation.layout import Layout
 from tcl_spark.methods.matched.across import swap_ends
 from tcl_spark.methods.matched.communities.blueprint import Blueprint
 from tcl_spark.methods.matched.communities.hosting import build_communities

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from tcl_spark.generation.adjacency import Layout
+from tcl_spark.generation.layout import Layout
 from tcl_spark.methods.matched.across import LEAST_SHARE_BETWEEN_RINGS, deal
 from tcl_spark.methods.matched.part import MatchedModel
 from tcl_spark.methods.matched.rings.building import build_ring

@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from tcl_spark.generation.adjacency import Adjacency, Layout
+from tcl_spark.generation.adjacency import Adjacency
+from tcl_spark.generation.layout import Layout
 from tcl_spark.methods.chung_lu.proposals import Quota, first_ends
 from tcl_spark.shards.arrays import Arrays
 from tcl_spark.shards.draws import Stream

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from tcl_spark.generation.adjacency import Layout
+from tcl_spark.generation.layout import Layout
 from tcl_spark.methods.matched.across import deal
 from tcl_spark.methods.matched.communities.blueprint import Blueprint
 from tcl_spark.methods.matched.communities.visits import LOT, seat_lots

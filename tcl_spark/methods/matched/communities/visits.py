@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from tcl_spark.generation.adjacency import Layout
+from tcl_spark.generation.layout import Layout
 from tcl_spark.methods.matched.communities.blueprint import Blueprint, Travel
 from tcl_spark.methods.matched.communities.placement import Members, Placement
 from tcl_spark.methods.matched.rings.ring import rounded

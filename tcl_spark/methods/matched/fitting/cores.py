@@ -65,9 +65,8 @@ def _blocks(sides: Array, labels: Array, one: Array, other: Array) -> Array:
     size, halves = len(growth), 2 * labels + sides
     is_heavy = weights >= _LEAST_WEIGHT * _highest(halves, weights, 2 * size).take(halves)
     left, right = sum_by(halves, is_heavy, 2 * size).reshape(size, 2).T.astype(float)
-    density = sum_by(labels.take(one), is_heavy.take(one) & is_heavy.take(other), size) / np.maximum(
-        2 * left * right, 1
-    )
+    links = sum_by(labels.take(one), is_heavy.take(one) & is_heavy.take(other), size)
+    density = links / np.maximum(2 * left * right, 1)
     cycles = left * (left - 1) * right * (right - 1) * np.square(np.square(density)) / 4
     cycles *= (density >= _LEAST_BLOCK_DENSITY) & (left + right < np.bincount(labels))
     cycles[np.argsort(-cycles, kind="stable")[_MAX_KNOTS:]] = 0

@@ -7,7 +7,7 @@ from functools import cached_property, partial
 
 import numpy as np
 
-from tcl_spark.generation.adjacency import Layout
+from tcl_spark.generation.layout import Layout
 from tcl_spark.generation.scaling import scale_histogram
 from tcl_spark.generation.tail import with_scaled_hubs
 from tcl_spark.measure.distances import measure_distances

@@ -1,0 +1,92 @@
+"""The nodes of the graph being generated: their degrees, shards and ids, and who may meet whom."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Protocol
+
+import numpy as np
+
+from tcl_spark.shards.arrays import Array, ints
+from tcl_spark.shards.codec import EdgeCodec
+from tcl_spark.shards.degrees import SIDES, Histogram
+from tcl_spark.shards.draws import Stream, scramble
+from tcl_spark.shards.exchange import Parcel, post
+from tcl_spark.shards.graph import Labels
+
+
+class Communities(Protocol):
+    @property
+    def count(self) -> int: ...
+
+    def community_of(self, nodes: Array) -> Array: ...
+
+
+@dataclass(frozen=True, eq=False)
+class Layout:
+    """What every kernel knows about the graph. It follows from the model and options, never from the cluster."""
+
+    histogram: Histogram
+    shards: int
+    codec: EdgeCodec
+    seed: int
+    communities: Communities | None = None
+    labels: Labels | None = None
+    arcs: int | None = None  # if it is directed
+
+    @cached_property
+    def edges(self) -> int:
+        return self.histogram.edges
+
+    @property
+    def rows(self) -> int:
+        """Of the table of edges."""
+        return self.arcs or self.edges
+
+    @property
+    def second_side(self) -> int | None:
+        """If the graph has two sides, the first node of the second."""
+        return int(self.histogram.first_of_roles[1]) if self.histogram.roles == SIDES else None
+
+    def public_ids(self, nodes: Array) -> Array:
+        """Each side's are scrambled among themselves."""
+        total, border = self.histogram.nodes, self.second_side
+        if border is None:
+            return scramble(nodes, total, self.seed)
+        ids, is_first = np.empty(len(nodes), np.uint32 if total <= 2**32 else np.int64), nodes < border
+        for rows, first, end in ((is_first, 0, border), (~is_first, border, total)):
+            ids[rows] = ints(scramble(nodes.compress(rows) - first, end - first, self.seed)) + first
+        return ids
+
+    def draw_partners(self, stream: Stream, nodes: Array) -> Array:
+        """One from pi for each node, or from the other side's."""
+        if (border := self.second_side) is None:
+            return self.histogram.draw(stream, len(nodes))
+        partners, (first, second) = np.empty(len(nodes), np.int64), self.histogram.by_role
+        for rows, side, offset in ((nodes < border, second, border), (nodes >= border, first, 0)):
+            partners[rows] = side.draw(stream, int(rows.sum())) + offset
+        return partners
+
+    def paired(self, ends: Array, most: int | None = None) -> tuple[Array, Array, Array]:
+        """Two runs of the ends that may meet row by row, and the rest. With sides, the first run is of the second."""
+        most = len(ends) // 2 if most is None else min(most, len(ends) // 2)
+        if (border := self.second_side) is None:
+            return ends[:most], ends[most : 2 * most], ends[2 * most :]
+        one, other = ends.compress(ends >= border), ends.compress(ends < border)
+        most = min(most, len(one), len(other))
+        return one[:most], other[:most], np.append(one[most:], other[most:])
+
+    def local(self, shard: int) -> Histogram:
+        return self.histogram.of_shard(shard, self.shards)
+
+    def to_both_owners(self, first: Array, second: Array, age: Array | int) -> dict[str, Parcel]:
+        """Mail that proposes edges. A self-loop goes out once and apart, because it earns its node one more try."""
+        codec, is_loop = self.codec, first == second
+        loops, count = first.compress(is_loop), len(first)
+        keys, owners = np.empty(2 * count, np.int64), np.empty(2 * count, np.min_scalar_type(self.shards))
+        for half, ends, others in ((slice(count), first, second), (slice(count, None), second, first)):
+            keys[half] = codec.pack(codec.node.high(ends), others, age)
+            owners[half] = ends
+        owners &= self.shards - 1
+        owners.reshape(2, -1)[:, np.flatnonzero(is_loop)] = self.shards
+        mail = post(owners, self.shards, proposals=keys)
+        return mail | post(codec.node.low(loops), self.shards, loops=codec.node.high(loops))
