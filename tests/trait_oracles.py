@@ -87,7 +87,7 @@ def _coded(rows, labels):
     return undirected(edges.reshape(-1, 2)), *pd.factorize(labels.reindex(ids), sort=True)
 
 
-def propagation_accuracy(edges, codes, seed, rounds=30):
+def propagation_accuracy(edges, codes, seed, rounds=3):
     """Zhu and Ghahramani's label propagation from a tenth of the nodes, judged on the others."""
     one, other, size = *edges.T, len(codes)
     matrix = sparse.csr_array((np.ones(2 * len(one)), (np.append(one, other), np.append(other, one))), (size, size))

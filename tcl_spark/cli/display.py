@@ -62,7 +62,8 @@ def tell(summary: str) -> None:
     for handler in log.handlers:
         if isinstance(handler, _Terminal):
             handler.draw(None)
-    print(summary, flush=True)
+    encoding = sys.stdout.encoding or "utf-8"  # a scheduler's may be ASCII, and labels and ids need not be
+    print(summary.encode(encoding, "backslashreplace").decode(encoding), flush=True)
 
 
 @contextmanager

@@ -98,7 +98,7 @@ def _without_float_spelling(text: pa.Array) -> tuple[pa.Array, Array, int]:
     return text, is_rounded, int(is_float.sum())
 
 
-def _in_nfc(names: pa.Array) -> pa.Array:
+def in_nfc(names: pa.Array) -> pa.Array:
     """Arrow's own normalisation does not compose in every version."""
     is_foreign = pc.invert(pc.string_is_ascii(names))
     if not pc.any(is_foreign).as_py():
@@ -136,7 +136,7 @@ def _encode_texts(text: pa.Array, space: str, rules: IdRules, is_missing: Array,
     ids = Ids(values, is_missing, is_rounded, floats=floats, placeholders=placeholders)
     if is_name.any():
         coded = text.filter(pa.array(is_name)).dictionary_encode()
-        bare = coded.dictionary if rules.is_exact else _in_nfc(coded.dictionary)
+        bare = coded.dictionary if rules.is_exact else in_nfc(coded.dictionary)
         ids.names = pc.binary_join_element_wise(space, bare, "") if space else bare
         ids.words = ~flags(pc.match_substring_regex(bare, r"^-?\d+$"))
         ids.values, ids.name_of = values.copy(), np.full(len(values), -1)

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from tcl_spark.ingest.ids import IdRules, encode_ids
+from tcl_spark.ingest.ids import IdRules, encode_ids, in_nfc
 from tcl_spark.ingest.node_rows import MAX_SPELLINGS, NO_HASH, NodeReader, label_hashes
 from tcl_spark.ingest.options import NodeColumns, ReadOptions
 from tcl_spark.ingest.review import counts_under
@@ -86,7 +86,7 @@ def labels_in(table: Source, counts: Counter[str]) -> tuple[Labels, Tagging]:
     spellings = pa.array(list(counts_under(counts, "label:"))[: MAX_SPELLINGS + 1], pa.string())
     numbers = encode_ids(spellings, "", IdRules())
     if len(numbers.names) or numbers.is_rounded.any() or numbers.is_missing.all():
-        values, has_value = np.array(spellings.to_pylist(), object), np.ones(len(spellings), bool)
+        values, has_value = np.array(in_nfc(spellings).to_pylist(), object), np.ones(len(spellings), bool)
     else:
         values, has_value = numbers.values, ~numbers.is_missing
     labels, tags = np.unique(values[has_value], return_inverse=True)

@@ -71,6 +71,8 @@ def trait_warnings(source: Source, graph: ShardedGraph, report: dict[str, Any]) 
     found, table = [], report.get("node_table")
     if graph.traits.is_directed and source.says_directed is False:
         found.append("The input says that it is undirected, but with --directed each edge runs as it is listed.")
+    if (labels := graph.traits.labels) and len({str(label).casefold() for label in labels}) < len(labels):
+        found.append("Some labels differ only in case, and are kept apart.")
     if source.detected["bipartite"] and not graph.traits.is_two_sided:
         found.append("Some kind of node is at both ends of the edges, so two sides are not kept.")
     if (

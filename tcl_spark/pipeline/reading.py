@@ -78,7 +78,10 @@ def find_inputs(site: Site, graphs: Sequence[Any], options: ReadOptions) -> list
             site.spark = frame.sparkSession
     inputs = [_find(site, graph, options) for graph in graphs]
     if options.nodes is not None:
-        table = _find(site, options.nodes, ReadOptions(src=0, dst=1))
+        try:
+            table = _find(site, options.nodes, ReadOptions(src=0, dst=1))
+        except InputError as error:
+            raise InputError(f"--nodes: {error}") from None
         for found in inputs:
             found.node_table = table
     return inputs

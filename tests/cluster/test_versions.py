@@ -3,11 +3,13 @@
 import shutil
 import sys
 
+import pyarrow.parquet as pq
 import pytest
 
-from tcl_spark import Model, fit
+from tcl_spark import Model, fit, generate
 from tests.cluster.programs import OLDEST, QUICK, RELEASED, SOURCE, finished, python_of
 from tests.helpers import MODEL, ROOT, manifest_of
+from tests.trait_sources import NODES, SOURCES, fitted, frame
 
 pytestmark = pytest.mark.cluster
 
@@ -49,6 +51,26 @@ def test_the_zip_on_python_3_10_with_spark_3_5_and_numpy_1_26(bundle, tmp_path):
         assert manifest_of(tmp_path / key)["checksum"] == RELEASED[key]["300"]
     locally("fit", SOURCE, "model.json")
     assert Model.load(tmp_path / "model.json") == fit(SOURCE, method="matched", engine="local")
+
+
+@pytest.mark.parametrize(("name", "stored"), [("teams", "version3-directed-labels"), ("ratings", "version3-sides")])
+def test_traits_on_the_oldest_stack(bundle, tmp_path, name, stored):
+    frame(SOURCES[name][0]).to_parquet(tmp_path / "edges.parquet")
+    NODES.to_parquet(tmp_path / "nodes.parquet")
+    flags = ["--directed", "--nodes", "nodes.parquet", "--label", "team"] if name == "teams" else ["--bipartite"]
+
+    def locally(*words):
+        finished([OLDEST, "-m", "tcl_spark", *words, "--engine", "local"], tmp_path, PYTHONPATH=bundle)
+
+    locally("run", "edges.parquet", "fitted", "--method", "matched", "--keep-ids", *flags)
+    locally("verify", "fitted")
+    assert Model.load(tmp_path / "fitted") == fitted(name)
+    locally("generate", ROOT / "tests/fixtures" / stored, "large", "--method", "matched", "--scale", 700)
+    assert manifest_of(tmp_path / "large")["checksum"] == RELEASED[f"matched, {stored}"]["700"]
+    if name == "teams":
+        submit(OLDEST, bundle, "generate", tmp_path / "fitted", "spark", "--method", "matched", cwd=tmp_path)
+        wanted = generate(fitted(name), method="matched", engine="local").to_arrow("vertices")
+        assert pq.read_table(tmp_path / "spark/vertices").to_pydict() == wanted.to_pydict()
 
 
 def test_an_older_python_is_told_in_one_sentence(bundle, tmp_path):

@@ -68,6 +68,7 @@ def test_a_flag_is_a_label(tmp_path, name, engine):
         ("id,kind\n1,7.0\n2,NA\n3,7\n4,\n5,-1\n", "kind", [7, None, 7, None, -1]),
         ("id,kind\n1,NA\n2,EU\n3,007\n4,1.0\n5,\\N\n", "KIND", ["NA", "EU", "007", "1.0", None]),
         ("kind,user_id\nx,1\nx,1\n,1\ny,2.0\n", "kind", ["x", "y", None, None, None]),
+        ("id,kind\n1,Zu\u0308rich\n2,Z\xfcrich\n", "kind", ["Z\xfcrich", "Z\xfcrich", None, None, None]),
         ("# node kind\n1 x\n2 y\n", "kind", ["x", "y", None, None, None]),
         ("name,personId:ID(P),:LABEL\nann,1,x\nbob,2,y\n", ":LABEL", ["x", "y", None, None, None]),
         ("".join(f"{node}\t{'0	' * 300}c{node}\n" for node in (1, 2)), "301", ["c1", "c2", None, None, None]),
@@ -118,6 +119,12 @@ def test_a_bad_table_is_refused_by_its_cause(cli, tmp_path, content, flags, mess
     flags = ["--nodes", table, "--label", "kind", "--method", "matched", "--engine", "local", *flags]
     code, _, error = cli("fit", edges, tmp_path / "m.json", *flags)
     assert code == 2 and message in error and "Traceback" not in error and not (tmp_path / "m.json").exists()
+
+
+def test_labels_that_differ_in_case_and_a_table_that_hardly_matches_draw_warnings():
+    table = pd.DataFrame({"id": [1, 2, 7, 8, 9], "kind": ["a", "A", "a", "a", "a"]})
+    case, match = fit(EDGES, method="matched", nodes=table, label="kind", engine="local").input_report["warnings"]
+    assert "only in case" in case and "--node-id" in match
 
 
 def test_a_thousand_labels_are_allowed(tmp_path):

@@ -1,6 +1,9 @@
 import json
 import shutil
+from functools import reduce
+from operator import getitem
 
+import pyarrow.parquet as pq
 import pytest
 
 from tcl_spark import InputError, Model, generate
@@ -8,8 +11,9 @@ from tests.helpers import ROOT, manifest_of
 
 VERSION_1 = ROOT / "tests/fixtures/version1"
 VERSION_2 = ROOT / "tests/fixtures/version2"
+LABELS, SIDES = (ROOT / f"tests/fixtures/version3-{name}" for name in ("directed-labels", "sides"))
 RELEASED = json.loads((VERSION_1.parent / "checksums.json").read_text())
-every_version = pytest.mark.parametrize("stored", [VERSION_1, VERSION_2], ids=["1", "2"])
+every_version = pytest.mark.parametrize("stored", [VERSION_1, VERSION_2, LABELS, SIDES], ids=lambda path: path.name)
 
 
 @every_version
@@ -65,6 +69,8 @@ def test_a_stored_output_still_verifies(engine, cli, stored):
         *((method, VERSION_1, {"method": method}) for method in ("tcl", "cl", "matched")),
         ("matched, format 2", VERSION_2, {"method": "matched"}),
         ("matched, format 2, scale_hubs", VERSION_2, {"method": "matched", "scale_hubs": True}),
+        *((f"{method}, {LABELS.name}", LABELS, {"method": method}) for method in ("matched", "tcl")),
+        *((f"{method}, {SIDES.name}", SIDES, {"method": method}) for method in ("matched", "cl")),
         ("example:epinions", "example:epinions", {"method": "matched"}),
         ("example:epinions-communities", "example:epinions-communities", {"method": "matched"}),
     ],
@@ -73,6 +79,38 @@ def test_a_stored_model_still_gives_the_same_edges(key, stored, options, tmp_pat
     for scale, checksum in RELEASED[key].items():
         graph = generate(Model.load(stored), scale=float(scale), engine="local", **options)
         assert graph.write(tmp_path / scale)["checksum"] == checksum
+
+
+@pytest.mark.parametrize("stored", [LABELS, SIDES], ids=["labels", "sides"])
+def test_a_stored_model_still_gives_the_same_vertices(stored):
+    vertices = generate(Model.load(stored), method="matched", engine="local").to_arrow("vertices")
+    assert vertices.equals(pq.read_table(stored / "vertices"))
+
+
+@pytest.mark.parametrize(
+    ("stored", "path", "value", "message"),
+    [
+        (LABELS, ["arcs"], 5, '"arcs" must be'),
+        (LABELS, ["hierarchy"], 2, '"hierarchy"'),
+        (LABELS, ["arc_degrees", 0], [0, 0, 0, 0], '"arc_degrees" must be rows of'),
+        (LABELS, ["arc_degrees", -1, 2], 1000, '"arc_degrees" must be rows that add up'),
+        (LABELS, ["role_histograms"], None, "two or three histograms"),
+        (SIDES, ["role_histograms", 0, 0, 1], 1000, "add up"),
+        (SIDES, ["hierarchy"], 0, '"arc_degrees"'),
+        (SIDES, ["matched", "away_share"], [0.5], '"away_share"'),
+        (LABELS, ["matched", "labels", 0], 7, '"labels"'),
+        (LABELS, ["matched", "labels", 0], "NA", '"labels"'),
+        (LABELS, ["matched", "label_cells", -1, 2], 4, '"label_cells"'),
+        (LABELS, ["matched", "label_cells"], [], '"label_cells"'),
+        (LABELS, ["matched", "homophily"], 0.5, '"homophily"'),
+    ],
+)
+def test_roles_and_labels_are_checked_too(tmp_path, stored, path, value, message):
+    document = json.loads((stored / "model.json").read_text())
+    reduce(getitem, path[:-1], document)[path[-1]] = value
+    (tmp_path / "m.json").write_text(json.dumps(document))
+    with pytest.raises(InputError, match=message):
+        Model.load(tmp_path / "m.json")
 
 
 def test_a_newer_manifest_is_refused(cli, tmp_path):

@@ -1,6 +1,9 @@
 """Direction, two sides and labels through whole jobs."""
 
 import json
+import os
+import subprocess
+import sys
 from dataclasses import replace
 from html import escape
 
@@ -10,7 +13,7 @@ import pytest
 
 from tcl_spark import TclSparkError, compare, fit, generate, run, verify
 from tests import trait_oracles as oracle
-from tests.helpers import edges_of, manifest_of
+from tests.helpers import ROOT, edges_of, manifest_of
 from tests.trait_sources import FOLLOWS, NODES, RATINGS, SOURCES, TEAMS, assert_two_sided, fitted, frame
 
 
@@ -112,6 +115,20 @@ def test_labels_that_a_spreadsheet_would_run_draw_a_warning(tmp_path):
     graph = generate(model, method="matched", engine="local")
     assert "Some labels begin with =" in graph.write(tmp_path / "text", format="csv")["warnings"][0]
     assert graph.write(tmp_path / "columns")["warnings"] == []
+
+
+def test_labels_are_printed_where_the_locale_is_ascii():
+    command = [
+        sys.executable,
+        "-m",
+        "tcl_spark",
+        "compare",
+        ROOT / "tests/fixtures/version3-directed-labels",
+        "--engine",
+        "local",
+    ]
+    printed = subprocess.run(command, env=os.environ | {"PYTHONIOENCODING": "ascii"}, capture_output=True, check=True)
+    assert rb"gr\xf6\xdfe" in printed.stdout
 
 
 def test_a_dry_run_counts_the_sides():
