@@ -112,12 +112,13 @@ def test_an_acyclic_source_stays_nearly_so():
     assert oracle.direction(local_edges(model, method="matched"))["strong"] < 0.1
 
 
-def test_labels_that_avoid_each_other_go_on_doing_so():
-    edges = np.array(nx.stochastic_block_model([400, 400], [[0.004, 0.008], [0.008, 0.004]], seed=1).edges)
+@pytest.mark.parametrize(("within", "between"), [(0.004, 0.008), (0.011, 0.001)])
+def test_labels_that_avoid_or_seek_each_other_go_on_doing_so(within, between):
+    edges = np.array(nx.planted_partition_graph(2, 400, within, between, seed=1).edges)
     labels = pd.Series(np.arange(800) // 400, name="sex").rename_axis("id")
     model = fit(frame(edges), method="matched", nodes=labels.reset_index(), label="sex", engine="local")
     graph, source = generate(model, method="matched", engine="local"), oracle.labelling(edges, labels)
-    assert source["homophily"] < -0.3
+    assert abs(source["homophily"]) > 0.3
     assert oracle.misses(oracle.label_errors(oracle.labelling(edges_of(graph), oracle.labels_in(graph)), source)) == {}
 
 

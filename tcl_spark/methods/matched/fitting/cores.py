@@ -6,9 +6,13 @@ set the deepest core and the largest eigenvalue. It would also dissolve a close-
 
 import numpy as np
 
+from tcl_spark.measure.communities.finding import MAX_STUBS
+from tcl_spark.measure.communities.louvain import louvain
 from tcl_spark.shards.arrays import Array, Arrays, sum_by
 from tcl_spark.shards.graph import NO_TAG, TAGGED
+from tcl_spark.shards.homophily import Homophily
 
+_LEADING_HOMOPHILY = 0.5  # trading alone falls short of a higher one
 _MAX_PEELINGS = 400
 _POWER_STEPS = 30
 _ROUNDS = 3
@@ -102,8 +106,27 @@ def _with_groups_apart(labels: Array, scopes: Array, tags: Array, one: Array, ot
     return np.unique(np.where(is_apart.take(groups), -1 - groups, labels), return_inverse=True)[1]
 
 
+def _within_labels(labels: Array, tags: Array, one: Array, other: Array) -> Array:
+    """Where most edges follow the tags, find the communities by those edges alone, so that each has one tag."""
+    is_labelled = (tags.take(one) != NO_TAG) & (tags.take(other) != NO_TAG)
+    is_alike, ends = is_labelled & (tags.take(one) == tags.take(other)), np.append(one[is_labelled], other[is_labelled])
+    homophily = Homophily.of(2 * int(is_alike.sum()), np.bincount(tags.take(ends))).value
+    if (homophily or 0) < _LEADING_HOMOPHILY or 2 * is_alike.sum() < len(one):
+        return labels
+    nested = louvain(len(labels), one[is_alike], other[is_alike], MAX_STUBS, 0)
+    # A node without such an edge joins its neighbours. If they have none either, it stays as it was.
+    is_placed = np.bincount(nested).take(nested) > 1
+    nested = np.where(is_placed, nested, -1 - labels)
+    for near, far in ((one, other), (other, one)):
+        rows = np.flatnonzero(~is_placed.take(near) & is_placed.take(far))
+        np.maximum.at(nested, near.take(rows), nested.take(far.take(rows)))
+    return np.unique(nested, return_inverse=True)[1]
+
+
 def with_cores_apart(labels: Array, one: Array, other: Array, traits: Arrays) -> Array:
     """`labels` has each node's community, and `traits` are those of `find_communities`."""
+    if (tags := traits.get("tags")) is not None:
+        labels = _within_labels(labels, tags, one, other)
     is_deep = _deepest_core(len(labels), one, other)
     ends = is_deep.take(one), is_deep.take(other)
     if np.count_nonzero(ends) <= 2 * _MOST_REACH * np.count_nonzero(ends[0] & ends[1]):
@@ -113,7 +136,7 @@ def with_cores_apart(labels: Array, one: Array, other: Array, traits: Arrays) ->
         if not layers.any():
             break
         labels = np.unique(3 * labels + layers, return_inverse=True)[1]
-    if (tags := traits.get("tags")) is not None:
+    if tags is not None:
         for scopes in (labels, 0 * labels):  # each community, and then the whole graph
             labels = _with_groups_apart(labels, scopes, tags, one, other)
     return labels
