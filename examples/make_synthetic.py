@@ -1,8 +1,27 @@
-"""Write the synthetic example graph: python examples/make_synthetic.py > examples/synthetic.txt"""
+"""Write the synthetic example files, which describe no real people: python examples/make_synthetic.py"""
+
+import random
+from collections.abc import Iterable
+from pathlib import Path
 
 import networkx as nx
 
+_TEAMS = ("design", "engineering", "sales", "support")
+
+
+def write(name: str, origin: str, rows: Iterable[Iterable[object]], separator: str = ",") -> None:
+    lines = [f"# SYNTHETIC: {origin}. It describes no real people.", *(separator.join(map(str, row)) for row in rows)]
+    Path(__file__).with_name(name).write_text("\n".join(lines) + "\n")
+
+
 if __name__ == "__main__":
-    print("# SYNTHETIC: NetworkX's powerlaw_cluster_graph(1000, 4, 0.6, seed=1). It describes no real people.")
-    for one, other in nx.powerlaw_cluster_graph(1000, 4, 0.6, seed=1).edges:
-        print(one, other)
+    draws, social = random.Random(1), nx.powerlaw_cluster_graph(1000, 4, 0.6, seed=1)
+    write("synthetic.txt", "NetworkX's powerlaw_cluster_graph(1000, 4, 0.6, seed=1)", social.edges, " ")
+
+    teams = nx.planted_partition_graph(len(_TEAMS), 75, 0.06, 0.006, seed=1)
+    follows = [arc for arc in teams.to_directed().edges if draws.random() < 0.6]
+    write("follows.csv", "arcs within and between four teams", [("follower", "followee"), *follows])
+    write("people.csv", "the nodes of follows.csv", [("id", "team"), *((node, _TEAMS[node // 75]) for node in teams)])
+
+    ratings = {(int(200 * draws.random() ** 2), int(300 * draws.random() ** 2)) for _ in range(1200)}
+    write("ratings.csv", "skewed users and items", [("user_id", "item_id"), *sorted(ratings)])

@@ -16,9 +16,9 @@ _PYTHON_BASE = 150 * _MIB
 _SUGGESTED_HOURS = 0.25
 _EXECUTOR_CORES = 4
 _BYTES_PER_SHUFFLE_BLOCK = 16  # an allowance for what the driver keeps of each
-# The steps that follow any method, in bytes per edge.
-_ORIENTING = Costs(46, 85, 0, 0.9, carried=140)
-_LABELLING = Costs(32, 60, 0, 0.9, carried=120)
+# The steps that follow any method, in bytes per edge. What the JVM's path carries is derived, not measured.
+_ORIENTING = Costs(46, 105, 0, 1.2, carried=140)
+_LABELLING = Costs(32, 57, 0, 0.7, carried=120)
 
 
 @dataclass(frozen=True)
@@ -87,7 +87,7 @@ def estimate(plan: Plan, output_format: str) -> Estimate:
         jvm_scratch=int(costs.scratch + costs.carried_at_once),
         output=int((1.75 * per_id if output_format == "parquet" else 2 * per_id) * plan.edges + per_id * nodes),
         local_memory=_PYTHON_BASE
-        + int(sizes.state + 16 * edges)
+        + int(sizes.state + (16 if plan.kinds is None else 24) * edges)
         + kernel * shard_edges * min(machine.cores(), layout.shards),
     )
 
