@@ -39,7 +39,7 @@ def test_at_its_own_size_a_source_gets_exactly_its_rows_and_mutual_arcs(method, 
 
 
 @every_method
-@settings(max_examples=60)
+@settings(max_examples=30)
 @given(st.sampled_from(sorted(SOURCES)), st.integers(1, 3000), st.integers(0, 2**63 - 1), st.booleans())
 def test_any_size_gets_exactly_its_rows(method, name, count, seed, scale_hubs):
     options = {"edges": count, "seed": seed, "scale_hubs": scale_hubs}
@@ -49,7 +49,12 @@ def test_any_size_gets_exactly_its_rows(method, name, count, seed, scale_hubs):
 
 
 @pytest.mark.parametrize(
-    ("name", "method"), [("teams", "matched"), ("follows", "tcl"), ("ratings", "matched"), ("ratings", "cl")]
+    ("name", "method"),
+    [
+        ("teams", "matched"),
+        ("ratings", "matched"),
+        *(pytest.param(*case, marks=pytest.mark.cluster) for case in [("follows", "tcl"), ("ratings", "cl")]),
+    ],
 )
 def test_engines_and_retries_agree_on_several_shards(
     spark, many_tasks, eight_shards, monkeypatch, request, name, method

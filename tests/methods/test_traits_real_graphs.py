@@ -1,4 +1,4 @@
-"""Direction, two sides and labels on public graphs. Those that take longest run with the cluster tests."""
+"""Direction, two sides and labels on public graphs. All but the smallest run with the cluster tests."""
 
 import json
 
@@ -12,11 +12,13 @@ from tests.trait_sources import assert_arcs, assert_two_sided
 
 pytestmark = needs_data
 EXPECTED = json.loads((DATA / "typed/expected.json").read_text()) if DATA else {}
-SLOW = ("Epinions", "Retweets", "GitHub")
+QUICK = ("Cora", "Crime")
 
 
 def each(graphs):
-    return pytest.mark.parametrize("name", [pytest.param(n, marks=[pytest.mark.cluster] * (n in SLOW)) for n in graphs])
+    return pytest.mark.parametrize(
+        "name", [pytest.param(n, marks=[pytest.mark.cluster] * (n not in QUICK)) for n in graphs]
+    )
 
 
 def generated(model, **options):

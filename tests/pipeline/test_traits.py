@@ -63,6 +63,7 @@ def test_compare_says_what_a_graph_has_lost():
     assert "two sides (which only the first has)" in lost["summary"]
 
 
+@pytest.mark.cluster
 @pytest.mark.parametrize("name", ["teams", "ratings"])
 def test_kept_ids_keep_their_role_and_label_on_both_engines(spark, tmp_path, known_fit, name):
     rows, options = known_fit(name)
