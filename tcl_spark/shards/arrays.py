@@ -57,6 +57,16 @@ def run_heads(ordered: Array) -> Array:
     return heads
 
 
+def run_lengths(heads: Array) -> Array:
+    """Of the runs that begin where `heads` is true."""
+    return np.diff(np.flatnonzero(heads), append=len(heads))
+
+
+def numbered(keys: Array) -> Array:
+    """Each key's index among the sorted distinct ones."""
+    return np.unique(keys, return_inverse=True)[1]
+
+
 def distinct(values: Array) -> Array:
     """Sorted distinct values. `np.unique` hashes in newer NumPy, which is slower on these sizes."""
     ordered = np.sort(values)
@@ -97,6 +107,13 @@ def sum_by(groups: Array, values: Array, size: int) -> Array:
     sums = np.zeros(size, np.int64)
     np.add.at(sums, groups, ints(values))
     return sums
+
+
+def max_by(groups: Array, values: Array, size: int) -> Array:
+    """The highest value per group, and at least 0."""
+    highest = np.zeros(size, values.dtype)
+    np.maximum.at(highest, groups, values)
+    return highest
 
 
 def ordered_sum(values: Array, axis: int = 0) -> Any:

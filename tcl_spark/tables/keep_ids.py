@@ -17,7 +17,7 @@ import pyarrow.parquet as pq
 
 from tcl_spark.generation.layout import Layout
 from tcl_spark.generation.tables import vertex_rows
-from tcl_spark.shards.arrays import Array, Arrays, ints, ranks_in
+from tcl_spark.shards.arrays import Array, Arrays, ints, numbered, ranks_in
 from tcl_spark.shards.codec import Pair, stable_order
 from tcl_spark.shards.degrees import signs
 from tcl_spark.shards.engines.base import Shards
@@ -67,7 +67,7 @@ def _source_rows(ours: Arrays, theirs: Arrays, rounds: list[list[str]]) -> Array
         keys = ints(np.zeros(len(mine) + len(others)))
         for name in names:
             values = np.append(ours[name].take(mine), theirs[name].take(others)) - NO_CODE
-            keys = np.unique(keys * (values.max(initial=0) + 1) + values, return_inverse=True)[1]
+            keys = numbered(keys * (values.max(initial=0) + 1) + values)
         places = (
             _places(keys[: len(mine)], ours["degree"].take(mine)),
             _places(keys[len(mine) :], theirs["degree"].take(others)),

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from tcl_spark.shards.arrays import Array
+from tcl_spark.shards.arrays import Array, numbered
 from tcl_spark.shards.schema import CODED, NO_CODE
 from tcl_spark.traits.labels.mixing import Homophily
 
@@ -23,7 +23,7 @@ def _split_off(membership: Array, scopes: Array, codes: Array, one: Array, other
     by_chance = stubs * (stubs / np.maximum(2 * np.bincount(scope, stubs), 1).take(scope))
     is_apart = links >= np.maximum(_LEAST_GROUP_LIFT * by_chance, by_chance + _LEAST_GROUP_SURPLUS)
     is_apart &= (2 * links >= _LEAST_GROUP_DENSITY * nodes * nodes) & (CODED.low(keys) > 0)
-    return np.unique(np.where(is_apart.take(groups), -1 - groups, membership), return_inverse=True)[1]
+    return numbered(np.where(is_apart.take(groups), -1 - groups, membership))
 
 
 def guiding_edges(codes: Array, one: Array, other: Array) -> Array:

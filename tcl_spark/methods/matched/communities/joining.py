@@ -8,7 +8,7 @@ import numpy as np
 from tcl_spark.measure.communities.louvain import best_of
 from tcl_spark.measure.forests import spanning_forest
 from tcl_spark.methods.matched.communities.shard_graph import Nodes, ShardGraph
-from tcl_spark.shards.arrays import Array, ints, ranks_in, run_heads, starts_of
+from tcl_spark.shards.arrays import Array, ints, max_by, ranks_in, run_heads, starts_of
 from tcl_spark.shards.codec import Pair, stable_order
 from tcl_spark.shards.draws import Stream
 
@@ -19,8 +19,8 @@ _CHOICE, _LEAST_CHOICE = 2, 64  # edges of each kind that a community offers: fo
 
 def _sound_components(nodes: Nodes, ranks: Array, intended: Array, components: Array) -> Array:
     """Per component, under its lowest node: whether it needs no joining."""
-    sizes, highest = np.bincount(components, minlength=len(components)), np.zeros(len(components), np.int64)
-    np.maximum.at(highest, components, 2 * ranks + nodes.is_foreign)
+    sizes = np.bincount(components, minlength=len(components))
+    highest = max_by(components, 2 * ranks + nodes.is_foreign, len(components))
     # One whose highest node is foreign hangs on one with a node as high, so no two hang on each other.
     is_sound = highest % 2 == 1
     is_sound |= (sizes >= _SELF_RELIANT_NODES) & (np.bincount(components, nodes.is_linked_abroad, len(sizes)) > 0)

@@ -7,7 +7,7 @@ import numpy as np
 
 from tcl_spark.methods.matched.communities.placement import Placement
 from tcl_spark.methods.matched.communities.shard_graph import ShardGraph
-from tcl_spark.shards.arrays import Array, contains, ints, ordered_sum, ranks_in, run_heads, starts_of
+from tcl_spark.shards.arrays import Array, contains, ints, ordered_sum, ranks_in, run_heads, run_lengths, starts_of
 from tcl_spark.shards.codec import Pair, shard_of_hash, stable_order
 from tcl_spark.shards.degrees import bin_of
 from tcl_spark.shards.draws import Stream
@@ -94,7 +94,7 @@ def send_edges(
     keys = Pair.below(placement.template_blocks[-1] + 1).pack(blocks.take(lower), blocks.take(upper))
     order = stable_order(keys)
     keys = keys.take(order)
-    batches = ranks_in(np.diff(np.flatnonzero(run_heads(keys)), append=len(keys))) // _EDGES_AT_ONCE
+    batches = ranks_in(run_lengths(run_heads(keys))) // _EDGES_AT_ONCE
     meetings = -(-min(shards, placement.replicas) // _REPLICAS_THAT_MEET)
     hashes = mix(mix(keys).view(np.int64) + batches * meetings + stream.below(meetings, len(keys)))
     numbers = numbers.astype(np.min_scalar_type(-int(placement.slots.sum())))
@@ -109,7 +109,7 @@ def mixed_edges(replicas: int, inbox: Inbox, stream: Stream) -> tuple[Array, Arr
     """
     order = stream.order(len(inbox["keys"])) if replicas > _REPLICAS_THAT_MEET else np.arange(len(inbox["keys"]))
     order = order.take(stable_order(inbox["keys"].take(order)))
-    sizes = np.diff(np.flatnonzero(run_heads(inbox["keys"].take(order))), append=len(order))
+    sizes = run_lengths(run_heads(inbox["keys"].take(order)))
     shifts = np.maximum(ints((1 + stream.below(replicas - 1, len(sizes))) / replicas * sizes), 1)
     firsts, shifts, lengths = (np.repeat(column, sizes) for column in (starts_of(sizes)[:-1], shifts, sizes))
     rotated = order.take(firsts + (ranks_in(sizes) + shifts) % lengths)

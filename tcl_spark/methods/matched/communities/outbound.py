@@ -11,7 +11,18 @@ from tcl_spark.methods.matched.communities.routes import Routes
 from tcl_spark.methods.matched.communities.scaled import ScaledModel
 from tcl_spark.methods.matched.communities.templates import GHOST
 from tcl_spark.methods.matched.geometric.graph import rounded
-from tcl_spark.shards.arrays import Array, Arrays, distinct, ints, owners_of, ranks_in, run_heads, starts_of, sum_by
+from tcl_spark.shards.arrays import (
+    Array,
+    Arrays,
+    distinct,
+    ints,
+    owners_of,
+    ranks_in,
+    run_heads,
+    run_lengths,
+    starts_of,
+    sum_by,
+)
 from tcl_spark.shards.codec import Pair, stable_order
 from tcl_spark.shards.draws import Stream
 from tcl_spark.shards.exchange import Inbox, Step, post
@@ -67,7 +78,8 @@ def _targets(routes: Routes, placement: Placement, blocks: Array, replicas: Arra
     stubs = along * count
     whole = np.minimum(ints(stubs), count - 1)
     route = np.searchsorted(routes.starts, first + whole, side="right") - 1
-    within = (first - routes.starts.take(route) + stubs) / np.diff(routes.starts).take(route)
+    start = routes.starts.take(route)
+    within = (first - start + stubs) / (routes.starts.take(route + 1) - start)
     place = (replicas + routes.arrival.take(route) + routes.arrival_share.take(route) * within) / placement.replicas
     template = routes.targets.take(route)
     copies = placement.copies.take(template)
@@ -82,7 +94,7 @@ def _within_capacity(member: Array, block: Array, targets: Array, capacity: Arra
     for _ in range(_TRADING_ROUNDS):
         keys = pair.pack(visits.take(rows), member.take(rows))
         order = stable_order(keys)
-        ranks = ranks_in(np.diff(np.flatnonzero(run_heads(keys.take(order))), append=len(keys)))
+        ranks = ranks_in(run_lengths(run_heads(keys.take(order))))
         over = rows.take(order).compress(ranks >= capacity.take(rows.take(order)))
         if not len(over):
             break
@@ -110,10 +122,8 @@ def _routed(
     lengths = np.bincount(blocks.take(member), minlength=blocks[-1] + 1)
     heads = np.flatnonzero(run_heads(blocks))
     templates = members.templates.take(heads)
-    copy, copies = (
-        members.communities.take(heads) - placement.first_copies.take(templates),
-        placement.copies.take(templates),
-    )
+    copy = members.communities.take(heads) - placement.first_copies.take(templates)
+    copies = placement.copies.take(templates)
     block = owners_of(lengths)
     partners = routes.partners.take(templates).take(block)
     lap, within = np.divmod(

@@ -11,7 +11,7 @@ from tcl_spark.methods.matched.geometric.graph import GeometricGraph, rounded
 from tcl_spark.methods.matched.geometric.linking import link_complete_pairs
 from tcl_spark.methods.matched.geometric.points import Groups, Points, by_free_stubs, place_points
 from tcl_spark.methods.matched.geometric.shared_neighbours import link_shared_neighbours
-from tcl_spark.shards.arrays import Array, ints, run_heads, starts_of
+from tcl_spark.shards.arrays import Array, ints, run_heads, run_lengths, starts_of
 from tcl_spark.shards.codec import stable_order
 from tcl_spark.shards.draws import Stream
 
@@ -51,4 +51,4 @@ def _cliques(graph: GeometricGraph, is_member: Array, sort_keys: Array) -> Group
     filled = np.cumsum(1 / sizes.take(order))
     begun = np.append(0, filled).take(np.flatnonzero(heads)).take(np.cumsum(heads) - 1)
     heads |= run_heads(ints(filled - begun - 1e-6))
-    return Groups(order, np.diff(np.flatnonzero(heads), append=len(order)))
+    return Groups(order, run_lengths(heads))

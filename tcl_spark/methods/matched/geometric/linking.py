@@ -6,7 +6,7 @@ import numpy as np
 
 from tcl_spark.methods.matched.geometric.graph import NEARNESS_STEPS, GeometricGraph, rounded
 from tcl_spark.methods.matched.geometric.points import CIRCUMFERENCE, FreePoints, Points
-from tcl_spark.shards.arrays import Array, ints, owners_of, ranges, ranks_in, run_heads, starts_of
+from tcl_spark.shards.arrays import Array, ints, owners_of, ranges, ranks_in, run_heads, run_lengths, starts_of
 from tcl_spark.shards.codec import stable_order
 from tcl_spark.shards.draws import Stream
 
@@ -151,7 +151,7 @@ def _shared_by_groups(places: Array, offers: _Offers) -> _Offers:
     is_head = run_heads(places)
     if is_head.all():
         return offers
-    groups = np.diff(np.flatnonzero(is_head), append=len(places))
+    groups = run_lengths(is_head)
     heads = np.flatnonzero(ranks_in(groups) % _MAX_TWINS == 0)
     sizes = np.zeros(len(places), np.int64)
     sizes[heads] = np.diff(heads, append=len(places))

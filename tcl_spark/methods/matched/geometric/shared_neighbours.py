@@ -15,6 +15,7 @@ from tcl_spark.shards.arrays import (
     ranges,
     ranks_in,
     run_heads,
+    run_lengths,
     starts_of,
     sum_by,
 )
@@ -117,7 +118,7 @@ def _requests(
     )
     seen = quota.seen.take(rows)
     # A clique's second neighbour in a block is the next node along.
-    repeats = ranks_in(np.diff(np.flatnonzero(run_heads(rows) | run_heads(clique)), append=len(clique)))
+    repeats = ranks_in(run_lengths(run_heads(rows) | run_heads(clique)))
     size, first = counts.take(seen), starts_of(counts).take(seen)
     behind = (cliques.positions.take(clique) - CIRCUMFERENCE // (2 * size)) % CIRCUMFERENCE
     nearest = np.searchsorted(able.places, PLACE.pack(seen, behind)) - first
