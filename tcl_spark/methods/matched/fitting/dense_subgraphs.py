@@ -4,12 +4,13 @@ A template spreads a community's edges evenly over each block, which would disso
 Those set the deepest k-core and the largest eigenvalue.
 """
 
+import math
 from functools import partial
 
 import numpy as np
 
 from tcl_spark.measure.forests import component_membership
-from tcl_spark.shards.arrays import Array, sum_by
+from tcl_spark.shards.arrays import Array, max_by, numbered, sum_by
 
 _MAX_PEELINGS = 400
 _POWER_STEPS = 30
@@ -26,23 +27,34 @@ _LEAST_BICLIQUE_DENSITY = 0.5
 _LEAST_CYCLE_SHARE = 0.01  # of a biclique's four-cycles, against the highest of any
 
 
-def _deepest_core(nodes: int, one: Array, other: Array) -> tuple[Array, int]:
-    """Whether each node is in the deepest k-core, and that k."""
-    core, depth = np.zeros(nodes, np.int64), 0
+def _core(k: int, degrees: Array, one: Array, other: Array) -> tuple[Array, Array, Array]:
+    """The degrees and the edges of the k-core. One that takes too long to peel counts as empty."""
     for _ in range(_MAX_PEELINGS):
-        degrees = np.bincount(one, minlength=nodes) + np.bincount(other, minlength=nodes)
-        if not len(one):
-            return core > 0, depth
-        if (least := int(degrees[degrees > 0].min())) > depth:
-            core, depth = degrees, least
-        stays = (degrees.take(one) > depth) & (degrees.take(other) > depth)
+        is_left = degrees >= k
+        stays = is_left.take(one) & is_left.take(other)
+        if stays.all():
+            return degrees, one, other
         one, other = one.compress(stays), other.compress(stays)
-    return np.zeros(nodes, bool), 0
+        degrees = np.bincount(np.append(one, other), minlength=len(degrees))
+    return degrees, one[:0], other[:0]
+
+
+def deepest_core(nodes: int, one: Array, other: Array) -> tuple[Array, int]:
+    """Whether each node is in the deepest k-core, and that k, by bisection."""
+    graph = np.bincount(np.append(one, other), minlength=nodes), one, other
+    low, high = min(len(one), 1), math.isqrt(2 * len(one))
+    while low < high:
+        middle = (low + high + 1) // 2
+        if len((core := _core(middle, *graph))[1]):
+            graph, low = core, middle
+        else:
+            high = middle - 1
+    return graph[0] > 0, low
 
 
 def _deepest_cores(nodes: int, one: Array, other: Array) -> Array:
     """Per node, a number for its component of that core, or -1. One must be small, with a density of a third."""
-    is_deep, depth = _deepest_core(nodes, one, other)
+    is_deep, depth = deepest_core(nodes, one, other)
     is_within = is_deep.take(one) & is_deep.take(other)
     cores = component_membership(nodes, one.compress(is_within), other.compress(is_within))
     ends = np.append(one, other), one.compress(is_within)
@@ -62,22 +74,16 @@ def _leading_vectors(membership: Array, one: Array, other: Array) -> tuple[Array
     weights, growth = np.ones(len(membership)), np.ones(size)
     for _ in range(_POWER_STEPS):
         weights = weights + np.bincount(one, weights.take(other), len(membership))
-        growth = _highest(membership, weights, size)
+        growth = max_by(membership, weights, size)
         weights /= growth.take(membership)
     return weights, growth, one, other
-
-
-def _highest(groups: Array, values: Array, size: int) -> Array:
-    highest = np.zeros(size)
-    np.maximum.at(highest, groups, values)
-    return highest
 
 
 def _bicliques(sides: Array, membership: Array, one: Array, other: Array) -> Array:
     """Per node, whether it is in a near-biclique: nodes of one side that share most of their neighbours there."""
     weights, growth, one, other = _leading_vectors(membership, one, other)
     size, halves = len(growth), 2 * membership + sides
-    is_heavy = weights >= _LEAST_WEIGHT * _highest(halves, weights, 2 * size).take(halves)
+    is_heavy = weights >= _LEAST_WEIGHT * max_by(halves, weights, 2 * size).take(halves)
     left, right = sum_by(halves, is_heavy, 2 * size).reshape(size, 2).T.astype(float)
     links = sum_by(membership.take(one), is_heavy.take(one) & is_heavy.take(other), size)
     density = links / np.maximum(2 * left * right, 1)
@@ -107,10 +113,10 @@ def find_dense_subgraphs(membership: Array, one: Array, other: Array, sides: Arr
     search = _dense_subgraphs if sides is None else partial(_bicliques, sides)
     cores = _deepest_cores(len(membership), one, other)
     is_apart = cores >= 0
-    membership = np.unique(np.where(is_apart, -1 - cores, membership), return_inverse=True)[1]
+    membership = numbered(np.where(is_apart, -1 - cores, membership))
     for _ in range(_ROUNDS):
         if not (shells := search(membership, one, other)).any():
             break
         is_apart |= shells > 0
-        membership = np.unique(3 * membership + shells, return_inverse=True)[1]
+        membership = numbered(3 * membership + shells)
     return np.where(is_apart, membership, -1)
