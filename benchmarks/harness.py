@@ -15,6 +15,7 @@ from pathlib import Path
 import psutil
 
 EPINIONS = "example:epinions"
+EPINIONS_MATCHED = "example:epinions-matched"
 GIB = 1 << 30
 
 

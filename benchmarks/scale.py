@@ -5,7 +5,18 @@ import tempfile
 from dataclasses import astuple
 from pathlib import Path
 
-from benchmarks.harness import EPINIONS, GIB, Usage, measure, median_seconds, print_table, sizes, spread, tcl_spark
+from benchmarks.harness import (
+    EPINIONS,
+    EPINIONS_MATCHED,
+    GIB,
+    Usage,
+    measure,
+    median_seconds,
+    print_table,
+    sizes,
+    spread,
+    tcl_spark,
+)
 from tcl_spark import Model
 from tcl_spark.pipeline.estimate import core_hours, estimate
 from tcl_spark.pipeline.plan import Options, make_plan
@@ -19,7 +30,7 @@ def main() -> None:
     parser.add_argument("--runs", type=int, default=3)
     parser.add_argument("--method", default="tcl")
     args = parser.parse_args()
-    edges, model = args.edges, EPINIONS + "-communities" * (args.method == "matched")
+    edges, model = args.edges, EPINIONS_MATCHED if args.method == "matched" else EPINIONS
     plan = make_plan(Model.load(model), Options(edges=edges, method=args.method))
     expected = estimate(plan, "parquet")
     with tempfile.TemporaryDirectory() as folder:

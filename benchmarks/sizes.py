@@ -15,6 +15,8 @@ from tests.helpers import local_edges
 from tests.oracles import cut16, errors, statistics
 
 _EXPONENT = 2.3
+_SCALED = ("Epinions", "GitHub", "Deezer", "Facebook")
+_SCALED_KEYS = ("mean_clustering", "triangles", "assortativity", "giant")
 
 
 def hyperbolic(nodes: int, edges: int) -> Array:
@@ -22,9 +24,9 @@ def hyperbolic(nodes: int, edges: int) -> Array:
 
 
 def scaled_up() -> None:
-    rows, keys = [], ("mean_clustering", "triangles", "assortativity", "giant")
+    rows, keys = [], _SCALED_KEYS
     for path, name in NAMES.items():
-        if name in ("Epinions", "GitHub", "Deezer", "Facebook"):
+        if name in _SCALED:
             source, gaps, cuts = figures_of(path), [], []
             for seed in range(SEEDS):
                 edges = local_edges(model_of(path), method="matched", scale=10, seed=seed)
@@ -33,6 +35,16 @@ def scaled_up() -> None:
             cut = f"{min(cuts):.2f}" if min(cuts) >= 0.5 else f"**{min(cuts):.3f}**"
             rows.append([name, *(shown(key, worst(gaps, key)) for key in keys), cut])
     print_table(["`--scale 10`", *(HEADINGS[key] for key in keys), "Cut, over the source's"], rows)
+
+
+def scaled_far_up() -> None:
+    rows = []
+    for path, name in NAMES.items():
+        if name in _SCALED:
+            source, edges = figures_of(path), local_edges(model_of(path), method="matched", scale=100)
+            gaps = errors(statistics(edges), source | {"triangles": 100 * source["triangles"]})
+            rows.append([name, *(shown(key, gaps[key]) for key in _SCALED_KEYS)])
+    print_table(["`--scale 100`", *(HEADINGS[key] for key in _SCALED_KEYS)], rows)
 
 
 def scaled_down() -> None:
@@ -69,7 +81,7 @@ def hubs() -> None:
 
 def main() -> None:
     arguments(__doc__)
-    for table in (scaled_up, scaled_down, hubs, large_source):
+    for table in (scaled_up, scaled_far_up, scaled_down, hubs, large_source):
         table()
 
 

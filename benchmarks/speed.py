@@ -9,7 +9,17 @@ import tempfile
 from collections import Counter
 from pathlib import Path
 
-from benchmarks.harness import EPINIONS, Usage, measure, median_seconds, peer, print_table, spread, tcl_spark
+from benchmarks.harness import (
+    EPINIONS,
+    EPINIONS_MATCHED,
+    Usage,
+    measure,
+    median_seconds,
+    peer,
+    print_table,
+    spread,
+    tcl_spark,
+)
 from tcl_spark import Model
 
 DATA = Path(os.environ.get("TCL_SPARK_DATA", "."))
@@ -88,7 +98,7 @@ def jobs(folder: Path, scale: int) -> dict[str, list[str]]:
     for engine in ("local", "Spark"):
         where = [out, "--engine", engine.lower()]
         for method in ("tcl", "cl", "matched"):
-            fitted = EPINIONS + "-communities" * (method == "matched")
+            fitted = EPINIONS_MATCHED if method == "matched" else EPINIONS
             found[f"{method}, {engine}"] = tcl_spark("generate", fitted, *where, "--scale", scale, "--method", method)
         found[f"a tenth, {engine}"] = tcl_spark("generate", EPINIONS, *where, "--scale", scale / 10)
         found[f"skew, {engine}"] = tcl_spark("generate", folder / "skew.json", *where)
@@ -132,7 +142,7 @@ def main() -> None:
         if {"fit", "variants"} & set(args.groups):
             for source, scale in (("big", args.scale), ("tenth", args.scale / 10)):
                 options = ["--scale", scale, *_LOCALLY]
-                measure(tcl_spark("generate", f"{EPINIONS}-communities", folder / source, *options))
+                measure(tcl_spark("generate", EPINIONS_MATCHED, folder / source, *options))
         for _ in range(args.runs):
             for job, runs in results.items():
                 runs.append(measure(commands[job], folder / "out"))

@@ -135,3 +135,12 @@ def assert_simple(edges, count):
     assert len(edges) == count
     assert (edges[:, 0] < edges[:, 1]).all()
     assert len(np.unique(edges[:, 0] * (edges.max() + 1) + edges[:, 1])) == count
+
+
+def joined_copies(edges, copies, links, is_ring=True):
+    """Copies of a graph with shuffled ids, each joined to the next by so many edges between random nodes."""
+    edges, rng = np.unique(edges, return_inverse=True)[1].reshape(-1, 2), np.random.default_rng(0)
+    firsts = np.arange(copies) * (size := edges.max() + 1)
+    pairs = np.column_stack([firsts, np.roll(firsts, -1)])[: copies if is_ring else -1]
+    joins = [rng.integers(size, size=(links, 2)) + ends for ends in pairs]
+    return rng.permutation(copies * size)[np.concatenate([edges + first for first in firsts] + joins)]

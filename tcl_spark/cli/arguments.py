@@ -11,7 +11,7 @@ from tcl_spark.runtime.options import Option
 from tcl_spark.runtime.version import VERSION
 
 _INPUT = "a file, folder or glob of edges, an output folder, table:NAME, or - for standard input"
-_MODEL = "a model file, an output folder, or one that ships, such as example:epinions-communities"
+_MODEL = "a model file, an output folder, or one that ships, such as example:epinions-matched"
 # What each does, and its paths.
 COMMANDS = {
     "run": ("fit a model to a graph, then generate from it", {"input": _INPUT, "output": "the folder to write"}),

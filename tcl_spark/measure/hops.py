@@ -19,20 +19,11 @@ def lowest_priorities(count: int, columns: Arrays) -> Arrays:
     return {name: values.take(best) for name, values in columns.items()}
 
 
-def _nominated(count: int, seed: int, shard: int, state: Arrays, local: Array) -> Step:
-    columns = {"priorities": keyed(seed, "sources", state["ids"][local]), "nodes": own_nodes(shard, local)}
-    return Step({}, report=table("sources", np.zeros_like(local), partial(lowest_priorities, count), **columns))
-
-
 def nominate(count: int, seed: int, within: int | None, shard: int, state: Arrays, _: Inbox) -> Step:
     """This shard's part of a bottom-k sample of sources; `within` the component of an earlier source, if given."""
     local = np.flatnonzero(state["degrees"] if within is None else was_reached(state, within))
-    return _nominated(count, seed, shard, state, local)
-
-
-def nominate_hub(degree: int, shard: int, state: Arrays, _: Inbox) -> Step:
-    """Likewise a single source of that degree."""
-    return _nominated(1, 0, shard, state, np.flatnonzero(state["degrees"] == degree))
+    columns = {"priorities": keyed(seed, "sources", state["ids"][local]), "nodes": own_nodes(shard, local)}
+    return Step({}, report=table("sources", np.zeros_like(local), partial(lowest_priorities, count), **columns))
 
 
 def _begun(sources: Array, shard: int, state: Arrays) -> Arrays:
@@ -73,8 +64,10 @@ def first_hop(shards: int, sources: Array | None, shard: int, state: Arrays, _: 
 
 
 def first_hop_with_depths(shards: int, sources: Array, shard: int, state: Arrays, inbox: Inbox) -> Step:
-    """Begin a search that leaves each node's hops from the first source in `depths`, up to UNREACHED."""
+    """Begin a search that leaves each node's hops from the nearest source in `depths`, up to UNREACHED."""
     state = _begun(sources, shard, state)
+    as_one = state["seen"].any(axis=0).astype(state["seen"].dtype)[None]
+    state |= {"seen": as_one, "frontier": as_one}
     depths = np.where(was_reached(state, 0), 0, UNREACHED).astype(np.int16)
     return first_hop(shards, None, shard, state | {"hop": np.zeros(1, np.int16), "depths": depths}, inbox)
 

@@ -29,6 +29,14 @@ class Mixing:
 
 
 @dataclass(frozen=True)
+class Grouping:
+    """Classes of communities, whose clustering is wanted apart."""
+
+    of_community: Array
+    count: int
+
+
+@dataclass(frozen=True)
 class Clustering:
     is_exact: bool
     triangles: int
@@ -106,7 +114,7 @@ def measure_clustering(
     wedges: Array,
     seed: int,
     exact_up_to: int | None = None,
-    classes: Array | None = None,
+    classes: Grouping | None = None,
 ) -> Clustering:
     """Exact if the upward wedges are few enough, and else from a sample that is stratified by degree bin."""
     sizes, shards = bin_sizes(histogram), engine.shards
@@ -116,7 +124,7 @@ def measure_clustering(
     else:
         sample = partial(triangles.sample_wedges, shards, NODES_PER_BIN / np.maximum(sizes, 1), seed)
         kernels = [sample, partial(triangles.check_wedges, shards, False)]
-    kernels += reduced(shards, partial(triangles.summarise, len(sizes), classes))
+    kernels += reduced(shards, partial(triangles.summarise, len(sizes), classes.of_community if classes else None))
     reports = engine.ask("triangles", graph, kernels)
 
     def by_bin(name: str) -> Array:
@@ -147,5 +155,5 @@ def measure_clustering(
         by_bin=by_bin("c") / measured,
         ccdf=np.cumsum(spread[::-1])[::-1] / histogram.nodes,
         spread=steps,
-        by_block=(ints(), ints()) if classes is None else _by_block(reports, int(classes.max()) + 1, len(sizes)),
+        by_block=_by_block(reports, classes.count, len(sizes)) if classes else (ints(), ints()),
     )

@@ -19,7 +19,7 @@ from tcl_spark.shards.hashing import mix
 
 # Up to so many shards, adding small tables up in the driver costs less than another exchange.
 FEW_SHARDS = 256
-_KEY = "key"
+KEY = "key"
 _HELD = "@report "  # the rest of a report waits in the state meanwhile
 
 # A table's columns, with rows from several shards in their order -> fewer rows that stand for them.
@@ -28,21 +28,21 @@ Reduce = Callable[[Arrays], Arrays]
 
 def sums(columns: Arrays) -> Arrays:
     """A row for each key, in ascending order. Floats are added one by one, so it is the same wherever it is done."""
-    order = stable_order(columns[_KEY])
-    keys = columns[_KEY].take(order)
+    order = stable_order(columns[KEY])
+    keys = columns[KEY].take(order)
     heads = run_heads(keys)
-    starts, summed = np.flatnonzero(heads), {_KEY: keys.compress(heads)}
+    starts, summed = np.flatnonzero(heads), {KEY: keys.compress(heads)}
     for name, values in columns.items():
         if values.dtype.kind == "f":
             summed[name] = np.bincount(np.cumsum(heads) - 1, values.take(order)).astype(float)
-        elif name != _KEY:
+        elif name != KEY:
             summed[name] = np.add.reduceat(ints(values).take(order), starts)
     return summed
 
 
 def table(name: str, keys: Array, reduce: Reduce = sums, /, **columns: Array) -> Arrays:
     """Part of a report. Keys are not negative. Without columns it has one, `rows`, which counts each key."""
-    rows = reduce({_KEY: ints(keys), **(columns or {"rows": np.ones(len(keys), np.int64)})})
+    rows = reduce({KEY: ints(keys), **(columns or {"rows": np.ones(len(keys), np.int64)})})
     return {f"{name}.{column}": values for column, values in rows.items()}
 
 
@@ -64,7 +64,7 @@ def _tables_in(arrays: Arrays) -> dict[str, Arrays]:
 def _post_tables(shards: int, kernel: Kernel, shard: int, state: Arrays, inbox: Inbox) -> Step:
     step, mail = kernel(shard, state, inbox), dict[str, Parcel]()
     for name, columns in _tables_in(step.report).items():
-        mail |= post(shard_of_hash(mix(columns[f"{name}.{_KEY}"]), shards), shards, **columns)
+        mail |= post(shard_of_hash(mix(columns[f"{name}.{KEY}"]), shards), shards, **columns)
     return Step(step.state | {_HELD + tag: values for tag, values in step.report.items() if "." not in tag}, mail)
 
 
@@ -72,7 +72,7 @@ def _report_tables(reduce: Reduce, _: int, state: Arrays, inbox: Inbox) -> Step:
     report = {name.removeprefix(_HELD): values for name, values in state.items() if name.startswith(_HELD)}
     for name, tagged in _tables_in(inbox).items():
         columns = {tag.partition(".")[2]: values for tag, values in tagged.items()}
-        report |= table(name, columns.pop(_KEY), reduce, **columns)
+        report |= table(name, columns.pop(KEY), reduce, **columns)
     return Step({name: values for name, values in state.items() if not name.startswith(_HELD)}, report=report)
 
 
@@ -85,10 +85,10 @@ def reduced(shards: int, kernel: Kernel, reduce: Reduce = sums, is_large: bool =
 
 def read_sums(reports: Reports, name: str, *columns: str, reduce: Reduce = sums) -> list[Array]:
     """The keys, and then the named columns."""
-    found = [report for report in reports if f"{name}.{_KEY}" in report]
+    found = [report for report in reports if f"{name}.{KEY}" in report]
     joined = {
         column: np.concatenate([report[f"{name}.{column}"] for report in found] or [ints()])
-        for column in (_KEY, *columns)
+        for column in (KEY, *columns)
     }
     return list(map(reduce(joined).__getitem__, joined))
 

@@ -2,7 +2,9 @@
 
 import json
 from collections import Counter
+from dataclasses import replace
 from functools import cache
+from itertools import product
 
 import igraph
 import networkx as nx
@@ -15,8 +17,9 @@ from tcl_spark import InputError, Model, fit, generate, verify
 from tcl_spark.generation import collisions
 from tcl_spark.measure.communities import finding
 from tcl_spark.methods.matched.fitting import calibration, source, trials
+from tcl_spark.methods.matched.fitting.dense_subgraphs import deepest_core
 from tests.helpers import ROOT, assert_simple, edges_of, local_edges
-from tests.oracles import cut16, graph_of, statistics, structure
+from tests.oracles import cut16, graph_of, queries, statistics, structure
 
 BLOCKS = nx.random_partition_graph([150, 150, 100, 100, 80, 80], 0.1, 0.002, seed=1)
 ISLANDS = [nx.path_graph(2)] * 30 + [nx.complete_graph(3)] * 12 + [nx.star_graph(3)] * 6 + [nx.complete_graph(9)]
@@ -86,10 +89,31 @@ def test_a_queue_beyond_the_drivers_bound_still_gives_exact_degrees(engine, monk
     assert np.array_equal(np.bincount(edges_of(graph).ravel()), targets)
 
 
+@settings(max_examples=40)
+@given(st.integers(1, 60), st.floats(0, 0.7), st.integers(0, 2**32))
+def test_the_deepest_core_is_that_of_networkx(nodes, radius, seed):
+    graph = nx.random_geometric_graph(nodes, radius, seed=seed)
+    cores = np.array([core for _, core in sorted(nx.core_number(graph).items())])
+    is_deep, depth = deepest_core(nodes, *np.array(graph.edges, np.int64).reshape(-1, 2).T)
+    assert depth == cores.max() and np.array_equal(is_deep, cores == max(depth, 1))
+
+
 def test_a_clique_inside_a_community_keeps_the_deepest_core():
     graph = nx.compose(nx.powerlaw_cluster_graph(1500, 3, 0.4, seed=1), nx.complete_graph(range(700, 730)))
     found = structure(local_edges(fit(graph, method="matched", engine="local"), method="matched"))
     assert found["max_core"] >= 26 and found["giant"] == 1
+
+
+def test_bicliques_give_four_cycles_without_triangles():
+    graph, rng = nx.gnm_random_graph(4000, 10_000, seed=1), np.random.default_rng(1)
+    for _ in range(250):
+        graph.add_edges_from(product(*rng.choice(4000, (2, 4), replace=False).tolist()))
+    model = fit(graph, method="matched", engine="local")
+    plain = replace(model, matched=replace(model.matched, biclique_share=0.0))
+    graphs = (local_edges(each, method="matched") for each in (model, plain))
+    found, without = (statistics(edges) | queries(edges) for edges in graphs)
+    assert sorted(found["degrees"]) == sorted(degree for _, degree in graph.degree if degree)
+    assert found["four_cycles"] > 4 * without["four_cycles"] and found["triangles"] <= without["triangles"]
 
 
 @settings(max_examples=25)
@@ -105,6 +129,7 @@ def test_any_source_at_any_size_gives_a_simple_graph(nodes, density, seed, sizes
         patch.setattr(calibration, "_RUNS", (2, 2))
         patch.setattr("tcl_spark.methods.base.shard_count", lambda _: 1 << seed % 3)
         model = fit(graph, method="matched", engine="local")
+        model = replace(model, matched=replace(model.matched, biclique_share=seed % 4 / 3))
         for edges, scale_hubs in zip(sizes, (False, True), strict=True):
             built = generate(model, method="matched", edges=edges, seed=seed, scale_hubs=scale_hubs, engine="local")
             assert_simple(edges_of(built), edges)
@@ -126,26 +151,30 @@ def test_a_source_beyond_the_drivers_bounds(as_if_large, many_shards):
     found = statistics(local_edges(model, method="matched"))
     assert found["mean_clustering"] == pytest.approx(nx.average_clustering(graph), rel=0.1)
     assert found["giant"] == pytest.approx(12_000 / 13_200, abs=0.02)
+    small = (local_edges(model, method="matched", edges=1600, scale_hubs=True, seed=seed) for seed in range(4))
+    clustering = np.mean([statistics(edges)["mean_clustering"] for edges in small])
+    assert model.matched.when_shrunk != 1 and clustering == pytest.approx(nx.average_clustering(graph), rel=0.1)
 
 
 def test_trials_beyond_the_drivers_bound_give_one_model_on_both_engines(spark, monkeypatch):
+    usual = fitted().matched
     for module in (calibration, trials):
         monkeypatch.setattr(module, "DRIVER_EDGES", 1 << 10)
     monkeypatch.setattr(calibration, "_RUNS_ON_THE_ENGINE", 1)
     monkeypatch.setattr(trials, "shard_count", lambda _: 2)
     local, on_spark = (fit(SOURCE, method="matched", engine=engine).matched for engine in ("local", "spark"))
-    assert local == on_spark != fitted().matched
+    assert local == on_spark != usual
 
 
 def test_many_communities_are_pooled_to_fit_the_model(tmp_path, few_runs):
-    graph = nx.disjoint_union_all(nx.powerlaw_cluster_graph(20 + n % 90, 2 + n % 3, 0.5, seed=n) for n in range(600))
+    graph = nx.disjoint_union_all(nx.powerlaw_cluster_graph(20 + n % 90, 2 + n % 3, 0.5, seed=n) for n in range(900))
     model = fit(graph, method="matched", engine="local")
     model.save(tmp_path / "model.json")
     assert (tmp_path / "model.json").stat().st_size <= 64 << 10
     communities = model.matched.templates.communities
-    assert communities.sum() >= 600 > 1.5 * len(communities)
+    assert communities.sum() >= 900 > 2 * len(communities)
     # Half of the pooled islands get an odd number of stubs, and those join in pairs.
-    assert statistics(local_edges(model, method="matched"))["components"] == pytest.approx(450, rel=0.15)
+    assert statistics(local_edges(model, method="matched"))["components"] == pytest.approx(675, rel=0.15)
 
 
 @pytest.mark.parametrize("kind", ["parquet", "csv"])

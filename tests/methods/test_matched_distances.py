@@ -11,9 +11,11 @@ from hypothesis import strategies as st
 
 from tcl_spark import fit
 from tcl_spark.measure.communities import finding
+from tcl_spark.methods.matched import pairing
+from tcl_spark.methods.matched.communities import building
 from tcl_spark.methods.matched.fitting import calibration
-from tests.helpers import DATA, local_edges, needs_data, source_edges
-from tests.oracles import errors, graph_of, queries, structure
+from tests.helpers import DATA, assert_simple, joined_copies, local_edges, needs_data, source_edges
+from tests.oracles import errors, graph_of, queries, statistics, structure
 from tests.trait_sources import frame
 
 
@@ -32,12 +34,8 @@ def component_sizes(edges):
     return Counter(graph_of(edges).connected_components().sizes())
 
 
-def in_a_row(edges, copies, links):
-    """Copies of a graph with shuffled ids, each joined to the next by a few edges between random nodes."""
-    edges, rng = np.unique(edges, return_inverse=True)[1].reshape(-1, 2), np.random.default_rng(0)
-    size = edges.max() + 1
-    joins = [rng.integers(size, size=(links, 2)) + np.array([copy - 1, copy]) * size for copy in range(1, copies)]
-    return rng.permutation(copies * size)[np.concatenate([edges + copy * size for copy in range(copies)] + joins)]
+def mean_distance(edges):
+    return statistics(edges, distances=True)["mean_distance"]
 
 
 @settings(max_examples=15)
@@ -93,24 +91,57 @@ def test_a_long_tail_keeps_a_search_deep():
 
 @needs_data
 @pytest.mark.cluster
-@pytest.mark.parametrize(("is_in_parts", "distance_error"), [(False, 0.2), (True, 0.35)])
-def test_copies_in_a_row_keep_their_cliques_and_their_distances(is_in_parts, distance_error, request):
-    """Some ten edges hold each copy to the next. Joined at random instead, they would be half as far apart."""
+@pytest.mark.parametrize("is_in_parts", [False, True])
+def test_copies_in_a_row_keep_their_cliques_and_their_distances(is_in_parts, request):
     if is_in_parts:
         request.getfixturevalue("in_parts")
         request.getfixturevalue("many_shards")
-    real = in_a_row(source_edges("graphs/CA-GrQc.txt"), 4, 10)
-    edges = matched(real)
+    real = joined_copies(source_edges("graphs/CA-GrQc.txt"), 4, 10, is_ring=False)
+    model = fit(frame(real), method="matched", engine="local")
+    edges, *others = (local_edges(model, method="matched", seed=seed) for seed in range(4))
+    assert np.mean(list(map(mean_distance, [edges, *others]))) == pytest.approx(mean_distance(real), rel=0.15)
     gaps = errors(structure(edges), structure(real))
-    assert abs(gaps["mean_distance"]) < distance_error
     assert max(abs(gaps[key]) for key in ("triangles", "max_core", "eigenvalue")) < 0.1
     assert queries(edges)["four_cliques"] == pytest.approx(queries(real)["four_cliques"], rel=0.25)
+
+
+@pytest.mark.parametrize("has_sides", [False, True])
+def test_ends_that_find_no_partner_at_home_shorten_no_path(has_sides, monkeypatch):
+    """Eight copies in a row, with leaves on both sides. The driver is left some edges of each copy's hubs."""
+    rng = np.random.default_rng(0)
+    one = np.unique((400 * rng.random((1000, 2)) ** 3).astype(int) * 2 + [0, 1], axis=0)
+    real = np.concatenate([one + 800 * copy for copy in range(8)] + [[[800 * n, 800 * n + 801] for n in range(7)]])
+    monkeypatch.setattr(calibration, "_RUNS", (2, 2))
+    model = fit(frame(real), method="matched", bipartite=has_sides, engine="local")
+    untouched, propose = local_edges(model, method="matched"), building.proposals
+
+    def with_loose_hubs(layout, one, other, loose):
+        communities, degrees = layout.communities.community_of, layout.histogram.degree_of
+        is_loose = (np.minimum(degrees(one), degrees(other)) >= 20) & (communities(one) == communities(other))
+        is_loose &= np.arange(len(one)) % 8 == 0
+        return propose(
+            layout, one[~is_loose], other[~is_loose], np.concatenate([loose, one[is_loose], other[is_loose]])
+        )
+
+    def skip(*names):
+        for name in names:
+            monkeypatch.setattr(pairing, name, lambda placement, step, batch, queue, stream: queue)
+
+    monkeypatch.setattr(building, "proposals", with_loose_hubs)
+    skip("_pair_at_home", "_pair_next_door")
+    edges = local_edges(model, method="matched")
+    assert_simple(edges, len(real))
+    assert np.array_equal(np.bincount(edges.ravel()), np.bincount(untouched.ravel()))
+    assert graph_of(edges).is_bipartite() or not has_sides
+    assert mean_distance(edges) > 0.95 * mean_distance(untouched)
+    skip("_take_leaves")
+    assert mean_distance(local_edges(model, method="matched")) < 0.8 * mean_distance(untouched)
 
 
 def test_parts_give_one_model_on_any_shards(in_parts, monkeypatch, request):
     monkeypatch.setattr(calibration, "_RUNS", (1, 1))
     monkeypatch.setattr(calibration, "_SHRINKING_RUNS", 0)
-    source = frame(in_a_row(np.array(nx.powerlaw_cluster_graph(3000, 4, 0.5, seed=1).edges), 3, 5))
+    source = frame(joined_copies(np.array(nx.powerlaw_cluster_graph(3000, 4, 0.5, seed=1).edges), 3, 5, is_ring=False))
     on_one = fit(source, method="matched", engine="local").matched
     assert on_one.templates.total(on_one.templates.nodes) == pytest.approx([3000] * 3, abs=5)
     request.getfixturevalue("many_shards")

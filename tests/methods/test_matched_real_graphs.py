@@ -9,7 +9,7 @@ import pytest
 from tcl_spark import fit
 from tcl_spark.shards.degrees import bin_of
 from tests.helpers import DATA, STRUCTURE, assert_simple, local_edges, needs_data, source_edges
-from tests.oracles import cut16, misses, statistics, structure
+from tests.oracles import cut16, misses, queries, statistics, structure
 
 pytestmark = needs_data
 # The two graphs of structure/ take a minute each, so only benchmarks/fidelity.py has them. Others that take half of
@@ -41,6 +41,15 @@ def test_it_meets_every_aim_at_the_sources_size(name):
     assert misses(found, real) == {}
     sizes = np.bincount(bin_of(real["degrees"]))
     assert sizes @ abs(by_bin(found) - by_bin(real)) <= 0.15 * sizes @ by_bin(real)
+
+
+@every_graph
+def test_queries_see_what_they_see_in_the_source(name):
+    found, real = queries(local_edges(fitted(name), method="matched")), queries(source_edges(name))
+    tolerances = {"two_hop_reach": 0.15, "search_depth": 0.2, "four_cycles": 0.25, "four_cliques": 0.25}
+    for key, tolerance in tolerances.items():
+        if key != "four_cliques" or real[key] > 1000:
+            assert found[key] == pytest.approx(real[key], rel=tolerance), key
 
 
 @every_graph

@@ -13,6 +13,9 @@ VERSION_1 = ROOT / "tests/fixtures/version1"
 VERSION_2 = ROOT / "tests/fixtures/version2"
 LABELS, SIDES = (ROOT / f"tests/fixtures/version3-{name}" for name in ("directed-labels", "sides"))
 VERSION_4 = ROOT / "tests/fixtures/version4"
+EXAMPLES = [
+    f"example:{name}" for name in ("epinions", "epinions-communities", "epinions-matched", "gnutella30-matched")
+]
 RELEASED = json.loads((VERSION_1.parent / "checksums.json").read_text())
 every_version = pytest.mark.parametrize(
     "stored", [VERSION_1, VERSION_2, LABELS, SIDES, VERSION_4], ids=lambda path: path.name
@@ -79,8 +82,7 @@ def test_a_stored_output_still_verifies(engine, cli, stored):
         *((f"{method}, {LABELS.name}", LABELS, {"method": method}) for method in ("matched", "tcl")),
         *((f"{method}, {SIDES.name}", SIDES, {"method": method}) for method in ("matched", "cl")),
         (f"matched, {VERSION_4.name}", VERSION_4, {"method": "matched"}),
-        ("example:epinions", "example:epinions", {"method": "matched"}),
-        ("example:epinions-communities", "example:epinions-communities", {"method": "matched"}),
+        *((name, name, {"method": "matched"}) for name in EXAMPLES),
     ],
 )
 def test_a_stored_model_still_gives_the_same_edges(key, stored, options, tmp_path):

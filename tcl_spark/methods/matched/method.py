@@ -15,8 +15,9 @@ from tcl_spark.methods.matched.fitting.source import TRIAL_EDGES, measure_source
 from tcl_spark.methods.matched.fitting.trials import DRIVER_EDGES, run_trial
 from tcl_spark.methods.matched.format2 import building as format2
 from tcl_spark.methods.matched.format2 import part as format2_part
+from tcl_spark.methods.matched.pairing import pair_queue
 from tcl_spark.methods.matched.part import BlockModel, LabelledBlockModel, read_part
-from tcl_spark.methods.matched.queue import pair_queue, shorten_queue
+from tcl_spark.methods.matched.queue import shorten_queue
 from tcl_spark.runtime import progress
 from tcl_spark.runtime.checks import require
 from tcl_spark.shards.degrees import Histogram

@@ -6,6 +6,7 @@ import numpy as np
 
 from tcl_spark.methods.matched.communities.placement import Placement
 from tcl_spark.methods.matched.communities.templates import GHOST
+from tcl_spark.methods.matched.geometric.bicliques import plant_bicliques
 from tcl_spark.methods.matched.geometric.building import BuiltGraph, link_long_range, link_nearby
 from tcl_spark.methods.matched.geometric.cliques import plant_cliques
 from tcl_spark.methods.matched.geometric.graph import GeometricGraph
@@ -40,6 +41,8 @@ class Geometry:
     own_blocks: Array  # per block of the templates: its index in its community
     ghost_blocks: Array  # by template and ghost class: likewise, or -1
     aligned_share: float  # of the ghosts, those whose position follows from their own community
+    biclique_share: float = 0.0
+    biclique_size: int = 0  # the most nodes on one side
 
     def first_blocks(self, templates: Array) -> Array:
         """Where each community's blocks start, with one community of each of these templates."""
@@ -99,6 +102,8 @@ class Geometry:
     ) -> tuple[GeometricGraph, Array, BuiltGraph]:
         """The communities' own nodes and their ghosts, the number of each in the whole graph, and their edges."""
         graph, nodes = self._graph_of(communities, budgets, inbox)
+        if self.biclique_share:
+            plant_bicliques(graph, self.biclique_share, self.biclique_size, stream)
         points, held_back = plant_cliques(graph, self._sort_keys(graph, nodes, seed, stream), stream)
         link_nearby(graph, points, stream)
         return graph, nodes, link_long_range(graph, points, held_back, stream)

@@ -16,7 +16,7 @@ from tcl_spark.shards.arrays import Array, contains, distinct, ints, owners_of, 
 from tcl_spark.shards.codec import Pair, stable_order, summed_by_key
 from tcl_spark.shards.draws import Stream
 
-_LEAST_PARENT_DEGREE = 4  # of a leaf that may be taken. A lower one may be the end of a long chain.
+LEAST_PARENT_DEGREE = 4  # of a leaf that may be taken. A lower one may be the end of a long chain.
 _LEAF_TRIES = 16
 _MAX_MOVES = 16
 _MAX_PASSES = 8  # in each place
@@ -43,11 +43,8 @@ def _places(graph: ShardGraph, sizes: Array) -> Iterator[Array]:
     place, pair = np.arange(len(sizes)), Pair.below(len(sizes))
     ranks, homes = stable_order(stable_order(sizes)), graph.nodes.community.take(graph.other)
     keys, counts = summed_by_key(pair.pack(graph.community, homes).compress(graph.community != homes))
-    one, other, counts = (
-        np.append(pair.high(keys), pair.low(keys)),
-        np.append(pair.low(keys), pair.high(keys)),
-        np.tile(counts, 2),
-    )
+    one, other = np.append(pair.high(keys), pair.low(keys)), np.append(pair.low(keys), pair.high(keys))
+    counts = np.tile(counts, 2)
     yield _strongest(len(sizes), one, other, counts)
     for _ in range(_MAX_MOVES):
         rows = np.flatnonzero(ranks.take(place.take(one)) < ranks.take(place.take(other)))
@@ -128,7 +125,7 @@ class _Repair:
         """Move the stubs to a community that has both leaves to give and other edges to split."""
         graph = self._graph
         ends = graph.nodes.degrees.take(graph.one), graph.nodes.degrees.take(graph.other)
-        edges = np.flatnonzero((np.minimum(*ends) == 1) & (np.maximum(*ends) >= _LEAST_PARENT_DEGREE))
+        edges = np.flatnonzero((np.minimum(*ends) == 1) & (np.maximum(*ends) >= LEAST_PARENT_DEGREE))
         leaves = np.bincount(graph.community.take(edges), minlength=len(self.sizes)) * ~graph.is_apart
         place = np.argmax(np.minimum(leaves, self.sizes - leaves))
         edges = edges.compress(graph.community.take(edges) == place)[: leaves[place]]

@@ -11,7 +11,7 @@ from tcl_spark.methods.matched.communities.routes import Routes, plan_routes
 from tcl_spark.methods.matched.communities.templates import Templates
 from tcl_spark.methods.matched.geometric.parameters import Parameters
 from tcl_spark.methods.matched.part import BlockModel
-from tcl_spark.shards.arrays import Array, ints, starts_of
+from tcl_spark.shards.arrays import Array, ints, numbered, starts_of
 from tcl_spark.shards.codec import Pair, stable_order
 from tcl_spark.shards.degrees import Histogram, signs
 
@@ -31,11 +31,10 @@ class ScaledModel:
         """0 for those of the largest component, which grows with the graph. Every other is copied, and has a number."""
         templates = self.placement.template_of(communities)
         replicas = ints(self.placement.position_of(communities) * self.placement.replicas)
-        others = (replicas * len(self.component) + self.component.take(templates)) * (
-            self.component.take(templates) > 0
-        )
+        component = self.component.take(templates)
+        others = (replicas * len(self.component) + component) * (component > 0)
         keys = np.where(self.is_component.take(templates), communities + 1 + others.max(), others)
-        return np.unique(np.append(0, keys), return_inverse=True)[1][1:]
+        return numbered(np.append(0, keys))[1:]
 
 
 def _cohesion(model: BlockModel, templates: Templates, scale: float) -> Array:
@@ -43,7 +42,7 @@ def _cohesion(model: BlockModel, templates: Templates, scale: float) -> Array:
     by_bin = np.zeros(templates.has_bin.shape)
     by_bin[templates.has_bin] = model.cohesion
     cohesion = by_bin[templates.template, templates.stratum // templates.roles]
-    factor = 1 + (model.when_shrunk - 1) * min(max(1 / scale - 1, 0) / 9, 1)
+    factor = 1 + (model.when_shrunk - 1) * min(max(1 / scale - 1, 0) / (model.shrunk_by - 1), 1)
     return np.minimum(cohesion * factor, np.maximum(cohesion, 1))
 
 
@@ -111,7 +110,15 @@ def _geometry(
         effort=EFFORT,
         density=density,
     )
-    return Geometry(placed, parameters, own_blocks, ints(ghost_blocks), model.aligned_share)
+    return Geometry(
+        placed,
+        parameters,
+        own_blocks,
+        ints(ghost_blocks),
+        model.aligned_share,
+        model.biclique_share,
+        model.biclique_size,
+    )
 
 
 def scale_model(model: BlockModel, histogram: Histogram, scale: float, placement: Placement) -> ScaledModel:

@@ -23,7 +23,8 @@ _RUNS = (8, 16)
 _RUNS_ON_THE_ENGINE = 5
 _EDGES_IN_ALL_RUNS = 4_000_000
 _LEAST_RESIZED_EDGES = 5000  # a smaller source is too noisy to show what its size does
-_SHRINKING_RUNS = 8
+_SHRINKING_RUNS, _FEWEST_SHRINKING_RUNS = 8, 3
+_SHRINKING_EDGES = 1_000_000  # in all those runs
 
 
 def run_count(edges: int) -> int:
@@ -61,12 +62,16 @@ def _chance_surplus(graph: ShardedGraph, measured: source.Source, edges: int) ->
     return np.round(large * (1 - falling) * (1 - measured.clustering.by_bin), 5)
 
 
-def _when_shrunk(graph: ShardedGraph, model: BlockModel, wanted: float) -> float:
-    for run in range(_SHRINKING_RUNS):
-        got = _clustering(graph, model, graph.edges // 10, run).mean
+def _when_shrunk(graph: ShardedGraph, model: BlockModel, wanted: float, edges: int) -> BlockModel:
+    """Calibrate the factor on cohesion for a graph of so many edges."""
+    model = replace(model, shrunk_by=round(graph.edges / edges, 1))
+    # Large trials have little noise, so a few will do. They take the steps of middling size.
+    runs = min(_SHRINKING_RUNS, max(_SHRINKING_EDGES // edges, _FEWEST_SHRINKING_RUNS))
+    for run in range((_SHRINKING_RUNS - runs) // 2, (_SHRINKING_RUNS + runs) // 2):
+        got = _clustering(graph, model, edges, run).mean
         factor = model.when_shrunk * ((wanted + 1e-4) / (got + 1e-4)) ** (3 * gain_at(run, _SHRINKING_RUNS))
         model = replace(model, when_shrunk=round(max(0.01, min(factor, 2.5)), 3))
-    return model.when_shrunk
+    return model
 
 
 def calibrate(graph: ShardedGraph, measured: source.Source) -> tuple[BlockModel, Statistics]:
@@ -83,12 +88,16 @@ def calibrate(graph: ShardedGraph, measured: source.Source) -> tuple[BlockModel,
     estimate, trials = goal.first_guess(model), []
     for run in range(runs):
         with progress.part(1 / (runs - run + 1), steps=4), run_trial(graph, estimate.fitted(), edges, run) as trial:
-            estimate = goal.nudged(estimate, trial, gain_at(run, runs), is_settled=2 * run >= runs)
+            is_settled = 2 * run >= runs
+            estimate = goal.nudged(estimate, trial, gain_at(run, runs), is_settled)
+            # Counting four-cycles takes time. And the last run's step would leave none to make up for its triangles.
+            if (run == 1 or estimate.model.biclique_share or is_settled) and run < runs - 1:
+                estimate = goal.with_bicliques(estimate, trial)
             if is_final(run, runs):
-                trials.append(goal.figures(trial) | trial.size_bound_figures(measured.figures))
+                trials.append(goal.figures(trial) | trial.size_bound_figures())
         if (run + 1) % 4 == 0 or edges > DRIVER_EDGES:
             log.info("calibration run %d of %d", run + 1, runs)
     model, mean = estimate.fitted(), round(clustering.mean, 6)
-    if is_full_size and edges >= _LEAST_RESIZED_EDGES:
-        model = replace(model, when_shrunk=_when_shrunk(graph, model, mean))
+    if edges >= _LEAST_RESIZED_EDGES:
+        model = _when_shrunk(graph, model, mean, edges // 10)
     return model, mean_figures(trials)

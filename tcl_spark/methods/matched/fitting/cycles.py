@@ -29,7 +29,7 @@ def calibrate_cycles(graph: ShardedGraph, source: Source) -> tuple[BlockModel, S
             model = steered(model, source.figures, trial, gain)
             if is_final(run, runs):
                 cycles = {"four_cycles": trial.four_cycles_per_edge * graph.edges}
-                trials.append(cycles | trial.size_bound_figures(source.figures))
+                trials.append(cycles | trial.size_bound_figures())
         aligned = model.aligned_share + 5 * gain * (shortfall - SPARE_CYCLES)
         model = replace(model, aligned_share=round(max(0.0, min(aligned, 1.0)), 5) if cohesion == 1 else 0.0)
         cohesion = round(max(LEAST_COHESION, min(cohesion * math.exp(5 * gain * shortfall), 1.0)), 5)

@@ -13,6 +13,7 @@ from tcl_spark.methods.matched.communities.templates import Templates
 from tcl_spark.methods.matched.fitting.census import Census, Classes, take_census
 from tcl_spark.methods.matched.fitting.parts import search_parts
 from tcl_spark.methods.matched.fitting.pooling import Pooling, with_unseen_components
+from tcl_spark.methods.matched.fitting.regions import find_regions, large_regions
 from tcl_spark.methods.matched.fitting.room import room_for, within_room
 from tcl_spark.shards.arrays import Array, Arrays, ints, sum_by
 from tcl_spark.shards.exchange import Inbox, Step
@@ -24,7 +25,7 @@ class Description(NamedTuple):
     graph: ShardedGraph  # whose shards now hold each node's community, in `membership`
     census: Census
     templates: Templates
-    classes: Array  # each community's template, and then the last template
+    classes: Array  # each community's template
 
 
 def _count_depths(_: int, state: Arrays, __: Inbox) -> Step:
@@ -38,18 +39,18 @@ def _depths(graph: ShardedGraph, nodes: Array) -> tuple[Array, int]:
     reports = graph.engine.ask("depths", graph.shards, reduced(graph.engine.shards, _count_depths, is_large=True))
     keys, counts = read_sums(reports, "depths", "rows")
     communities, depths = VOTE.high(keys), VOTE.low(keys)
-    return sum_by(communities, depths * counts, len(nodes)) // np.maximum(nodes, 1), int(
-        communities[(depths % UNREACHED).argmax()]
-    )
+    means = sum_by(communities, depths * counts, len(nodes)) // np.maximum(nodes, 1)
+    return means, int(communities[(depths % UNREACHED).argmax()])
 
 
 def describe(source: ShardedGraph) -> Description:
     """Uses up the source's shards."""
     found, histogram = search_parts(source), source.histogram
-    graph = replace(source, shards=measure_depths(source.engine, found.graph, histogram.max_degree))
-    nodes = found.total(found.nodes)
+    nodes, stubs = found.total(found.nodes), found.total(found.stubs)
+    regions = find_regions(stubs, *sampled_edges(replace(source, shards=found.graph), seed=0))
+    graph = replace(source, shards=measure_depths(source.engine, found.graph, large_regions(regions, stubs)))
     base_depths, deepest = _depths(graph, nodes)
-    pooling = Pooling(found, deepest, *sampled_edges(graph, seed=0))
+    pooling = Pooling(found, deepest, regions)
     finest = pooling.classes(0)
     sizes = sum_by(finest, nodes > 0, finest.max() + 1)
     census = take_census(graph, Classes(finest, pooling.regions(0), sizes.take(finest) == 1, base_depths), sizes)
@@ -57,7 +58,7 @@ def describe(source: ShardedGraph) -> Description:
     census = replace(census, templates=with_unseen_components(census.templates, found.seed_rate, unseen))
     templates, classes = within_room(pooling, census, room_for(histogram) * graph.schema.roles**2)
     templates = _with_every_role(templates, source)
-    return Description(graph, census, templates, np.append(classes, len(templates.communities) - 1))
+    return Description(graph, census, templates, classes)
 
 
 def _with_every_role(templates: Templates, source: ShardedGraph) -> Templates:

@@ -12,9 +12,9 @@ from tcl_spark.measure.communities import voting
 from tcl_spark.measure.communities.finding import Communities, Sketch, edge_rate, sketch_communities, tallied
 from tcl_spark.measure.communities.louvain import louvain
 from tcl_spark.measure.communities.voting import NO_COMMUNITY
-from tcl_spark.methods.matched.fitting.search import Part, numbered, search_part
+from tcl_spark.methods.matched.fitting.search import Part, search_part
 from tcl_spark.runtime.checks import MAX_EDGES
-from tcl_spark.shards.arrays import Array, Arrays, ints, ranges, starts_of, sum_by
+from tcl_spark.shards.arrays import Array, Arrays, ints, numbered, ranges, starts_of, sum_by
 from tcl_spark.shards.exchange import Inbox, Kernel, Step, post
 from tcl_spark.shards.graph import NODE, ShardedGraph, own_nodes
 from tcl_spark.traits.labels.mixing import CODES, LABEL

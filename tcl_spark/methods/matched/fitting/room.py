@@ -9,7 +9,7 @@ from tcl_spark.methods.matched.communities.templates import Counts, Templates
 from tcl_spark.methods.matched.fitting.census import LAYERED, Census
 from tcl_spark.methods.matched.fitting.pooling import LEVELS, Pooling
 from tcl_spark.methods.matched.stored import MAX_BLOCKS, MAX_LAYER, stored_bytes
-from tcl_spark.shards.arrays import Array, ints, sum_by
+from tcl_spark.shards.arrays import Array, ints, max_by, sum_by
 from tcl_spark.shards.degrees import BLOCK, Histogram
 
 _MODEL_BYTES = (64 << 10, 1 << 20)
@@ -18,7 +18,6 @@ _MAX_LINKS = 48  # per template, to its targets and from the templates that targ
 _COHESION_BYTES = len("0.0011,")
 _SHARE_FOR_LINKS = 0.15  # of the room, which pooling leaves for the links of single blocks
 _REMOTE_SHARE = 0.05  # of its stubs, that lead to other communities
-_CENTRAL_LAYERS = (-1, 2)
 _LEVELS_OF_FINE_LAYERS = 14
 _SOLE_LINK_WEIGHT = 4  # for a link that is the only one between its templates, since paths must pass through it
 _HALVINGS = 10
@@ -95,11 +94,14 @@ def _bytes(templates: Templates) -> int:
 
 
 def _layers(fine: Templates, is_single: Array, level: int) -> Array:
-    """Paths run through the layers of a community that hangs on few edges. In others, only the outer layers tell."""
+    """Paths run through each depth of a community that hangs on few edges.
+
+    In others, a layer has two depths, and the first has all up to the mean as well. More would break up cliques.
+    """
     outer = fine.total(fine.outbound + fine.inbound.by_row(len(fine.nodes)))
     is_remote = (outer < _REMOTE_SHARE * fine.total(fine.local + fine.outbound)) & (level == 0)
-    central = np.clip(fine.layer, *_CENTRAL_LAYERS) * ~is_remote.take(fine.template)
-    layers = (fine.layer - central) * is_single.take(fine.template)
+    layers = np.where(is_remote.take(fine.template), fine.layer, np.maximum(fine.layer, 0) // 2)
+    layers *= is_single.take(fine.template)
     width = 1 << max(level - _LEVELS_OF_FINE_LAYERS, 0) // 2
     return np.sign(layers) * -(-np.abs(layers) // width) * (width <= MAX_LAYER)
 
@@ -111,17 +113,17 @@ def within_room(pooling: Pooling, census: Census, room: int) -> tuple[Templates,
         classes, merging = pooling.classes(level), np.zeros(fine.max() + 1, np.int64)
         merging[fine] = classes
         is_single = sum_by(merging, census.templates.communities, merging.max() + 1).take(merging) == 1
-        regions = np.zeros(merging.max() + 1, np.int64)
-        np.maximum.at(regions, classes, pooling.regions(level) * (pooling.nodes > 0))
+        regions = max_by(classes, pooling.regions(level) * (pooling.nodes > 0), merging.max() + 1)
         templates = _merged(census, merging, _layers(census.templates, is_single, level), regions)
-        surprises = _surprises(templates)
         if np.bincount(templates.template).max() > MAX_BLOCKS:
             continue
         if _bytes(templates) <= room:
             return templates, classes
-        if _bytes(_with_links(templates, surprises < 0)) <= room * (1 - _SHARE_FOR_LINKS):
+        without_links = _with_links(templates, np.zeros(len(templates.block_links.rows), bool))
+        if _bytes(without_links) <= room * (1 - _SHARE_FOR_LINKS):
             break
-    ranks, low, high = np.argsort(np.argsort(-surprises, kind="stable"), kind="stable"), 0, len(surprises)
+    ranks = np.argsort(np.argsort(-_surprises(templates), kind="stable"), kind="stable")
+    low, high = 0, len(ranks)
     for _ in range(_HALVINGS):
         middle = (low + high) // 2
         low, high = (middle, high) if _bytes(_with_links(templates, ranks < middle)) <= room else (low, middle)

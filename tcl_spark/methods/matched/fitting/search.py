@@ -7,7 +7,7 @@ import numpy as np
 from tcl_spark.measure.communities.finding import MAX_STUBS
 from tcl_spark.measure.communities.louvain import louvain
 from tcl_spark.methods.matched.fitting.dense_subgraphs import find_dense_subgraphs
-from tcl_spark.shards.arrays import Array
+from tcl_spark.shards.arrays import Array, numbered
 from tcl_spark.traits.labels.communities import guiding_edges, with_groups_apart
 
 _MOST_RESOLUTION = 0.8  # below 1, so that a biclique or a random graph is not cut up for what chance put there
@@ -23,10 +23,6 @@ class Part(NamedTuple):
     most_stubs: int  # of any of its parts
     sides: Array | None
     codes: Array | None  # of the labels
-
-
-def numbered(keys: Array) -> Array:
-    return np.unique(keys, return_inverse=True)[1]
 
 
 def _are_tiny(part: Part, membership: Array) -> Array:

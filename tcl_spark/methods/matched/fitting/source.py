@@ -1,5 +1,6 @@
 """Measure a source: the model before calibration, and the figures that calibration aims at."""
 
+import math
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -7,7 +8,7 @@ import numpy as np
 from tcl_spark.measure.cycles import count_four_cycles
 from tcl_spark.measure.distances import measure_distances, source_count
 from tcl_spark.measure.measures import Statistics
-from tcl_spark.measure.structure import Clustering, bin_sizes, measure_clustering, measure_mixing
+from tcl_spark.measure.structure import Clustering, Grouping, bin_sizes, measure_clustering, measure_mixing
 from tcl_spark.methods.matched.fitting.describing import describe
 from tcl_spark.methods.matched.part import BlockModel
 from tcl_spark.methods.matched.stored import stored
@@ -32,6 +33,11 @@ def _listed(values: Array, digits: int) -> list[float]:
     return [round(value, digits) for value in values.tolist()]
 
 
+def _biclique_size(four_cycles_per_edge: float) -> int:
+    """With k nodes a side, an edge has (k - 1)^2 / 4. Much larger bicliques would deepen the source's deepest core."""
+    return int(4 + 1.5 * math.sqrt(four_cycles_per_edge))
+
+
 def measure_source(graph: ShardedGraph) -> Source:
     """Uses up the graph's shards."""
     engine, histogram, bins = graph.engine, graph.histogram, len(bin_sizes(graph.histogram))
@@ -43,7 +49,8 @@ def measure_source(graph: ShardedGraph) -> Source:
     graph, census, templates, classes = describe(graph)
     labels = fit_labels(graph, classes, templates.by_stratum(templates.nodes))
     log.info("%s communities in %d templates", f"{templates.communities.sum():,}", len(templates.communities))
-    clustering = measure_clustering(engine, graph.shards, histogram, mixing.upward_wedges, seed=0, classes=classes)
+    grouping = Grouping(classes, len(templates.communities))
+    clustering = measure_clustering(engine, graph.shards, histogram, mixing.upward_wedges, seed=0, classes=grouping)
     distance = None
     if graph.edges <= TRIAL_EDGES:  # or else no trial graph is large enough to be checked against it
         distance = round(measure_distances(engine, graph.shards, source_count(graph.edges), seed=0).mean.value, 4)
@@ -54,6 +61,7 @@ def measure_source(graph: ShardedGraph) -> Source:
         cohesion=[1.0] * np.count_nonzero(templates.has_bin),
         clique_share=[0.0] * bins,
         random_share=[0.0] * bins,
+        biclique_size=_biclique_size(figures["four_cycles"] / graph.edges),
     )
     figures |= {"triangles": clustering.triangles, "mean_clustering": clustering.mean}
     figures |= {

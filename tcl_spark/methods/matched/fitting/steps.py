@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from tcl_spark.measure.judging import FEW
 from tcl_spark.measure.measures import Statistics
 from tcl_spark.measure.structure import Clustering, bin_sizes
 from tcl_spark.measure.triangles import CCDF_STEPS
@@ -21,6 +22,11 @@ _TRUSTED_TRIANGLES = 10  # a block with so many is steered half by its own error
 _TRUSTED_NODES = 50  # and a bin with so many, at half the gain, by the spread of its clustering
 _SPARE_TRIANGLES, SPARE_CYCLES = 0.04, 0.1  # the shortfalls that call for no alignment
 _MOST_SURPLUS = 0.02  # of triangles or clustering, that alignment may cause for the sake of four-cycles
+_CYCLES_WITHOUT_BICLIQUES = 0.12  # the shortfall that calls for none
+_MOST_SHORTFALL = 0.08  # of triangles or clustering, that bicliques may cause
+_FULL_SLACK = 0.03  # nearer than this to that shortfall, their steps shrink
+_FIRST_HUB_BIN = 13  # degrees from 128 on
+_MOST_BICLIQUE_SHARE = 0.75
 _MEMBER_PERCENT = 70  # clustering from here up could be a clique member's
 _SURE_MEMBER_PERCENT = 90  # and a block has no more members than its bin has nodes from here up
 
@@ -36,9 +42,9 @@ def _clipped(value: float, low: float, high: float) -> float:
 
 
 def steered(model: BlockModel, source: Statistics, trial: Trial, gain: float) -> BlockModel:
-    """Towards the source's assortativity, if the trial has its size."""
+    """Towards the source's assortativity."""
     wanted, found = source["assortativity"], trial.mixing.assortativity
-    if wanted is None or found is None or trial.layout.edges < source["edges"]:
+    if wanted is None or found is None or not trial.is_full_size:
         return model
     return replace(model, assortativity_bias=_clipped(model.assortativity_bias + 3 * gain * (wanted - found), -1, 1))
 
@@ -67,6 +73,7 @@ class Estimate:
     cohesion: Array  # per template and bin, with more digits than the model keeps
     cohesion_pace: _Pace = field(default_factory=_Pace)
     alignment_pace: _Pace = field(default_factory=_Pace)
+    biclique_pace: _Pace = field(default_factory=_Pace)
 
     def fitted(self) -> BlockModel:
         cohesion = self.cohesion[self.model.templates.has_bin].tolist()
@@ -93,7 +100,7 @@ class Goal:
         model = steered(self._spread_out(estimate.model, trial, gain, pull), self.source, trial, gain)
         # Alignment closes triangles and four-cycles across communities, but adds modularity, so it comes last.
         shortfall = triangles - _SPARE_TRIANGLES
-        if is_settled:
+        if is_settled and trial.is_full_size:
             cycles = cycle_shortfall(self.source, trial) - SPARE_CYCLES
             shortfall = max(shortfall, min(cycles, triangles + _MOST_SURPLUS, mean + _MOST_SURPLUS))
         alignment = estimate.alignment_pace.after(min(shortfall, 0.05))
@@ -106,7 +113,26 @@ class Goal:
         most = np.maximum(1, 2 * sums / np.maximum(nodes, 1) - np.array(model.clique_share))
         most = np.minimum(most, 1 + self.clustering.spread[:, _SURE_MEMBER_PERCENT:].sum(axis=1) / np.maximum(nodes, 1))
         cohesion = np.where(cohesion < 1, cohesion * np.exp(1.2 * pace.step), cohesion + 0.56 * pace.step)
-        return Estimate(model, np.round(np.clip(cohesion, LEAST_COHESION, most), 5), pace, alignment)
+        cohesion = np.round(np.clip(cohesion, LEAST_COHESION, most), 5)
+        return replace(estimate, model=model, cohesion=cohesion, cohesion_pace=pace, alignment_pace=alignment)
+
+    def with_bicliques(self, estimate: Estimate, trial: Trial) -> Estimate:
+        """Bicliques supply the four-cycles that are still missing, unless triangles or clustering run short."""
+        model = estimate.model
+        if self.source["four_cycles"] <= FEW or not trial.is_full_size:
+            return estimate
+        error = 1 - math.exp(-max(cycle_shortfall(self.source, trial), -0.2)) - _CYCLES_WITHOUT_BICLIQUES
+        noise = 3 / math.sqrt(self.clustering.triangles + 1)
+        slack = _MOST_SHORTFALL + noise - max(self._shortfalls(trial)[:2])
+        error = min(error, abs(error) * max(slack / _FULL_SLACK, -1))
+        if error < 0 and not model.biclique_share:
+            return estimate
+        pace = estimate.biclique_pace.after(error)
+        share = _clipped(model.biclique_share + 0.7 * pace.step, 0, _MOST_BICLIQUE_SHARE)
+        # A triangle needs two more of the other edges at its first node, so those must close more.
+        raised = np.minimum(estimate.cohesion * ((1 - model.biclique_share) / (1 - share)) ** 2, 1)
+        cohesion = np.where(estimate.cohesion < 1, np.round(raised, 5), estimate.cohesion)
+        return replace(estimate, model=replace(model, biclique_share=share), cohesion=cohesion, biclique_pace=pace)
 
     def figures(self, trial: Trial) -> Statistics:
         """The triangles and the mean clustering that a trial stands for at the source's size."""
@@ -129,6 +155,7 @@ class Goal:
         wanted, got = self._by_bin(trial)
         below += np.maximum(got - wanted * np.exp(2 * pull), 0) * (cliques == 0)
         random_shares = np.clip(model.random_share + gains * below / np.maximum(mean, 0.02), 0, _MOST_RANDOM_SHARE)
+        random_shares[_FIRST_HUB_BIN:] = 0  # In a dense subgraph, such hubs would be left to link to each other.
         return replace(
             model, clique_share=np.round(cliques, 4).tolist(), random_share=np.round(random_shares, 4).tolist()
         )

@@ -13,7 +13,7 @@ from tcl_spark.generation.tail import with_scaled_hubs
 from tcl_spark.measure.cycles import count_four_cycles
 from tcl_spark.measure.distances import measure_distances
 from tcl_spark.measure.measures import Statistics
-from tcl_spark.measure.structure import Clustering, Mixing, measure_clustering, measure_mixing
+from tcl_spark.measure.structure import Clustering, Grouping, Mixing, measure_clustering, measure_mixing
 from tcl_spark.methods.matched.communities import building
 from tcl_spark.methods.matched.communities.placement import Placement, place
 from tcl_spark.methods.matched.part import BlockModel
@@ -42,10 +42,12 @@ class Trial:
     run: int
     mixing: Mixing
     templates: int
+    is_full_size: bool  # or else its smaller hubs alone change its assortativity, distances and four-cycles
 
     @cached_property
     def clustering(self) -> Clustering:
-        graph, wedges, classes = self.graph, self.mixing.upward_wedges, np.arange(self.templates)
+        graph, wedges = self.graph, self.mixing.upward_wedges
+        classes = Grouping(np.arange(self.templates), self.templates)
         return measure_clustering(graph.engine, graph.shards, graph.histogram, wedges, self.run, _EXACT_WEDGES, classes)
 
     @cached_property
@@ -56,13 +58,13 @@ class Trial:
             count_four_cycles(self.graph, self.mixing, self.run).value / edges * (edges / max(self.graph.edges, 1)) ** 4
         )
 
-    def size_bound_figures(self, source: Statistics) -> Statistics:
+    def size_bound_figures(self) -> Statistics:
         """Those that change with a graph's size, if it has the source's. Uses up its shards."""
-        if self.layout.edges < source["edges"]:
+        if not self.is_full_size:
             return {}
         figures = {
             "assortativity": self.mixing.assortativity,
-            "four_cycles": self.four_cycles_per_edge * source["edges"],
+            "four_cycles": self.four_cycles_per_edge * self.layout.edges,
         }
         sources = 64 if self.graph.edges <= DRIVER_EDGES else 32
         found = measure_distances(self.graph.engine, self.graph.shards, sources, self.run)
@@ -94,8 +96,7 @@ def run_trial(source: ShardedGraph, model: BlockModel, edges: int, run: int) -> 
     kernels = building.kernels(layout, model, placement, scale) + reduced(shards, partial(_as_graph, layout, placement))
     built = engine.advance("trial graph", None, kernels)
     reached = read_histogram(built.reports, "degrees")
-    trial = Trial(
-        layout, ShardedGraph(engine, built, reached), run, measure_mixing(engine, built, reached), len(placement.copies)
-    )
+    graph, mixing = ShardedGraph(engine, built, reached), measure_mixing(engine, built, reached)
+    trial = Trial(layout, graph, run, mixing, len(placement.copies), edges == source.edges)
     yield trial
     engine.discard(trial.graph.shards)
