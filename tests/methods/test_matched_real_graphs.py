@@ -43,6 +43,7 @@ def test_it_meets_every_aim_at_the_sources_size(name):
     assert sizes @ abs(by_bin(found) - by_bin(real)) <= 0.15 * sizes @ by_bin(real)
 
 
+@pytest.mark.cluster
 @every_graph
 def test_queries_see_what_they_see_in_the_source(name):
     found, real = queries(local_edges(fitted(name), method="matched")), queries(source_edges(name))
