@@ -90,8 +90,8 @@ def calibrate(graph: ShardedGraph, measured: source.Source) -> tuple[BlockModel,
         with progress.part(1 / (runs - run + 1), steps=4), run_trial(graph, estimate.fitted(), edges, run) as trial:
             is_settled = 2 * run >= runs
             estimate = goal.nudged(estimate, trial, gain_at(run, runs), is_settled)
-            # Counting four-cycles takes time. And the final runs make up for the triangles that bicliques cost.
-            if (run == 1 or estimate.model.biclique_share or is_settled) and not is_final(run, runs):
+            # Counting four-cycles takes time. And the last run's step would leave none to make up for its triangles.
+            if (run == 1 or estimate.model.biclique_share or is_settled) and run < runs - 1:
                 estimate = goal.with_bicliques(estimate, trial)
             if is_final(run, runs):
                 trials.append(goal.figures(trial) | trial.size_bound_figures())

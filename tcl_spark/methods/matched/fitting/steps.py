@@ -122,7 +122,8 @@ class Goal:
         if self.source["four_cycles"] <= FEW or not trial.is_full_size:
             return estimate
         error = 1 - math.exp(-max(cycle_shortfall(self.source, trial), -0.2)) - _CYCLES_WITHOUT_BICLIQUES
-        slack = _MOST_SHORTFALL - max(self._shortfalls(trial)[:2])
+        noise = 3 / math.sqrt(self.clustering.triangles + 1)
+        slack = _MOST_SHORTFALL + noise - max(self._shortfalls(trial)[:2])
         error = min(error, abs(error) * max(slack / _FULL_SLACK, -1))
         if error < 0 and not model.biclique_share:
             return estimate
