@@ -28,7 +28,6 @@ class Usage:
     driver: int = 0  # the Python process that was started
     worker: int = 0  # the largest Python worker
     scratch: int = 0  # Spark's local folder and the work folder, less the output's tables
-    disk: int = 0  # those and the output
     shuffle: int = 0  # the sum of all shuffle files seen
 
 
@@ -66,7 +65,6 @@ def _sample(usage: Usage, process: psutil.Process, local: Path, output: Path | N
     usage.memory = max(usage.memory, resident)
     files = sizes(local) | (sizes(output) if output else {})
     shuffles.update({name: size for name, size in files.items() if name.endswith(".data")})
-    usage.disk = max(usage.disk, sum(files.values()))
     tables = sum(size for name, size in files.items() if "/edges/" in name or "/vertices/" in name)
     usage.scratch = max(usage.scratch, sum(files.values()) - tables)
 
@@ -80,8 +78,9 @@ def measure(command: Sequence[str], output: Path | None = None) -> Usage:
     os.sync()
     usage, shuffles = Usage(), dict[str, int]()
     with tempfile.TemporaryDirectory() as local, tempfile.TemporaryFile("w+") as log:
-        start = time.monotonic()
-        process = psutil.Popen(command, stdout=log, stderr=log, env=os.environ | {"SPARK_LOCAL_DIRS": local})
+        # A job without an output folder keeps its work folder in TMPDIR.
+        environment, start = os.environ | {"SPARK_LOCAL_DIRS": local, "TMPDIR": local}, time.monotonic()
+        process = psutil.Popen(command, stdout=log, stderr=log, env=environment)
         while True:
             with suppress(psutil.TimeoutExpired, subprocess.TimeoutExpired):
                 code = process.wait(1)

@@ -1,8 +1,8 @@
-"""Generate one large graph on the Spark engine, check it, and set what it used beside --dry-run's estimates."""
+"""Generate one large graph on Spark, beside --dry-run's estimates. Then verify it, and compare it with its source."""
 
 import argparse
 import tempfile
-from dataclasses import astuple
+from dataclasses import astuple, replace
 from pathlib import Path
 
 from benchmarks.harness import (
@@ -23,12 +23,21 @@ from tcl_spark.pipeline.plan import Options, make_plan
 from tcl_spark.runtime import machine
 from tcl_spark.runtime.options import count
 
+_PEAKS = {
+    "memory": "All processes",
+    "driver": "The driver's Python",
+    "worker": "One Python worker",
+    "shuffle": "Shuffle, in all",
+    "scratch": "Scratch, peak",
+}
+
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--edges", type=count, default=10**9)
     parser.add_argument("--runs", type=int, default=3)
     parser.add_argument("--method", default="tcl")
+    parser.add_argument("--source", type=Path, help="soc-Epinions1.txt.gz; without it nothing is compared")
     args = parser.parse_args()
     edges, model = args.edges, EPINIONS_MATCHED if args.method == "matched" else EPINIONS
     plan = make_plan(Model.load(model), Options(edges=edges, method=args.method))
@@ -47,14 +56,19 @@ def main() -> None:
         rows = [
             [name, f"{got / GIB:.2f}", f"{guess / GIB:.2f}", f"{guess / got:.2f}"]
             for name, (got, guess) in pairs.items()
+            if got  # a small graph has no shuffle
         ]
-        peaks = {"All processes": used.memory, "The driver's Python": used.driver, "Disk, at the peak": used.disk}
-        rows += [[name, f"{got / GIB:.2f}", "", ""] for name, got in peaks.items()]
         hours = median_seconds(runs) * machine.cores() / 3600
         print(f"{edges:,} edges in {spread(runs)} s: {hours:.2f} core-hours, estimated {core_hours(plan):.2f}\n")
         print_table(["GiB", "Measured", "Estimated", "Ratio"], rows)
-        measure(tcl_spark("verify", out, "--engine", "local"))
-        print("The last output passes verify.")
+        jobs = {"generate": replace(used, seconds=median_seconds(runs)), "verify": measure(tcl_spark("verify", out))}
+        if args.source:
+            jobs["compare"] = measure(tcl_spark("compare", args.source, out))  # its report is in the log
+        rows = [
+            [f"`{name}`", f"{job.seconds:,.0f}", *(f"{getattr(job, key) / GIB:.2f}" for key in _PEAKS)]
+            for name, job in jobs.items()
+        ]
+        print_table(["Job", "Seconds", *_PEAKS.values()], rows)
 
 
 if __name__ == "__main__":

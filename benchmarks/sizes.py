@@ -23,28 +23,19 @@ def hyperbolic(nodes: int, edges: int) -> Array:
     return simple(np.array(kagen.generate_rhg_nm(_EXPONENT, nodes, edges).edges(), np.int64))
 
 
-def scaled_up() -> None:
+def scaled_up(scale: int, seeds: int, with_cut: bool) -> None:
     rows, keys = [], _SCALED_KEYS
     for path, name in NAMES.items():
         if name in _SCALED:
             source, gaps, cuts = figures_of(path), [], []
-            for seed in range(SEEDS):
-                edges = local_edges(model_of(path), method="matched", scale=10, seed=seed)
-                gaps.append(errors(statistics(edges), source | {"triangles": 10 * source["triangles"]}))
-                cuts.append(cut16(edges) / source["cut16"])
-            cut = f"{min(cuts):.2f}" if min(cuts) >= 0.5 else f"**{min(cuts):.3f}**"
-            rows.append([name, *(shown(key, worst(gaps, key)) for key in keys), cut])
-    print_table(["`--scale 10`", *(HEADINGS[key] for key in keys), "Cut, over the source's"], rows)
-
-
-def scaled_far_up() -> None:
-    rows = []
-    for path, name in NAMES.items():
-        if name in _SCALED:
-            source, edges = figures_of(path), local_edges(model_of(path), method="matched", scale=100)
-            gaps = errors(statistics(edges), source | {"triangles": 100 * source["triangles"]})
-            rows.append([name, *(shown(key, gaps[key]) for key in _SCALED_KEYS)])
-    print_table(["`--scale 100`", *(HEADINGS[key] for key in _SCALED_KEYS)], rows)
+            for seed in range(seeds):
+                edges = local_edges(model_of(path), method="matched", scale=scale, seed=seed)
+                gaps.append(errors(statistics(edges), source | {"triangles": scale * source["triangles"]}))
+                cuts += [cut16(edges) / source["cut16"]] if with_cut else []
+            rows.append([name, *(shown(key, worst(gaps, key)) for key in keys)])
+            if with_cut:
+                rows[-1].append(f"{min(cuts):.2f}" if min(cuts) >= 0.5 else f"**{min(cuts):.2f}**")
+    print_table([f"`--scale {scale}`", *(HEADINGS[key] for key in keys), *["Cut, over the source's"] * with_cut], rows)
 
 
 def scaled_down() -> None:
@@ -81,7 +72,9 @@ def hubs() -> None:
 
 def main() -> None:
     arguments(__doc__)
-    for table in (scaled_up, scaled_far_up, scaled_down, hubs, large_source):
+    scaled_up(10, SEEDS, with_cut=True)
+    scaled_up(100, 1, with_cut=False)  # METIS would take too long
+    for table in (scaled_down, hubs, large_source):
         table()
 
 

@@ -8,12 +8,15 @@ import numpy as np
 
 from tcl_spark.measure import hops
 from tcl_spark.measure.sampling import Sampled
+from tcl_spark.runtime import progress
 from tcl_spark.shards.arrays import Array
 from tcl_spark.shards.engines.base import Engine, Shards
-from tcl_spark.shards.exchange import Kernel
+from tcl_spark.shards.exchange import Kernel, takes_short_steps
 from tcl_spark.shards.sums import read_dense, read_sums, reduced
 
 MAX_HOPS = 2048
+_STEP_SHARE = 0.1  # of the progress that is left, since the number of steps is not known ahead
+_QUIET_SHARE = 1 / 256  # of all that were reached. After a hop that adds fewer, little mail is left to send.
 
 
 @dataclass(frozen=True)
@@ -39,17 +42,26 @@ def choose_sources(engine: Engine, graph: Shards, count: int, nominate: Kernel) 
     return read_sums(reports, "sources", "priorities", "nodes", reduce=lowest)[-1]
 
 
+def _next_hops(shards: int, levels: list[Array]) -> int:
+    """How many to take in one step. Those past the end are nearly free on one shard, and a shuffle each on several."""
+    if shards == 1:
+        return max(16, len(levels))
+    if takes_short_steps(shards):
+        return 1 if levels and levels[-1].sum() > _QUIET_SHARE * np.sum(levels) else 3
+    return 3 if levels else 6
+
+
 def search(engine: Engine, graph: Shards, sources: Array, keeps_depths: bool = False) -> tuple[Shards, Array]:
     """Per hop and source, the number of nodes at that distance."""
     shards, levels = engine.shards, list[Array]()
     while len(levels) < MAX_HOPS and (not levels or levels[-1].any()):
-        # Hops past the end are nearly free on one shard, and cost a shuffle each on several.
-        length = max(16, len(levels)) if shards == 1 else 6 if not levels else 3
+        length = _next_hops(shards, levels)
         begin = hops.first_hop_with_depths if keeps_depths else hops.first_hop
         kernels: list[Kernel] = [partial(hops.first_hop, shards, None) if levels else partial(begin, shards, sources)]
         kernels += [partial(hops.next_hop, shards)] * (length - 1)
         kernels += reduced(shards, partial(hops.last_hop, len(sources)))
-        graph = engine.advance(f"hops {len(levels) + 1} to {len(levels) + length}", graph, kernels)
+        with progress.part(_STEP_SHARE):
+            graph = engine.advance(f"hops {len(levels) + 1} to {len(levels) + length}", graph, kernels)
         levels.extend(read_dense(graph.reports, "reached", "nodes", length, len(sources)))
     return graph, np.array(levels)
 

@@ -65,7 +65,8 @@ def measure(graph: ShardedGraph, declared_nodes: int | None, seed: int) -> Stati
     log.info("measuring four-cycles, four-cliques and two-hop reach")
     motifs, reach = _motifs(graph, mixing, seed), measure_reach(graph, seed)
     log.info("finding communities")
-    communities = find_communities(graph, seed)
+    with progress.part(0.45, steps=12):
+        communities = find_communities(graph, seed)
     search, components = _connectivity(replace(graph, shards=communities.graph), seed)
     notes = [] if search.is_complete else [f"Distances beyond {MAX_HOPS} hops are left out."]
     if communities.seed_rate < 1:

@@ -31,6 +31,7 @@ class Costs:
     # What the JVM's path shuffles on top of that, in all and in its largest step.
     carried: float = 0
     carried_at_once: float = 0
+    local_memory_per_edge: int = 16  # what the local engine holds beside the shards' state, mostly mail
 
 
 class Method(ABC):

@@ -63,13 +63,13 @@ def followed_job(spark: SparkSession, name: str, stages: int = 1) -> Iterator[No
 def free_shuffles(spark: SparkSession, job_seconds: float) -> None:
     """Spark deletes a shuffle's files only once the garbage collectors of Python and then the JVM find it unused.
 
-    One collection may come too early for that. So a long job, which has much to free, is followed by several.
+    One collection may come too early for that. So there are two, and more after a long job, which has much to free.
     """
 
     def collect_in_jvm() -> None:
         pause = _RELEASE_SECONDS
         with suppress(Exception):  # the session may have ended meanwhile
-            while pause <= max(job_seconds / 2, _RELEASE_SECONDS):
+            while pause <= max(job_seconds / 2, 4 * _RELEASE_SECONDS):
                 time.sleep(pause)
                 spark._jvm.java.lang.System.gc()  # type: ignore[union-attr]
                 pause *= 4

@@ -67,6 +67,11 @@ def numbered(keys: Array) -> Array:
     return np.unique(keys, return_inverse=True)[1]
 
 
+def descending_ranks(values: Array, axis: int = 0) -> Array:
+    """0 for the highest. Of equal values, the first comes first."""
+    return np.argsort(np.argsort(-values, axis, kind="stable"), axis)
+
+
 def distinct(values: Array) -> Array:
     """Sorted distinct values. `np.unique` hashes in newer NumPy, which is slower on these sizes."""
     ordered = np.sort(values)

@@ -48,12 +48,25 @@ def first_to_fit(targets: Array, sizes: Array, room: Array) -> Array:
     return order.compress(running[1:] - running.take(np.searchsorted(targets, targets)) <= room.take(targets))
 
 
+def _sorted_by_key(keys: Array, *columns: Array) -> tuple[Array, ...]:
+    """Rows of equal keys come in no particular order. One column of small counts is sorted within the keys' words."""
+    if not columns:
+        return (np.sort(keys),)
+    if len(columns) == 1 and len(keys) and (values := ints(columns[0])).min() >= 0:
+        codec = Pair.below(int(values.max()) + 1)
+        if int(keys.max()).bit_length() + codec.low_bits <= 63:
+            packed = codec.pack(keys, values)
+            packed.sort()
+            return codec.high(packed), codec.low(packed)
+    order = stable_order(keys)
+    return keys.take(order), *(ints(column).take(order) for column in columns)
+
+
 def summed_by_key(keys: Array, *columns: Array) -> tuple[Array, ...]:
     """The distinct keys in order, then each column's sums. Without a column, how often each key occurs."""
-    order = stable_order(keys) if columns else ints()
-    keys = keys.take(order) if columns else np.sort(keys)
+    keys, *ordered = _sorted_by_key(keys, *columns)
     heads = np.flatnonzero(run_heads(keys))
-    sums = [np.add.reduceat(ints(column).take(order), heads) for column in columns]
+    sums = [np.add.reduceat(column, heads) for column in ordered]
     return keys.take(heads), *(sums or [np.diff(heads, append=len(keys))])
 
 

@@ -15,6 +15,13 @@ SMALL_SHARD_EDGES = 1 << 20
 MAX_SHARD_EDGES = 1 << 24
 # A Spark task takes whole shards, up to about this many edges.
 TASK_EDGES = 1 << 23
+# A step's mail stays on disk until it ends. From so many shards on, that costs more than storing the state once more.
+SHORT_STEP_SHARDS = 256
+
+
+def takes_short_steps(shards: int) -> bool:
+    """Whether a step should send mail along every edge only once."""
+    return shards >= SHORT_STEP_SHARDS
 
 
 def shard_count(edges: int) -> int:
@@ -77,6 +84,17 @@ def _then(kernel: Kernel | None, after: Callable[[int, Arrays], Step], shard: in
 def followed_by(kernels: Sequence[Kernel], after: Callable[[int, Arrays], Step]) -> list[Kernel]:
     """The chain, going on with `after` in its last kernel, with no exchange between."""
     return [*kernels[:-1], partial(_then, kernels[-1] if kernels else None, after)]
+
+
+def _side_by_side(one: Kernel, other: Kernel, shard: int, state: Arrays, inbox: Inbox) -> Step:
+    first = one(shard, state, inbox)
+    second = other(shard, first.state, inbox)
+    return Step(second.state, first.mail | second.mail)
+
+
+def side_by_side(one: Kernel, other: Kernel) -> Kernel:
+    """Two kernels that share their exchanges. The second takes the state of the first, and their tags differ."""
+    return partial(_side_by_side, one, other)
 
 
 def inbox_of(shard: int, outboxes: list[dict[str, Parcel]]) -> Inbox:

@@ -57,3 +57,13 @@ def test_a_sample_is_the_same_on_any_shards_and_engine(spark, small_sample, monk
 
     assert measured(1, "local") == measured(8, "local") == measured(2, "spark")
     assert "from a sample" in measured(1, "local")[2][0]
+
+
+@pytest.mark.parametrize(("shards", "engine"), [(4, "local"), pytest.param(2, "spark", marks=pytest.mark.cluster)])
+def test_short_steps_give_the_same_figures(spark, small_sample, monkeypatch, shards, engine):
+    graph = nx.compose(PLANTED, nx.path_graph(range(len(PLANTED) - 1, len(PLANTED) + 5)))
+    monkeypatch.setattr(load, "shard_count", lambda _: shards)
+    (usual,) = compare(graph, engine="local")["graphs"]
+    monkeypatch.setattr("tcl_spark.shards.exchange.SHORT_STEP_SHARDS", 2)
+    (short,) = compare(graph, engine=engine)["graphs"]
+    assert all(short[key] == usual[key] for key in ("modularity", "between_communities", "hop_plot", "search_depth"))

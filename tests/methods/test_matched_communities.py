@@ -104,11 +104,24 @@ def test_a_clique_inside_a_community_keeps_the_deepest_core():
     assert found["max_core"] >= 26 and found["giant"] == 1
 
 
-def test_bicliques_give_four_cycles_without_triangles():
+@pytest.fixture(scope="module")
+def with_bicliques():
+    """A random graph with planted bicliques, and its model."""
     graph, rng = nx.gnm_random_graph(4000, 10_000, seed=1), np.random.default_rng(1)
     for _ in range(250):
         graph.add_edges_from(product(*rng.choice(4000, (2, 4), replace=False).tolist()))
-    model = fit(graph, method="matched", engine="local")
+    return graph, fit(graph, method="matched", engine="local")
+
+
+@pytest.mark.xfail(strict=True, reason="about 40% are missing where nearly all four-cycles lie in bicliques")
+def test_a_source_of_bicliques_keeps_its_four_cycles(with_bicliques):
+    graph, model = with_bicliques
+    found, real = (queries(edges) for edges in (local_edges(model, method="matched"), np.array(graph.edges)))
+    assert found["four_cycles"] == pytest.approx(real["four_cycles"], rel=0.25)
+
+
+def test_bicliques_give_four_cycles_without_triangles(with_bicliques):
+    graph, model = with_bicliques
     plain = replace(model, matched=replace(model.matched, biclique_share=0.0))
     graphs = (local_edges(each, method="matched") for each in (model, plain))
     found, without = (statistics(edges) | queries(edges) for edges in graphs)

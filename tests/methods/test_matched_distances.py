@@ -12,7 +12,7 @@ from hypothesis import strategies as st
 from tcl_spark import fit
 from tcl_spark.measure.communities import finding
 from tcl_spark.methods.matched import pairing
-from tcl_spark.methods.matched.communities import building
+from tcl_spark.methods.matched.communities import building, routes
 from tcl_spark.methods.matched.fitting import calibration
 from tests.helpers import DATA, assert_simple, joined_copies, local_edges, needs_data, source_edges
 from tests.oracles import errors, graph_of, queries, statistics, structure
@@ -105,6 +105,36 @@ def test_copies_in_a_row_keep_their_cliques_and_their_distances(is_in_parts, req
     assert queries(edges)["four_cliques"] == pytest.approx(queries(real)["four_cliques"], rel=0.25)
 
 
+def region():
+    return np.array(nx.planted_partition_graph(6, 150, 0.1, 0.002, seed=0).edges)
+
+
+def test_small_groups_that_share_a_single_edge_open_no_further_paths_between_regions(monkeypatch):
+    monkeypatch.setattr(calibration, "_RUNS", (2, 2))
+    group = 900 + np.array(nx.random_regular_graph(6, 20, seed=0).edges)
+    half = np.concatenate([region(), group, [[900 + n, 150 * n] for n in range(1, 6)]])
+    cut = graph_of(matched(np.concatenate([half, half + 920, [[900, 1820]]]))).mincut()
+    assert cut.value in (1, 2)  # a second edge is needed where a region's degrees add up to an even number
+    assert cut.sizes() == pytest.approx([920, 920], abs=20)
+
+
+def test_scaling_links_no_regions_that_the_source_keeps_apart(monkeypatch):
+    monkeypatch.setattr(calibration, "_RUNS", (1, 1))
+    model = fit(frame(joined_copies(region(), 4, 10, is_ring=False)), method="matched", engine="local")
+    templates = model.matched.templates
+
+    def regions_linked_by(links):
+        ends = templates.region[templates.template[links.rows]], templates.region[links.columns]
+        return set(map(frozenset, zip(*ends, strict=True)))
+
+    real, rng = templates.block_links, np.random.default_rng(0)
+    assert len(regions_linked_by(real)) == 4 + 3
+    for _ in range(10):
+        sizes = rng.uniform(1, 1.05, len(templates.region))
+        assert np.array_equal(routes._routed(templates, sizes), real)
+        assert regions_linked_by(routes._routed(templates, sizes * (sizes > 1.02))) <= regions_linked_by(real)
+
+
 @pytest.mark.parametrize("has_sides", [False, True])
 def test_ends_that_find_no_partner_at_home_shorten_no_path(has_sides, monkeypatch):
     """Eight copies in a row, with leaves on both sides. The driver is left some edges of each copy's hubs."""
@@ -118,7 +148,7 @@ def test_ends_that_find_no_partner_at_home_shorten_no_path(has_sides, monkeypatc
     def with_loose_hubs(layout, one, other, loose):
         communities, degrees = layout.communities.community_of, layout.histogram.degree_of
         is_loose = (np.minimum(degrees(one), degrees(other)) >= 20) & (communities(one) == communities(other))
-        is_loose &= np.arange(len(one)) % 8 == 0
+        is_loose &= np.arange(len(one)) % 6 == 0
         return propose(
             layout, one[~is_loose], other[~is_loose], np.concatenate([loose, one[is_loose], other[is_loose]])
         )

@@ -7,9 +7,10 @@ import numpy as np
 import pytest
 
 from tcl_spark import fit
+from tcl_spark.measure.judging import FEW
 from tcl_spark.shards.degrees import bin_of
 from tests.helpers import DATA, STRUCTURE, assert_simple, local_edges, needs_data, source_edges
-from tests.oracles import cut16, misses, queries, statistics, structure
+from tests.oracles import AIMS, cut16, misses, queries, statistics, structure
 
 pytestmark = needs_data
 # The two graphs of structure/ take a minute each, so only benchmarks/fidelity.py has them. Others that take half of
@@ -47,10 +48,9 @@ def test_it_meets_every_aim_at_the_sources_size(name):
 @every_graph
 def test_queries_see_what_they_see_in_the_source(name):
     found, real = queries(local_edges(fitted(name), method="matched")), queries(source_edges(name))
-    tolerances = {"two_hop_reach": 0.15, "search_depth": 0.2, "four_cycles": 0.25, "four_cliques": 0.25}
-    for key, tolerance in tolerances.items():
-        if key != "four_cliques" or real[key] > 1000:
-            assert found[key] == pytest.approx(real[key], rel=tolerance), key
+    for key in ("two_hop_reach", "search_depth", "four_cycles", "four_cliques"):
+        if key != "four_cliques" or real[key] > FEW:
+            assert found[key] == pytest.approx(real[key], rel=AIMS[key][0]), key
 
 
 @every_graph
@@ -63,8 +63,9 @@ def test_the_model_is_small(name, tmp_path):
 
 @every_graph
 def test_a_tenth_of_the_size_keeps_its_clustering(name):
-    """Over several seeds, since a tenth of Gnutella30 has only some 150 triangles."""
-    graphs = (local_edges(fitted(name), method="matched", scale=0.1, scale_hubs=True, seed=seed) for seed in range(4))
+    """A tenth of Gnutella30 has some 150 triangles, so one seed's clustering has a standard deviation of 17%."""
+    seeds = range(32 if "Gnutella" in name else 4)
+    graphs = (local_edges(fitted(name), method="matched", scale=0.1, scale_hubs=True, seed=seed) for seed in seeds)
     found = np.mean([statistics(edges)["mean_clustering"] for edges in graphs])
     assert found == pytest.approx(STRUCTURE[name]["mean_clustering"], rel=0.2)
 
@@ -79,3 +80,12 @@ def test_ten_replicas_are_mixed_and_keep_their_triangles():
     assert found["triangles"] == pytest.approx(10 * real["triangles"], rel=0.1)
     assert found["mean_clustering"] == pytest.approx(real["mean_clustering"], rel=0.1)
     assert found["assortativity"] == pytest.approx(real["assortativity"], abs=0.03)
+
+
+@pytest.mark.cluster
+def test_trials_with_a_quarter_of_the_edges_reach_the_sources_triangles(monkeypatch):
+    name = "graphs/email-Enron.txt.gz"
+    monkeypatch.setattr("tcl_spark.methods.matched.fitting.source.TRIAL_EDGES", STRUCTURE[name]["edges"] // 4)
+    found = statistics(local_edges(fit(DATA / name, method="matched", engine="local"), method="matched"))
+    for key in ("triangles", "mean_clustering"):
+        assert found[key] == pytest.approx(STRUCTURE[name][key], rel=AIMS[key][0]), key

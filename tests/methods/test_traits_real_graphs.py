@@ -32,9 +32,8 @@ def test_direction(name):
     source, expected = oracle.direction(oracle.rows_of(path)), EXPECTED["directed"][path]
     assert_arcs(arcs, expected["arcs"])
     assert oracle.misses(oracle.direction_errors(oracle.direction(arcs), source | expected)) == {}
-    if name in ("Epinions", "Gnutella30"):
-        flat = (oracles.structure(oracle.undirected(rows)) for rows in (arcs, oracle.arcs_of(oracle.rows_of(path))))
-        assert oracles.misses(*flat) == {}
+    flat = (oracles.structure(oracle.undirected(rows)) for rows in (arcs, oracle.arcs_of(oracle.rows_of(path))))
+    assert set(oracles.misses(*flat)) <= ({"max_core"} if name == "Cora" else set())  # its 4 may become 5
 
 
 @each(oracle.TWO_SIDED)

@@ -6,9 +6,13 @@ import subprocess
 import sys
 from contextlib import suppress
 
+import networkx as nx
 import pytest
 
+import tcl_spark
 from tcl_spark.runtime import jobs, progress
+from tcl_spark.shards.engines import probe
+from tcl_spark.shards.engines.local import LocalEngine
 from tests.helpers import ROOT
 
 
@@ -43,6 +47,27 @@ def test_sparks_tasks_move_the_meter_within_a_job(spark, monkeypatch, caplog):
     with caplog.at_level(logging.INFO, "tcl_spark"), progress.tracked("job"), jobs.followed_job(spark, "sleep"):
         spark.range(0, 6, 1, 6).selectExpr("reflect('java.lang.Thread', 'sleep', 400 + 0 * id)").collect()
         assert 0 < progress.running[0].done <= 1
+
+
+def test_the_probe_is_no_stage_of_a_step(spark, tmp_path, monkeypatch):
+    events, probed, step = [], probe._probed, progress.step
+    monkeypatch.setattr(probe, "_probed", lambda *given: events.append("probe") or probed(*given))
+    monkeypatch.setattr(progress, "step", lambda *given, **more: events.append("step") or step(*given, **more))
+    tcl_spark.generate(tcl_spark.Model.load("example:epinions"), scale=0.01, engine="spark", work_dir=tmp_path)
+    assert events[:2] == ["probe", "step"]
+
+
+def test_a_search_of_many_steps_leaves_some_progress_to_make(monkeypatch):
+    shares, advance = [], LocalEngine.advance
+
+    def noted(engine, name, *given):
+        shares.extend([progress.running[-1].done] * name.startswith("hops"))
+        return advance(engine, name, *given)
+
+    monkeypatch.setattr(LocalEngine, "advance", noted)
+    monkeypatch.setattr("tcl_spark.ingest.load.shard_count", lambda _: 2)
+    tcl_spark.compare(nx.cycle_graph(120), engine="local")
+    assert len(shares) > 18 and shares == sorted(set(shares)) and shares[-1] < 0.99
 
 
 def test_log_lines_carry_a_rising_percentage(cli, tmp_path):

@@ -1,3 +1,5 @@
+from collections import Counter
+
 import numpy as np
 import pytest
 from hypothesis import given, settings
@@ -5,7 +7,7 @@ from hypothesis import strategies as st
 
 from tcl_spark import InputError
 from tcl_spark.shards.arrays import apportion, contains, ints
-from tcl_spark.shards.codec import EdgeCodec, bit_counts, stable_order
+from tcl_spark.shards.codec import EdgeCodec, bit_counts, stable_order, summed_by_key
 from tcl_spark.shards.degrees import Histogram
 from tcl_spark.shards.draws import Stream, scramble
 from tcl_spark.shards.engines import wire
@@ -48,6 +50,14 @@ def test_apportion_is_exact_and_within_the_weights(weights, share):
 def test_stable_order_and_bit_counts_agree_with_python(values):
     assert stable_order(ints(values)).tolist() == sorted(range(len(values)), key=values.__getitem__)
     assert bit_counts(np.array(values, np.uint64)).tolist() == [sum(v >> bit & 1 for v in values) for bit in range(64)]
+
+
+@given(st.lists(st.tuples(st.integers(0, 5), st.integers(-1, 9))), st.sampled_from([0, 30, 60]), st.integers(0, 40))
+def test_sums_by_key_agree_with_python_whether_or_not_a_word_holds_both(rows, key_shift, value_shift):
+    rows, sums = [(key << key_shift, value << value_shift) for key, value in rows], Counter()
+    for key, value in rows:
+        sums[key] += value
+    assert np.column_stack(summed_by_key(*ints(rows).reshape(-1, 2).T)).tolist() == sorted(map(list, sums.items()))
 
 
 def test_arrays_survive_the_wire():

@@ -12,7 +12,7 @@ from tcl_spark.measure.communities.louvain import louvain
 from tcl_spark.shards.arrays import Array, Arrays, ints, starts_of, sum_by
 from tcl_spark.shards.degrees import BLOCK
 from tcl_spark.shards.engines.base import Shards
-from tcl_spark.shards.exchange import Inbox, Kernel, Step
+from tcl_spark.shards.exchange import Inbox, Kernel, Step, takes_short_steps
 from tcl_spark.shards.graph import ShardedGraph
 from tcl_spark.shards.sums import read_sums, reduced
 
@@ -50,7 +50,7 @@ class Sketch(NamedTuple):
     """Communities that the driver has found on a sample of the edges."""
 
     shards: Shards
-    kernels: list[Kernel]  # that give those shards' nodes their communities, and announce them
+    choices: list[voting.Choice]  # of those shards' communities. Each is to be announced before the next.
     seed_rate: float
     # The communities at both ends of the sampled edges, and so the stubs of each.
     one: Array
@@ -97,17 +97,24 @@ def edge_rate(graph: ShardedGraph) -> float:
 
 def sketch_communities(graph: ShardedGraph, seed: int) -> Sketch:
     """Uses up the graph's shards."""
-    count, rate = graph.engine.shards, edge_rate(graph)
+    rate = edge_rate(graph)
     seed_rate = 1.0 if rate == 1 else min(SEEDS / graph.histogram.nodes, 1.0)
     shards, seeds = _seeded(graph, seed_rate, seed)
     one, other = sampled_edges(replace(graph, shards=shards), seed)
     groups = louvain(seeds, one, other, int(MAX_STUBS * rate), seed)
     one, other = groups.take(one), groups.take(other)
     totals = ints(np.bincount(np.append(one, other), minlength=int(groups.max()) + 1) / rate)
-    kernels: list[Kernel] = [partial(voting.join_groups, count, groups)]
+    choices: list[voting.Choice] = [partial(voting.join_groups, groups)]
     if rate < 1:
-        kernels += [partial(voting.move, count, totals, MAX_STUBS, seed, sweep) for sweep in range(_SWEEPS)]
-    return Sketch(shards, kernels, seed_rate, one, other, totals)
+        choices += [partial(voting.move, totals, MAX_STUBS, seed, sweep) for sweep in range(_SWEEPS)]
+    while len(choices) > 1 and takes_short_steps(graph.engine.shards):
+        kernels: list[Kernel] = [*announcing(graph, choices[:1]), partial(voting.keep, choices[1])]
+        shards, choices = graph.engine.advance("move between communities", shards, kernels), [voting.stay, *choices[2:]]
+    return Sketch(shards, choices, seed_rate, one, other, totals)
+
+
+def announcing(graph: ShardedGraph, choices: list[voting.Choice]) -> list[Kernel]:
+    return [partial(voting.announce, graph.engine.shards, choose) for choose in choices]
 
 
 def tallied(graph: ShardedGraph, shards: Shards, kernels: list[Kernel], seed_rate: float) -> Communities:
@@ -121,4 +128,4 @@ def tallied(graph: ShardedGraph, shards: Shards, kernels: list[Kernel], seed_rat
 def find_communities(graph: ShardedGraph, seed: int) -> Communities:
     """Uses up the graph's shards."""
     sketch = sketch_communities(graph, seed)
-    return tallied(graph, sketch.shards, sketch.kernels, sketch.seed_rate)
+    return tallied(graph, sketch.shards, announcing(graph, sketch.choices), sketch.seed_rate)

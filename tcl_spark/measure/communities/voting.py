@@ -1,5 +1,7 @@
 """Kernels that keep each node's community in `membership`. A node that no seed has reached has NO_COMMUNITY."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from tcl_spark.measure.communities.louvain import best_of, better_communities
@@ -15,6 +17,9 @@ from tcl_spark.shards.sums import table
 NO_COMMUNITY = -1
 VOTE = Pair(32)  # (local node, what a neighbour told it)
 _MOVING_SHARE = 0.8  # if all moved at once, some neighbours would only trade places
+
+# (a shard's state, the votes that it was sent) -> its nodes' communities.
+Choice = Callable[[Arrays, Inbox], Array]
 
 
 def _seeds(rate: float, seed: int, state: Arrays) -> Array:
@@ -87,25 +92,39 @@ def report_edges(_: int, state: Arrays, inbox: Inbox) -> Step:
     return Step({}, report={"one": one.compress(is_reached), "other": other.compress(is_reached)})
 
 
-def announced(shards: int, state: Arrays, membership: Array) -> Step:
-    """Keep that membership, and tell each node's neighbours."""
-    reached = np.flatnonzero(membership != NO_COMMUNITY)
+def with_membership(choose: Choice, state: Arrays, inbox: Inbox) -> Arrays:
+    """The graph's own arrays, and that choice."""
     graph = {name: state[name] for name in ("ids", "degrees", "neighbours")} | node_arrays(state)
-    return Step({**graph, "membership": membership}, tell_neighbours(shards, state, reached, membership.take(reached)))
+    return graph | {"membership": choose(state, inbox)}
 
 
-def join_groups(shards: int, groups: Array, _: int, state: Arrays, __: Inbox) -> Step:
+def announce(shards: int, choose: Choice, _: int, state: Arrays, inbox: Inbox) -> Step:
+    """Keep that choice, and tell each node's neighbours."""
+    state = with_membership(choose, state, inbox)
+    reached = np.flatnonzero(state["membership"] != NO_COMMUNITY)
+    return Step(state, tell_neighbours(shards, state, reached, state["membership"].take(reached)))
+
+
+def keep(choose: Choice, _: int, state: Arrays, inbox: Inbox) -> Step:
+    return Step(with_membership(choose, state, inbox))
+
+
+def stay(state: Arrays, _: Inbox) -> Array:
+    return state["membership"]
+
+
+def join_groups(groups: Array, state: Arrays, _: Inbox) -> Array:
     """Replace each seed's number by that of its community."""
-    return announced(shards, state, np.append(groups, NO_COMMUNITY).astype(np.int32).take(state["membership"]))
+    return np.append(groups, NO_COMMUNITY).astype(np.int32).take(state["membership"])
 
 
-def move(shards: int, totals: Array, cap: int, seed: int, sweep: int, _: int, state: Arrays, inbox: Inbox) -> Step:
+def move(totals: Array, cap: int, seed: int, sweep: int, state: Arrays, inbox: Inbox) -> Array:
     membership, votes = state["membership"].copy(), inbox["votes"]
     may_move = chance(keyed(seed, "moves", state["ids"], sweep), _MOVING_SHARE) & (membership != NO_COMMUNITY)
     counted = counted_votes(votes.compress(may_move.take(VOTE.high(votes))))
     nodes, targets = better_communities(counted, membership, state["degrees"], totals, cap)
     membership[nodes] = targets
-    return announced(shards, state, membership)
+    return membership
 
 
 def tally(roles: int, _: int, state: Arrays, inbox: Inbox) -> Step:

@@ -66,8 +66,13 @@ class Matched(Method):
         return formats.get(type(fitted.get("matched")), 1)
 
     @property
-    def keeps_hubs(self) -> bool:
+    def _is_block_model(self) -> bool:
+        """Whether the model is of the latest format."""
         return isinstance(self.fitted["matched"], BlockModel)
+
+    @property
+    def keeps_hubs(self) -> bool:
+        return self._is_block_model
 
     def communities(self, histogram: Histogram) -> Placement | None:
         model, scale = self.fitted["matched"], histogram.nodes / self.fitted["nodes"]
@@ -80,16 +85,23 @@ class Matched(Method):
         with growth.phase("rings", weights=(1, 20, 2, 3)):  # its key in the manifest
             if isinstance(layout.communities, Placement):
                 scale = layout.histogram.nodes / self.fitted["nodes"]
-                kernels = building.kernels if isinstance(model, BlockModel) else format2.kernels
+                kernels = building.kernels if self._is_block_model else format2.kernels
                 growth.propose("communities", kernels(layout, model, layout.communities, scale))
                 shorten_queue(growth)
             else:
                 growth.propose("geometric graphs", format1.kernels(layout, model))
 
     def resolve(self, step: CollisionStep) -> None:
-        placement, is_current = step.layout.communities, isinstance(self.fitted["matched"], BlockModel)
-        pair_queue(step, placement if is_current and isinstance(placement, Placement) else None)
+        placement = step.layout.communities
+        pair_queue(step, placement if self._is_block_model and isinstance(placement, Placement) else None)
 
     def costs(self, sizes: Sizes) -> Costs:
-        carried = 8 * sizes.edges + sizes.settled
-        return Costs(20 * sizes.edges, 28 * sizes.edges + sizes.state, 1200, 1.9, carried, 8 * sizes.edges)
+        return Costs(
+            shuffle=20 * sizes.edges,
+            scratch=28 * sizes.edges + sizes.state,
+            memory_per_shard_edge=400 if self._is_block_model else 1200,
+            core_seconds_per_million_edges=1.9,
+            carried=8 * sizes.edges + sizes.settled,
+            carried_at_once=8 * sizes.edges,
+            local_memory_per_edge=24 if self._is_block_model else 16,
+        )

@@ -55,9 +55,15 @@ def _paired_by_position(placement: Placement, layout: Layout, queue: Array) -> t
     return layout.paired(np.append(queue[1::2], queue[::2]) if layout.second_side is None else queue)
 
 
-def _low_fellows(placement: Placement, nodes: Array, tries: int, stream: Stream) -> Array:
-    """For runs of so many tries, a node of each one's community. The first tries get the lowest degrees."""
-    return placement.fellows(nodes, stream.unit(len(nodes)) * (np.arange(len(nodes)) % tries + 1) / tries)
+def _join_near(
+    placement: Placement, step: CollisionStep, batch: int, s: Array, t: Array, near: Array, stream: Stream
+) -> Array:
+    """Each pair has a row of nodes in `near`, and tries an edge in each one's community, at low degrees first."""
+    tries, degree_of = near.shape[1], step.layout.histogram.degree_of
+    y = placement.fellows(near.ravel(), stream.unit(near.size) * (np.arange(near.size) % tries + 1) / tries)
+    may_meet = placement.community_of(s) == placement.community_of(t)
+    may_meet &= degree_of(s) + degree_of(t) > 2  # two leaves would be cut off
+    return _join(step, batch, s, t, _random_neighbours(step, batch, 1, y), y, may_meet)
 
 
 def _pair_at_home(placement: Placement, step: CollisionStep, batch: int, queue: Array, stream: Stream) -> Array:
@@ -68,9 +74,7 @@ def _pair_at_home(placement: Placement, step: CollisionStep, batch: int, queue: 
         return queue
     rest = np.concatenate([rest, s.compress(~is_together), t.compress(~is_together)])
     s, t = s.compress(is_together), t.compress(is_together)
-    y = _low_fellows(placement, np.repeat(s, tries), tries, stream)
-    x = _random_neighbours(step, batch, 1, y)
-    return np.append(rest, _join(step, batch, s, t, x, y, np.ones(len(s), bool)))
+    return np.append(rest, _join_near(placement, step, batch, s, t, np.repeat(s[:, None], tries, axis=1), stream))
 
 
 def _leaf_pairs(placement: Placement, layout: Layout, most: int, stream: Stream) -> Array:
@@ -85,6 +89,8 @@ def _leaf_pairs(placement: Placement, layout: Layout, most: int, stream: Stream)
 
 def _take_leaves(placement: Placement, step: CollisionStep, batch: int, queue: Array, stream: Stream) -> Array:
     """Both ends take over a leaf, and the leaves' parents are joined. No path passes through a leaf."""
+    if step.layout.histogram.degrees.min() > 1:
+        return queue
     (s, t, rest), layout = step.layout.paired(queue), step.layout
     leaves = _leaf_pairs(placement, layout, len(s) * tries_for(len(queue)), stream)
     rows = np.arange(leaves.shape[1]) % len(s)
@@ -106,9 +112,8 @@ def _take_leaves(placement: Placement, step: CollisionStep, batch: int, queue: A
 def _pair_next_door(placement: Placement, step: CollisionStep, batch: int, queue: Array, stream: Stream) -> Array:
     """The edge to split lies in a community that s has a neighbour in, and t gets an end of low degree."""
     (s, t, rest), tries = _paired_by_position(placement, step.layout, queue), tries_for(len(queue))
-    y = _low_fellows(placement, _random_neighbours(step, batch, 0, np.repeat(s, tries)), tries, stream)
-    is_together = placement.community_of(s) == placement.community_of(t)
-    return np.append(rest, _join(step, batch, s, t, _random_neighbours(step, batch, 1, y), y, is_together))
+    neighbours = _random_neighbours(step, batch, 0, np.repeat(s, tries)).reshape(-1, tries)
+    return np.append(rest, _join_near(placement, step, batch, s, t, neighbours, stream))
 
 
 def _join(step: CollisionStep, batch: int, s: Array, t: Array, x: Array, y: Array, may_meet: Array) -> Array:

@@ -9,7 +9,7 @@ from typing import TypeVar
 from pyspark.sql import SparkSession
 
 from tcl_spark.runtime.failures import full_text, is_spark_failure, known_failure, root_cause
-from tcl_spark.runtime.jobs import named_job
+from tcl_spark.runtime.jobs import followed_job, named_job
 from tcl_spark.runtime.progress import log
 from tcl_spark.runtime.secrets import redact
 from tcl_spark.runtime.session import setting_of
@@ -63,7 +63,7 @@ class Access:
     """
 
     def __init__(self, spark: SparkSession, location: Location, role: str, earlier: "Access | None" = None) -> None:
-        self._probe, self._location, self._role = partial(_probed, spark, location), location, role
+        self._spark, self._location, self._role = spark, location, role
         self._within = earlier if earlier and location.holds(earlier._location) else None
 
     @cached_property
@@ -71,7 +71,7 @@ class Access:
         if self._within and self._within.folder:
             return self._location.direct()
         try:
-            folder = self._probe()
+            folder = _probed(self._spark, self._location)
         except DirectError as error:
             log.info("data path to %s: jvm, because %s", self._role, redact(str(error)))
             return None
@@ -93,3 +93,12 @@ class Access:
             log.warning("data path to %s: jvm from here on, because %s", self._role, redact(str(failure)))
             self.folder = None
             return job(None)
+
+    def followed(self, name: str, stages: int, job: Callable[[DirectFolder | None], T]) -> T:
+        """An attempt that is a step of the progress. The probe comes before it, or it would count as a stage."""
+
+        def run(direct: DirectFolder | None) -> T:
+            with followed_job(self._spark, name, stages):
+                return job(direct)
+
+        return self.attempt(run)

@@ -15,7 +15,7 @@ from pyspark.sql import DataFrame, Row, SparkSession
 
 from tcl_spark.runtime import progress
 from tcl_spark.runtime.errors import DamageError
-from tcl_spark.runtime.jobs import followed_job, free_shuffles
+from tcl_spark.runtime.jobs import free_shuffles
 from tcl_spark.shards.arrays import Arrays
 from tcl_spark.shards.engines import tasks, wire
 from tcl_spark.shards.engines.base import Part, Reports, Rows, Shards, Writer
@@ -182,8 +182,7 @@ class SparkEngine:
                 result = result.selectExpr("shard", "binary(null) as data", "report")
             return result.collect()
 
-        with followed_job(self.spark, name, self._exchanges(kernels) + 1):
-            rows = sorted(self.access.attempt(run), key=lambda row: row.shard or 0)
+        rows = sorted(self.access.followed(name, self._exchanges(kernels) + 1, run), key=lambda row: row.shard or 0)
         reports = self._reports(name, rows)
         step.finish(wire.encode_many(reports))
         if has_files:

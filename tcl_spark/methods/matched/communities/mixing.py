@@ -67,8 +67,10 @@ def choose_edges(graph: ShardGraph, is_spare: Array, has_sides: bool, stream: St
         return may_leave
     kinds, rows = _kinds(graph, lower, upper), np.sort(stream.below(len(lower), _PROBES))
     edges: Array = np.bincount(kinds, may_leave) / len(lower)
-    probes = np.bincount(kinds.take(rows), minlength=len(edges))
-    losses: Array = np.bincount(kinds.take(rows), _losses(graph, lower, upper, rows, has_sides, stream), len(edges))
+    # Only spare edges count, since the others of their kind may lie on no cycle at all.
+    guesses, is_counted = _losses(graph, lower, upper, rows, has_sides, stream), may_leave.take(rows)
+    probes = np.bincount(kinds.take(rows), is_counted, len(edges))
+    losses: Array = np.bincount(kinds.take(rows), guesses * is_counted, len(edges))
     is_inner = np.arange(len(edges)) % (2 * _WAYS) < _WAYS
     share = min(max(_MIXED_SHARE * np.bincount(kinds)[~is_inner].sum() / len(kinds), _LEAST_SHARE), _MOST_SHARE)
     # One more loss than was seen, since the kinds that seem cheapest are those whose probes were lucky.

@@ -136,7 +136,7 @@ class Placement:
         return Members(nodes, communities, templates, self.strata.take(piece), self.template_blocks.take(piece))
 
 
-def _copies(blocks: Blocks, scale: float) -> tuple[Array, Array]:
+def _copies(blocks: Blocks, scale: float, rounding: float) -> tuple[Array, Array]:
     """Per template: its number of copies, and the size of each against the source's."""
     due, stubs = blocks.communities * scale, blocks.total(blocks.local + blocks.outbound)
     kept = np.minimum(np.maximum(due, _FEWEST_COMMUNITIES * stubs / max(int(stubs.sum()), 1)), 1)
@@ -146,7 +146,7 @@ def _copies(blocks: Blocks, scale: float) -> tuple[Array, Array]:
     has_role = blocks.by_stratum(blocks.nodes).reshape(len(due), -1, blocks.roles).any(axis=1)
     needed = has_role.argmax(axis=0)  # so that every role has a place
     expected[needed] = np.maximum(expected[needed], 1)
-    return np.diff(ints(np.cumsum(expected) + 0.5), prepend=0), due / expected
+    return np.diff(ints(np.cumsum(expected) + rounding), prepend=0), due / expected
 
 
 def _stratum_sizes(wanted: Array, is_rigid: Array, histogram: Histogram, rounds: bool) -> Array:
@@ -176,9 +176,14 @@ def _by_layer(blocks: Blocks, sizes: Array) -> Array:
     return end - first
 
 
-def place(blocks: Blocks, histogram: Histogram, scale: float, is_exact: bool = True) -> Placement:
-    """Unless it `is_exact`, some blocks are one node off at the source's size, as in format 2."""
-    roles, (copies, stretch) = histogram.roles, _copies(blocks, scale)
+def place(
+    blocks: Blocks, histogram: Histogram, scale: float, is_exact: bool = True, rounding: float = 0.5
+) -> Placement:
+    """Unless it `is_exact`, some blocks are one node off at the source's size, as in format 2.
+
+    `rounding`, from 0 to 1, chooses the communities that a smaller graph keeps.
+    """
+    roles, (copies, stretch) = histogram.roles, _copies(blocks, scale, rounding)
     each = blocks.by_stratum(blocks.nodes) / blocks.communities[:, None] * stretch[:, None]
     is_rigid = blocks.is_component & (blocks.total(blocks.nodes) < _RIGID_NODES * blocks.communities)
     sizes = np.zeros(each.shape, np.int64)

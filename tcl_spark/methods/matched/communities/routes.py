@@ -12,10 +12,12 @@ from tcl_spark.shards.codec import stable_order
 from tcl_spark.shards.degrees import BLOCK
 
 _SCALING_STEPS = 12
-# Every template may also link to the largest few, so that it finds partners when scaling has dropped its own.
+# Every template may also link to the largest few, so that it finds partners when scaling has dropped its own. It keeps
+# to the regions that its own has links to, since one edge to any other would be a shortcut.
 _LARGEST_TEMPLATES = 12
 _TRACE = 1e-4
 _TINY = 1e-30
+_MOST_LOAD = 1.1  # times its share of a link's edges, that a target takes. Rounding alone then moves none elsewhere.
 
 
 class Routes(NamedTuple):
@@ -57,6 +59,7 @@ def _fitted_links(templates: Templates, outbound: Array, ghosts: Array) -> tuple
     sent, taken = ordered_sum(outbound, 1), ordered_sum(ghosts, 1)
     is_large = np.isin(np.arange(size), np.argsort(-(sent + taken), kind="stable")[:_LARGEST_TEMPLATES])
     links = _TRACE * sent[:, None] * taken / max(ordered_sum(taken), _TINY) * (is_large[:, None] | is_large)
+    links *= templates.are_regions_adjacent
     links += templates.template_links.dense(size, size)
     links[np.diag_indices(size)] *= templates.communities > 1
     senders, targets = np.nonzero(links * (sent > 0)[:, None] * (taken > 0))
@@ -79,7 +82,7 @@ def _routed(templates: Templates, sizes: Array) -> Counts:
     """Outbound stubs by block and target. `sizes` has each template's nodes in the new graph, over the source's."""
     own, stratum, listed = templates.template, templates.stratum, templates.block_links
     classes = templates.ghost_class(own.take(listed.rows), stratum.take(listed.rows), listed.columns)
-    kept = listed.counts * np.minimum(sizes.take(own.take(listed.rows)), sizes.take(listed.columns))
+    kept = listed.counts * np.minimum(sizes.take(own.take(listed.rows)), _MOST_LOAD * sizes.take(listed.columns))
     kept *= templates.ghost_stubs[listed.columns, classes] > 0
     rest = np.maximum(templates.outbound * sizes.take(own) - np.bincount(listed.rows, kept, len(own)), 0)
 

@@ -106,12 +106,22 @@ class Templates(Blocks):
     template_links: Counts  # most of the others, by template and target template
 
     @property
+    def _links(self) -> tuple[Array, Array]:
+        """The templates at both ends of each."""
+        senders = np.append(self.template.take(self.block_links.rows), self.template_links.rows)
+        return senders, np.append(self.block_links.columns, self.template_links.columns)
+
+    @property
+    def are_regions_adjacent(self) -> Array:
+        """For each two templates: whether their regions are the same, or linked."""
+        is_linked, (one, other) = np.eye(self.region.max() + 1, dtype=bool), map(self.region.take, self._links)
+        is_linked[one, other] = is_linked[other, one] = True
+        return is_linked[np.ix_(self.region, self.region)]
+
+    @property
     def component(self) -> Array:
         """Per template: 0 if links lead from it to the largest component, and else a number for its own."""
-        one = np.append(self.template.take(self.block_links.rows), self.template_links.rows)
-        lowest = component_membership(
-            len(self.region), one, np.append(self.block_links.columns, self.template_links.columns)
-        )
+        lowest = component_membership(len(self.region), *self._links)
         nodes = np.bincount(lowest, self.total(self.nodes) * ~self.is_component)
         return (lowest + 1) * (lowest != nodes.argmax())
 

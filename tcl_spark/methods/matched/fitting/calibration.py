@@ -11,7 +11,14 @@ import numpy as np
 from tcl_spark.measure.measures import Statistics
 from tcl_spark.measure.structure import Clustering
 from tcl_spark.methods.matched.fitting import source
-from tcl_spark.methods.matched.fitting.steps import LEAST_COHESION, Estimate, Goal
+from tcl_spark.methods.matched.fitting.steps import (
+    FEWEST_STEPS,
+    LEAST_COHESION,
+    Estimate,
+    Goal,
+    gain_at,
+    is_second_half,
+)
 from tcl_spark.methods.matched.fitting.trials import DRIVER_EDGES, run_trial, widened
 from tcl_spark.methods.matched.part import BlockModel
 from tcl_spark.runtime import progress
@@ -19,7 +26,7 @@ from tcl_spark.runtime.progress import log
 from tcl_spark.shards.arrays import Array
 from tcl_spark.shards.graph import ShardedGraph
 
-_RUNS = (8, 16)
+_RUNS = (FEWEST_STEPS, 16)
 _RUNS_ON_THE_ENGINE = 5
 _EDGES_IN_ALL_RUNS = 4_000_000
 _LEAST_RESIZED_EDGES = 5000  # a smaller source is too noisy to show what its size does
@@ -27,14 +34,10 @@ _SHRINKING_RUNS, _FEWEST_SHRINKING_RUNS = 8, 3
 _SHRINKING_EDGES = 1_000_000  # in all those runs
 
 
-def run_count(edges: int) -> int:
-    return max(_RUNS[0], min(_EDGES_IN_ALL_RUNS // edges, _RUNS[1])) if edges <= DRIVER_EDGES else _RUNS_ON_THE_ENGINE
-
-
-def gain_at(run: int, runs: int) -> float:
-    """The steps shrink, as Robbins and Monro's do, so that the last ones average out the noise of single runs."""
-    runs = max(runs, _RUNS[0])
-    return min(0.8, runs / 4 / (run + 1)) * (1 if run < runs * 0.75 else 0.5)
+def run_count(edges: int, biclique_share: float = 0) -> int:
+    """Cohesion needs further runs to make up for the triangles that bicliques cost."""
+    most = round(_RUNS[1] * (1 + biclique_share))
+    return max(_RUNS[0], min(_EDGES_IN_ALL_RUNS // edges, most)) if edges <= DRIVER_EDGES else _RUNS_ON_THE_ENGINE
 
 
 def is_final(run: int, runs: int) -> bool:
@@ -53,13 +56,17 @@ def _clustering(graph: ShardedGraph, model: BlockModel, edges: int, run: int = 0
         return trial.clustering
 
 
-def _chance_surplus(graph: ShardedGraph, measured: source.Source, edges: int) -> Array:
-    """Measure clustering without cohesion at the trial's size and at a quarter, and extrapolate to the full size."""
+def _chance_surpluses(graph: ShardedGraph, measured: source.Source, edges: int) -> dict[int, Array]:
+    """Measure clustering without cohesion at that size and at a quarter, and extrapolate to the full size."""
     blocks = measured.clustering.by_block[0].shape
+    if edges == graph.edges:
+        return {edges: np.zeros(blocks[1])}
     bare = Estimate(measured.model, np.full(blocks, LEAST_COHESION)).fitted()
-    small, large = (widened(_clustering(graph, bare, size).by_bin, blocks[1]) for size in (edges // 4, edges))
-    falling = np.clip(large / np.maximum(small, 1e-9), 0.25, 1) ** math.log(graph.edges / edges, 4)
-    return np.round(large * (1 - falling) * (1 - measured.clustering.by_bin), 5)
+    found = {size: widened(_clustering(graph, bare, size).by_bin, blocks[1]) for size in (edges // 4, edges)}
+    small, large = found.values()
+    full = large * np.clip(large / np.maximum(small, 1e-9), 0.25, 1) ** math.log(graph.edges / edges, 4)
+    room = 1 - measured.clustering.by_bin
+    return {size: np.round(np.maximum(by_bin - full, 0) * room, 5) for size, by_bin in found.items()}
 
 
 def _when_shrunk(graph: ShardedGraph, model: BlockModel, wanted: float, edges: int) -> BlockModel:
@@ -77,26 +84,21 @@ def _when_shrunk(graph: ShardedGraph, model: BlockModel, wanted: float, edges: i
 def calibrate(graph: ShardedGraph, measured: source.Source) -> tuple[BlockModel, Statistics]:
     """Also returns the figures that it reached."""
     model, clustering = measured.model, measured.clustering
-    edges, blocks = min(graph.edges, source.TRIAL_EDGES), clustering.by_block[0].shape
-    is_full_size, runs = edges == graph.edges, run_count(edges)
-    goal = Goal(
-        graph.histogram,
-        clustering,
-        measured.figures,
-        np.zeros(blocks[1]) if is_full_size else _chance_surplus(graph, measured, edges),
-    )
-    estimate, trials = goal.first_guess(model), []
-    for run in range(runs):
-        with progress.part(1 / (runs - run + 1), steps=4), run_trial(graph, estimate.fitted(), edges, run) as trial:
-            is_settled = 2 * run >= runs
-            estimate = goal.nudged(estimate, trial, gain_at(run, runs), is_settled)
-            # Counting four-cycles takes time. And the last run's step would leave none to make up for its triangles.
-            if (run == 1 or estimate.model.biclique_share or is_settled) and run < runs - 1:
-                estimate = goal.with_bicliques(estimate, trial)
+    edges = min(graph.edges, source.TRIAL_EDGES)
+    surpluses, runs = _chance_surpluses(graph, measured, edges), run_count(edges)
+    goals = {size: Goal(graph.histogram, clustering, measured.figures, surplus) for size, surplus in surpluses.items()}
+    estimate, trials, run = goals[edges].first_guess(model), [], 0
+    while run < runs:
+        size = edges if is_second_half(run, runs) else min(goals)  # for coarse steps, the smaller trial will do
+        with progress.part(1 / (runs - run + 1), steps=4), run_trial(graph, estimate.fitted(), size, run) as trial:
+            estimate = goals[size].nudged(estimate, trial, runs)
             if is_final(run, runs):
-                trials.append(goal.figures(trial) | trial.size_bound_figures())
-        if (run + 1) % 4 == 0 or edges > DRIVER_EDGES:
-            log.info("calibration run %d of %d", run + 1, runs)
+                trials.append(goals[size].figures(trial) | trial.size_bound_figures())
+        if run == 1:  # which has decided on most of the bicliques
+            runs = run_count(edges, estimate.model.biclique_share)
+        run += 1
+        if run % 4 == 0 or edges > DRIVER_EDGES:
+            log.info("calibration run %d of %d", run, runs)
     model, mean = estimate.fitted(), round(clustering.mean, 6)
     if edges >= _LEAST_RESIZED_EDGES:
         model = _when_shrunk(graph, model, mean, edges // 10)

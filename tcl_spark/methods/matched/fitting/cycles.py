@@ -6,9 +6,16 @@ from dataclasses import replace
 import numpy as np
 
 from tcl_spark.measure.measures import Statistics
-from tcl_spark.methods.matched.fitting.calibration import gain_at, is_final, mean_figures, run_count
+from tcl_spark.methods.matched.fitting.calibration import is_final, mean_figures, run_count
 from tcl_spark.methods.matched.fitting.source import TRIAL_EDGES, Source
-from tcl_spark.methods.matched.fitting.steps import LEAST_COHESION, SPARE_CYCLES, Estimate, cycle_shortfall, steered
+from tcl_spark.methods.matched.fitting.steps import (
+    LEAST_COHESION,
+    SPARE_CYCLES,
+    Estimate,
+    cycle_shortfall,
+    gain_at,
+    steered,
+)
 from tcl_spark.methods.matched.fitting.trials import run_trial
 from tcl_spark.methods.matched.part import BlockModel
 from tcl_spark.runtime import progress

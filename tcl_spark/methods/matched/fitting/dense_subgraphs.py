@@ -67,21 +67,19 @@ def _most_subgraphs(arcs: Array) -> int:
     return _MAX_SUBGRAPHS * max(round(len(arcs) / _ARCS_FOR_THOSE), 1)
 
 
-def _leading_vectors(membership: Array, one: Array, other: Array) -> tuple[Array, Array, Array, Array]:
-    """By power iteration, each community's eigenvector and its eigenvalue plus 1. Also the arcs within communities."""
-    size, inside = int(membership.max()) + 1, membership.take(one) == membership.take(other)
-    one, other = np.append(one[inside], other[inside]), np.append(other[inside], one[inside])
+def _leading_vectors(membership: Array, one: Array, other: Array) -> Array:
+    """By power iteration over the arcs within communities. Per node: its weight, and the eigenvalue plus 1."""
+    size = int(membership.max()) + 1
     weights, growth = np.ones(len(membership)), np.ones(size)
     for _ in range(_POWER_STEPS):
         weights = weights + np.bincount(one, weights.take(other), len(membership))
         growth = max_by(membership, weights, size)
         weights /= growth.take(membership)
-    return weights, growth, one, other
+    return np.array([weights, growth.take(membership)])
 
 
-def _bicliques(sides: Array, membership: Array, one: Array, other: Array) -> Array:
+def _bicliques(sides: Array, membership: Array, weights: Array, growth: Array, one: Array, other: Array) -> Array:
     """Per node, whether it is in a near-biclique: nodes of one side that share most of their neighbours there."""
-    weights, growth, one, other = _leading_vectors(membership, one, other)
     size, halves = len(growth), 2 * membership + sides
     is_heavy = weights >= _LEAST_WEIGHT * max_by(halves, weights, 2 * size).take(halves)
     left, right = sum_by(halves, is_heavy, 2 * size).reshape(size, 2).T.astype(float)
@@ -93,9 +91,8 @@ def _bicliques(sides: Array, membership: Array, one: Array, other: Array) -> Arr
     return is_heavy & (cycles > max(_LEAST_CYCLE_SHARE * cycles.max(), 1)).take(membership)
 
 
-def _dense_subgraphs(membership: Array, one: Array, other: Array) -> Array:
+def _dense_subgraphs(membership: Array, weights: Array, growth: Array, one: Array, other: Array) -> Array:
     """Per node: 2 where its community's leading eigenvector is concentrated, 1 on the rim of that, and else 0."""
-    weights, growth, one, other = _leading_vectors(membership, one, other)
     size = len(growth)
     is_heavy, degrees = weights >= _LEAST_WEIGHT, np.bincount(one, minlength=len(membership))
     nodes, stubs, all_stubs = (sum_by(membership, values, size) for values in (is_heavy, degrees * is_heavy, degrees))
@@ -114,9 +111,16 @@ def find_dense_subgraphs(membership: Array, one: Array, other: Array, sides: Arr
     cores = _deepest_cores(len(membership), one, other)
     is_apart = cores >= 0
     membership = numbered(np.where(is_apart, -1 - cores, membership))
+    one, other = np.append(one, other), np.append(other, one)
+    vectors, is_changed = np.ones((2, len(membership))), np.ones(len(membership), bool)
     for _ in range(_ROUNDS):
-        if not (shells := search(membership, one, other)).any():
+        size, is_inside = int(membership.max()) + 1, membership.take(one) == membership.take(other)
+        one, other = one.compress(is_inside), other.compress(is_inside)
+        arcs = (ends.compress(is_changed.take(one)) for ends in (one, other))
+        vectors = np.where(is_changed, _leading_vectors(membership, *arcs), vectors)
+        if not (shells := search(membership, vectors[0], max_by(membership, vectors[1], size), one, other)).any():
             break
         is_apart |= shells > 0
+        is_changed = max_by(membership, shells > 0, size).take(membership)
         membership = numbered(3 * membership + shells)
     return np.where(is_apart, membership, -1)

@@ -56,7 +56,7 @@ def describe(source: ShardedGraph) -> Description:
     census = take_census(graph, Classes(finest, pooling.regions(0), sizes.take(finest) == 1, base_depths), sizes)
     unseen = histogram.nodes - int(nodes.sum())
     census = replace(census, templates=with_unseen_components(census.templates, found.seed_rate, unseen))
-    templates, classes = within_room(pooling, census, room_for(histogram) * graph.schema.roles**2)
+    templates, classes = within_room(pooling, census, room_for(histogram, graph.schema.roles, source.fitted))
     templates = _with_every_role(templates, source)
     return Description(graph, census, templates, classes)
 

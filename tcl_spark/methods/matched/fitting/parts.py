@@ -9,13 +9,20 @@ from functools import partial
 import numpy as np
 
 from tcl_spark.measure.communities import voting
-from tcl_spark.measure.communities.finding import Communities, Sketch, edge_rate, sketch_communities, tallied
+from tcl_spark.measure.communities.finding import (
+    Communities,
+    Sketch,
+    announcing,
+    edge_rate,
+    sketch_communities,
+    tallied,
+)
 from tcl_spark.measure.communities.louvain import louvain
 from tcl_spark.measure.communities.voting import NO_COMMUNITY
 from tcl_spark.methods.matched.fitting.search import Part, search_part
 from tcl_spark.runtime.checks import MAX_EDGES
 from tcl_spark.shards.arrays import Array, Arrays, ints, numbered, ranges, starts_of, sum_by
-from tcl_spark.shards.exchange import Inbox, Kernel, Step, post
+from tcl_spark.shards.exchange import Inbox, Step, post
 from tcl_spark.shards.graph import NODE, ShardedGraph, own_nodes
 from tcl_spark.traits.labels.mixing import CODES, LABEL
 
@@ -45,11 +52,14 @@ def _parts(sketch: Sketch, most_stubs: int, rate: float) -> Array:
     return numbered(np.where(is_small, -1 - shared, np.arange(len(sizes)))).take(groups)
 
 
-def _gather(plan: _Plan, before: Kernel | None, shard: int, state: Arrays, inbox: Inbox) -> Step:
+def _all_in_one(state: Arrays, _: Inbox) -> Array:
+    return np.where(state["degrees"] > 0, 0, NO_COMMUNITY).astype(np.int32)
+
+
+def _gather(plan: _Plan, choose: voting.Choice, shard: int, state: Arrays, inbox: Inbox) -> Step:
     """Send each node to its part's shard, with its neighbours. Those without a community stay."""
-    degrees = state["degrees"]
-    state = before(shard, state, inbox).state if before else state | {"membership": (degrees > 0) - np.int32(1)}
-    membership = state["membership"]
+    state = voting.with_membership(choose, state, inbox)
+    degrees, membership = state["degrees"], state["membership"]
     receivers = np.where(membership == NO_COMMUNITY, plan.shards, plan.parts.take(membership) % plan.shards)
     columns = {name: state[name] for name in ("membership", "degrees", *plan.columns)}
     mail = post(receivers, plan.shards, nodes=own_nodes(shard, np.arange(len(degrees))), **columns)
@@ -104,9 +114,9 @@ def _receive(shards: int, shard: int, state: Arrays, inbox: Inbox) -> Step:
     return voting.spread(shards, MAX_EDGES, shard, state, Inbox())
 
 
-def _settle(shards: int, _: int, state: Arrays, inbox: Inbox) -> Step:
+def _settle(state: Arrays, inbox: Inbox) -> Array:
     membership = voting.adopt(state, inbox)["membership"]
-    return voting.announced(shards, state, np.where(membership == NO_COMMUNITY, state["found"], membership))
+    return np.where(membership == NO_COMMUNITY, state["found"], membership)
 
 
 def search_parts(graph: ShardedGraph) -> Communities:
@@ -114,14 +124,14 @@ def search_parts(graph: ShardedGraph) -> Communities:
     count, stubs, rate = graph.engine.shards, graph.histogram.stubs, edge_rate(graph)
     most_stubs = round(stubs * rate)
     columns = ("roles",) * graph.schema.is_two_sided + (CODES,) * (graph.schema.categories(LABEL) is not None)
-    shards, kernels, seed_rate = graph.shards, list[Kernel](), 1.0
+    shards, choices, seed_rate = graph.shards, list[voting.Choice]([_all_in_one]), 1.0
     plan = _Plan(count, stubs, most_stubs, columns, ints([0]), graph.histogram.nodes)
     if rate < 1:
         sketch = sketch_communities(graph, seed=0)
-        shards, kernels, seed_rate = sketch.shards, sketch.kernels, sketch.seed_rate
+        shards, choices, seed_rate = sketch.shards, sketch.choices, sketch.seed_rate
         parts = _parts(sketch, most_stubs, rate)
         plan = _Plan(count, stubs, most_stubs, columns, parts, max(_MOST_COMMUNITIES // (int(parts.max()) + 1), 1))
-    gather = partial(_gather, plan, kernels[-1] if kernels else None)
-    kernels = [*kernels[:-1], gather, partial(_search, plan), partial(_receive, count)]
+    kernels = announcing(graph, choices[:-1])
+    kernels += [partial(_gather, plan, choices[-1]), partial(_search, plan), partial(_receive, count)]
     kernels += [partial(voting.spread, count, MAX_EDGES)] * _STRAY_HOPS
-    return tallied(graph, shards, [*kernels, partial(_settle, count)], seed_rate)
+    return tallied(graph, shards, kernels + announcing(graph, [_settle]), seed_rate)

@@ -7,8 +7,8 @@ import numpy as np
 
 from tcl_spark.measure.communities.finding import Communities
 from tcl_spark.methods.matched.communities.templates import Templates
-from tcl_spark.methods.matched.fitting.regions import MAX_REGIONS, descending_ranks
-from tcl_spark.shards.arrays import Array, ints, max_by, numbered
+from tcl_spark.methods.matched.fitting.regions import MAX_REGIONS
+from tcl_spark.shards.arrays import Array, descending_ranks, ints, max_by, numbered
 from tcl_spark.shards.codec import Pair
 from tcl_spark.shards.degrees import BLOCK, bin_of
 from tcl_spark.shards.hashing import mix

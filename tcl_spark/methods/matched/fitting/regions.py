@@ -4,17 +4,11 @@ import numpy as np
 
 from tcl_spark.measure.communities.louvain import louvain
 from tcl_spark.measure.depths import NO_GROUP
-from tcl_spark.shards.arrays import Array, max_by, sum_by
-from tcl_spark.shards.codec import stable_order
+from tcl_spark.shards.arrays import Array, descending_ranks, max_by, sum_by
 
 MAX_REGIONS = 64
 _RESOLUTION = 0.25  # two regions stay apart if they have under this share of the edges that chance would give
 _LARGE_SHARE = 1 / 16  # of the largest region's stubs
-
-
-def descending_ranks(values: Array) -> Array:
-    """0 for the highest."""
-    return stable_order(stable_order(values.max() - values))
 
 
 def find_regions(stubs: Array, one: Array, other: Array) -> Array:

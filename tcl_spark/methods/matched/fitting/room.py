@@ -9,10 +9,12 @@ from tcl_spark.methods.matched.communities.templates import Counts, Templates
 from tcl_spark.methods.matched.fitting.census import LAYERED, Census
 from tcl_spark.methods.matched.fitting.pooling import LEVELS, Pooling
 from tcl_spark.methods.matched.stored import MAX_BLOCKS, MAX_LAYER, stored_bytes
-from tcl_spark.shards.arrays import Array, ints, max_by, sum_by
+from tcl_spark.shards.arrays import Array, descending_ranks, ints, max_by, sum_by
 from tcl_spark.shards.degrees import BLOCK, Histogram
+from tcl_spark.shards.graph import Fields
 
 _MODEL_BYTES = (64 << 10, 1 << 20)
+_LOG_BYTES = 15 << 17  # for the model of a log, which leaves a sixteenth of its 2 MiB to labels and parameters
 _EDGES_PER_BYTE = 5  # a tenth of a gzipped edge list, which seldom takes under two bytes an edge
 _MAX_LINKS = 48  # per template, to its targets and from the templates that target it
 _COHESION_BYTES = len("0.0011,")
@@ -23,11 +25,12 @@ _SOLE_LINK_WEIGHT = 4  # for a link that is the only one between its templates, 
 _HALVINGS = 10
 
 
-def room_for(histogram: Histogram) -> int:
+def room_for(histogram: Histogram, roles: int, fitted: Fields) -> int:
     """The bytes that the rest of the model leaves for the templates."""
     allowed = min(max(histogram.edges // _EDGES_PER_BYTE, _MODEL_BYTES[0]), _MODEL_BYTES[1])
     rows = str(np.column_stack([histogram.degrees, histogram.counts]).tolist())
-    return allowed - len(rows.replace(" ", "")) - 64 * len(bin_sizes(histogram)) - 2048
+    room = (allowed - len(rows.replace(" ", "")) - 64 * len(bin_sizes(histogram)) - 2048) * roles**2
+    return min(room, _LOG_BYTES - len(repr(fitted).replace(" ", ""))) if "events" in fitted else room
 
 
 def _merged(census: Census, merging: Array, layers: Array, regions: Array) -> Templates:
@@ -60,10 +63,8 @@ def _merged(census: Census, merging: Array, layers: Array, regions: Array) -> Te
 
 
 def _strongest(links: Array) -> Counts:
-    def is_among_first(axis: int) -> Array:
-        return np.argsort(np.argsort(-links, axis, kind="stable"), axis, kind="stable") < _MAX_LINKS
-
-    rows, columns = np.nonzero(links * (is_among_first(0) | is_among_first(1)))
+    ranks = np.minimum(descending_ranks(links, 0), descending_ranks(links, 1))
+    rows, columns = np.nonzero(links * (ranks < _MAX_LINKS))
     return Counts(rows, columns, links[rows, columns])
 
 
@@ -96,7 +97,8 @@ def _bytes(templates: Templates) -> int:
 def _layers(fine: Templates, is_single: Array, level: int) -> Array:
     """Paths run through each depth of a community that hangs on few edges.
 
-    In others, a layer has two depths, and the first has all up to the mean as well. More would break up cliques.
+    In others, the first layer reaches one hop past the mean, and each further one has two depths. More would break up
+    cliques.
     """
     outer = fine.total(fine.outbound + fine.inbound.by_row(len(fine.nodes)))
     is_remote = (outer < _REMOTE_SHARE * fine.total(fine.local + fine.outbound)) & (level == 0)
@@ -122,7 +124,7 @@ def within_room(pooling: Pooling, census: Census, room: int) -> tuple[Templates,
         without_links = _with_links(templates, np.zeros(len(templates.block_links.rows), bool))
         if _bytes(without_links) <= room * (1 - _SHARE_FOR_LINKS):
             break
-    ranks = np.argsort(np.argsort(-_surprises(templates), kind="stable"), kind="stable")
+    ranks = descending_ranks(_surprises(templates))
     low, high = 0, len(ranks)
     for _ in range(_HALVINGS):
         middle = (low + high) // 2

@@ -7,6 +7,7 @@ import numpy as np
 from tcl_spark.measure.communities.finding import MAX_STUBS
 from tcl_spark.measure.communities.louvain import louvain
 from tcl_spark.methods.matched.fitting.dense_subgraphs import find_dense_subgraphs
+from tcl_spark.methods.matched.fitting.splitting import find_misplaced_groups
 from tcl_spark.shards.arrays import Array, numbered
 from tcl_spark.traits.labels.communities import guiding_edges, with_groups_apart
 
@@ -34,7 +35,7 @@ def _are_tiny(part: Part, membership: Array) -> Array:
 def search_part(part: Part) -> tuple[Array, Array]:
     """Each node's community, numbered from 0, and whether it should rather join a neighbour's.
 
-    Dense subgraphs are communities of their own.
+    Dense subgraphs are communities of their own, and so are groups that belong to another region.
     """
     one, other = ends = part.one, part.other
     if part.codes is not None:
@@ -46,8 +47,10 @@ def search_part(part: Part) -> tuple[Array, Array]:
     resolution = min(part.most_stubs / part.source_stubs, _MOST_RESOLUTION)
     ends = membership.take(ends[0]), membership.take(ends[1])
     membership = louvain(int(membership.max()) + 1, *ends, MAX_STUBS, 0, resolution).take(membership)
-    is_stray = _are_tiny(part, membership) & (dense < 0)
-    membership = numbered(np.where(dense >= 0, -1 - dense, membership))
+    is_stray = _are_tiny(part, membership)
+    for groups in (find_misplaced_groups(membership, part.degrees, one, other), dense):
+        is_stray &= groups < 0
+        membership = numbered(np.where(groups >= 0, -1 - groups, membership))
     if part.codes is not None:
         membership = with_groups_apart(membership, part.codes, one, other)
     return membership, is_stray

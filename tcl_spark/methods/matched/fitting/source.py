@@ -42,7 +42,10 @@ def measure_source(graph: ShardedGraph) -> Source:
     """Uses up the graph's shards."""
     engine, histogram, bins = graph.engine, graph.histogram, len(bin_sizes(graph.histogram))
     mixing = measure_mixing(engine, graph.shards, histogram)
-    figures = dict[str, Any](edges=graph.edges, four_cycles=round(count_four_cycles(graph, mixing, seed=0).value))
+    # A smaller trial graph says nothing about distances, nor about four-cycles where triangles have to come first.
+    figures, has_full_trials = dict[str, Any](edges=graph.edges, four_cycles=0), graph.edges <= TRIAL_EDGES
+    if has_full_trials or graph.schema.is_two_sided:
+        figures["four_cycles"] = round(count_four_cycles(graph, mixing, seed=0).value)
     if graph.schema.is_directed and not graph.schema.is_two_sided:
         figures |= arc_degree_curves(*measure_arc_degrees(graph))
         figures["strong"] = largest_strong_component(graph, seed=0) / histogram.nodes
@@ -52,7 +55,7 @@ def measure_source(graph: ShardedGraph) -> Source:
     grouping = Grouping(classes, len(templates.communities))
     clustering = measure_clustering(engine, graph.shards, histogram, mixing.upward_wedges, seed=0, classes=grouping)
     distance = None
-    if graph.edges <= TRIAL_EDGES:  # or else no trial graph is large enough to be checked against it
+    if has_full_trials:
         distance = round(measure_distances(engine, graph.shards, source_count(graph.edges), seed=0).mean.value, 4)
     model = BlockModel(
         stored_templates=stored(templates),

@@ -13,22 +13,35 @@ from tcl_spark.measure.structure import Clustering, bin_sizes
 from tcl_spark.measure.triangles import CCDF_STEPS
 from tcl_spark.methods.matched.fitting.trials import Trial, widened
 from tcl_spark.methods.matched.part import BlockModel
-from tcl_spark.shards.arrays import Array, sum_by
+from tcl_spark.shards.arrays import Array, ordered_sum, sum_by
 from tcl_spark.shards.degrees import Histogram, bin_of
 
+FEWEST_STEPS = 8  # a shorter calibration takes the first of so many
 LEAST_COHESION = 1e-3
 _MOST_RANDOM_SHARE = 0.6
 _TRUSTED_TRIANGLES = 10  # a block with so many is steered half by its own error, and half by its bin's
 _TRUSTED_NODES = 50  # and a bin with so many, at half the gain, by the spread of its clustering
 _SPARE_TRIANGLES, SPARE_CYCLES = 0.04, 0.1  # the shortfalls that call for no alignment
 _MOST_SURPLUS = 0.02  # of triangles or clustering, that alignment may cause for the sake of four-cycles
-_CYCLES_WITHOUT_BICLIQUES = 0.12  # the shortfall that calls for none
-_MOST_SHORTFALL = 0.08  # of triangles or clustering, that bicliques may cause
+_CYCLES_FOR_BICLIQUES, _CYCLES_WITH_BICLIQUES = 0.2, 0.12  # the missing share that calls for them, and that they leave
+_MOST_SHORTFALL = 0.08  # of triangles or clustering, that bicliques may cause where trials have no noise
+_HIGH_COHESION = 0.9  # a mean from which it has too little left to make up for them
 _FULL_SLACK = 0.03  # nearer than this to that shortfall, their steps shrink
 _FIRST_HUB_BIN = 13  # degrees from 128 on
 _MOST_BICLIQUE_SHARE = 0.75
 _MEMBER_PERCENT = 70  # clustering from here up could be a clique member's
 _SURE_MEMBER_PERCENT = 90  # and a block has no more members than its bin has nodes from here up
+
+
+def gain_at(run: int, runs: int) -> float:
+    """The steps shrink, as Robbins and Monro's do, so that the last ones average out the noise of single runs."""
+    runs = max(runs, FEWEST_STEPS)
+    return min(0.8, runs / 4 / (run + 1)) * (1 if run < runs * 0.75 else 0.5)
+
+
+def is_second_half(run: int, runs: int) -> bool:
+    """The first half takes coarse steps, until clustering has settled."""
+    return 2 * run >= runs
 
 
 def _sides(spread: Array, mean: Array) -> tuple[Array, Array]:
@@ -94,8 +107,9 @@ class Goal:
         cliques = 0.7 * spread[:, -1] / np.maximum(spread.sum(axis=1), 1)
         return Estimate(replace(model, clique_share=np.round(cliques, 4).tolist()), cohesion)
 
-    def nudged(self, estimate: Estimate, trial: Trial, gain: float, is_settled: bool) -> Estimate:
-        """Four-cycles count only once the clustering `is_settled`."""
+    def nudged(self, estimate: Estimate, trial: Trial, runs: int) -> Estimate:
+        """After one of so many runs. Counting four-cycles takes time, so they mostly wait until clustering settles."""
+        gain, is_settled = gain_at(trial.run, runs), is_second_half(trial.run, runs)
         triangles, mean, pull = self._shortfalls(trial)
         model = steered(self._spread_out(estimate.model, trial, gain, pull), self.source, trial, gain)
         # Alignment closes triangles and four-cycles across communities, but adds modularity, so it comes last.
@@ -114,20 +128,35 @@ class Goal:
         most = np.minimum(most, 1 + self.clustering.spread[:, _SURE_MEMBER_PERCENT:].sum(axis=1) / np.maximum(nodes, 1))
         cohesion = np.where(cohesion < 1, cohesion * np.exp(1.2 * pace.step), cohesion + 0.56 * pace.step)
         cohesion = np.round(np.clip(cohesion, LEAST_COHESION, most), 5)
-        return replace(estimate, model=model, cohesion=cohesion, cohesion_pace=pace, alignment_pace=alignment)
+        estimate = replace(estimate, model=model, cohesion=cohesion, cohesion_pace=pace, alignment_pace=alignment)
 
-    def with_bicliques(self, estimate: Estimate, trial: Trial) -> Estimate:
+        # The last third of the runs makes up for the triangles that bicliques have cost.
+        is_due = (trial.run == 1 or model.biclique_share or is_settled) and 3 * trial.run < 2 * runs
+        if is_due and trial.is_full_size and self.source["four_cycles"] > FEW:
+            return self._with_bicliques(estimate, trial, max(triangles, mean), is_settled)
+        return estimate
+
+    def _slack(self, estimate: Estimate, shortfall: float) -> float:
+        """The share of triangles or clustering that bicliques may still cost.
+
+        While cohesion can rise, a shortfall within the noise will pass. After that, outputs add their noise to it.
+        """
+        noise, weights = 3 / math.sqrt(self.clustering.triangles + 1), self.clustering.by_block[1].ravel()
+        can_rise = math.fsum(weights * estimate.cohesion.ravel()) <= _HIGH_COHESION * math.fsum(weights)
+        return _MOST_SHORTFALL - shortfall + (noise if can_rise else -noise)
+
+    def _with_bicliques(self, estimate: Estimate, trial: Trial, shortfall: float, is_settled: bool) -> Estimate:
         """Bicliques supply the four-cycles that are still missing, unless triangles or clustering run short."""
         model = estimate.model
-        if self.source["four_cycles"] <= FEW or not trial.is_full_size:
+        missing = 1 - math.exp(-max(cycle_shortfall(self.source, trial), -0.2))
+        slack = self._slack(estimate, shortfall)
+        if not model.biclique_share and missing < _CYCLES_FOR_BICLIQUES:
             return estimate
-        error = 1 - math.exp(-max(cycle_shortfall(self.source, trial), -0.2)) - _CYCLES_WITHOUT_BICLIQUES
-        noise = 3 / math.sqrt(self.clustering.triangles + 1)
-        slack = _MOST_SHORTFALL + noise - max(self._shortfalls(trial)[:2])
-        error = min(error, abs(error) * max(slack / _FULL_SLACK, -1))
-        if error < 0 and not model.biclique_share:
-            return estimate
-        pace = estimate.biclique_pace.after(error)
+        if not model.biclique_share and slack < 0:
+            # Only alignment can supply them then, and its steps have shrunk while it served the triangles alone.
+            return replace(estimate, alignment_pace=_Pace()) if is_settled else estimate
+        error = missing - _CYCLES_WITH_BICLIQUES
+        pace = estimate.biclique_pace.after(min(error, abs(error) * max(slack / _FULL_SLACK, -1)))
         share = _clipped(model.biclique_share + 0.7 * pace.step, 0, _MOST_BICLIQUE_SHARE)
         # A triangle needs two more of the other edges at its first node, so those must close more.
         raised = np.minimum(estimate.cohesion * ((1 - model.biclique_share) / (1 - share)) ** 2, 1)
@@ -170,9 +199,16 @@ class Goal:
         return sum_by(bin_of(degrees), self.histogram.counts * (degrees * (degrees - 1) // 2), len(self.surplus))
 
     def _by_bin(self, trial: Trial) -> tuple[Array, Array]:
-        """The clustering that a trial should have, and what it has. A bin that it lacks counts as right."""
+        """The clustering that a trial should have, and what it has. A bin that it lacks counts as right.
+
+        A smaller trial has only some of the communities, so it is judged against those in the source.
+        """
         wanted = self._bin_means + self.surplus
-        nodes, sums = (widened(table.sum(axis=0), len(wanted)) for table in trial.clustering.by_block)
+        nodes, sums = (widened(table, len(wanted), axis=1) for table in trial.clustering.by_block)
+        if not trial.is_full_size:
+            real, real_sums = self.clustering.by_block
+            sums = sums + nodes * np.where(real, self._bin_means - real_sums / np.maximum(real, 1), 0)
+        nodes, sums = nodes.sum(axis=0), np.maximum(ordered_sum(sums), 0)
         return wanted, np.where(nodes, sums / np.maximum(nodes, 1), wanted)
 
     def _shortfalls(self, trial: Trial) -> tuple[float, float, Array]:

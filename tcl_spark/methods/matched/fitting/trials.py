@@ -17,7 +17,7 @@ from tcl_spark.measure.structure import Clustering, Grouping, Mixing, measure_cl
 from tcl_spark.methods.matched.communities import building
 from tcl_spark.methods.matched.communities.placement import Placement, place
 from tcl_spark.methods.matched.part import BlockModel
-from tcl_spark.shards.arrays import Array, Arrays, distinct
+from tcl_spark.shards.arrays import GOLDEN_SHARE, Array, Arrays, distinct
 from tcl_spark.shards.codec import EdgeCodec
 from tcl_spark.shards.engines.local import LocalEngine
 from tcl_spark.shards.exchange import Inbox, Step, shard_count
@@ -86,13 +86,16 @@ def _as_graph(layout: Layout, placement: Placement, shard: int, _: Arrays, inbox
 
 @contextmanager
 def run_trial(source: ShardedGraph, model: BlockModel, edges: int, run: int) -> Iterator[Trial]:
-    """In this process if the graph is small, and else on the source's engine."""
+    """In this process if the graph is small, and else on the source's engine.
+
+    A trial that is smaller than the source keeps other communities in each run.
+    """
     real, shards = source.by_role, 1 if edges <= DRIVER_EDGES else shard_count(edges)
     engine = LocalEngine(1, 1) if edges <= DRIVER_EDGES else source.engine.resized(shards, edges)
     histogram = scale_histogram(with_scaled_hubs(real, edges, keeps_hubs=True), edges, keeps_hubs=True)
     layout = Layout(histogram, shards, EdgeCodec.plan(histogram.nodes, shards, 1), _FIRST_SEED + run, edges)
     scale = histogram.nodes / real.nodes
-    placement = place(model.templates, histogram, scale)
+    placement = place(model.templates, histogram, scale, rounding=(0.5 + run * GOLDEN_SHARE) % 1)
     kernels = building.kernels(layout, model, placement, scale) + reduced(shards, partial(_as_graph, layout, placement))
     built = engine.advance("trial graph", None, kernels)
     reached = read_histogram(built.reports, "degrees")

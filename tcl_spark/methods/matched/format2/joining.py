@@ -8,7 +8,7 @@ from tcl_spark.measure.communities.louvain import best_of
 from tcl_spark.measure.forests import spanning_forest
 from tcl_spark.methods.matched.geometric.building import BuiltGraph
 from tcl_spark.methods.matched.geometric.graph import GeometricGraph
-from tcl_spark.shards.arrays import Array, ranks_in, run_heads, starts_of
+from tcl_spark.shards.arrays import Array, max_by, ranks_in, run_heads, starts_of
 from tcl_spark.shards.codec import Pair, stable_order
 from tcl_spark.shards.draws import Stream
 
@@ -23,8 +23,8 @@ class Joined(NamedTuple):
 
 def _sound_pieces(graph: GeometricGraph, pieces: Array, nodes: Array, is_component: Array) -> tuple[Array, Array]:
     """The pieces that need no joining. And per community, the one that its other pieces are to join."""
-    sizes, highest = np.bincount(pieces, minlength=len(pieces)), np.zeros(len(pieces), np.int64)
-    np.maximum.at(highest, pieces, 2 * nodes + graph.is_ghost)
+    sizes = np.bincount(pieces, minlength=len(pieces))
+    highest = max_by(pieces, 2 * nodes + graph.is_ghost, len(pieces))
     # A piece whose highest node is a ghost hangs on a piece with a node as high, so no two hang on each other.
     is_sound = highest % 2 == 1
     mains = best_of(graph.communities, sizes)
