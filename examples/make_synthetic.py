@@ -2,6 +2,7 @@
 
 import random
 from collections.abc import Iterable
+from datetime import datetime, timedelta
 from pathlib import Path
 
 import networkx as nx
@@ -25,3 +26,11 @@ if __name__ == "__main__":
 
     ratings = {(int(200 * draws.random() ** 2), int(300 * draws.random() ** 2)) for _ in range(1200)}
     write("ratings.csv", "skewed users and items", [("user_id", "item_id"), *sorted(ratings)])
+
+    messages, start = [], datetime(2024, 1, 1)
+    for one, other in draws.choices(follows, k=900):
+        time = start + timedelta(days=draws.randrange(one % 30, 90), seconds=draws.randrange(8 * 3600, 18 * 3600))
+        for _ in range(draws.choice([1, 1, 2, 4])):
+            messages.append((time, one, other))
+            time, one, other = time + timedelta(seconds=draws.randrange(20, 600)), other, one
+    write("messages.csv", "exchanges along follows.csv", [("sent_at", "sender", "recipient"), *sorted(messages)])

@@ -79,7 +79,7 @@ def run(input: Any, output: PathLike | None = None, **options: Any) -> dict[str,
 
 @_with_keywords("overwrite")
 def fit(edges: Any, **options: Any) -> Model:
-    """Learn a model from a graph. Self-loops and repeats are dropped, and so is direction unless `directed`.
+    """Learn a model from a graph. Self-loops are dropped, direction unless `directed`, and repeats unless `time`.
 
     Parameters
     ----------
@@ -99,7 +99,7 @@ def fit(edges: Any, **options: Any) -> Model:
     return fitting.fit(options_in(options, Site), edges, options_in(options, ReadOptions), options["method"])
 
 
-@_with_keywords("overwrite", "dry_run", "format", "rows_per_file")
+@_with_keywords("overwrite", "dry_run", "format", "rows_per_file", "partition_by")
 def generate(model: Model, **options: Any) -> Graph:
     """Generate a simple graph. The same model, options and seed give the same edges on any cluster and engine.
 

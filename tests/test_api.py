@@ -17,9 +17,10 @@ def test_the_keywords_are_the_flags(command):
     parameters = inspect.signature(getattr(tcl_spark, command)).parameters.values()
     keywords = {found.name: found.default for found in parameters if found.kind is found.KEYWORD_ONLY}
     # In Python these belong to Model.save and Graph.write.
-    elsewhere = {"fit": {"overwrite"}, "generate": {"overwrite", "format", "rows_per_file", "dry_run"}}.get(
-        command, set()
-    )
+    elsewhere = {
+        "fit": {"overwrite"},
+        "generate": {"overwrite", "format", "rows_per_file", "partition_by", "dry_run"},
+    }.get(command, set())
     for name in {"help", "config", "quiet", "verbose", *elsewhere}:
         del flags[name]
     assert keywords == flags | {"spark": None}

@@ -54,7 +54,7 @@ def _with_its_message(parse: Callable[[str], Any]) -> Callable[[str], Any]:
 def _settings(item: Option) -> dict[str, Any]:
     if item.is_switch:
         return {"action": argparse.BooleanOptionalAction, "help": item.help}
-    text = item.help + ("" if item.default is None else f"; default: {item.default}")
+    text = item.help.replace("%", "%%") + ("" if item.default is None else f"; default: {item.default}")
     settings = {"metavar": item.metavar or None, "help": text if item.help else argparse.SUPPRESS}
     if item.is_mapping:
         return settings | {"action": "append", "help": f"{text}; may be repeated"}

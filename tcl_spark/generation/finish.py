@@ -5,8 +5,6 @@ from functools import partial
 from operator import or_
 from typing import Any, NamedTuple
 
-import numpy as np
-
 from tcl_spark.generation.collisions import CollisionStep
 from tcl_spark.generation.growth import Growth
 from tcl_spark.generation.settle import settle, tally
@@ -15,6 +13,7 @@ from tcl_spark.runtime.errors import TclSparkError
 from tcl_spark.runtime.progress import log
 from tcl_spark.shards.engines.base import Reports, Shards
 from tcl_spark.shards.exchange import Kernel, followed_by
+from tcl_spark.shards.hashing import combined
 from tcl_spark.storage.manifest import format_checksum
 
 _FEW = 4  # so many go astray in any tiny graph
@@ -88,7 +87,7 @@ class SimpleGraph:
                 "max_degree": int(reports.column("max_degree").max()),
                 **layout.counts,
             },
-            "checksum": format_checksum(int(np.bitwise_xor.reduce(reports.column("checksum")))),
+            "checksum": format_checksum(combined(reports.column("checksum"), len(layout.schema.types("edges")))),
             "collisions": {
                 "repeats": self._growth.repeats + step.repeats,
                 "self_loops": self._growth.loops,

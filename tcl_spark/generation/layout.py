@@ -39,6 +39,12 @@ class Layout:
     rows: int  # of the table of edges, in which a mutual pair of arcs has two
     communities: Communities | None = None
     schema: GraphSchema = field(default_factory=GraphSchema)
+    repeats: int = 0  # the rows of a log beyond the first of each edge or arc
+
+    @property
+    def arcs(self) -> int:
+        """The distinct rows. Without direction those are the edges."""
+        return self.rows - self.repeats
 
     @cached_property
     def edges(self) -> int:

@@ -13,7 +13,9 @@ import pyarrow.compute as pc
 from tcl_spark.ingest.ids import IdRules, Ids, encode_ids
 from tcl_spark.ingest.text.json_rows import JsonFormat
 from tcl_spark.ingest.text.lines import LineFormat, Rows, flags
+from tcl_spark.ingest.times import BAD_TIME, SEEN, TimeRules
 from tcl_spark.shards.arrays import Array, Arrays
+from tcl_spark.shards.times import TIME
 
 FAULTS = "file string, reason string, example string"
 MISSING_END = "a missing or empty end"
@@ -52,12 +54,18 @@ class RowReader(ABC):
     def pack(self, batch: pa.RecordBatch) -> "Chunk": ...
 
 
+@dataclass(frozen=True)
 class EdgeReader(RowReader):
+    times: TimeRules | None = None
+
     def read(self, batch: pa.RecordBatch) -> tuple[Rows, list[Ids], Array]:
         rows = self.splitter.split(batch)
         src, dst = (encode_ids(*end, self.rules) for end in zip(rows.columns, self.spaces, strict=False))
         rows.faults[MISSING_END] = src.is_missing | dst.is_missing
         rows.faults[ROUNDED_ID] = src.is_rounded | dst.is_rounded
+        if self.times:
+            rows.times, rows.faults[BAD_TIME], seen = self.times.read(rows.columns[2])
+            rows.lines |= {SEEN + name: count for name, count in seen.items()}
         return rows, [src, dst], sort_faults(rows)
 
     def pack(self, batch: pa.RecordBatch) -> "Chunk":
@@ -75,7 +83,7 @@ def sort_faults(rows: Rows) -> Array:
 
 
 class Chunk(NamedTuple):
-    pairs: Arrays  # src and dst, without loops and bad rows; or a node table's node and label
+    pairs: Arrays  # src, dst and any time, without loops and bad rows; or a node table's node and label
     names: pa.Array  # the distinct ids that were hashed
     counts: Counter[str]
     first_edges: list[list[str]]
@@ -115,7 +123,8 @@ def _chunk_of_edges(rows: Rows, src: Ids, dst: Ids, is_bad: Array) -> Chunk:
     counts.update(formulas=int(flags(pc.match_substring_regex(names, FORMULA)).sum()))
     counts.update(_end_counts("src", src, ~is_bad, keep) | _end_counts("dst", dst, ~is_bad, keep))
     first = [[_spelling(src, row), _spelling(dst, row)] for row in np.flatnonzero(keep)[:FIRST_EDGES]]
-    return Chunk({"src": src.values.compress(keep), "dst": dst.values.compress(keep)}, names, +counts, first)
+    columns = {"src": src.values, "dst": dst.values} | ({} if rows.times is None else {TIME: rows.times})
+    return Chunk({name: values.compress(keep) for name, values in columns.items()}, names, +counts, first)
 
 
 def _first_fault(reader: RowReader, batch: pa.RecordBatch) -> tuple[int, str, str] | None:

@@ -19,7 +19,7 @@ from tcl_spark.ingest.nesting import FieldPath, field_at, leaves_of, nested_fiel
 from tcl_spark.ingest.partitions import Partitions, partition_columns, quoted_name
 from tcl_spark.ingest.request import Request, Selection
 from tcl_spark.ingest.source import SAMPLE_ROWS, NeedsSpark, Scan, Source, column_names, table_source
-from tcl_spark.ingest.types import NO_ID, arrow_column, cells_of, holds_ids, spark_type
+from tcl_spark.ingest.types import NO_ID, arrow_column, cells_of, holds_ids, spark_type, time_type
 from tcl_spark.storage.damage import decoding
 from tcl_spark.storage.location import FileInfo
 
@@ -40,11 +40,14 @@ class _File(Protocol):
 
 class _Parquet:
     def __init__(self, stream: IO[bytes]) -> None:
-        self._file = pq.ParquetFile(stream, buffer_size=1 << 18, pre_buffer=False)
-        enums = {column.path for column in self._file.schema if column.logical_type.type == "ENUM"}
+        self._file = pq.ParquetFile(stream, buffer_size=1 << 18, pre_buffer=False, coerce_int96_timestamp_unit="us")
+        # Spark writes its timestamps, which are instants, as INT96.
+        types = {column.path: pa.string() for column in self._file.schema if column.logical_type.type == "ENUM"}
+        types |= {
+            column.path: pa.timestamp("us", "UTC") for column in self._file.schema if column.physical_type == "INT96"
+        }
         self.leaves = {
-            path: pa.string() if ".".join(path) in enums else kind
-            for path, kind in leaves_of(self._file.schema_arrow).items()
+            path: types.get(".".join(path), kind) for path, kind in leaves_of(self._file.schema_arrow).items()
         }
 
     def batches(self, paths: Sequence[FieldPath], rows: int) -> Iterable[pa.RecordBatch]:
@@ -162,7 +165,8 @@ def _sample(files: Sequence[FileInfo], kind: str, leaves: Leaves) -> Sample:
                     cells[path] += cells_of(field_at(batch[:SAMPLE_ROWS], path))
         if not is_whole and max(map(len, cells.values())) >= SAMPLE_ROWS:
             break
-    return Sample([Column(".".join(path), cells[path] if path in usable else [NO_ID]) for path in leaves], is_whole)
+    cells |= {path: [NO_ID] for path in leaves if path not in usable}
+    return Sample([Column(".".join(path), cells[path], time_type=time_type(leaves[path])) for path in leaves], is_whole)
 
 
 def open_columnar(files: FileSet, sampled: Sequence[FileInfo], kind: str, request: Request) -> Source:
@@ -186,6 +190,8 @@ def open_columnar(files: FileSet, sampled: Sequence[FileInfo], kind: str, reques
             for file, schema in zip(sampled, schemas, strict=True)
         }
         is_the_drivers = files.is_the_drivers or kind == "arrow" or len(spellings) > 1
+        # It cannot read nanoseconds, and would move ORC's timestamps, which come as such, to the machine's zone.
+        is_the_drivers |= any(getattr(schema.get(path), "unit", "") == "ns" for schema in schemas for path in types)
         keys = Partitions(files.base, tuple(path[0] for path in chosen if path not in leaves))
         return ColumnScan(kind, chosen, selection.ids, types, keys, is_the_drivers, files.files), Splitter()
 

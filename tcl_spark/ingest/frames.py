@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
 import pyarrow as pa
@@ -16,7 +16,7 @@ from tcl_spark.ingest.nesting import FieldPath
 from tcl_spark.ingest.options import ReadOptions
 from tcl_spark.ingest.request import Request, Selection
 from tcl_spark.ingest.source import SAMPLE_ROWS, Input, NeedsSpark, Scan, Source, column_names, table_source
-from tcl_spark.ingest.types import NO_ID, spark_column
+from tcl_spark.ingest.types import NO_ID, spark_column, time_type
 from tcl_spark.runtime.errors import InputError
 
 if TYPE_CHECKING:
@@ -56,16 +56,18 @@ def columns_of_frame(where: str, frame: DataFrame, fields: Sequence[int | FieldP
 
 def _sample(frame: DataFrame, request: Request) -> Sample:
     frame, leaves = _flattened(frame)
-    names = [".".join(path) for path, _, _ in leaves]
-    if not request.needs_values(names):
-        return Sample([Column(name, []) for name in names], is_whole=False)
+    columns = [Column(".".join(path), [], time_type=time_type(kind.simpleString())) for path, _, kind in leaves]
+    if not request.needs_values([column.name or "" for column in columns]):
+        return Sample(columns, is_whole=False)
     usable = {}
     for index, (_, column, kind) in enumerate(leaves):
         with suppress(InputError):
             usable[index] = spark_column("", column, kind).cast("string")
     rows = frame.select(*usable.values()).take(SAMPLE_ROWS)
     cells = {index: [row[place] or "" for row in rows] for place, index in enumerate(usable)}
-    return Sample([Column(name, cells.get(i, [NO_ID])) for i, name in enumerate(names)], len(rows) < SAMPLE_ROWS)
+    return Sample(
+        [replace(column, cells=cells.get(i, [NO_ID])) for i, column in enumerate(columns)], len(rows) < SAMPLE_ROWS
+    )
 
 
 @dataclass(frozen=True)

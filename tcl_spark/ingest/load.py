@@ -19,6 +19,7 @@ from tcl_spark.ingest.review import (
     bad_rows_in,
     counts_under,
     first_edges_of,
+    hint_about_time,
     hint_about_traits,
     line_warnings,
     misread_warnings,
@@ -28,15 +29,17 @@ from tcl_spark.ingest.review import (
 )
 from tcl_spark.ingest.source import NeedsSpark, Source
 from tcl_spark.ingest.stores.base import ChunkStore
+from tcl_spark.ingest.times import SEEN, TimeRules
 from tcl_spark.runtime import progress
 from tcl_spark.runtime.errors import DamageError, InputError
 from tcl_spark.runtime.progress import log
 from tcl_spark.shards.degrees import ROLES, SIDES, Histogram
 from tcl_spark.shards.engines.base import Reports
-from tcl_spark.shards.exchange import Kernel, shard_count
-from tcl_spark.shards.graph import MAX_SHARDS, ShardedGraph
+from tcl_spark.shards.exchange import TASK_EDGES, Kernel, shard_count
+from tcl_spark.shards.graph import MAX_SHARDS, NARROW_SHARDS, Events, ShardedGraph
 from tcl_spark.shards.schema import Categories, Column, GraphSchema
 from tcl_spark.shards.sums import read_histogram, read_sums, reduced
+from tcl_spark.traits.events import sampling
 from tcl_spark.traits.labels.mixing import LABEL
 
 _MAX_PASSES = 10
@@ -63,6 +66,8 @@ def load_graph(store: ChunkStore, source: Source, table: NodeTable | None, optio
         assert source.nodes is not None
         found = table.report(store, source.nodes, counts, graph.shards.reports, graph.histogram.nodes)
         graph.report["node_table"], graph.report["warnings"] = found
+    if source.selection.times:
+        _add_events(graph, source.selection.times, counts)
     _review(graph, source, counts, names)
     if options.max_degree is not None:
         _drop_hubs(graph, options.max_degree)
@@ -75,10 +80,15 @@ def load_graph(store: ChunkStore, source: Source, table: NodeTable | None, optio
     return graph
 
 
+def _source_shards(pairs: int) -> int:
+    """At most NARROW_SHARDS while a task can hold one of those, since more would double the graph's bytes."""
+    return min(shard_count(pairs), NARROW_SHARDS) if pairs <= NARROW_SHARDS * TASK_EDGES else shard_count(pairs)
+
+
 def _sharded(
     store: ChunkStore, source: Source, table: NodeTable | None, counts: Counter[str], options: ReadOptions
 ) -> SourceGraph:
-    pairs, shards = counts["pairs"], shard_count(counts["pairs"])
+    pairs, shards = counts["pairs"], _source_shards(counts["pairs"])
     if not pairs:
         raise InputError(f"{source.name} has no edges: {counts['rows']:,} rows, {counts['self_loops']:,} self-loops.")
     if shards > MAX_SHARDS:
@@ -89,16 +99,32 @@ def _sharded(
         partial(sharding.drop_repeats, shards),
         *reduced(shards, partial(sharding.join_directions, shards, options.directed or claims_sides)),
     ]
-    engine, states = store.to_shards(shards, pairs, partial(sharding.spread_pairs, shards), steps)
+    engine, states = store.to_shards(
+        shards, pairs, partial(sharding.spread_pairs, shards), steps, is_last=not source.selection.times
+    )
     if (found := states.reports.total("packed_rows")) != (packed := pairs + counts["node packed"]):
         raise DamageError(f"the packed input has {found:,} rows instead of {packed:,}")
     histogram, arcs = read_histogram(states.reports, "degrees"), states.reports.total("directed_pairs")
     has_sides = arcs == histogram.edges and not states.reports.total("relays")
     report = _report(source, counts, arcs, arcs if options.directed else histogram.edges)
-    if hint := hint_about_traits(source, options, histogram, arcs, has_sides and not claims_sides):
-        report["hint"] = hint
+    hints = hint_about_traits(source, options, histogram, arcs, has_sides and not claims_sides), hint_about_time(source)
+    if any(hints):
+        report["hint"] = " ".join(filter(None, hints))
     schema = GraphSchema(options.directed, claims_sides and has_sides)
     return SourceGraph(engine, states, histogram, report, store, schema=schema)
+
+
+def _add_events(graph: SourceGraph, rules: TimeRules, counts: Counter[str]) -> None:
+    """A log drops no repeats."""
+    shards, rows, seen = graph.engine.shards, counts["pairs"], Counter(counts_under(counts, SEEN))
+    spread = partial(sampling.spread_rows, shards, graph.schema.is_ordered)
+    _, states = graph.store.to_shards(shards, rows, spread, [partial(sampling.keep_rows, rows)], is_last=True)
+    if (found := states.reports.total("rows")) != rows:
+        raise DamageError(f"the packed input has {found:,} events instead of {rows:,}")
+    graph.events = Events(states, rows, rules.type_of(seen))
+    graph.report["dropped"] |= {"repeats": 0, "reversed": 0}
+    if seen["timestamp"] and seen["timestamp_ntz"]:
+        graph.report["warnings"] = [*graph.report.get("warnings", ()), "Some times have no zone. They are read as UTC."]
 
 
 def _sizes_by_space(graph: SourceGraph, source: Source) -> dict[str, int]:
@@ -119,6 +145,7 @@ def _better_rules(rules: IdRules, counts: Counter[str]) -> IdRules:
 @progress.part(0.35)
 def _pack(store: ChunkStore, source: Source, options: ReadOptions) -> tuple[Source, Counter[str], int]:
     """The reading that held, its counts and its number of names. It takes one pass, unless that overturns a guess."""
+    source = source.with_times(source.selection.times) if source.selection.times else source  # alike in all its parts
     for _ in range(_MAX_PASSES):
         counts = store.pack(source)
         if source.recheck and (corrected := source.recheck(source, counts)):
@@ -129,6 +156,11 @@ def _pack(store: ChunkStore, source: Source, options: ReadOptions) -> tuple[Sour
         if (rules := _better_rules(source.rules, counts)) != source.rules:
             source = source.read_with(rules)
             continue
+        if times := source.selection.times:
+            times.refuse_doubts(f"{source.name}: column {options.time!r}", seen := Counter(counts_under(counts, SEEN)))
+            if times.after(seen) != times:
+                source = source.with_times(times.after(seen))
+                continue
         if bad_rows_in(counts) and not (options.skip_bad_rows and counts["pairs"] + counts["self_loops"]):
             raise refuse_bad_rows(source, store.first_fault(source), counts)
         if source.nodes and not options.skip_bad_rows:

@@ -18,7 +18,7 @@ from tcl_spark.ingest.ids import EXACT
 from tcl_spark.ingest.options import ReadOptions
 from tcl_spark.ingest.request import Request, Selection
 from tcl_spark.ingest.source import SAMPLE_ROWS, Input, Scan, Source, column_names, table_source
-from tcl_spark.ingest.types import arrow_column, cells_of, spark_type
+from tcl_spark.ingest.types import arrow_column, cells_of, spark_type, time_type
 from tcl_spark.runtime.errors import InputError
 from tcl_spark.shards.arrays import Array
 from tcl_spark.shards.engines.wire import bytes_of
@@ -48,7 +48,11 @@ class MemoryInput(Input):
             return _TableScan(pa.table(columns, column_names(len(columns)))), Splitter()
 
         names = self._columns[: len(self._columns) - (0 if request.is_keyed else self._index)]
-        columns = [Column(name, cells_of(_converted(self._column_at(i)[:SAMPLE_ROWS]))) for i, name in enumerate(names)]
+        heads = (_converted(self._column_at(index)[:SAMPLE_ROWS]) for index in range(len(names)))
+        columns = [
+            Column(name, cells_of(head), time_type=time_type(head.type))
+            for name, head in zip(names, heads, strict=True)
+        ]
         if names == [str(index) for index in range(len(columns))]:
             columns = [replace(column, name=None) for column in columns]
         is_whole = all(len(column.cells) < SAMPLE_ROWS for column in columns)

@@ -5,9 +5,11 @@ from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
+from tcl_spark.ingest.time_patterns import pattern_of
 from tcl_spark.runtime.checks import make_whole
 from tcl_spark.runtime.errors import InputError
 from tcl_spark.runtime.options import InName, count, option
+from tcl_spark.shards.times import EPOCH_UNITS
 
 _named = partial(option, in_name=InName.ALWAYS)
 _DELIMITER_NAMES = {"tab": "\t", "\\t": "\t", "^A": "\x01", "space": " ", "comma": ",", "semicolon": ";", "pipe": "|"}
@@ -37,8 +39,18 @@ class ReadOptions:
     node_id: str | int | None = option(
         None, "its column of ids, after src: or dst: for one side; default: detected", "COLUMN"
     )
+    time: str | int | None = option(None, "the column of each row's time, which keeps the input as a log", "COLUMN")
+    time_format: str | None = option(
+        None, "a pattern such as '%d/%m/%Y %H:%M', or an epoch's unit such as milliseconds; default: detected", "TEXT"
+    )
 
     def __post_init__(self) -> None:
+        if self.time is None and self.time_format is not None:
+            raise InputError("Give --time too, to say which column --time-format is for.")
+        if self.time is not None and self.max_degree is not None:
+            raise InputError("--max-degree cannot be used with --time. Filter the hubs' rows out of the input first.")
+        if self.time_format is not None and self.time_format not in EPOCH_UNITS:
+            pattern_of(str(self.time_format))
         if self.label is None and (self.nodes is not None or self.node_id is not None):
             raise InputError("Give --label too, to say which column of the node table to keep.")
         object.__setattr__(self, "directed", bool(self.directed))
@@ -59,4 +71,5 @@ def describe_layout(detected: dict[str, Any]) -> str:
         facts += [f"separated by {detected['delimiter']}", "with a header" if detected["header"] else "no header"]
     facts.append(f"ends in columns {detected['src']!r} and {detected['dst']!r}")
     facts.append("which are separate id spaces" if detected["bipartite"] else None)
+    facts.append(f"times in column {detected['time']!r}" if "time" in detected else None)
     return ", ".join(str(fact) for fact in facts if fact)

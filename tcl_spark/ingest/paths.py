@@ -56,7 +56,8 @@ class PathInput(Input):
     def open(self, request: Request) -> Source:
         files, heads = self._files, self._heads()
         if files.manifest:
-            request = EdgeRequest(replace(self._own_layout, src="src", dst="dst"))
+            times: dict[str, Any] = {"time": request.layout.time, "time_format": request.layout.time_format}
+            request = EdgeRequest(replace(self._own_layout, src="src", dst="dst", **times))
         if heads[0].format == "text":
             source = open_delimited(files, heads, request)
         elif heads[0].format == "json":

@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 from tcl_spark.ingest.chunks import RowReader, Splitter
 from tcl_spark.ingest.ends.values import Sample
 from tcl_spark.ingest.options import ReadOptions
+from tcl_spark.ingest.times import TimeRules
 from tcl_spark.runtime.errors import InputError
 
 if TYPE_CHECKING:
@@ -22,6 +23,7 @@ class Selection(NamedTuple):
     spaces: tuple[str, ...] = ("", "")  # prefixes that keep separately numbered kinds of node apart
     warnings: tuple[str, ...] = ()
     joins_rest: bool = False  # whether the last column of blank-separated text takes the rest of its line
+    times: TimeRules | None = None  # for the third column of a log, as far as the sample shows them
 
 
 class Request(ABC):

@@ -1,13 +1,17 @@
 """After the full pass: refuse bad rows with advice that works, and warn if the result looks like a misread."""
 
+import shlex
 from collections import Counter
+from itertools import pairwise
 from typing import Any
 
 from tcl_spark.ingest.chunks import MISSING_END, Fault
 from tcl_spark.ingest.ends.names import is_directional
+from tcl_spark.ingest.ends.values import Column, Kind
 from tcl_spark.ingest.options import ReadOptions
 from tcl_spark.ingest.source import Source
 from tcl_spark.ingest.text.lines import OTHER_SEPARATOR, TOO_MANY_FIELDS
+from tcl_spark.ingest.times import BAD_TIME
 from tcl_spark.runtime.errors import InputError
 from tcl_spark.shards.degrees import Histogram
 from tcl_spark.shards.schema import GraphSchema
@@ -16,6 +20,7 @@ CASE_WARNING = "Some names differ only in case, and are read as different nodes.
 _WRAP = 2**64
 _STRAY_SHARE = 0.001  # of the edges, which may be listed both ways or one way only by accident
 _FEW_NODES = 10
+_FEW_STEPS = 50
 _NOTES = {
     "commented": "{:,} lines were skipped as comments, and look like rows. If ids begin so, give --comment ''.",
     "swallowing": "Quoted values hold lines that look like rows ({:,} such values). Look for a stray quote.",
@@ -40,15 +45,18 @@ def refuse_bad_rows(source: Source, fault: Fault | None, counts: Counter[str]) -
     """Skipping is suggested only for rows that hold no edge, and only if others do."""
     reasons = bad_rows_in(counts)
     count, others = sum(reasons.values()), [reason for reason in reasons if reason != MISSING_END]
-    if count == counts["rows"]:
+    if count == counts["rows"] and others != [BAD_TIME]:
         advice = "That is all of them, so check the columns (--src, --dst) and the separator (--delimiter)."
+    elif others == [BAD_TIME]:
+        advice = "If the times are written in another way, give --time-format. Use --skip-bad-rows to drop such rows."
     elif others:
         advice = (
             f"Those with {others[0]} hold edges. {_MENDING.get(others[0], 'Correct them, or export the data again.')}"
         )
     else:
         advice = "Use --skip-bad-rows to drop such rows."
-    found = f"expected two node ids but found {fault.reason} in {fault.example}. " if fault else ""
+    wanted = "two node ids and a time" if source.selection.times else "two node ids"
+    found = f"expected {wanted} but found {fault.reason} in {fault.example}. " if fault else ""
     where = (fault and fault.file) or source.name
     return InputError(f"{where}: {found}The input has {count:,} bad row{'s' * (count > 1)}. {advice}")
 
@@ -111,6 +119,22 @@ def hint_about_traits(source: Source, options: ReadOptions, histogram: Histogram
     else:
         return ""
     return f"The input looks directed, since {reason}. Give --directed to keep that."
+
+
+def _looks_like_times(column: Column) -> bool:
+    """By its type or its values. Numbers that start anywhere count if they are in order, with uneven steps."""
+    numbers = column.integers if column.kind is Kind.INTEGER else []
+    is_rising = numbers == sorted(numbers) and len({later - number for number, later in pairwise(numbers)}) > _FEW_STEPS
+    return bool(column.time_type) or column.kind in (Kind.TIME, Kind.STAMP) or is_rising
+
+
+def hint_about_time(source: Source) -> str:
+    columns = [] if source.selection.times else enumerate(source.sample.columns)
+    for index, column in columns:
+        if index not in source.selection.columns and _looks_like_times(column):
+            flag = f"--time {shlex.quote(column.name) if column.name and column.name.isprintable() else index}"
+            return f"The input looks like a log. Give {flag} to keep its times and its repeated rows."
+    return ""
 
 
 def first_edges_of(report: dict[str, Any]) -> str:

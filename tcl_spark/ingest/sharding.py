@@ -10,7 +10,7 @@ from tcl_spark.ingest.nodes.joining import Join
 from tcl_spark.shards.arrays import Array, Arrays, contains, distinct, ints, run_heads
 from tcl_spark.shards.codec import shard_of_hash
 from tcl_spark.shards.degrees import ROLES
-from tcl_spark.shards.engines.wire import integer_table
+from tcl_spark.shards.engines.wire import table_of
 from tcl_spark.shards.exchange import Inbox, Parcel, Step, counters, post
 from tcl_spark.shards.graph import IN, LINK, NODE, OUT, links_of, node_type, own_nodes
 from tcl_spark.shards.hashing import mix
@@ -151,4 +151,4 @@ def node_rows(columns: Sequence[str], _: int, state: Arrays) -> pa.Table:
     degrees = state["degrees"]
     found = {"id": state["ids"], "degree": degrees, "role": state.get("roles", np.ones_like(degrees))}
     found |= {f"code_{name}": state[node_key(name)] for name in columns}
-    return integer_table({name: ints(values[degrees > 0]) for name, values in found.items()})
+    return table_of({name: ints(values[degrees > 0]) for name, values in found.items()})

@@ -16,8 +16,10 @@ from tcl_spark.ingest.ends.values import Sample
 from tcl_spark.ingest.ids import IdRules
 from tcl_spark.ingest.options import ReadOptions
 from tcl_spark.ingest.request import Request, Selection
+from tcl_spark.ingest.times import TimeRules
 from tcl_spark.model.model import Model
 from tcl_spark.shards.schema import GraphSchema
+from tcl_spark.shards.times import TIME
 from tcl_spark.storage.location import FileInfo, Location
 from tcl_spark.traits.labels.mixing import LABEL
 
@@ -73,6 +75,9 @@ class Source:
     def with_readers(self, **changes: Any) -> Source:
         return replace(self, parts=[replace(part, reader=replace(part.reader, **changes)) for part in self.parts])
 
+    def with_times(self, rules: TimeRules) -> Source:
+        return replace(self.with_readers(times=rules), selection=self.selection._replace(times=rules))
+
     @property
     def all_parts(self) -> list[Part]:
         return self.parts + (self.nodes.parts if self.nodes else [])
@@ -117,7 +122,8 @@ class Input(ABC):
 
     def own_options(self) -> ReadOptions:
         """For a generated graph, those that read all that it has."""
-        return ReadOptions(directed=self.schema.is_directed, label=LABEL if self.schema.categories(LABEL) else None)
+        options = ReadOptions(directed=self.schema.is_directed, label=LABEL if self.schema.categories(LABEL) else None)
+        return replace(options, time=TIME, time_format=self.schema.time.epoch) if self.schema.time else options
 
     def with_own_traits(self, source: Source) -> Source:
         return replace(source, says_directed=self.schema.is_directed, lists_sides=self.schema.is_two_sided)

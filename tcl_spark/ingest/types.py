@@ -23,7 +23,7 @@ _SPARK_TYPES = {
     **dict.fromkeys(("string", "large_string", "string_view"), "string"),
     **dict.fromkeys(("binary", "large_binary", "binary_view", "fixed_size_binary"), "binary"),
 }
-_VALUE_TYPES = {"bool": "boolean", "date32[day]": "date"}  # beside those
+_VALUE_TYPES = {"bool": "boolean", "date32[day]": "date", "date64[ms]": "date"}  # beside those and timestamps
 NO_ID = "?"
 _HEX_PAIRS = np.frombuffer(bytes(range(256)).hex().upper().encode(), np.uint16)
 
@@ -41,10 +41,17 @@ def holds_ids(kind: pa.DataType) -> bool:
     return pa.types.is_decimal(_stored(kind)) or str(_stored(kind)).partition("[")[0] in _SPARK_TYPES
 
 
+def time_type(kind: object) -> str | None:
+    """Whether a type of Arrow's, or the name of one of Spark's, is a "date" or a "timestamp"."""
+    return found[0] if (found := re.match("date|timestamp", str(kind))) else None
+
+
 def spark_type(where: str, kind: pa.DataType, is_value: bool = False) -> str:
     """The type as which Spark reads a column of ids or of other values."""
     if is_value and str(kind) in _VALUE_TYPES:
         return _VALUE_TYPES[str(kind)]
+    if is_value and pa.types.is_timestamp(kind):
+        return "timestamp" if kind.tz else "timestamp_ntz"
     if not holds_ids(kind):
         raise _not_ids(where, kind)
     kind = _stored(kind)
@@ -86,7 +93,7 @@ def spark_column(where: str, column: Column, kind: DataType, is_value: bool = Fa
 
     if isinstance(kind, T.IntegralType | T.FloatType | T.DoubleType | T.StringType):
         return column
-    if is_value and kind.simpleString() in _VALUE_TYPES.values():
+    if is_value and (isinstance(kind, T.BooleanType) or time_type(kind.simpleString())):
         return column
     if isinstance(kind, T.DecimalType | T.CharType | T.VarcharType):
         return column.cast("string")

@@ -22,7 +22,7 @@ from tcl_spark.storage.locate import locate
 from tcl_spark.storage.location import Location
 from tcl_spark.traits.registry import TRAITS
 
-FORMAT_VERSION = 4
+FORMAT_VERSION = 5
 MAX_MODEL_BYTES = 64 << 20
 EXAMPLE_PREFIX = "example:"
 _unzipped = ExitStack()  # examples that were copied out of a zip
@@ -101,9 +101,14 @@ def fields_in(model: Model) -> Fields:
     return {name: value for name, value in found.items() if value not in (None, "")}
 
 
+def arcs_of(model: Model) -> int:
+    """Its distinct rows. Without direction those are the edges."""
+    return model.arcs or model.edges
+
+
 def rows_of(model: Model) -> int:
     """Its size as --edges and --scale count it."""
-    return model.arcs or model.edges
+    return model._others["events"]["rows"] if "events" in model._others else arcs_of(model)
 
 
 def fit_warnings(model: Model, method: str) -> list[str]:
@@ -124,6 +129,8 @@ def example_at(path: str) -> Location | None:
 
 def _format_of(found: Fields) -> int:
     """The oldest format that holds the model. Jobs are named by their model's text, so an old one must keep it."""
+    if "events" in found:
+        return 5
     if "warnings" in found:
         return 4
     return 3 if "role_histograms" in found else max(method.format_of(found) for method in METHODS.values())

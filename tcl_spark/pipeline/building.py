@@ -5,7 +5,7 @@ from __future__ import annotations
 import platform
 import re
 from abc import ABC, abstractmethod
-from dataclasses import asdict, replace
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
@@ -28,7 +28,7 @@ from tcl_spark.shards.engines.base import Engine
 from tcl_spark.shards.engines.local import LocalEngine
 from tcl_spark.storage.documents import fingerprint
 from tcl_spark.storage.location import Location
-from tcl_spark.storage.manifest import FORMAT_VERSION, TABLES, format_checksum
+from tcl_spark.storage.manifest import TABLES, format_checksum
 from tcl_spark.storage.output import Staged
 from tcl_spark.storage.scratch import session_work
 from tcl_spark.storage.spark_files import read_files
@@ -87,8 +87,8 @@ class Built(ABC):
             written, changes = self._write(folder, files, source_nodes.folder if source_nodes else None)
         tallies = self._checked_tallies(written, has_new_ids=source_nodes is not None)
         schema = replace(self.plan.layout.schema, id_type=source_nodes.id_type if source_nodes else "bigint")
-        version = FORMAT_VERSION if self.plan.traits or schema.is_two_sided else 1  # the oldest that holds it
-        options = self.plan.resolved() | asdict(files)
+        version = 3 if schema.time else 2 if self.plan.traits or schema.is_two_sided else 1  # the oldest that holds it
+        options = self.plan.resolved() | identity_of(files)
         options |= {"keep_ids": source_nodes is not None, "engine": "local" if self.is_local else "spark"}
         manifest = {"format_version": version, "versions": self._versions(), "options": options}
         manifest |= {"id_type": schema.id_type, **self.summary, **changes, "seconds": seconds}
@@ -138,7 +138,9 @@ class _BuiltLocally(Built):
             from tcl_spark.tables.keep_ids import relabel_locally
 
             tables = relabel_locally(tables, source_nodes, self.plan.layout, self.shards.handle)
-        return write_locally(self.engine, tables, folder, files, has_new_ids=source_nodes is not None), {}
+        return write_locally(
+            self.engine, tables, self.plan.layout.schema, folder, files, has_new_ids=source_nodes is not None
+        ), {}
 
     def frames(self, site: Site) -> dict[str, DataFrame]:
         spark = site.session("DataFrames are Spark's; to_arrow() needs none")
@@ -161,7 +163,10 @@ class _BuiltOnSpark(Built):
         if source_nodes is None:
             written, path = write_tables(*graph, folder, files)
         else:
-            written = access.attempt(lambda _: write_with_spark(relabel_on_spark(*graph, source_nodes), folder, files))
+            time = self.plan.layout.schema.time
+            written = access.attempt(
+                lambda _: write_with_spark(relabel_on_spark(*graph, source_nodes), time, folder, files)
+            )
             path = "jvm"
         return written, {"data_path": {"work": access.path, "output": path}}
 

@@ -10,11 +10,14 @@ from tcl_spark.pipeline.plan import Plan
 from tcl_spark.runtime import machine
 from tcl_spark.runtime.errors import InputError
 from tcl_spark.shards.exchange import TASK_EDGES
+from tcl_spark.traits.base import EdgeCosts
 
 _MIB, _GIB = 1 << 20, 1 << 30
 _PYTHON_BASE = 150 * _MIB
 _SUGGESTED_HOURS = 0.25
 _EXECUTOR_CORES = 4
+_TIME_BYTES = 2  # in Parquet, where times in order compress well
+_TIME_LETTERS = {"timestamp": 30, "timestamp_ntz": 29, "date": 11}
 _BYTES_PER_SHUFFLE_BLOCK = 16  # an allowance for what the driver keeps of each
 
 
@@ -32,12 +35,18 @@ class Estimate:
     local_memory: int  # the local engine's whole process
 
 
+def _trait_costs(plan: Plan) -> list[EdgeCosts]:
+    """Each trait's for each edge, with those for its rows."""
+    rows = plan.layout.rows / plan.layout.edges
+    return [EdgeCosts(*np.add(trait.costs, np.multiply(trait.row_costs, rows)).tolist()) for trait in plan.traits]
+
+
 def _costs(plan: Plan) -> tuple[Sizes, Costs]:
     edges, nodes = plan.layout.edges, plan.layout.histogram.nodes
     state = 2 * edges * np.dtype(plan.layout.codec.entry_type).itemsize + 4 * nodes
     sizes = Sizes(edges, state, settled=edges * (8 if nodes <= 2**32 else 16) + 4 * nodes)
     costs = plan.method.costs(sizes)
-    for step in (trait.costs for trait in plan.traits):
+    for step in _trait_costs(plan):
         costs = replace(
             costs,
             shuffle=costs.shuffle + step.shuffle * edges,
@@ -67,14 +76,27 @@ def submit_flags(plan: Plan) -> str:
     )
 
 
+def _time_bytes(plan: Plan, output_format: str) -> float:
+    """In each row."""
+    if (time := plan.layout.schema.time) is None:
+        return 0
+    return _TIME_BYTES if output_format == "parquet" else _TIME_LETTERS.get(time.type, 10 + len(str(time.per_second)))
+
+
 def estimate(plan: Plan, output_format: str) -> Estimate:
     layout, edges = plan.layout, plan.layout.edges
-    nodes, shard_edges = layout.histogram.nodes, edges // layout.shards + layout.histogram.max_degree // 2
-    task_edges = max(shard_edges, min(edges // 2, TASK_EDGES * 3 // 4))
+    nodes, shard_edges = (
+        layout.histogram.nodes,
+        (edges + layout.repeats) // layout.shards + layout.histogram.max_degree // 2,
+    )
+    task_edges = max(shard_edges, min((edges + layout.repeats) // 2, TASK_EDGES * 3 // 4))
     sizes, costs = _costs(plan)
     kernel = costs.memory_per_shard_edge
+    held = costs.local_memory_per_edge + sum(step.memory for step in _trait_costs(plan))
     digits = len(str(nodes))
     per_id = min(8.0, 2 + 0.13 * nodes.bit_length()) if output_format == "parquet" else digits + 1
+    per_row = (1.75 if output_format == "parquet" else 2) * per_id
+    per_row += _time_bytes(plan, output_format)
     return Estimate(
         worker_memory=_PYTHON_BASE + kernel * shard_edges + 20 * task_edges,
         heap_per_core=512 * _MIB + 64 * task_edges,
@@ -82,9 +104,9 @@ def estimate(plan: Plan, output_format: str) -> Estimate:
         scratch=int(costs.scratch),
         jvm_shuffle=int(costs.shuffle + costs.carried),
         jvm_scratch=int(costs.scratch + costs.carried_at_once),
-        output=int((1.75 * per_id if output_format == "parquet" else 2 * per_id) * plan.edges + per_id * nodes),
+        output=int(per_row * plan.edges + per_id * nodes),
         local_memory=_PYTHON_BASE
-        + int(sizes.state + (16 + sum(trait.costs.memory for trait in plan.traits)) * edges)
+        + int(sizes.state + held * edges)
         + kernel * shard_edges * min(machine.cores(), layout.shards),
     )
 

@@ -39,7 +39,10 @@ class Graph:
 
     @property
     def edges(self) -> DataFrame:
-        """`src` and `dst` (int64): each arc, or each edge once with src < dst. With two sides, `src` is on side 0."""
+        """`src` and `dst` (int64): each arc, or each edge once with src < dst. With two sides, `src` is on side 0.
+
+        A log has a row for each event, with its `time`.
+        """
         return self._tables["edges"]
 
     @property
@@ -92,6 +95,7 @@ class Graph:
         overwrite: bool = False,
         format: str = "parquet",
         rows_per_file: int | None = None,
+        partition_by: str | None = None,
     ) -> dict[str, Any]:
         """Write an output folder. If it already holds this graph, nothing is done.
 
@@ -101,6 +105,7 @@ class Graph:
         overwrite : whether to replace another job's output
         format : "parquet", "csv" or "tsv"
         rows_per_file : the most rows in a file; by default each task writes one file
+        partition_by : for a log, "day", "month" or "year"
 
         Returns
         -------
@@ -111,7 +116,8 @@ class Graph:
         >>> generate(Model.load("example:epinions"), edges=100, engine="local").write("out/tiny")["counts"]["edges"]
         100
         """
-        files = FileOptions(format, rows_per_file)
+        files = FileOptions(format, rows_per_file, partition_by)
+        files.check_suits(self._plan.layout.schema.time)
         output = Output(self._site.locate(path), generation_job(self._plan, files), overwrite)
         return output.publish(lambda _, folder: self._built.stage(folder, files), SiteStager(self._site))[0]
 

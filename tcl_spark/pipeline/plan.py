@@ -15,7 +15,7 @@ from tcl_spark.generation.tail import with_scaled_hubs
 from tcl_spark.methods.base import Method
 from tcl_spark.methods.registry import DEFAULT_METHOD, METHODS, method_named, methods_with_communities
 from tcl_spark.model.degrees import by_role_in, histogram_of
-from tcl_spark.model.model import Model, fields_in, fit_warnings, rows_of
+from tcl_spark.model.model import Model, arcs_of, fields_in, fit_warnings, rows_of
 from tcl_spark.runtime.checks import MAX_EDGES, make_whole, whole_seed
 from tcl_spark.runtime.errors import InputError
 from tcl_spark.runtime.options import InName, count, option
@@ -37,7 +37,7 @@ class Options:
     seed: int = _named(0, "fixes every random draw", "N", count)
     method: str = _named(DEFAULT_METHOD, "matched comes closest, and needs a model fitted for it", choices=METHODS)
     scale: float | None = _named(None, "X times the model's size", "X", float)
-    edges: int | None = _named(None, "exactly M edges or arcs, such as 1e9", "M", count)
+    edges: int | None = _named(None, "exactly M edges, arcs or rows of a log, such as 1e9", "M", count)
     rho: float | None = _named(None, "for tcl: the share of edges that close a triangle; default: fitted", "P", float)
     rounds: int | None = _named(None, "for tcl: replacement rounds, 1 to 64; default: 5", "N", count)
     scale_hubs: bool = option(False, "let the highest degrees grow or shrink with the size")
@@ -80,7 +80,7 @@ class Plan:
 
     @property
     def edges(self) -> int:
-        """Arcs, if it is directed."""
+        """Arcs, if it is directed, and rows, if it is a log."""
         return self.layout.rows
 
     @property
@@ -118,8 +118,9 @@ def make_plan(model: Model, options: Options) -> Plan:
     rows = options.edges or max(1, round(rows_of(model) * Fraction(options.scale or 1)))
     if rows > MAX_EDGES:
         raise InputError(f"scale {options.scale:g} asks for more than the limit of {MAX_EDGES:,} edges.")
-    # An edge gives one arc or two.
-    edges = max(round(Fraction(rows * model.edges, rows_of(model))), (rows + 1) // 2)
+    # An edge gives one arc or two, and an arc of a log one row or more.
+    arcs = max(round(Fraction(rows * arcs_of(model), rows_of(model))), 1)
+    edges = max(round(Fraction(arcs * model.edges, arcs_of(model))), (arcs + 1) // 2)
     method, source = kind(fitted, options.for_method), by_role_in(fitted)
     warnings = (*fit_warnings(model, method.name), *_losses(fitted, source, method))
     if source.roles == SIDES and not method.keeps_sides:
@@ -128,11 +129,11 @@ def make_plan(model: Model, options: Options) -> Plan:
         source = as_roles if model.arcs else histogram_of(model.degree_histogram)
     source = with_scaled_hubs(source, edges, method.keeps_hubs) if options.scale_hubs else source
     histogram = scale_histogram(source, edges, method.keeps_hubs)
-    shards, communities = method.shards(edges), method.communities(histogram)
+    shards, communities = method.shards(edges + rows - arcs), method.communities(histogram)
     traits = [trait for trait in traits_in(fitted) if method.builds_communities or not trait.needs_communities]
     schema = GraphSchema.of_output(communities is not None, histogram.roles == SIDES)
     for trait in traits:
         schema = trait.extend(schema)
     codec = EdgeCodec.plan(histogram.nodes, shards, method.ages)
-    layout = Layout(histogram, shards, codec, options.seed, rows, communities, schema)
+    layout = Layout(histogram, shards, codec, options.seed, rows, communities, schema, rows - arcs)
     return Plan(model, method, layout, options.scale_hubs, traits, warnings)

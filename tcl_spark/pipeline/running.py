@@ -50,6 +50,8 @@ class Run:
 
     def __post_init__(self) -> None:
         check_fittable(self.reading, self.options.method)
+        if self.reading.time is None:
+            self.files.check_suits(None)
         if self.keep_ids and self.options.scale not in (None, 1):
             raise InputError("--keep-ids needs a graph of the source's size. Leave out --scale.")
         if self.report:
@@ -64,7 +66,9 @@ def run(site: Site, edges: Any, job: Run) -> dict[str, Any]:
     root = None if job.delivery.output is None else site.locate(job.delivery.output)
     if root is None or job.delivery.dry_run:
         model = fit_input(site, given, job.reading, job.options.method, root)
-        return preview(site, make_plan(model, job.options), job.files)
+        plan = make_plan(model, job.options)
+        job.files.check_suits(plan.layout.schema.time)
+        return preview(site, plan, job.files)
 
     identity = given.identity(EdgeRequest(job.reading))
     if table := NodeTable.of(given, job.reading):
@@ -103,6 +107,7 @@ def _fit_durably(site: Site, given: Input, job: Run, work: WorkFolder) -> tuple[
     step = work.step("fit")
     if not step.is_done:
         with read_graph(site, given, job.reading, work.folder) as graph:
+            job.files.check_suits(graph.events.time if graph.events else None)
             nodes = save_nodes(site, graph, step.folder) if job.keep_ids else None
             model = fit_graph(graph, job.options.method)
         saved = nodes and [nodes.folder.name, nodes.schema, nodes.tally]

@@ -7,12 +7,14 @@ from typing import Any
 from tcl_spark.ingest.options import describe_layout
 from tcl_spark.ingest.review import first_edges_of, warnings_of
 from tcl_spark.model.degrees import by_role_in
-from tcl_spark.model.model import Model, fields_in, fit_warnings
+from tcl_spark.model.model import Model, fields_in, fit_warnings, rows_of
 from tcl_spark.pipeline.estimate import core_hours, estimate, readable, submit_flags
 from tcl_spark.pipeline.plan import Plan
 from tcl_spark.shards.degrees import SIDES
 from tcl_spark.shards.schema import GraphSchema
 from tcl_spark.traits.registry import TRAITS, traits_in
+
+_IN_OTHER_ROWS = ("sides", "mutual_arcs", "distinct_edges")  # of a plan's counts
 
 
 def _lines(rows: dict[str, str]) -> str:
@@ -56,6 +58,9 @@ def input_rows(report: dict[str, Any]) -> dict[str, str]:
 
 
 def size_of(counts: dict[str, Any]) -> str:
+    if "distinct_edges" in counts:
+        graph = {name: count for name, count in counts.items() if name != "distinct_edges"}
+        return f"{counts['edges']:,} rows on {size_of(graph | {'edges': counts['distinct_edges']})}"
     if "mutual_arcs" not in counts:
         return f"{counts['edges']:,} edges"
     return f"{counts['edges']:,} arcs ({counts['mutual_arcs'] / counts['edges']:.1%} mutual)"
@@ -67,6 +72,7 @@ def of_fit(model: Model, method: str, target: str) -> str:
         size += ", sides of {:,} and {:,} nodes".format(*(side.nodes for side in by_role.by_role))
     schema = reduce(lambda schema, trait: trait.extend(schema), traits_in(fields_in(model)), GraphSchema())
     size += "".join(f", {len(c.categories):,} {c.name}s" for c in schema.node_columns if c.categories)
+    size += f", {rows_of(model):,} rows with a time ({schema.time.type})" if schema.time else ""
     size += f", rho {model.rho:.4f}"
     rows = input_rows(model.input_report) | {"Model": size} | _warning_row(fit_warnings(model, method))
     return _lines(rows | {"Written": target})
@@ -100,9 +106,9 @@ def of_plan(plan: Plan, output_format: str) -> str:
     rows = {
         "Nodes": f"{layout.histogram.nodes:,}",
         **({"Sides": "{:,} and {:,} nodes".format(*counts["sides"])} if "sides" in counts else {}),
-        "Edges": size_of({"edges": plan.edges, **counts}).removesuffix(" edges"),
+        "Edges": size_of({"edges": plan.edges, **counts}).removesuffix("" if layout.schema.time else " edges"),
         "Largest degree": f"{layout.histogram.max_degree:,}",
-        **{name.capitalize(): f"{count:,}" for name, count in counts.items() if name not in ("sides", "mutual_arcs")},
+        **{name.capitalize(): f"{count:,}" for name, count in counts.items() if name not in _IN_OTHER_ROWS},
         "Shards": f"{layout.shards:,} of about {layout.edges // layout.shards:,} edges",
         "Executor memory": f"per core, {readable(needs.heap_per_core)} heap and {readable(needs.worker_memory)} Python",
         "Shuffle": f"{readable(needs.shuffle)} in all",

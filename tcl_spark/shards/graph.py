@@ -9,7 +9,7 @@ of its schema too.
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -18,13 +18,23 @@ from tcl_spark.shards.codec import Pair
 from tcl_spark.shards.degrees import ROLES, Histogram, stratum_of
 from tcl_spark.shards.engines.base import Engine, Shards
 from tcl_spark.shards.schema import GraphSchema
+from tcl_spark.shards.times import TimeType
 
 MAX_SHARDS = 1 << 15
+NARROW_SHARDS = 256  # up to here a node takes 32 bits
 NODE = Pair(24)  # (shard, local index)
 LINK = Pair(39)  # (local index, neighbour)
 OUT, IN = 1, 2  # the bits of a way
 # The fields of a model, or some of them, by name.
 Fields = Mapping[str, Any]
+
+
+class Events(NamedTuple):
+    """The rows of a log that was read: `src` and `dst` by their ids, and `time`."""
+
+    shards: Shards
+    rows: int
+    time: TimeType
 
 
 @dataclass
@@ -35,6 +45,7 @@ class ShardedGraph:
     schema: GraphSchema = field(default=GraphSchema(), kw_only=True)
     fitted: dict[str, Any] = field(default_factory=dict, kw_only=True)  # the fields of its model, so far
     role_histogram: Histogram | None = field(default=None, kw_only=True)
+    events: Events | None = field(default=None, kw_only=True)
 
     @property
     def by_role(self) -> Histogram:
@@ -46,7 +57,7 @@ class ShardedGraph:
 
 
 def node_type(shards: int) -> type:
-    return np.uint32 if shards <= 256 else np.int64
+    return np.uint32 if shards <= NARROW_SHARDS else np.int64
 
 
 def own_nodes(shard: int, local: Array) -> Array:

@@ -42,7 +42,9 @@ def _absorb_byte(digests: Array, words: Array) -> Array:
     return _rotate(digests ^ (words & _U(0xFF)) * _XX5, 11) * _XX1
 
 
-def _hash_integers(values: Array, seeds: Array) -> Array:
+def _hash_numbers(values: Array, seeds: Array) -> Array:
+    if values.dtype == np.int32:
+        return mix(_absorb_half_word(seeds + _XX5 + _U(4), ints(values).view(_U)))
     return mix(_absorb_word(seeds + _XX5 + _U(8), values.view(_U)))
 
 
@@ -75,16 +77,25 @@ def _hash_texts(octets: Array, offsets: Array, seeds: Array) -> Array:
 
 
 def row_digests(*columns: Array | tuple[Array, Array]) -> Array:
-    """`xxhash64(columns...)`. A column is int64, or the bytes of its texts with their offsets."""
+    """`xxhash64(columns...)`. A column is int64, int32, float64, or the bytes of its texts with their offsets."""
     digests = np.full(1, _SPARK_SEED, _U)
     for column in columns:
         if isinstance(column, tuple):
             digests = _hash_texts(*column, np.broadcast_to(digests, len(column[1]) - 1))
         else:
-            digests = _hash_integers(column, digests)
+            digests = _hash_numbers(column, digests)
     return digests.view(np.int64)
 
 
-def edge_checksum(*columns: Array) -> int:
-    """The value of `bit_xor(xxhash64(*))`, for columns of integers."""
-    return int(np.bitwise_xor.reduce(in_slices(lambda *some: row_digests(*map(ints, some)), *columns)))
+def combined(checksums: Array, columns: int) -> int:
+    """The checksum of a table of so many columns, from those of its rows or of its parts.
+
+    That is `bit_xor` for two columns. Wider rows may repeat, and equal ones would cancel, so there it is the sum.
+    """
+    return int((np.bitwise_xor if columns == 2 else np.add).reduce(checksums))
+
+
+def edge_checksum(src: Array, dst: Array, *columns: Array) -> int:
+    """Of `xxhash64(*)`, with integer ids."""
+    digests = in_slices(lambda one, other, *rest: row_digests(ints(one), ints(other), *rest), src, dst, *columns)
+    return combined(digests, 2 + len(columns))

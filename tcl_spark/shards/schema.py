@@ -2,11 +2,13 @@
 
 from dataclasses import dataclass, replace
 
+import numpy as np
 import pyarrow as pa
 
 from tcl_spark.shards.arrays import Array, Arrays
 from tcl_spark.shards.codec import Pair
 from tcl_spark.shards.degrees import ROLES, SIDES
+from tcl_spark.shards.times import TIME, TimeType
 
 NO_CODE = -1  # a null in a categorical column
 MAX_CATEGORIES = 1000
@@ -14,6 +16,22 @@ CODED = Pair.below(MAX_CATEGORIES + 1)  # (a group of nodes, a code counted from
 _NODE_PREFIX = "node column "
 
 Categories = list[int] | list[str]
+# By their names in Spark SQL.
+ARROW_TYPES = {"bigint": pa.int64(), "string": pa.string(), "double": pa.float64(), "date": pa.date32()}
+ARROW_TYPES |= {"timestamp": pa.timestamp("us", "UTC"), "timestamp_ntz": pa.timestamp("us")}
+
+
+def held_type(kind: pa.DataType) -> type:
+    """How NumPy holds a column that is no text."""
+    return np.float64 if pa.types.is_floating(kind) else np.int32 if pa.types.is_date32(kind) else np.int64
+
+
+def held_values(column: pa.Array | pa.ChunkedArray) -> Array:
+    """Of such a column, with 0 for a null."""
+    column = column.combine_chunks() if isinstance(column, pa.ChunkedArray) else column
+    kind = held_type(column.type)
+    column = column.view(pa.from_numpy_dtype(kind)) if pa.types.is_temporal(column.type) else column
+    return np.asarray(column.fill_null(0) if column.null_count else column, kind)  # Filling imports pandas.
 
 
 def node_key(name: str) -> str:
@@ -33,16 +51,17 @@ def node_arrays(state: Arrays) -> Arrays:
 
 @dataclass(frozen=True)
 class Column:
-    """Shards hold it as integers: its values, or if it is categorical, codes that index its categories."""
+    """Shards hold it as numbers: its values, or if it is categorical, codes that index its categories."""
 
     name: str
     categories: Categories | None = None
     is_derived: bool = False  # whether it follows from a node's number, so that no shard holds it
+    value_type: str = "bigint"  # unless its categories are text
 
     @property
     def type(self) -> str:
         """As Spark SQL calls it."""
-        return "string" if self.categories and isinstance(self.categories[0], str) else "bigint"
+        return "string" if self.categories and isinstance(self.categories[0], str) else self.value_type
 
     def decoded(self, codes: Array) -> pa.Array:
         return pa.array(self.categories).take(pa.array(codes, mask=codes == NO_CODE))
@@ -55,6 +74,7 @@ class GraphSchema:
     node_columns: tuple[Column, ...] = ()  # after `id`
     edge_columns: tuple[Column, ...] = ()  # after `src` and `dst`
     id_type: str = "bigint"
+    time: TimeType | None = None  # of a log, whose rows may repeat an edge
 
     @staticmethod
     def of_output(has_communities: bool, is_two_sided: bool) -> "GraphSchema":
@@ -82,6 +102,9 @@ class GraphSchema:
 
     def with_node_column(self, column: Column) -> "GraphSchema":
         return replace(self, node_columns=(*self.node_columns, column))
+
+    def with_time(self, time: TimeType) -> "GraphSchema":
+        return replace(self, edge_columns=(*self.edge_columns, Column(TIME, value_type=time.type)), time=time)
 
     def types(self, table: str) -> dict[str, str]:
         """Each column's, for `edges` or `vertices`."""

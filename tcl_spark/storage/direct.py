@@ -125,6 +125,12 @@ class DirectFolder:
             if self._system.get_file_info(f"{self.path}/{name}").size != size:  # else a task may be reading it
                 self._system.move(f"{self.path}/{draft}", f"{self.path}/{name}")
 
+    def make_folder(self, name: str) -> None:
+        """But not its parent, so a late task does not bring back a step that has been deleted. S3 needs none."""
+        if self.retries is None:
+            with _explaining():
+                self._system.create_dir(f"{self.path}/{name}".rstrip("/"), recursive=False)
+
     def copy(self, name: str, target: DirectFolder) -> None:
         self._retried(lambda: self._system.copy_file(f"{self.path}/{name}", f"{target.path}/{name}"))
 
@@ -134,9 +140,6 @@ class DirectFolder:
 
     @contextmanager
     def _stream(self, name: str) -> Iterator[pa.NativeFile]:
-        """Only the file's own folder is made, so a late task does not bring back a step that has been deleted."""
-        path = f"{self.path}/{name}"
-        if self.retries is None:
-            self._system.create_dir(path.rpartition("/")[0], recursive=False)
-        with output_stream(self._system, path) as stream:
+        self.make_folder(name.rpartition("/")[0])
+        with output_stream(self._system, f"{self.path}/{name}") as stream:
             yield stream

@@ -1,17 +1,19 @@
 """The manifest: written last, so that its presence means a finished output."""
 
 import json
+import re
 from typing import Any
 
 from tcl_spark.runtime.errors import InputError
 from tcl_spark.storage.documents import check_format_version, read_json
 from tcl_spark.storage.location import FileInfo, Location
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 MANIFEST = "manifest.json"
 TABLES = ("edges", "vertices")
 FORMATS = ("parquet", "csv", "tsv")
 DELIMITERS = {"csv": ",", "tsv": "\t"}
+PERIOD_FOLDER = r"(day|month|year)=(-?\d+(?:-\d\d){0,2})"  # within the edges of a log
 MAX_MANIFEST_BYTES = 256 << 20
 
 
@@ -21,7 +23,7 @@ def format_checksum(value: int) -> str:
 
 def is_table_file(name: str) -> bool:
     """Whether a name from a manifest stays inside the output's tables. Such names get deleted on overwrite."""
-    table, _, file = name.partition("/")
+    table, _, file = re.sub(f"^edges/{PERIOD_FOLDER}/", "edges/", name).partition("/")
     return table in TABLES and file not in ("", ".", "..") and "/" not in file
 
 
@@ -51,7 +53,7 @@ def read_manifest(output: Location) -> dict[str, Any]:
         sound = (
             all(is_table_file(name) and type(size) is int for name, size in manifest["files"].items())
             and all(type(manifest["counts"][name]) is int for name in ("nodes", "edges", "isolated_nodes"))
-            and type(manifest["counts"].get("mutual_arcs", 0)) is int
+            and all(type(manifest["counts"].get(name, 0)) is int for name in ("mutual_arcs", "distinct_edges"))
             and all(type(count) is int for name in ("sides", "labels") for count in manifest["counts"].get(name, ()))
             and manifest["options"]["format"] in FORMATS
             and manifest["id_type"] in ("bigint", "string")

@@ -17,6 +17,8 @@ _EXACT = {"ignoreCorruptFiles": "false", "ignoreMissingFiles": "false", "__globP
 _UNCHECKED = {"fs.file.impl": "org.apache.hadoop.fs.RawLocalFileSystem", "fs.file.impl.disable.cache": "true"}
 # Left to itself, Spark would trim the ids that it writes.
 EXACT_CSV = {"header": "true", "escape": '"', "ignoreLeadingWhiteSpace": "false", "ignoreTrailingWhiteSpace": "false"}
+ISO_TIMES = {"timeZone": "UTC", "timestampNTZFormat": "yyyy-MM-dd HH:mm:ss.SSSSSS"}
+ISO_TIMES["timestampFormat"] = ISO_TIMES["timestampNTZFormat"] + "XXX"
 # The values are megabytes of near-random bytes, on which Parquet's usual economies only cost time.
 _PACKED_PARQUET = {
     "compression": "none",
@@ -37,7 +39,7 @@ def read_files(reader: DataFrameReader, kind: str, places: Iterable[Location], *
 
 def read_table(spark: SparkSession, places: Iterable[Location], kind: str, schema: str, **options: str) -> DataFrame:
     """One of an output's tables. The options are for a text format."""
-    reader = spark.read.schema(schema)
+    reader = spark.read.schema(schema).option("recursiveFileLookup", "true")  # or a log's folders would add a column
     if kind == "parquet":
         return read_files(reader, "parquet", places)
     return read_files(reader, "csv", places, **EXACT_CSV, **options, sep=DELIMITERS[kind], multiLine="string" in schema)

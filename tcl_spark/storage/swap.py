@@ -7,10 +7,10 @@ from concurrent.futures import ThreadPoolExecutor
 
 from tcl_spark.runtime.errors import DamageError
 from tcl_spark.storage.location import FileInfo, Location
-from tcl_spark.storage.manifest import is_table_file, list_tables, table_files
+from tcl_spark.storage.manifest import PERIOD_FOLDER, is_table_file, list_tables, table_files
 from tcl_spark.storage.work import read_record, write_record
 
-_OUR_NAMES = re.compile(r"\w+/part-\d{5,}-[\w.-]+")
+_OUR_NAMES = re.compile(rf"\w+/({PERIOD_FOLDER}/)?part-\d{{5,}}-[\w.-]+")
 _MOVERS = 16
 
 Sizes = dict[str, int]  # by a table file's name within the output
@@ -65,6 +65,8 @@ class Swap:
 
         with ThreadPoolExecutor(_MOVERS) as pool:
             list(pool.map(lambda name: (root / name).delete(), old - set(new)))
+            emptied = {name.rpartition("/")[0] for name in old} - {name.rpartition("/")[0] for name in new}
+            list(pool.map(lambda name: (root / name).remove_if_empty(), emptied))
             if root.is_object_store:
                 copy(staged, root, waiting())
             list(pool.map(move, waiting()))

@@ -34,7 +34,7 @@ def content_problems(found: Audit, manifest: dict[str, Any], schema: GraphSchema
         Check("edges", edges.rows, counts["edges"]),
         Check(unsound, edges.unsound, 0),
         Check("edges with an id outside 0..N-1", edges.outside, 0),
-        Check("repeated edges", edges.rows - found.distinct_edges, 0),
+        *([] if schema.time else [Check("repeated edges", edges.rows - found.distinct_edges, 0)]),
         Check("checksum", format_checksum(edges.checksum), manifest["checksum"]),
         Check("vertices", found.vertices[0], counts["nodes"]),
         Check("repeated vertices", found.vertices[0] - found.vertices[1], 0),

@@ -11,10 +11,12 @@ import pyarrow.compute as pc
 
 from tcl_spark.runtime import machine, progress
 from tcl_spark.shards.arrays import Array, contains, ints, run_heads
-from tcl_spark.shards.hashing import mix
-from tcl_spark.shards.schema import GraphSchema
+from tcl_spark.shards.hashing import combined, mix
+from tcl_spark.shards.schema import GraphSchema, held_values
+from tcl_spark.shards.times import TIME
 from tcl_spark.storage.location import Location
 from tcl_spark.tables.audit import EdgeTotals
+from tcl_spark.tables.periods import misplaced_rows
 from tcl_spark.tables.reading import read_batches
 from tcl_spark.tables.tally import checksum_of, digests_of
 
@@ -123,8 +125,9 @@ class LocalAudit:
 
     @cached_property
     def edges(self) -> EdgeTotals:
-        rows = sound = outside = checksum = 0
-        for batch in self._batches("edges", *self._schema.types("edges")):
+        rows = sound = outside = 0
+        checksums, columns = [], self._schema.types("edges")
+        for batch in self._batches("edges", *columns):
             ends = batch.columns[:2]
             rows, self._size = rows + len(batch), self._size + batch.nbytes
             self._nulls += sum(column.null_count for column in ends)
@@ -132,8 +135,8 @@ class LocalAudit:
             if self._bound is not None:
                 low, high = pc.min_element_wise(*ends), pc.max_element_wise(*ends)
                 outside += pc.sum(pc.or_(pc.less(low, 0), pc.greater_equal(high, self._bound)), min_count=0).as_py()
-            checksum ^= checksum_of(batch)
-        return EdgeTotals(rows, rows - sound, outside, checksum)
+            checksums.append(checksum_of(batch))
+        return EdgeTotals(rows, rows - sound, outside, combined(ints(checksums), len(columns)))
 
     @cached_property
     def vertices(self) -> tuple[int, int]:
@@ -153,6 +156,13 @@ class LocalAudit:
     @property
     def distinct_pairs(self) -> int:
         return self._distinct.pairs or self._distinct.rows
+
+    def misplaced_rows(self) -> int:
+        time = self._schema.time
+        assert time is not None
+        files = (self._root / "edges").data_files()
+        batches = ((file, batch) for file in files for batch in read_batches([file], self._kind, {TIME: time.type}))
+        return misplaced_rows(time, ((file.location.uri, held_values(batch[TIME])) for file, batch in batches))
 
     def count_by(self, table: str, column: str) -> dict[Any, int]:
         """In a text file a null is empty, and no category is."""

@@ -1,16 +1,26 @@
-"""Read an output back with Spark SQL alone: none of the kernels that made it take part."""
+"""Read an output back with Spark's own readers and Spark SQL: none of the kernels that made it take part."""
 
-from functools import cached_property
+from collections.abc import Iterable, Iterator
+from functools import cached_property, partial
+from itertools import chain
 from typing import Any
+from urllib.parse import unquote
 
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
 from pyspark.sql import DataFrame, SparkSession
 from pyspark.sql import functions as F
 
-from tcl_spark.shards.schema import MAX_CATEGORIES, GraphSchema
+from tcl_spark.shards.arrays import Array
+from tcl_spark.shards.schema import MAX_CATEGORIES, GraphSchema, held_values
+from tcl_spark.shards.times import TIME
 from tcl_spark.storage.location import Location
 from tcl_spark.storage.manifest import TABLES
 from tcl_spark.storage.spark_files import read_table
 from tcl_spark.tables.audit import EdgeTotals
+from tcl_spark.tables.periods import misplaced_rows
+from tcl_spark.tables.tally import checksum_in_sql
 
 _ROWS_PER_PARTITION = 1 << 22
 
@@ -18,6 +28,15 @@ _ROWS_PER_PARTITION = 1 << 22
 def _distinct_rows(frame: DataFrame, rows: int, *keys: str) -> int:
     """Shuffling first spares a partial aggregation that would merge nothing."""
     return frame.select(*keys).repartition(max(rows // _ROWS_PER_PARTITION, 2), *keys).distinct().count()
+
+
+def _count_misplaced(time: Any, batches: Iterable[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
+    def runs(batch: pa.RecordBatch) -> Iterator[tuple[str, Array]]:
+        splits = pc.run_end_encode(batch["split"])
+        names = map(unquote, splits.values.to_pylist())
+        return zip(names, np.split(held_values(batch[TIME]), np.asarray(splits.run_ends)), strict=False)
+
+    yield pa.record_batch([[misplaced_rows(time, chain.from_iterable(map(runs, batches)))]], ["rows"])
 
 
 class SparkAudit:
@@ -32,9 +51,9 @@ class SparkAudit:
         src, dst, bound = F.col("src"), F.col("dst"), self._bound
         is_sound = F.coalesce(src < dst if self._schema.is_ordered else src != dst, F.lit(False))
         is_outside = F.lit(False) if bound is None else (F.least(src, dst) < 0) | (F.greatest(src, dst) >= bound)
-        checksum = F.expr("coalesce(bit_xor(xxhash64(*)), 0)")
+        checksum = F.expr(checksum_in_sql(self._frames["edges"].columns))
         totals = self._frames["edges"].select(F.count("*"), F.count_if(~is_sound), F.count_if(is_outside), checksum)
-        return EdgeTotals(*totals.collect()[0])
+        return EdgeTotals(*map(int, totals.collect()[0]))
 
     @cached_property
     def vertices(self) -> tuple[int, int]:
@@ -49,6 +68,14 @@ class SparkAudit:
     def distinct_pairs(self) -> int:
         pairs = self._frames["edges"].select(F.least("src", "dst").alias("low"), F.greatest("src", "dst").alias("high"))
         return _distinct_rows(pairs, self.edges.rows, "low", "high")
+
+    def misplaced_rows(self) -> int:
+        """Where Spark splits a file between two tasks, the two rows at the split are not compared."""
+        rows = self._frames["edges"].select(
+            F.expr("concat(input_file_block_start(), input_file_name()) as split"), TIME
+        )
+        counts = rows.mapInArrow(partial(_count_misplaced, self._schema.time), "rows long")
+        return counts.select(F.sum("rows")).collect()[0][0] or 0
 
     def count_by(self, table: str, column: str) -> dict[Any, int]:
         groups = self._frames[table].where(F.col(column).isNotNull()).groupBy(column).count()

@@ -4,15 +4,20 @@ import uuid
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from itertools import chain, groupby
+from operator import itemgetter
 from typing import Any
 
 import pyarrow as pa
+import pyarrow.compute as pc
 
 from tcl_spark.shards.engines.base import Part
+from tcl_spark.shards.schema import GraphSchema
+from tcl_spark.shards.times import TimeType
 from tcl_spark.storage.direct import DirectFolder
 from tcl_spark.storage.location import Location
 from tcl_spark.storage.manifest import DELIMITERS, TABLES
 from tcl_spark.tables.options import FileOptions
+from tcl_spark.tables.periods import by_period
 from tcl_spark.tables.tally import Tally, checksum_of
 
 # Of the writing that is left when each table's turn comes.
@@ -29,31 +34,44 @@ class Written:
     knows_edges: bool = True  # whether the edges' checksum was taken. It is costly, and generating has taken it.
 
     @staticmethod
-    def of_parts(folder: Location, parts: dict[str, Part], knows_edges: bool) -> "Written":
+    def of_parts(folder: Location, parts: dict[str, Part], schema: GraphSchema, knows_edges: bool) -> "Written":
         tallies = {
-            table: Tally.of(part for name, part in parts.items() if name.startswith(f"{table}/")) for table in TABLES
+            table: Tally.of(
+                (part for name, part in parts.items() if name.startswith(f"{table}/")), len(schema.types(table))
+            )
+            for table in TABLES
         }
         return Written(folder, {name: part.size for name, part in parts.items()}, tallies, knows_edges)
+
+
+def _as_text(piece: pa.Table) -> pa.Table:
+    """Timestamps in ISO 8601. Arrow's own way of adding a zone needs a database of zones on the machine."""
+    for index, (name, kind, column) in enumerate(
+        zip(piece.column_names, piece.schema.types, piece.columns, strict=True)
+    ):
+        if pa.types.is_timestamp(kind):
+            text = column.cast(pa.timestamp("us")).cast(pa.string())
+            piece = piece.set_column(index, name, pc.binary_join_element_wise(text, "Z", "") if kind.tz else text)
+    return piece
 
 
 def write_file(stream: Any, pieces: Iterator[pa.Table], kind: str, with_checksum: bool, codec: str = "snappy") -> Part:
     """There must be a piece."""
     from pyarrow import csv, parquet
 
-    first, rows, checksum = next(pieces), 0, 0
+    first, tallies = next(pieces), []
     if kind == "parquet":
         options = {"compression": codec, "use_dictionary": False, "write_batch_size": 1 << 16}
         writer = parquet.ParquetWriter(stream, first.schema, **options)
     else:
         stream.write(DELIMITERS[kind].join(first.column_names).encode() + b"\n")
         layout = csv.WriteOptions(include_header=False, delimiter=DELIMITERS[kind])
-        writer = csv.CSVWriter(stream, first.schema, write_options=layout)
+        writer = csv.CSVWriter(stream, _as_text(first[:0]).schema, write_options=layout)
     with writer:
         for piece in chain([first], pieces):
-            writer.write_table(piece)
-            rows += len(piece)
-            checksum ^= checksum_of(piece) if with_checksum else 0
-    return Part(stream.tell(), rows, checksum)
+            writer.write_table(piece if kind == "parquet" else _as_text(piece))
+            tallies.append(Tally(len(piece), checksum_of(piece) if with_checksum else 0))
+    return Part(stream.tell(), *Tally.of(tallies, first.num_columns))
 
 
 def _by_file(pieces: Iterable[pa.Table], limit: int) -> Iterator[tuple[int, pa.Table]]:
@@ -67,12 +85,23 @@ def _by_file(pieces: Iterable[pa.Table], limit: int) -> Iterator[tuple[int, pa.T
 
 
 def write_parts(
-    folder: DirectFolder, table: str, options: FileOptions, codec: str, task: int, pieces: Iterator[pa.Table]
+    folder: DirectFolder,
+    table: str,
+    options: FileOptions,
+    codec: str,
+    task: int,
+    pieces: Iterator[pa.Table],
+    time: TimeType | None = None,
 ) -> dict[str, Part]:
     """Under names that no other attempt of the task uses."""
-    parts, mark = {}, uuid.uuid4().hex[:12]
-    for index, slices in groupby(_by_file(pieces, options.rows_per_file or 2**62), key=lambda item: item[0]):
-        name = f"{table}/part-{task:05}-{index:03}-{mark}.{options.format}"
-        with folder.create(name) as stream:
-            parts[name] = write_file(stream, (piece for _, piece in slices), options.format, table != "edges", codec)
+    parts, mark = dict[str, Part](), uuid.uuid4().hex[:12]
+    if options.partition_by:
+        folder.make_folder(table)
+    for period, own in groupby(by_period(time, options.partition_by, pieces), key=itemgetter(0)):
+        for index, slices in groupby(
+            _by_file(map(itemgetter(1), own), options.rows_per_file or 2**62), key=itemgetter(0)
+        ):
+            name = f"{table}/{period}part-{task:05}-{index:03}-{mark}.{options.format}"
+            with folder.create(name) as stream:
+                parts[name] = write_file(stream, map(itemgetter(1), slices), options.format, table != "edges", codec)
     return parts

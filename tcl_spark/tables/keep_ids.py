@@ -22,6 +22,7 @@ from tcl_spark.shards.codec import Pair, stable_order
 from tcl_spark.shards.degrees import signs
 from tcl_spark.shards.engines.base import Shards
 from tcl_spark.shards.schema import NO_CODE, node_key
+from tcl_spark.shards.times import TIME
 from tcl_spark.storage.location import Location
 from tcl_spark.storage.spark_files import read_files
 from tcl_spark.tables.local import LocalTable
@@ -133,7 +134,8 @@ def relabel_on_spark(engine: SparkEngine, layout: Layout, graph: Shards, nodes: 
         edges = edges.join(mapping.select(F.col("generated").alias(end), F.col("id").alias(f"{end}_id")), end, "inner")
     ends = [F.col("src_id"), F.col("dst_id")]
     src, dst = (F.least(*ends), F.greatest(*ends)) if layout.schema.is_ordered else ends
+    edges = edges.select(src.alias("src"), dst.alias("dst"), *tables["edges"].columns[2:])
     return {
-        "edges": edges.select(src.alias("src"), dst.alias("dst"), *tables["edges"].columns[2:]),
+        "edges": edges.repartitionByRange(layout.shards, TIME) if layout.schema.time else edges,
         "vertices": mapping.select(*tables["vertices"].columns),
     }

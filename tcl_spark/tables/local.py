@@ -2,6 +2,8 @@
 
 from collections.abc import Callable, Sequence
 from functools import partial
+from itertools import groupby
+from operator import itemgetter
 from typing import NamedTuple
 
 import numpy as np
@@ -13,9 +15,11 @@ from tcl_spark.runtime import progress
 from tcl_spark.shards.arrays import Array, Arrays, ints, starts_of
 from tcl_spark.shards.engines.base import Part
 from tcl_spark.shards.engines.local import LocalEngine
+from tcl_spark.shards.schema import GraphSchema
 from tcl_spark.storage.location import Location
 from tcl_spark.tables.files import SHARES, Written, write_file
 from tcl_spark.tables.options import FileOptions
+from tcl_spark.tables.periods import by_period
 
 _ROWS_PER_FILE = 1 << 23
 
@@ -42,25 +46,36 @@ def local_vertices(layout: Layout, states: Sequence[Arrays] = ()) -> LocalTable:
 
 
 def write_locally(
-    engine: LocalEngine, tables: dict[str, LocalTable], folder: Location, options: FileOptions, has_new_ids: bool
+    engine: LocalEngine,
+    tables: dict[str, LocalTable],
+    schema: GraphSchema,
+    folder: Location,
+    options: FileOptions,
+    has_new_ids: bool,
 ) -> Written:
     per_file = options.rows_per_file or _ROWS_PER_FILE
     suffix = f"{folder.name.rpartition('.')[2]}.{options.format}"  # the attempt's mark, so names never repeat
 
-    def write(name: str, starts: Array, index: int) -> tuple[str, Part]:
+    def write(name: str, starts: Array, index: int) -> dict[str, Part]:
         low, high = index * per_file, min((index + 1) * per_file, int(starts[-1]))
         pieces = np.flatnonzero((starts[:-1] < high) & (starts[1:] > low)).tolist()
         cuts = np.clip(starts, low, high)
         slices = (tables[name].piece(at).slice(cuts[at] - starts[at], cuts[at + 1] - cuts[at]) for at in pieces)
-        file = f"{name}/part-{index:05}-{suffix}"
-        with (folder / file).spooled() as path, pa.OSFile(path, "wb") as stream:
-            return file, write_file(stream, slices, options.format, has_new_ids or name != "edges")
+        files = {}
+        for period, own in groupby(by_period(schema.time, options.partition_by, slices), key=itemgetter(0)):
+            file = f"{name}/{period}part-{index:05}-{suffix}"
+            with (folder / file).spooled() as path, pa.OSFile(path, "wb") as stream:
+                files[file] = write_file(
+                    stream, map(itemgetter(1), own), options.format, has_new_ids or name != "edges"
+                )
+        return files
 
     parts: dict[str, Part] = {}
     for name, table in tables.items():
         starts = starts_of(table.rows)
         with progress.part(SHARES[name]), progress.step(1) as reached:
-            parts.update(
-                engine.each(partial(write, name, starts), -(-int(starts[-1]) // per_file), partial(reached, 0))
-            )
-    return Written.of_parts(folder, parts, knows_edges=has_new_ids)
+            for files in engine.each(
+                partial(write, name, starts), -(-int(starts[-1]) // per_file), partial(reached, 0)
+            ):
+                parts |= files
+    return Written.of_parts(folder, parts, schema, knows_edges=has_new_ids)

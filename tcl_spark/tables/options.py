@@ -3,7 +3,9 @@
 from dataclasses import dataclass
 
 from tcl_spark.runtime.checks import check_choice, make_whole
+from tcl_spark.runtime.errors import InputError
 from tcl_spark.runtime.options import InName, count, option
+from tcl_spark.shards.times import PERIODS, TimeType
 from tcl_spark.storage.manifest import FORMATS
 
 
@@ -11,7 +13,20 @@ from tcl_spark.storage.manifest import FORMATS
 class FileOptions:
     format: str = option("parquet", "of the tables' files", choices=FORMATS, in_name=InName.ALWAYS)
     rows_per_file: int | None = option(None, "at most N rows in each file", "N", count, in_name=InName.ALWAYS)
+    partition_by: str | None = option(None, "for a log: a folder of edges for each such period", choices=PERIODS)
 
     def __post_init__(self) -> None:
         check_choice("format", self.format, FORMATS)
         make_whole(self, "rows_per_file", 1, 2**62)
+        if self.partition_by is not None:
+            check_choice("partition_by", self.partition_by, PERIODS)
+
+    def check_suits(self, time: TimeType | None) -> None:
+        """Of the graph that is to be written."""
+        if self.partition_by and time is None:
+            raise InputError("--partition-by needs a log. Fit the model with --time.")
+        if self.partition_by and time and not time.has_dates:
+            raise InputError(
+                "--partition-by needs dates, and this log's times are numbers that do not look like an epoch. If they "
+                "count from 1970, fit it with their unit, such as --time-format seconds."
+            )

@@ -6,24 +6,26 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 from pyarrow import csv
 
+from tcl_spark.shards.schema import ARROW_TYPES
 from tcl_spark.storage.damage import decoding
 from tcl_spark.storage.location import FileInfo
 from tcl_spark.storage.manifest import DELIMITERS
 
 _BATCH_ROWS = 1 << 18
-_TYPES = {"bigint": pa.int64(), "string": pa.string()}
 
 
 def read_batches(
     files: Sequence[FileInfo], kind: str, columns: dict[str, str], reached: Callable[[float], None] = lambda _: None
 ) -> Iterator[pa.RecordBatch]:
     """Those columns, each of the type that Spark calls so. `reached` hears of the share that is done."""
-    keys, types = list(columns), {key: _TYPES[name] for key, name in columns.items()}
+    keys, types = list(columns), {key: ARROW_TYPES[name] for key, name in columns.items()}
     for index, file in enumerate(files):
         reached(index / len(files))
         with file.open() as stream, decoding(file.location):
             if kind == "parquet":
-                batches = pq.ParquetFile(stream).iter_batches(_BATCH_ROWS, columns=keys)
+                batches = pq.ParquetFile(stream, coerce_int96_timestamp_unit="us").iter_batches(
+                    _BATCH_ROWS, columns=keys
+                )
             else:
                 parsing = csv.ParseOptions(delimiter=DELIMITERS[kind], newlines_in_values=True)
                 converting = csv.ConvertOptions(column_types=types, include_columns=keys, include_missing_columns=True)

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from functools import partial
 from typing import cast
 
-from pyspark.sql import DataFrame
+from pyspark.sql import DataFrame, DataFrameWriter
 
 from tcl_spark.generation.layout import Layout
 from tcl_spark.generation.tables import edge_rows, vertex_rows
@@ -14,13 +14,15 @@ from tcl_spark.runtime.session import setting_of
 from tcl_spark.shards.engines.base import Part, Rows, Shards
 from tcl_spark.shards.engines.probe import Access
 from tcl_spark.shards.engines.spark import SparkEngine
+from tcl_spark.shards.times import TIME, TimeType
 from tcl_spark.storage.direct import DirectFolder
 from tcl_spark.storage.location import Location
-from tcl_spark.storage.manifest import DELIMITERS, sizes_of
-from tcl_spark.storage.spark_files import EXACT_CSV
+from tcl_spark.storage.manifest import DELIMITERS, list_tables, sizes_of
+from tcl_spark.storage.spark_files import EXACT_CSV, ISO_TIMES
 from tcl_spark.storage.work import fresh_folder
 from tcl_spark.tables.files import SHARES, Written, write_parts
 from tcl_spark.tables.options import FileOptions
+from tcl_spark.tables.periods import period_in_sql
 from tcl_spark.tables.tally import Tally, tally_on_spark
 
 # Spark's names for the codecs that PyArrow writes alike.
@@ -61,28 +63,43 @@ def write_tables(
 
     def write(direct: DirectFolder | None) -> Written:
         if direct is None or codec is None:
-            return write_with_spark(spark_tables(engine, layout, graph, options.rows_per_file), parent, options)
+            return write_with_spark(
+                spark_tables(engine, layout, graph, options.rows_per_file), layout.schema.time, parent, options
+            )
         parts: dict[str, Part] = {}
         for name, source, rows, tasks in _sources(layout, graph, options.rows_per_file):
-            writer = partial(write_parts, direct, name, options, codec)
+            writer = partial(write_parts, direct, name, options, codec, time=layout.schema.time)
             with progress.part(SHARES[name]), followed_job(engine.spark, f"write {name}"):
                 parts |= engine.write(source, rows, layout.schema.ddl(name), writer, tasks)
-        return Written.of_parts(parent, parts, knows_edges=False)
+        return Written.of_parts(parent, parts, layout.schema, knows_edges=False)
 
     return engine.access.attempt(lambda _: access.attempt(write)), access.path if codec else "jvm"
 
 
-def write_with_spark(tables: dict[str, DataFrame], parent: Location, options: FileOptions) -> Written:
+def _writer(frame: DataFrame, time: TimeType | None, period: str | None) -> DataFrameWriter:
+    """A task may have joined several shards, so a log's rows are sorted again."""
+    if time is None or TIME not in frame.columns:
+        return frame.write
+    if period is None:
+        return frame.sortWithinPartitions(TIME).write
+    frame = frame.selectExpr("*", f"{period_in_sql(time, period)} as {period}")
+    return frame.sortWithinPartitions(period, TIME).write.partitionBy(period)
+
+
+def write_with_spark(
+    tables: dict[str, DataFrame], time: TimeType | None, parent: Location, options: FileOptions
+) -> Written:
     """Spark does not say which files its tasks wrote. So they get a folder to themselves, and are read back."""
     folder, tallies, files = fresh_folder(parent), dict[str, Tally](), dict[str, int]()
     for name, frame in tables.items():
-        spark, writer = frame.sparkSession, frame.write.option("maxRecordsPerFile", options.rows_per_file or 0)
+        spark, writer = frame.sparkSession, _writer(frame, time, options.partition_by)
+        writer = writer.option("maxRecordsPerFile", options.rows_per_file or 0)
         with progress.part(SHARES[name]), followed_job(spark, f"write {name}"):
             if options.format == "parquet":
                 writer.option("parquet.enable.dictionary", "false").parquet((folder / name).uri)
             else:
-                writer.options(**EXACT_CSV).csv((folder / name).uri, sep=DELIMITERS[options.format])
-        found = {f"{name}/{info.location.name}": info for info in (folder / name).data_files()}
+                writer.options(**EXACT_CSV, **ISO_TIMES).csv((folder / name).uri, sep=DELIMITERS[options.format])
+        found = {file: info for file, info in list_tables(folder).items() if file.startswith(f"{name}/")}
         schema = ", ".join(map(" ".join, frame.dtypes))
         tallies[name] = tally_on_spark(spark, list(found.values()), options.format, schema)
         files |= sizes_of(found)

@@ -11,15 +11,16 @@ from tcl_spark.shards.arrays import Array, Arrays, ints, starts_of
 from tcl_spark.shards.exchange import Inbox, Parcel, post
 
 
-def offer_edges(layout: Layout, local: Array, upper: Array) -> tuple[Arrays, dict[str, Parcel]]:
-    """The owner's part of the state, and the mail for `accept_edges`."""
+def offer_edges(layout: Layout, local: Array, upper: Array, **columns: Array) -> tuple[Arrays, dict[str, Parcel]]:
+    """The owner's part of the state, with any further columns of the edges, and the mail for `accept_edges`."""
     node = layout.codec.node
-    (local, bounds), (upper, _) = post(node.low(upper), layout.shards, local=local, upper=upper).values()
+    parcels = post(node.low(upper), layout.shards, local=local, upper=upper, **columns)
+    upper, bounds = parcels["upper"]
     mail = {
         "nodes": Parcel(node.high(upper).astype(np.uint32), bounds),
         "counts": Parcel(np.diff(bounds), np.arange(layout.shards + 1)),
     }
-    return {"local": local, "upper": upper, "bounds": bounds}, mail
+    return {name: parcel.values for name, parcel in parcels.items()} | {"bounds": bounds}, mail
 
 
 def accept_edges(inbox: Inbox) -> Arrays:

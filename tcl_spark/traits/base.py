@@ -38,6 +38,9 @@ class Tables(Protocol):
     def distinct_pairs(self) -> int:
         """The edges, if their direction is ignored."""
 
+    def misplaced_rows(self) -> int:
+        """Those of a log that are out of order of time in their file, or in the folder of another period."""
+
     def count_by(self, table: str, column: str) -> dict[Any, int]:
         """The rows with each value but null, for a column with few values."""
 
@@ -50,6 +53,7 @@ class Trait(ABC):
     fields: ClassVar[tuple[str, ...]] = ()  # its keys in a model
     measures: ClassVar[tuple[Measure, ...]] = ()
     costs: ClassVar[EdgeCosts] = EdgeCosts()
+    row_costs: ClassVar[EdgeCosts] = EdgeCosts()  # likewise, for each row of the table of edges
     needs_communities: ClassVar[bool] = False  # then only a method that builds those keeps it
 
     def __init__(self, fitted: Fields) -> None:
@@ -57,7 +61,7 @@ class Trait(ABC):
 
     @staticmethod
     def fit(graph: ShardedGraph) -> Fields:
-        """Its `fields` as JSON values, or none if the source lacks it. The graph is left as it is."""
+        """Its `fields` as JSON values, or none if the source lacks it. The graph's shards are left as they are."""
         return {}
 
     @staticmethod  # noqa: B027
@@ -85,7 +89,7 @@ class Trait(ABC):
 
     @staticmethod
     def measure(graph: ShardedGraph, seed: int) -> Statistics:
-        """Those that its `measures` need, or none if the graph lacks it. The graph is left as it is."""
+        """Those that its `measures` need, or none if the graph lacks it. Its shards are left as they are."""
         return {}
 
     @staticmethod

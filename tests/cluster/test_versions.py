@@ -6,7 +6,7 @@ import sys
 import pyarrow.parquet as pq
 import pytest
 
-from tcl_spark import Model, fit, generate
+from tcl_spark import Model, fit, generate, run
 from tests.cluster.programs import OLDEST, QUICK, RELEASED, SOURCE, finished, python_of
 from tests.helpers import MODEL, ROOT, manifest_of
 from tests.trait_sources import NODES, SOURCES, fitted, frame
@@ -46,7 +46,8 @@ def test_the_zip_on_python_3_10_with_spark_3_5_and_numpy_1_26(bundle, tmp_path):
 
     zipped, version_2 = {"PYTHONPATH": bundle}, ROOT / "tests/fixtures/version2"
     models = [("matched", MODEL), ("matched, format 2, scale_hubs", version_2, "--scale-hubs")]
-    for key, model, *flags in [*models, ("matched, version4", ROOT / "tests/fixtures/version4")]:
+    models += [(f"matched, {name}", ROOT / "tests/fixtures" / name) for name in ("version4", "version5")]
+    for key, model, *flags in models:
         locally("generate", model, key, "--scale", 300, *flags)
         finished([OLDEST, "-m", "tcl_spark", "verify", key, "--engine", "local"], tmp_path, **zipped)
         assert manifest_of(tmp_path / key)["checksum"] == RELEASED[key]["300"]
@@ -72,6 +73,17 @@ def test_traits_on_the_oldest_stack(bundle, tmp_path, name, stored):
         submit(OLDEST, bundle, "generate", tmp_path / "fitted", "spark", "--method", "matched", cwd=tmp_path)
         wanted = generate(fitted(name), method="matched", engine="local").to_arrow("vertices")
         assert pq.read_table(tmp_path / "spark/vertices").to_pydict() == wanted.to_pydict()
+
+
+def test_a_log_on_the_oldest_stack(bundle, tmp_path):
+    source, options = ROOT / "examples/messages.csv", {"time": "sent_at", "method": "matched", "directed": True}
+    flags = ["--time", "sent_at", "--method", "matched", "--directed", "--partition-by", "month"]
+    submit(OLDEST, bundle, "run", source, "log", *flags, cwd=tmp_path)
+    assert "is sound" in submit(OLDEST, bundle, "verify", "log", cwd=tmp_path)
+    assert (
+        manifest_of(tmp_path / "log")["checksum"]
+        == run(source, tmp_path / "here", engine="local", **options)["checksum"]
+    )
 
 
 def test_an_older_python_is_told_in_one_sentence(bundle, tmp_path):

@@ -12,13 +12,13 @@ from tests.helpers import ROOT, manifest_of
 VERSION_1 = ROOT / "tests/fixtures/version1"
 VERSION_2 = ROOT / "tests/fixtures/version2"
 LABELS, SIDES = (ROOT / f"tests/fixtures/version3-{name}" for name in ("directed-labels", "sides"))
-VERSION_4 = ROOT / "tests/fixtures/version4"
+VERSION_4, VERSION_5 = (ROOT / f"tests/fixtures/version{number}" for number in (4, 5))
 EXAMPLES = [
     f"example:{name}" for name in ("epinions", "epinions-communities", "epinions-matched", "gnutella30-matched")
 ]
 RELEASED = json.loads((VERSION_1.parent / "checksums.json").read_text())
 every_version = pytest.mark.parametrize(
-    "stored", [VERSION_1, VERSION_2, LABELS, SIDES, VERSION_4], ids=lambda path: path.name
+    "stored", [VERSION_1, VERSION_2, LABELS, SIDES, VERSION_4, VERSION_5], ids=lambda path: path.name
 )
 
 
@@ -34,7 +34,7 @@ def test_save_and_load(tmp_path, stored):
 @pytest.mark.parametrize(
     ("edit", "message"),
     [
-        ({"format_version": 5}, "format version 5.*Upgrade"),
+        ({"format_version": 6}, "format version 6.*Upgrade"),
         ({"format_version": None}, "format_version"),
         ({"rho": 1.5}, '"rho" must be a number from 0 to 1, but found 1.5'),
         ({"rho": float("nan")}, '"rho"'),
@@ -81,7 +81,7 @@ def test_a_stored_output_still_verifies(engine, cli, stored):
         ("matched, format 2, scale_hubs", VERSION_2, {"method": "matched", "scale_hubs": True}),
         *((f"{method}, {LABELS.name}", LABELS, {"method": method}) for method in ("matched", "tcl")),
         *((f"{method}, {SIDES.name}", SIDES, {"method": method}) for method in ("matched", "cl")),
-        (f"matched, {VERSION_4.name}", VERSION_4, {"method": "matched"}),
+        *((f"matched, {stored.name}", stored, {"method": "matched"}) for stored in (VERSION_4, VERSION_5)),
         *((name, name, {"method": "matched"}) for name in EXAMPLES),
     ],
 )
@@ -125,14 +125,14 @@ def test_roles_and_labels_are_checked_too(tmp_path, stored, path, value, message
 
 def test_a_newer_manifest_is_refused(cli, tmp_path):
     out = shutil.copytree(VERSION_1, tmp_path / "out")
-    (out / "manifest.json").write_text(json.dumps(manifest_of(out) | {"format_version": 3}))
+    (out / "manifest.json").write_text(json.dumps(manifest_of(out) | {"format_version": 4}))
     for command in (
         ["verify", out],
         ["compare", out],
         ["generate", VERSION_1, out, "--overwrite", "--engine", "local"],
     ):
         code, _, error = cli(*command)
-        assert code == 2 and "format version 3" in error
+        assert code == 2 and "format version 4" in error
 
 
 @every_version

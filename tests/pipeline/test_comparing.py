@@ -67,7 +67,10 @@ def test_a_generated_graph_is_measured_alike_wherever_it_is_held(spark, tmp_path
 def test_the_verdict_and_the_thresholds_cover_components_and_communities(tmp_path):
     joined, apart = nx.connected_caveman_graph(40, 8), nx.caveman_graph(40, 8)
     random = nx.random_regular_graph(7, 320, seed=1)
-    same, split, mixed = compare(joined, joined, apart, random, engine="local")["comparisons"]
+    same, split = compare(joined, joined, apart, engine="local")["comparisons"]
+    # The verdict names the three worst, and only in a denser graph are those well ahead of the clustering.
+    dense = nx.connected_caveman_graph(20, 16), nx.random_regular_graph(15, 320, seed=1)
+    (mixed,) = compare(*dense, engine="local")["comparisons"]
     assert "in every measure" in same["summary"]
     assert "in largest component (-0.975 per node), " in split["summary"]
     assert (
@@ -87,7 +90,7 @@ def test_the_verdict_and_the_thresholds_cover_components_and_communities(tmp_pat
 
 
 def test_every_judged_row_is_marked_in_both_reports_and_can_be_a_limit(cli, tmp_path):
-    graphs = [ROOT / "tests/fixtures" / name for name in ("version3-directed-labels", "version3-sides")]
+    graphs = [ROOT / "tests/fixtures" / name for name in ("version3-directed-labels", "version3-sides", "version5")]
     seen = set()
     for source in graphs:
         other = generate(Model.load(source), method="matched", scale=0.3, engine="local")

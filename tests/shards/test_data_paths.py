@@ -102,10 +102,10 @@ def test_access_that_is_lost_midway_is_done_without(spark, many_tasks, tmp_path,
 
 
 def test_files_of_an_attempt_that_spark_dropped_stay_out_of_the_output(spark, many_tasks, tmp_path, monkeypatch):
-    def written_twice(*arguments):
+    def written_twice(*arguments, **options):
         pieces = list(arguments[-1])
-        files.write_parts(*arguments[:-1], iter(pieces))
-        return files.write_parts(*arguments[:-1], iter(pieces))
+        files.write_parts(*arguments[:-1], iter(pieces), **options)
+        return files.write_parts(*arguments[:-1], iter(pieces), **options)
 
     monkeypatch.setattr("tcl_spark.tables.spark.write_parts", written_twice)
     generate(Model.load(MODEL), **OPTIONS).write(tmp_path / "out", rows_per_file=30_000)

@@ -156,9 +156,9 @@ def test_damage_to_the_sources_ids_is_found(cli, interrupted, tmp_path, engine):
 def test_damage_to_the_packed_input_stops_a_fit(spark, on_path, tmp_path, monkeypatch, path, damage):
     to_shards = SparkStore.to_shards
 
-    def damaged_first(*arguments):
+    def damaged_first(*arguments, **options):
         DAMAGE[damage](max(tmp_path.rglob("*.parquet"), key=lambda file: file.stat().st_size))
-        return to_shards(*arguments)
+        return to_shards(*arguments, **options)
 
     monkeypatch.setattr(SparkStore, "to_shards", damaged_first)
     with pytest.raises(TclSparkError, match=r"The work folder is damaged: .*Run the job again"):

@@ -65,18 +65,20 @@ def _by_convention(names: Sequence[str]) -> Ends | None:
 
 def _by_pairs(names: list[str], pairs: list[tuple[str, str]], needs_stem: bool = False) -> list[tuple[int, int]]:
     """The best-named column pairs for the first pair of words that has any."""
+    first_columns = {name: index for index, name in reversed(list(enumerate(names)))}
     for first, second in pairs:
-        found = []
+        found, word = [], re.compile(first)
         for index, name in enumerate(names):
-            for place in re.finditer(first, name):
+            for place in word.finditer(name):
                 before, after = name[: place.start()], name[place.end() :]
                 stem, partner = before + after, before + second + after
                 is_other = stem not in _ID_WORDS and _ATTRIBUTE.fullmatch(stem)
-                if partner in names and (stem or not needs_stem) and not is_other:
+                if partner in first_columns and (stem or not needs_stem) and not is_other:
                     rank = _ID_WORDS.index(stem) if stem in _ID_WORDS else len(_ID_WORDS)
-                    found.append((rank, index, names.index(partner)))
+                    found.append((rank, index, first_columns[partner]))
         if found:
-            return [(src, dst) for rank, src, dst in found if rank == min(found)[0]]
+            best = min(found)[0]
+            return [(src, dst) for rank, src, dst in found if rank == best]
     return []
 
 

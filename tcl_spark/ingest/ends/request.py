@@ -9,40 +9,65 @@ from tcl_spark.ingest.chunks import EdgeReader, Splitter
 from tcl_spark.ingest.ends.cells import look_like_two_kinds
 from tcl_spark.ingest.ends.choice import detected_ends
 from tcl_spark.ingest.ends.names import Ends, named_ends
-from tcl_spark.ingest.ends.values import Column, Sample
+from tcl_spark.ingest.ends.values import Column, Sample, share
 from tcl_spark.ingest.options import ReadOptions
 from tcl_spark.ingest.request import Request, Selection, find_column
 from tcl_spark.ingest.text.counts import doubt_about_first_row
 from tcl_spark.ingest.text.lines import SPACES
 from tcl_spark.ingest.text.shapes import refuse_halves_of_names, refuse_other_shapes
 from tcl_spark.ingest.text.table import TextTable
+from tcl_spark.ingest.times import TimeRules
 from tcl_spark.runtime.errors import InputError
+
+_TIME_OF_DAY = re.compile(r"\d\d?:\d\d")
+_AFTER_A_TIME = re.compile(r"(?i)[ap]m|Z|UTC|GMT|[+-]\d\d:?\d\d")
 
 
 class EdgeRequest(Request):
     def __init__(self, options: ReadOptions) -> None:
-        super().__init__(options, options.src, options.dst)
+        super().__init__(options, options.src, options.dst, options.time)
 
     def needs_values(self, names: Sequence[str]) -> bool:
         ends = named_ends(names)
-        return self.layout.src is None and not (ends and ends.is_certain and len(names) < 4)  # no room for a rival
+        are_known = self.layout.src is not None or (ends and ends.is_certain and len(names) < 4)  # no room for a rival
+        return self.layout.time is not None or not are_known
 
     def choose(self, where: str, sample: Sample) -> Selection:
-        return self._selection(sample, self._ends(where, sample))
+        return self._with_time(where, sample, self._selection(sample, self._ends(where, self._timed(where, sample))))
 
     def choose_in_text(self, table: TextTable, sample: Sample) -> Selection:
         records = table.records
-        selection = self._selection(sample, self._ends_in_text(table, sample), _declares_two_sides(table))
+        ends = self._ends_in_text(table, self._timed(table.head.name, sample))
+        selection = self._with_time(table.head.name, sample, self._selection(sample, ends, _declares_two_sides(table)))
+        selection = _with_time_of_day(table, sample, selection)
         if table.start or records.convention or self.layout.header is not None:
             return selection
         doubts = doubt_about_first_row(table.head.name, records.rows, records.delimiter)
         return selection._replace(warnings=selection.warnings + doubts)
 
     def reader(self, splitter: Splitter, selection: Selection) -> EdgeReader:
-        return EdgeReader(splitter, selection.spaces)
+        return EdgeReader(splitter, selection.spaces, times=selection.times)
 
     def describe(self, names: Sequence[str | int], selection: Selection) -> dict[str, Any]:
-        return {"src": names[0], "dst": names[1], "bipartite": any(selection.spaces)}
+        return dict(zip(("src", "dst", "time"), names, strict=False)) | {"bipartite": any(selection.spaces)}
+
+    def _timed(self, where: str, sample: Sample) -> Sample:
+        """With cells in the column of times that cannot be taken for an end."""
+        if self.layout.time is None:
+            return sample
+        columns, time = list(sample.columns), find_column(where, sample, "--time", self.layout.time)
+        columns[time] = replace(columns[time], cells=["1970-01-01"] * len(columns[time].cells))
+        return sample._replace(columns=columns)
+
+    def _with_time(self, where: str, sample: Sample, ends: Selection) -> Selection:
+        if self.layout.time is None:
+            return ends
+        if (time := find_column(where, sample, "--time", self.layout.time)) in ends.columns:
+            raise InputError(f"--time names an end of the edges in {where}. Choose the ends with --src and --dst.")
+        rules = TimeRules.of_sample(
+            f"{where}: column {self.layout.time!r}", sample.columns[time], self.layout.time_format
+        )
+        return ends._replace(columns=(*ends.columns, time), times=rules)
 
     def _ends(self, where: str, sample: Sample) -> Ends:
         if self.layout.src is None or self.layout.dst is None:
@@ -85,6 +110,20 @@ class EdgeRequest(Request):
                 "to confirm.",
             )
         return Selection((ends.src, ends.dst), 2, spaces, warnings)
+
+
+def _with_time_of_day(table: TextTable, sample: Sample, selection: Selection) -> Selection:
+    """Between spaces, 2024-01-31 12:00 is two fields."""
+    after = sample.columns[selection.columns[-1] + 1 :] if selection.times else []
+    if table.records.delimiter != SPACES or not after or share(map(_TIME_OF_DAY.match, after[0].values)) < 0.5:
+        return selection
+    are_zones = all(_AFTER_A_TIME.fullmatch(value) for column in after[1:] for value in column.values)
+    if are_zones and max(selection.columns) == selection.columns[-1]:
+        return selection._replace(joins_rest=True)
+    raise InputError(
+        f"{table.head.name}: a space parts each date from its time of day, as it parts the columns. Put quotes round "
+        "the times, or a T in place of that space."
+    )
 
 
 def of_a_graph(request: Request) -> EdgeRequest:

@@ -48,6 +48,7 @@ class Column:
     name: str | None  # None if the file gives it none
     cells: Sequence[str]  # in the order of the rows, with "" for none
     is_partition: bool = False  # then there is a cell for each file
+    time_type: str | None = None  # "date" or "timestamp", if its table says so
 
     @cached_property
     def values(self) -> list[str]:

@@ -38,7 +38,7 @@ class NodeRequest(Request):
         self._edges, self.key = edges, key
         self._ends: dict[str, list[str]] = {}
         self._ids: dict[str, list[str]] = {}
-        for index, space, end in zip(edges.selection.columns, edges.selection.spaces, ("src", "dst"), strict=True):
+        for index, space, end in zip(edges.selection.columns[:2], edges.selection.spaces, ("src", "dst"), strict=True):
             self._ends.setdefault(space, []).append(str(edges.detected[end]))
             self._ids.setdefault(space, []).extend(edges.sample.columns[index].values)
         self.id_starts = "".join({value[0] for values in self._ids.values() for value in values})
@@ -48,6 +48,10 @@ class NodeRequest(Request):
             raise InputError(f"{where} has only one column, and a node table needs an id and a label.")
         assert self.layout.label is not None
         label = find_column(where, sample, "--label", self.layout.label)
+        if sample.columns[label].time_type == "timestamp":
+            raise InputError(
+                f"{where}: column {self.layout.label!r} holds timestamp values, and labels must be numbers or strings."
+            )
         stated = None if self._id is None else find_column(where, sample, "--node-id", self._id, label)
         if stated == label:
             raise InputError(f"--node-id and --label name the same column of {where}.")

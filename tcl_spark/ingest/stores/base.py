@@ -28,8 +28,10 @@ class ChunkStore(Protocol):
     def case_twins(self) -> list[str]:
         """The first two names that differ only in case, or none."""
 
-    def to_shards(self, shards: int, pairs: int, spread: Spread, kernels: Sequence[Kernel]) -> tuple[Engine, Shards]:
-        """Uses up the pairs, and keeps the names."""
+    def to_shards(
+        self, shards: int, pairs: int, spread: Spread, kernels: Sequence[Kernel], is_last: bool
+    ) -> tuple[Engine, Shards]:
+        """The last call uses up the pairs, and keeps the names."""
 
     def save_nodes(self, graph: Shards, columns: Sequence[str], parent: Location) -> tuple[Location, str]:
         """Write each node's `id`, `degree`, `role` and the codes of those columns as Parquet.

@@ -23,7 +23,7 @@ from tcl_spark.storage.location import Location
 from tcl_spark.storage.work import fresh_folder
 
 # The peak of the whole fit, as measured, with a margin.
-_BYTES_PER_ROW = 100
+_BYTES_PER_ROW, _BYTES_PER_EVENT = 100, 150
 _COPIES_OF_NAMES = 4
 
 
@@ -36,12 +36,13 @@ class LocalStore:
     def pack(self, source: Source) -> Counter[str]:
         self._pairs, names, summary, name_bytes = [], [], Summary(), 0
         counts, room = summary.counts, machine.usable_memory()
+        per_row = _BYTES_PER_EVENT if source.selection.times else _BYTES_PER_ROW
         for chunk in _chunks(source):
             self._pairs.append(chunk.pairs)
             names.append(chunk.names)
             summary.add(Summary.of(chunk, []))
             name_bytes += chunk.names.nbytes
-            if _BYTES_PER_ROW * (counts["pairs"] + counts["node rows"]) + _COPIES_OF_NAMES * name_bytes > room:
+            if per_row * (counts["pairs"] + counts["node rows"]) + _COPIES_OF_NAMES * name_bytes > room:
                 raise NeedsSpark(f"{source.name} does not fit in this machine's memory")
         self.first_edges = summary.first_edges
         self._names = pa.chunked_array(names, pa.string()).cast(pa.large_string()).unique()
@@ -63,9 +64,11 @@ class LocalStore:
         twins = groups.filter(pc.not_equal(groups["name_min"], groups["name_max"])).sort_by("folded")
         return [row[key] for row in twins[:1].to_pylist() for key in ("name_min", "name_max")]
 
-    def to_shards(self, shards: int, pairs: int, spread: Spread, kernels: Sequence[Kernel]) -> tuple[Engine, Shards]:
+    def to_shards(
+        self, shards: int, pairs: int, spread: Spread, kernels: Sequence[Kernel], is_last: bool
+    ) -> tuple[Engine, Shards]:
         engine = LocalEngine(shards, machine.cores())
-        return engine, engine.load(self._pairs, spread, kernels)
+        return engine, engine.load(self._pairs if is_last else list(self._pairs), spread, kernels)
 
     def save_nodes(self, graph: Shards, columns: Sequence[str], parent: Location) -> tuple[Location, str]:
         nodes = pa.concat_tables(node_rows(columns, shard, state) for shard, state in enumerate(graph.handle))

@@ -17,7 +17,7 @@ from tcl_spark.ingest.sharding import node_rows, node_schema
 from tcl_spark.ingest.source import Part, Source
 from tcl_spark.ingest.stores import chunk_files
 from tcl_spark.ingest.stores.summaries import SUMMARIES, Summary, add_summaries
-from tcl_spark.runtime.jobs import followed_job, named_job
+from tcl_spark.runtime.jobs import named_job
 from tcl_spark.runtime.progress import log
 from tcl_spark.runtime.secrets import redact
 from tcl_spark.shards.engines.base import Engine, Shards
@@ -55,8 +55,8 @@ class SparkStore:
 
     def pack(self, source: Source) -> Counter[str]:
         files = [info.location for part in source.all_parts for info in part.scan.files]
-        with followed_job(self._spark, "read the input"), spark_reading(source.name, files):
-            summary = self._access.attempt(partial(self._write_chunks, source))
+        with spark_reading(source.name, files):
+            summary = self._access.followed("read the input", 1, partial(self._write_chunks, source))
         self._files, self.first_edges, counts = summary.files, summary.first_edges, summary.counts
         unpack = partial(chunk_files.unpack_names, source.rules.salt)
         self._names = self._stored().select("names").mapInArrow(unpack, chunk_files.NAMES) if counts["names"] else None
@@ -129,10 +129,12 @@ class SparkStore:
             twins = groups.where(groups.one != groups.other).orderBy("folded").take(1)
         return [name for row in twins for name in (row.one, row.other)]
 
-    def to_shards(self, shards: int, pairs: int, spread: Spread, kernels: Sequence[Kernel]) -> tuple[Engine, Shards]:
+    def to_shards(
+        self, shards: int, pairs: int, spread: Spread, kernels: Sequence[Kernel], is_last: bool
+    ) -> tuple[Engine, Shards]:
         self._engine = SparkEngine(self._spark, self._work, shards, pairs, self._access)
         graph = self._engine.load("degrees", self._chunks, spread, kernels)
-        if self._names is None and self._folder is not None:
+        if is_last and self._names is None and self._folder is not None:
             self._folder.delete()
         return self._engine, graph
 

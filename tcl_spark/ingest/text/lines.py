@@ -56,6 +56,7 @@ class Rows:
     faults: dict[str, Array] = field(default_factory=dict)
     lines: dict[str, int] = field(default_factory=dict)
     kept: Array | None = None
+    times: Array | None = None  # of a log, once they have been read
 
 
 @dataclass(frozen=True)

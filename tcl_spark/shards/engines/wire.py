@@ -2,7 +2,7 @@
 
 import json
 import math
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -95,7 +95,10 @@ def enlarged(batches: Iterable[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
         yield from pa.Table.from_batches(pending).combine_chunks().to_batches()
 
 
-def integer_table(columns: Arrays) -> pa.Table:
-    """From int64 arrays. The usual way would import pandas, which takes longer than a small job."""
-    buffers = {name: [None, pa.py_buffer(values)] for name, values in columns.items()}
-    return pa.table({name: pa.Array.from_buffers(pa.int64(), len(columns[name]), buffers[name]) for name in columns})
+def table_of(columns: Arrays, types: Mapping[str, pa.DataType] = {}) -> pa.Table:
+    """From arrays that hold those types, or else int64. The usual way would import pandas, which is slow."""
+    arrays = (
+        pa.Array.from_buffers(types.get(name, pa.int64()), len(values), [None, pa.py_buffer(values)])
+        for name, values in columns.items()
+    )
+    return pa.table(list(arrays), list(columns))

@@ -78,7 +78,7 @@ class _Orienting:
 
     def _mutual_quotas(self, owned: Array, free: Array) -> Array:
         """Each shard's mutual edges, from its edges. Fixed ones are taken only if the free ones are too few."""
-        wanted = self.layout.rows - self.layout.edges
+        wanted = self.layout.arcs - self.layout.edges
         quotas = apportion(min(wanted, int(free.sum())), free)
         return quotas + apportion(wanted - int(quotas.sum()), owned - quotas)
 

@@ -61,7 +61,7 @@ class Direction(Trait):
         return replace(schema, is_directed=True)
 
     def preview(self, layout: Layout) -> dict[str, int]:
-        return {self.count: 2 * (layout.rows - layout.edges)}
+        return {self.count: 2 * (layout.arcs - layout.edges)}
 
     def apply(self, graph: SimpleGraph) -> int:
         if not graph.layout.schema.is_two_sided:  # there every arc already runs from side 0 to side 1

@@ -1,0 +1,48 @@
+"""The type of a log's times. Shards count a time in int64 units, and only the rows of a table have its type."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from tcl_spark.shards.arrays import Array, ints
+
+TIME = "time"  # the column's name
+NUMBER_TYPES, CALENDAR_TYPES = ("bigint", "double"), ("date", "timestamp", "timestamp_ntz")  # as Spark SQL calls them
+EPOCH_UNITS = {"seconds": 1, "milliseconds": 10**3, "microseconds": 10**6, "nanoseconds": 10**9}  # in a second
+MICROSECONDS = EPOCH_UNITS["microseconds"]
+HOUR, DAY = 3600, 86400
+MAX_TIME = 1 << 62  # either side of 0, so that any difference fits
+PERIODS = {"day": "D", "month": "M", "year": "Y"}  # with NumPy's codes
+
+
+@dataclass(frozen=True)
+class TimeType:
+    """Dates and timestamps are counted in microseconds since 1970, and numbers in units of their last digit."""
+
+    type: str
+    epoch: str | None = None  # for a number that counts from 1970: in what
+    digits: int = 0  # for a double: those after the point
+
+    @property
+    def has_dates(self) -> bool:
+        return self.type in CALENDAR_TYPES or self.epoch is not None
+
+    @property
+    def per_second(self) -> int:
+        """Units. A number of no known epoch is taken for seconds."""
+        return MICROSECONDS if self.type in CALENDAR_TYPES else EPOCH_UNITS[self.epoch or "seconds"] * 10**self.digits
+
+    @property
+    def per_day(self) -> int:
+        """In the column's own values."""
+        return 1 if self.type == "date" else DAY * self.per_second // 10**self.digits
+
+    def values(self, units: Array) -> Array:
+        """As the column holds them."""
+        if self.type == "date":
+            return (units // (DAY * MICROSECONDS)).astype(np.int32)
+        return units / 10**self.digits if self.type == "double" else units
+
+    def periods(self, period: str, values: Array) -> Array:
+        """The day, month or year of each of the column's values, in UTC unless it has no zone."""
+        return ints(values // self.per_day).view("datetime64[D]").astype(f"datetime64[{PERIODS[period]}]")

@@ -1,0 +1,52 @@
+"""The parts of a survey's report that come from rows in order of pair, and then of time."""
+
+import numpy as np
+
+from tcl_spark.shards.arrays import Array, Arrays, ints, ranks_in, run_heads, run_lengths, starts_of
+from tcl_spark.shards.sums import table
+from tcl_spark.traits.events.distributions import counted
+from tcl_spark.traits.events.part import ONE, size_class
+
+
+def total_of(name: str, values: Array) -> Arrays:
+    return table(name, ints([0]), total=ints([values.sum()]))
+
+
+def _replied(heads: Array, ticks: Array, is_back: Array, hour: int) -> Array:
+    """Per row: whether its reverse follows within so many ticks."""
+    size, groups, is_new = len(ticks), np.cumsum(heads), heads | run_heads(ticks)
+    later = np.repeat(starts_of(run_lengths(is_new))[1:], run_lengths(is_new))
+    nexts = (
+        np.minimum.accumulate(np.append(np.where(rows, np.arange(size), size), size)[::-1])[::-1]
+        for rows in (~is_back, is_back)
+    )
+    replies = np.where(is_back, *(found.take(later) for found in nexts))
+    return (np.append(groups, 0).take(replies) == groups) & (ticks.take(replies, mode="clip") - ticks <= hour)
+
+
+def count_bursts(bursts: Array, positions: Array, sizes: Array, turns: Array, rows: Array, is_mutual: Array) -> Arrays:
+    """`bursts`, `rows` and `is_mutual` are per pair, and the others per burst."""
+    starts, counts = starts_of(bursts), np.repeat(bursts, bursts)
+    spacing = (positions.take(starts[1:] - 1) - positions.take(starts[:-1])) / np.maximum(bursts - 1, 1)
+    spacing, classes, size = np.repeat(spacing, bursts), size_class(counts), np.repeat(rows / bursts - 1, bursts)
+    could_turn = np.repeat(is_mutual, bursts) & (sizes > 1)
+    found = {
+        "burst_spacing": (np.diff(positions, prepend=0) * ONE, spacing, classes, (ranks_in(bursts) > 0) & (counts > 2)),
+        "burst_size": ((sizes - 1) * ONE, size, classes, counts > 1),
+        "has_turn": (turns > 0, could_turn, size_class(sizes), could_turn),
+        "turn_share": ((turns - 1) * ONE, sizes - 2, size_class(sizes), turns > 0),
+    }
+    report: Arrays = {}
+    for name, (values, divisors, classes, is_counted) in found.items():
+        kept = np.flatnonzero(is_counted & (divisors > 0))
+        report |= counted(name, values.take(kept) / divisors.take(kept), classes.take(kept))
+    return report
+
+
+def count_arcs(heads: Array, ticks: Array, is_back: Array, hour: int) -> Arrays:
+    pairs = np.cumsum(heads)
+    gaps = [
+        np.diff(ticks.compress(rows)).compress(~run_heads(pairs.compress(rows))[1:]) for rows in (is_back, ~is_back)
+    ]
+    replied = _replied(heads, ticks, is_back, hour) if is_back.any() else is_back
+    return counted("arc_gap", np.concatenate(gaps)) | total_of("replied", replied)

@@ -1,0 +1,74 @@
+"""A log's figures for a comparison. Times and durations are in seconds."""
+
+import numpy as np
+
+from tcl_spark.measure.curves import curve
+from tcl_spark.measure.measures import Kind, Measure, Statistics, distribution
+from tcl_spark.shards.arrays import Array, distinct, ints, starts_of
+from tcl_spark.shards.graph import Events
+from tcl_spark.shards.schema import GraphSchema
+from tcl_spark.shards.times import HOUR
+from tcl_spark.traits.events.distributions import Distributions
+from tcl_spark.traits.events.surveying import LIFETIME_BITS, WINDOWS, Survey
+
+_HOURS = 168
+_HOURS_BEFORE_1970 = 72  # of its first week, from Monday on
+_TIME_STEPS = 1024
+
+
+def _hours_apart(reference: Statistics, other: Statistics) -> float:
+    """The total variation distance."""
+    return float(np.abs(np.subtract(reference["hours_of_week"], other["hours_of_week"])).sum() / 2)
+
+
+MEASURES = (
+    Measure("rows_per_edge", "rows", Kind.RELATIVE, 0.1, "rows", ("edges",)),
+    distribution("time", "times", 0.01),
+    Measure("hour_of_week", "hours of the week", Kind.DIFFERENCE, 0.05, "hours_of_week", error=_hours_apart),
+    distribution("arc_rows", "rows per arc", 0.03),
+    distribution("node_rows", "rows per node", 0.05),
+    Measure("top_share", "share of the busiest 1% of nodes", Kind.DIFFERENCE, 0.02),
+    distribution("sender_gap", "a sender's gaps", 0.1),
+    distribution("arc_gap", "an arc's gaps", 0.1),
+    distribution("lifetime", "lifetimes of nodes", 0.1),
+    Measure("new_rows", "late rows on new arcs", Kind.DIFFERENCE, 0.05),
+    Measure("replied", "rows answered within an hour", Kind.DIFFERENCE, 0.05),
+    Measure("window_nodes_per_edge", "nodes in a window", Kind.RELATIVE, 0.2, "window_nodes", ("edges",)),
+    Measure("window_pairs_per_edge", "pairs in a window", Kind.RELATIVE, 0.2, "window_pairs", ("edges",)),
+)
+
+
+def _ccdf(found: Distributions, scale: float) -> list[list[float]]:
+    before = starts_of(found.counts)
+    return curve(np.round(found.values * scale, 9), 1 - before[:-1] / before[-1]) or [[0, 1.0]]
+
+
+def _time_ccdf(times: Array, per_second: int) -> list[list[float]]:
+    """From a sample in order. Each point has the next time beside it, so that a tie is one step."""
+    points = distinct(times.take(np.arange(_TIME_STEPS + 1) * (len(times) - 1) // _TIME_STEPS))
+    points = distinct(np.append(points, times.take(np.searchsorted(times, points, side="right"), mode="clip")))
+    return curve(points / per_second, 1 - np.searchsorted(times, points) / len(times))
+
+
+def _top_share(rows: Distributions) -> float:
+    counts, values = rows.counts[::-1], rows.values[::-1].astype(float)
+    taken = np.clip(max(int(counts.sum()) // 100, 1) - starts_of(counts)[:-1], 0, counts)
+    return float(taken @ values / (counts @ values))
+
+
+def statistics_of(found: Survey, events: Events, schema: GraphSchema) -> Statistics:
+    times, per_second = found.sample.times, events.time.per_second
+    seconds = found.sample.clock.tick / per_second
+    scales = {"arc_rows": 1.0, "node_rows": 1.0, "sender_gap": seconds, "arc_gap": seconds}
+    hours = np.bincount(ints((times // per_second // HOUR + _HOURS_BEFORE_1970) % _HOURS), minlength=_HOURS)
+    return {
+        "rows": events.rows,
+        "time_ccdf": _time_ccdf(times, per_second),
+        "hours_of_week": (hours / len(times)).tolist(),
+        **{f"{name}_ccdf": _ccdf(Distributions.read(found.reports, name), scale) for name, scale in scales.items()},
+        "lifetime_ccdf": _ccdf(Distributions.read(found.reports, "lifetime", LIFETIME_BITS), seconds),
+        "top_share": _top_share(Distributions.read(found.reports, "node_rows")),
+        "new_rows": found.total("new") / max(found.total("late"), 1),
+        **({"replied": found.total("replied") / events.rows} if schema.is_directed else {}),
+        **{name: found.total(name) / WINDOWS for name in ("window_nodes", "window_pairs")},
+    }

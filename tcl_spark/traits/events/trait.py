@@ -1,0 +1,102 @@
+"""Time as a trait: it turns a graph into a log."""
+
+from dataclasses import fields
+from functools import cached_property, partial
+from typing import Any
+
+import numpy as np
+
+from tcl_spark.generation.finish import SimpleGraph
+from tcl_spark.generation.layout import Layout
+from tcl_spark.measure.measures import Statistics
+from tcl_spark.runtime.checks import require
+from tcl_spark.shards.arrays import Arrays, ints
+from tcl_spark.shards.degrees import Histogram
+from tcl_spark.shards.exchange import Inbox, Kernel, Step, side_by_side
+from tcl_spark.shards.graph import OUT, Fields, ShardedGraph
+from tcl_spark.shards.schema import GraphSchema, node_arrays
+from tcl_spark.shards.sums import read_dense, read_sums, reduced
+from tcl_spark.traits.aligned import accept_edges, offer_edges
+from tcl_spark.traits.base import Check, EdgeCosts, Tables, Trait
+from tcl_spark.traits.events import part
+from tcl_spark.traits.events.bursts import burst_kernels
+from tcl_spark.traits.events.distributions import Distributions
+from tcl_spark.traits.events.measures import MEASURES, statistics_of
+from tcl_spark.traits.events.part import ONE, EventModel
+from tcl_spark.traits.events.repeating import repeating_kernels
+from tcl_spark.traits.events.rows import row_kernels
+from tcl_spark.traits.events.sessions import CELLS, form_sessions
+from tcl_spark.traits.events.spans import Spans
+from tcl_spark.traits.events.surveying import survey
+from tcl_spark.traits.events.timelines import Timelines
+
+
+def _offer(layout: Layout, _: int, state: Arrays, __: Inbox) -> Step:
+    ways = state.get("ways", np.full(len(state["local"]), OUT, np.uint8))
+    edges, mail = offer_edges(layout, state["local"], state["upper"], ways=ways)
+    return Step({"degrees": state["degrees"], **edges, **node_arrays(state)}, mail)
+
+
+def _accept(_: int, state: Arrays, inbox: Inbox) -> Step:
+    return Step(state | accept_edges(inbox))
+
+
+class Time(Trait):
+    name = "time"
+    count = "distinct_edges"
+    fields = ("events",)
+    measures = MEASURES
+    costs = EdgeCosts(shuffle=170, scratch=230, carried=2500, memory=40, core_microseconds=7)
+    row_costs = EdgeCosts(shuffle=36, scratch=65, carried=70, memory=20, core_microseconds=1.25)
+
+    @cached_property
+    def _model(self) -> EventModel:
+        return EventModel.load(self.fitted["events"])
+
+    @staticmethod
+    def fit(graph: ShardedGraph) -> Fields:
+        if graph.events is None:
+            return {}
+        sample, reports = survey(graph, graph.events)
+        tables = {item.name: Distributions.read(reports, item.name) for item in fields(part.Tables)}
+        classes, joins, chances = read_sums(reports, "sessions", "joins", "chances")
+        shares = ints(np.minimum(joins / np.maximum(chances, 1), 1) * ONE)
+        tables["session_share"] = Distributions(classes, shares, np.zeros_like(shares), np.ones_like(shares))
+        model = EventModel(
+            graph.events.rows, graph.events.time, sample.clock, Timelines.read(reports), part.Tables(**tables)
+        )
+        return {"events": model.stored()}
+
+    @staticmethod
+    def check_model(document: dict[str, Any], histogram: Histogram) -> None:
+        if "events" in document:
+            require(document, "events", isinstance(document["events"], dict), "an object")
+            arcs = document.get("arcs") or histogram.edges
+            require(document["events"], "rows", EventModel.load(document["events"]).rows >= arcs, f"at least {arcs}")
+
+    def extend(self, schema: GraphSchema) -> GraphSchema:
+        return schema.with_time(self._model.time)
+
+    def preview(self, layout: Layout) -> dict[str, int]:
+        return {self.count: layout.arcs}
+
+    def apply(self, graph: SimpleGraph) -> int:
+        layout, model = graph.layout, self._model
+        spans = Spans(layout, model)
+        rounds = [side_by_side(kernel, spans.follow_neighbours) for kernel in repeating_kernels(layout, model.tables)]
+        kernels: list[Kernel] = [partial(_offer, layout), side_by_side(_accept, rounds[0]), *rounds[1:]]
+        kernels += [*spans.kernels(), *burst_kernels(layout, model)]
+        kernels += reduced(layout.shards, partial(form_sessions, layout.seed, model.tables), is_large=True)
+        cells = read_dense(graph.advance("time, sessions", kernels), "cells", "rows", CELLS)
+        graph.defer("time, rows", row_kernels(layout, model, cells))
+        return layout.arcs
+
+    def checks(self, tables: Tables, count: int) -> list[Check]:
+        return [
+            Check("distinct edges", tables.distinct_edges, count),
+            Check("rows out of order of time, or in another period's folder", tables.misplaced_rows(), 0),
+        ]
+
+    @staticmethod
+    def measure(graph: ShardedGraph, seed: int) -> Statistics:
+        return statistics_of(survey(graph, graph.events), graph.events, graph.schema) if graph.events else {}

@@ -1,0 +1,210 @@
+"""Times are read as people have them, in any time zone. Python's datetime is the oracle."""
+
+import json
+import time
+from datetime import datetime, timedelta, timezone
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.parquet as pq
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from pyarrow import orc
+
+from tcl_spark import InputError, fit, generate
+from tcl_spark.ingest.times import TimeRules
+
+UTC = timezone.utc
+FIRST, LAST = datetime(2022, 3, 13, 2, 30), datetime(2022, 11, 6, 13, 30)  # days on which New York's clocks changed
+MOMENTS = [FIRST + timedelta(days=7 * week) for week in range(34)] + [LAST]
+ENDS = {"src": np.arange(len(MOMENTS)) % 5, "dst": 5 + np.arange(len(MOMENTS)) % 3}
+NAIVE, ZONED, DATES = [FIRST, LAST], [FIRST.replace(tzinfo=UTC), LAST.replace(tzinfo=UTC)], [FIRST.date(), LAST.date()]
+
+
+def epoch(moment, per_second=1):
+    return int(moment.replace(tzinfo=UTC).timestamp()) * per_second
+
+
+def written(path, times, separator=","):
+    rows = (separator.join(map(str, (n % 5, 5 + n % 3, value))) + "\n" for n, value in enumerate(times))
+    path.write_text(separator.join(["src", "dst", "at\n"]) + "".join(rows))
+    return path
+
+
+def span_of(source, engine="local", **options):
+    """The source's first and last time, as an output would hold them."""
+    model = fit(source, time="at", engine=engine, **options)
+    kind, events = generate(model, engine="local").to_arrow()["time"].type, model._others["events"]
+    units = [events["origin"] + events["tick"] * events[end] for end in ("first", "last")]
+    if pa.types.is_date(kind):
+        return pa.array(units, pa.timestamp("us")).cast(kind).to_pylist()
+    return (
+        [unit / 10 ** events["digits"] for unit in units] if kind == pa.float64() else pa.array(units, kind).to_pylist()
+    )
+
+
+@pytest.fixture
+def in_new_york(monkeypatch, engine, request):
+    spark = request.getfixturevalue("spark") if engine == "spark" else None
+    if spark:
+        spark.conf.set("spark.sql.session.timeZone", "America/New_York")
+    with monkeypatch.context() as patch:
+        patch.setenv("TZ", "America/New_York")
+        time.tzset()
+        yield
+    time.tzset()
+    if spark:
+        spark.conf.unset("spark.sql.session.timeZone")
+
+
+@pytest.mark.parametrize(
+    ("pattern", "expected"),
+    [
+        ("%Y-%m-%d %H:%M:%S", NAIVE),
+        ("%Y-%m-%dT%H:%M:%S.%fZ", ZONED),
+        ("%Y-%m-%d %H:%M:%S UTC", ZONED),
+        ("%Y-%m-%d %H:%M-05:30", [moment + timedelta(hours=5.5) for moment in ZONED]),
+        ("%Y/%m/%d %H:%M", NAIVE),
+        ("%Y%m%dT%H%M%SZ", ZONED),
+        ("%d.%m.%Y %H:%M", NAIVE),
+        ("%-m/%-d/%Y %-I:%M %p", NAIVE),
+        ("%Y-%m-%d", DATES),
+        ("%Y%m%d", DATES),
+        ("%d/%m/%Y", DATES),
+    ],
+)
+def test_usual_text_needs_no_format(tmp_path, pattern, expected):
+    assert span_of(written(tmp_path / "e.csv", (moment.strftime(pattern) for moment in MOMENTS))) == expected
+
+
+@pytest.mark.parametrize("pattern", ["%d/%b/%Y:%H:%M:%S", "%a %B %d %y (%I.%M%p)", "%m/%d/%y %H:%M", "%F|%T [%%]"])
+def test_a_format_settles_other_text(tmp_path, pattern):
+    source = written(tmp_path / "e.csv", (moment.strftime(pattern) for moment in MOMENTS))
+    with pytest.raises(InputError, match=r"column 'at' holds no times .* --time-format"):
+        span_of(source)
+    assert span_of(source, time_format=pattern) == NAIVE
+
+
+@pytest.mark.parametrize(
+    ("unit", "power"), [("seconds", 0), ("milliseconds", 3), ("microseconds", 6), ("nanoseconds", 9)]
+)
+def test_an_epoch_stays_a_number_of_its_unit(tmp_path, unit, power):
+    times = [epoch(moment, 10**power) + 1 for moment in MOMENTS]
+    source = written(tmp_path / "e.csv", times)
+    assert span_of(source) == [times[0], times[-1]]
+    assert fit(source, time="at", engine="local")._others["events"]["epoch"] == unit
+
+
+def test_what_only_a_late_row_shows_is_read_again(tmp_path):
+    early = 6000 * [0]
+    numbers = written(tmp_path / "numbers.csv", [1_600_000_000 + n for n in early] + ["1.7000000005E9"])
+    assert span_of(numbers) == [1_600_000_000.0, 1_700_000_000.5]
+    dates = written(tmp_path / "dates.csv", ["01/03/2022" for _ in early] + ["13/03/2022"])
+    assert span_of(dates) == [FIRST.date().replace(day=1), FIRST.date()]
+
+
+@pytest.mark.parametrize(("dates", "doubt"), [(["01/02/2022"], "either order"), (["13/02/2022", "02/13/2022"], "both")])
+def test_a_doubtful_order_of_day_and_month_stops_the_job(tmp_path, dates, doubt):
+    source = written(tmp_path / "e.csv", dates * 3)
+    with pytest.raises(InputError, match=f"column 'at' .*{doubt}.* of day and month"):
+        span_of(source, skip_bad_rows=True)
+    assert span_of(source, time_format="%d/%m/%Y", skip_bad_rows=True)[0].month == 2
+
+
+@pytest.mark.parametrize("bad", ["", "soon", "2022-02-30 00:00:00", "2022-03-13 24:00:00", "1647138600"])
+def test_a_bad_time_is_a_bad_row(tmp_path, bad):
+    source = written(tmp_path / "e.csv", [*MOMENTS, bad])
+    with pytest.raises(InputError, match=r"found a missing or bad time in .* 1 bad row.*--skip-bad-rows"):
+        span_of(source)
+    assert span_of(source, skip_bad_rows=True) == NAIVE
+
+
+@pytest.mark.parametrize(
+    ("kind", "expected"),
+    [
+        (pa.timestamp("us"), NAIVE),
+        (pa.timestamp("ns"), NAIVE),
+        (pa.timestamp("ms", "Asia/Tokyo"), ZONED),
+        (pa.date32(), DATES),
+    ],
+    ids=str,
+)
+@pytest.mark.cluster
+def test_the_types_of_parquet_keep_their_kind(tmp_path, engine, in_new_york, kind, expected):
+    table = pa.table(ENDS | {"at": pa.array(MOMENTS).cast(kind, safe=False)})
+    pq.write_table(table, tmp_path / "e.parquet")
+    assert span_of(tmp_path / "e.parquet", engine) == span_of(table) == expected
+
+
+def test_other_sources_of_timestamps(tmp_path):
+    frame = pd.DataFrame(ENDS | {"at": MOMENTS})
+    pq.write_table(
+        pa.table(frame), tmp_path / "int96.parquet", use_deprecated_int96_timestamps=True, store_schema=False
+    )
+    orc.write_table(pa.table(frame), tmp_path / "e.orc")
+    rows = frame.astype({"at": str}).to_dict("records")
+    (tmp_path / "e.json").write_text("".join(json.dumps(row) + "\n" for row in rows))
+    assert span_of(tmp_path / "int96.parquet") == ZONED
+    for source in (frame, tmp_path / "e.orc", tmp_path / "e.json", written(tmp_path / "e.txt", MOMENTS, " ")):
+        assert span_of(source, src="src", dst="dst") == NAIVE
+
+
+@pytest.mark.parametrize("engine", ["spark"], indirect=True)
+def test_the_types_of_spark_keep_their_kind(spark, engine, in_new_york):
+    frame = spark.createDataFrame([(1, 2, str(FIRST)), (2, 3, str(LAST))], "src int, dst int, text string")
+    for column, expected in (("timestamp(text || 'Z')", ZONED), ("cast(text as timestamp_ntz)", NAIVE)):
+        assert span_of(frame.selectExpr("src", "dst", f"{column} as at"), engine) == expected
+
+
+@given(
+    st.lists(st.datetimes(datetime(2, 1, 1), datetime(9998, 1, 1)), min_size=1), st.none() | st.integers(-1439, 1439)
+)
+def test_iso_text_is_read_alike_beside_a_bad_row(moments, minutes):
+    """A chunk that has one is read by a pattern, and any other by Arrow."""
+    zone = UTC if minutes is None else timezone(timedelta(minutes=minutes))
+    texts = [(moment if minutes is None else moment.replace(tzinfo=zone)).isoformat() for moment in moments]
+    start = datetime.fromtimestamp(0, UTC)
+    expected = [(moment.replace(tzinfo=zone) - start) // timedelta(microseconds=1) for moment in moments]
+    alone, beside = (TimeRules().read(pa.array(rows)) for rows in (texts, [*texts, "?"]))
+    assert alone.units.tolist() == beside.units[:-1].tolist() == expected
+    assert beside.is_bad.tolist() == [False] * len(texts) + [True]
+    assert {name: count for name, count in beside.seen.items() if count} == alone.seen
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"time": "when"}, "has no column 'when' for --time"),
+        ({"time": "dst", "src": "src", "dst": "dst"}, "--time names an end"),
+        ({"time_format": "seconds"}, "Give --time too"),
+        ({"time": "at", "time_format": "yyyy-MM-dd"}, "--time-format must be seconds"),
+        ({"time": "at", "time_format": "%Y %m %Q"}, "--time-format must be seconds"),
+        ({"time": "at", "max_degree": 3}, "--max-degree cannot be used with --time"),
+    ],
+)
+def test_options_that_cannot_work_are_refused(tmp_path, options, message):
+    with pytest.raises(InputError, match=message):
+        fit(written(tmp_path / "e.csv", MOMENTS), engine="local", **options)
+
+
+def test_a_time_of_day_between_spaces_is_not_dropped(tmp_path):
+    (tmp_path / "e.txt").write_text("".join(f"{moment} {n % 5} {5 + n % 3}\n" for n, moment in enumerate(MOMENTS)))
+    with pytest.raises(InputError, match="a space parts each date from its time of day"):
+        fit(tmp_path / "e.txt", time=0, src=2, dst=3, engine="local")
+
+
+def test_an_input_that_looks_like_a_log_gets_a_hint(tmp_path):
+    def hint(source, **options):
+        return fit(source, engine="local", **options).input_report.get("hint", "")
+
+    rising = np.cumsum(np.arange(200))
+    for source in (
+        written(tmp_path / "a.csv", MOMENTS),
+        pa.table(ENDS | {"at": MOMENTS}),
+        written(tmp_path / "b.csv", rising),
+    ):
+        assert "looks like a log. Give --time at" in hint(source)
+        assert "log" not in hint(source, time="at")
+    assert "log" not in hint(written(tmp_path / "c.csv", range(200)))

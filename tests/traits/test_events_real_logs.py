@@ -1,0 +1,35 @@
+"""The matched method on public logs, by an oracle that is itself checked against independent figures."""
+
+import pytest
+
+from tcl_spark import fit, generate
+from tcl_spark.model.model import encode_model
+from tests import event_oracles as oracle
+from tests.helpers import DATA, needs_data
+
+pytestmark = [needs_data, pytest.mark.cluster]
+# The measures that docs/fidelity.md shows beyond their tolerance, with the error that each must stay under.
+KNOWN_MISSES = {
+    "email-Eu": {"lifetime": 0.13},
+    "Tokens": {"arc_gap": 0.12},
+    "Bitcoin": {"sender_gap": 0.16, "window_triangles": 0.7},
+    "Hospital": {"node_rows": 0.07, "lifetime": 0.28, "new_rows": 0.23, "window_nodes": 0.3, "window_triangles": 0.6},
+    "Bikes": {"node_rows": 0.12, "lifetime": 0.15},
+    "Retail": {"new_rows": 0.07},
+}
+
+
+@pytest.mark.parametrize("name", oracle.LOGS)
+def test_a_log_measures_like_its_source(name):
+    (path, options), source = oracle.LOGS[name], oracle.source_log(name)
+    real, expected = oracle.figures(source), oracle.EXPECTED[path]
+    for key in (*oracle.DIFFERENCES, *oracle.WINDOWS):
+        assert real[key] == pytest.approx(expected[key], abs=0.03 if key == "reach" else 0.001)
+
+    model = fit(DATA / path, method="matched", engine="local", **options)
+    log = oracle.as_log(generate(model, method="matched", engine="local").to_arrow())
+    found = oracle.figures(log)
+    assert (len(log), len(found["arc_rows"])) == (expected["rows"], expected["arcs"])
+    assert len(encode_model(model)) < 2 << 20
+    limits = oracle.LIMITS | KNOWN_MISSES.get(name, {})
+    assert {key: gap for key, gap in oracle.errors(found, real).items() if abs(gap) > limits[key]} == {}
