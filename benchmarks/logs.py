@@ -1,4 +1,4 @@
-"""Logs: how close they come, for docs/fidelity.md, and with --speed what they cost, for docs/performance.md."""
+"""Logs: how close they come, for docs/fidelity.md, and with options what they cost, for docs/performance.md."""
 
 import argparse
 import tempfile
@@ -84,15 +84,39 @@ def fidelity() -> None:
     print_table(["Source / ours / shuffled", *_MOTIFS], counts)
 
 
+def with_columns(log: pd.DataFrame) -> pd.DataFrame:
+    """Made-up ones: an amount that depends on the sender, and one of four kinds."""
+    rng = np.random.default_rng(0)
+    amounts = np.exp(3 + rng.normal(size=log["src"].max() + 1)[log["src"]] + rng.normal(size=len(log)))
+    kinds = rng.choice(["card", "wallet", "transfer", "refund"], len(log), p=[0.6, 0.25, 0.1, 0.05])
+    return log.assign(amount=amounts.round(2), kind=kinds)
+
+
+def busy_pair(rows: float) -> None:
+    """On Spark: a log in which one pair has a tenth of all rows, beside the log that it was made from."""
+    source, table = with_columns(oracle.source_log("CollegeMsg")), []
+    model = tcl_spark.fit(source, time="time", edge_columns="amount,kind", directed=True, engine="local")
+    usual = tcl_spark.generate(model, method="cl", edges=rows, engine="local").to_arrow().to_pandas()
+    is_moved = np.arange(len(usual)) % 10 == 0
+    busy = usual.assign(src=usual["src"].mask(is_moved, 0), dst=usual["dst"].mask(is_moved, 1))
+    for title, log in (("The usual log", usual), ("With a busy pair", busy)):
+        with tempfile.TemporaryDirectory() as name:
+            path, out = Path(name, "log.parquet"), Path(name, "out")
+            log.to_parquet(path)
+            flags = ["--method", "cl", "--directed", "--time", "time", "--edge-columns", "amount,kind"]
+            used = harness.measure(harness.tcl_spark("run", path, out, *flags), out)
+        table.append([title, f"{used.seconds:.0f}", f"{used.worker / _GIB:.2f}"])
+    print_table([f"`run` on {len(usual):,} rows", "Seconds", "One worker, GiB"], table)
+
+
 def speed(rows: float, engines: list[str], commands: list[str]) -> None:
-    """Beside the same source without its times, with as many edges as the log has rows. A fit reads those outputs."""
-    path, options = oracle.LOGS["CollegeMsg"]
-    table = []
+    """Beside the same source as a plain graph, with as many edges as the log has rows. A fit reads those outputs."""
+    table, source = [], with_columns(oracle.source_log("CollegeMsg"))
     with tempfile.TemporaryDirectory() as name:
-        folder, timed = Path(name), {"log": ["--time", "time"], "graph": []}
+        folder, timed = Path(name), {"log": ["--time", "time", "--edge-columns", "amount,kind"], "graph": []}
         for kind in timed:
-            own = options | {"time": options["time"] if timed[kind] else None}
-            tcl_spark.fit(DATA / path, method="matched", engine="local", **own).save(folder / f"{kind}.json")
+            own = {"time": "time", "edge_columns": "amount,kind"} if timed[kind] else {}
+            tcl_spark.fit(source, method="matched", engine="local", directed=True, **own).save(folder / f"{kind}.json")
         for engine, command in ((engine, command) for engine in engines for command in commands):
             runs = []
             for kind, flags in timed.items():
@@ -121,11 +145,14 @@ def main() -> None:
     parser.add_argument("--speed", type=float, metavar="ROWS")
     parser.add_argument("--engines", nargs="+", default=["local", "spark"])
     parser.add_argument("--no-fit", action="store_true")
+    parser.add_argument("--busy-pair", type=float, metavar="ROWS")
     args = parser.parse_args()
     if DATA is None:
         parser.error("set TCL_SPARK_DATA to the folder that holds events/ and formats/")
     if args.speed:
         speed(args.speed, args.engines, ["generate", *["fit"] * (not args.no_fit)])
+    elif args.busy_pair:
+        busy_pair(args.busy_pair)
     else:
         fidelity()
 

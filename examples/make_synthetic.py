@@ -1,5 +1,6 @@
 """Write the synthetic example files, which describe no real people: python examples/make_synthetic.py"""
 
+import math
 import random
 from collections.abc import Iterable
 from datetime import datetime, timedelta
@@ -34,3 +35,14 @@ if __name__ == "__main__":
             messages.append((time, one, other))
             time, one, other = time + timedelta(seconds=draws.randrange(20, 600)), other, one
     write("messages.csv", "exchanges along follows.csv", [("sent_at", "sender", "recipient"), *sorted(messages)])
+
+    payments, wealth = [], [draws.gauss(3, 1) for _ in teams]
+    for time, one, other in sorted(messages):
+        amount = 9.99 if draws.random() < 0.1 else round(math.exp(draws.gauss(wealth[one], 0.7)), 2)
+        channel = draws.choice(["card", "card", "wallet", ""] if amount < 50 else ["card", "transfer"])
+        payments.append((time, one, other, amount, channel))
+    write(
+        "payments.csv", "payments along messages.csv", [("paid_at", "payer", "payee", "amount", "channel"), *payments]
+    )
+    accounts = [(node, round(draws.gauss(30 + node // 75 * 5, 6)), draws.random() < 0.3) for node in teams]
+    write("accounts.csv", "the nodes of payments.csv", [("id", "age", "is_business"), *accounts])

@@ -79,7 +79,7 @@ def run(input: Any, output: PathLike | None = None, **options: Any) -> dict[str,
 
 @_with_keywords("overwrite")
 def fit(edges: Any, **options: Any) -> Model:
-    """Learn a model from a graph. Self-loops are dropped, direction unless `directed`, and repeats unless `time`.
+    """Learn a model from a graph. Self-loops are dropped, and so are direction and repeats unless options keep them.
 
     Parameters
     ----------

@@ -30,7 +30,7 @@ builtins.Checked = Checked
 """
 JOBS = """
 import tcl_spark, tcl_spark.ingest.load, tcl_spark.methods.base, tcl_spark.measure.components
-from tests.event_oracles import made_up_log
+from tests.column_oracles import made_up_payments
 from tests.trait_sources import FOLLOWS, SOURCES, frame
 tcl_spark.ingest.load.shard_count = tcl_spark.methods.base.shard_count = lambda _: 4
 tcl_spark.measure.components.GATHERED_EDGES = 10
@@ -40,7 +40,7 @@ for rows, options in [(FOLLOWS, {}), SOURCES["teams"], SOURCES["ratings"]]:
         for scale in (0.3, 20):
             graph = tcl_spark.generate(model, method=method, scale=scale, engine="local")
         tcl_spark.compare(graph, engine="local")
-log = tcl_spark.fit(made_up_log(), time="time", directed=True, engine="local")
+log = tcl_spark.fit(made_up_payments(), time="time", edge_columns="amount,fee,country", directed=True, engine="local")
 tcl_spark.compare(tcl_spark.generate(log, scale=5, engine="local"), engine="local")
 tcl_spark.generate(tcl_spark.Model.load(OLDEST), method="matched", scale=5, engine="local")
 """

@@ -63,6 +63,8 @@ def _checked(value: Any, item: Option) -> Any:
         if not (isinstance(texts, list) and all(isinstance(text, str) for text in texts)):
             raise ValueError("expected a table" if item.is_mapping else "expected a list of paths")
         return texts
+    if item.is_list and isinstance(value, list):
+        return value
     if item.is_switch != isinstance(value, bool) or not isinstance(value, str | int | float):
         raise ValueError("expected true or false" if item.is_switch else "expected text or a number")
     if item.choices and value not in item.choices:

@@ -11,9 +11,9 @@ from tcl_spark.generation.settle import settle, tally
 from tcl_spark.generation.tables import published
 from tcl_spark.runtime.errors import TclSparkError
 from tcl_spark.runtime.progress import log
+from tcl_spark.shards.digests import combined
 from tcl_spark.shards.engines.base import Reports, Shards
 from tcl_spark.shards.exchange import Kernel, followed_by
-from tcl_spark.shards.hashing import combined
 from tcl_spark.storage.manifest import format_checksum
 
 _FEW = 4  # so many go astray in any tiny graph
@@ -48,6 +48,12 @@ class SimpleGraph:
         """Run kernels whose reports are not needed. The last such also make the rows, which saves a step."""
         self._run(share=0.3)
         self._deferred = _Step(name.partition(",")[0], name, kernels)
+
+    def ask(self, name: str, kernels: Sequence[Kernel]) -> Reports:
+        """Run kernels only for their reports."""
+        self._run(share=0.3)
+        with self._growth.phase(name.partition(",")[0], share=0.1):
+            return self._growth.engine.ask(name, self._shards, kernels)
 
     def _run(self, share: float) -> None:
         (phase, name, kernels), self._deferred = self._deferred, _Step("ids", "ids", [])

@@ -61,14 +61,14 @@ class Layout:
         """If the graph has two sides, the first node of the second."""
         return int(self.histogram.first_of_roles[1]) if self.histogram.roles == SIDES else None
 
-    def public_ids(self, nodes: Array) -> Array:
-        """Each side's are scrambled among themselves."""
+    def public_ids(self, nodes: Array, is_inverse: bool = False) -> Array:
+        """Each side's are scrambled among themselves. The inverse gives the nodes of such ids."""
         total, border = self.histogram.nodes, self.second_side
         if border is None:
-            return scramble(nodes, total, self.seed)
+            return scramble(nodes, total, self.seed, is_inverse)
         ids, is_first = np.empty(len(nodes), np.uint32 if total <= 2**32 else np.int64), nodes < border
         for rows, first, end in ((is_first, 0, border), (~is_first, border, total)):
-            ids[rows] = ints(scramble(nodes.compress(rows) - first, end - first, self.seed)) + first
+            ids[rows] = ints(scramble(nodes.compress(rows) - first, end - first, self.seed, is_inverse)) + first
         return ids
 
     def draw_partners(self, stream: Stream, nodes: Array) -> Array:

@@ -10,6 +10,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from tcl_spark.ingest.columns.texts import pack_values
 from tcl_spark.ingest.ids import IdRules, Ids, encode_ids
 from tcl_spark.ingest.text.json_rows import JsonFormat
 from tcl_spark.ingest.text.lines import LineFormat, Rows, flags
@@ -70,7 +71,7 @@ class EdgeReader(RowReader):
 
     def pack(self, batch: pa.RecordBatch) -> "Chunk":
         rows, (src, dst), is_bad = self.read(batch)
-        return _chunk_of_edges(rows, src, dst, is_bad)
+        return _chunk_of_edges(rows, src, dst, is_bad, rows.columns[2 + bool(self.times) :])
 
 
 def sort_faults(rows: Rows) -> Array:
@@ -83,7 +84,7 @@ def sort_faults(rows: Rows) -> Array:
 
 
 class Chunk(NamedTuple):
-    pairs: Arrays  # src, dst and any time, without loops and bad rows; or a node table's node and label
+    pairs: Arrays  # src, dst and any time and values, without loops and bad rows; or a node table's rows
     names: pa.Array  # the distinct ids that were hashed
     counts: Counter[str]
     first_edges: list[list[str]]
@@ -113,7 +114,7 @@ def _end_counts(end: str, ids: Ids, is_good: Array, is_kept: Array) -> dict[str,
     return {f"{end}_{name}": int(count) for name, count in found.items()}
 
 
-def _chunk_of_edges(rows: Rows, src: Ids, dst: Ids, is_bad: Array) -> Chunk:
+def _chunk_of_edges(rows: Rows, src: Ids, dst: Ids, is_bad: Array, values: list[pa.Array]) -> Chunk:
     is_loop = (src.values == dst.values) & ~is_bad
     keep = ~(is_bad | is_loop)
     names = pa.concat_arrays([end.names.filter(pa.array(end.used(keep), pa.bool_())) for end in (src, dst)]).unique()
@@ -124,7 +125,8 @@ def _chunk_of_edges(rows: Rows, src: Ids, dst: Ids, is_bad: Array) -> Chunk:
     counts.update(_end_counts("src", src, ~is_bad, keep) | _end_counts("dst", dst, ~is_bad, keep))
     first = [[_spelling(src, row), _spelling(dst, row)] for row in np.flatnonzero(keep)[:FIRST_EDGES]]
     columns = {"src": src.values, "dst": dst.values} | ({} if rows.times is None else {TIME: rows.times})
-    return Chunk({name: values.compress(keep) for name, values in columns.items()}, names, +counts, first)
+    packed = {name: column.compress(keep) for name, column in columns.items()} | pack_values("edges", values, keep)
+    return Chunk(packed, names, +counts, first)
 
 
 def _first_fault(reader: RowReader, batch: pa.RecordBatch) -> tuple[int, str, str] | None:

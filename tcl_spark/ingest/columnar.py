@@ -16,10 +16,11 @@ from tcl_spark.ingest.ends.values import Column, Sample
 from tcl_spark.ingest.files import FileSet, unlike_the_rest
 from tcl_spark.ingest.frames import columns_of_frame
 from tcl_spark.ingest.nesting import FieldPath, field_at, leaves_of, nested_fields
-from tcl_spark.ingest.partitions import Partitions, partition_columns, quoted_name
+from tcl_spark.ingest.partitions import Partitions, partition_columns
 from tcl_spark.ingest.request import Request, Selection
 from tcl_spark.ingest.source import SAMPLE_ROWS, NeedsSpark, Scan, Source, column_names, table_source
-from tcl_spark.ingest.types import NO_ID, arrow_column, cells_of, holds_ids, spark_type, time_type
+from tcl_spark.ingest.types import NO_ID, arrow_column, cells_of, declared_type, holds_ids, spark_type
+from tcl_spark.shards.types import quoted_name
 from tcl_spark.storage.damage import decoding
 from tcl_spark.storage.location import FileInfo
 
@@ -166,7 +167,7 @@ def _sample(files: Sequence[FileInfo], kind: str, leaves: Leaves) -> Sample:
         if not is_whole and max(map(len, cells.values())) >= SAMPLE_ROWS:
             break
     cells |= {path: [NO_ID] for path in leaves if path not in usable}
-    return Sample([Column(".".join(path), cells[path], time_type=time_type(leaves[path])) for path in leaves], is_whole)
+    return Sample([Column(".".join(path), cells[path], type=declared_type(leaves[path])) for path in leaves], is_whole)
 
 
 def open_columnar(files: FileSet, sampled: Sequence[FileInfo], kind: str, request: Request) -> Source:

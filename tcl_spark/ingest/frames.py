@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
@@ -16,7 +17,7 @@ from tcl_spark.ingest.nesting import FieldPath
 from tcl_spark.ingest.options import ReadOptions
 from tcl_spark.ingest.request import Request, Selection
 from tcl_spark.ingest.source import SAMPLE_ROWS, Input, NeedsSpark, Scan, Source, column_names, table_source
-from tcl_spark.ingest.types import NO_ID, spark_column, time_type
+from tcl_spark.ingest.types import NO_ID, spark_column
 from tcl_spark.runtime.errors import InputError
 
 if TYPE_CHECKING:
@@ -56,7 +57,10 @@ def columns_of_frame(where: str, frame: DataFrame, fields: Sequence[int | FieldP
 
 def _sample(frame: DataFrame, request: Request) -> Sample:
     frame, leaves = _flattened(frame)
-    columns = [Column(".".join(path), [], time_type=time_type(kind.simpleString())) for path, _, kind in leaves]
+    columns = [
+        Column(".".join(path), [], type=re.sub(r"binary|(var)?char.*", "string", kind.simpleString()))
+        for path, _, kind in leaves
+    ]
     if not request.needs_values([column.name or "" for column in columns]):
         return Sample(columns, is_whole=False)
     usable = {}
@@ -98,11 +102,15 @@ class FrameInput(Input):
         """With no version to go by, only the rows can show that they are the same. That costs a scan of the columns."""
         source = self.open(request)
         frame: Any = source.parts[0].scan.frame(self._frame.sparkSession)
-        # The names of finished jobs depend on these two names, and on flags and dates counting as text.
-        frame = frame.selectExpr(*(f"string({c})" if kind in ("boolean", "date") else c for c, kind in frame.dtypes))
+        # The names of finished jobs depend on these two names, and on those types counting as text.
+        as_text = ("boolean", "date", "decimal")
+        frame = frame.selectExpr(*(f"string({c})" if kind.startswith(as_text) else c for c, kind in frame.dtypes))
         frame = frame.toDF("src", "dst", *frame.columns[2:])
-        rows, digest = frame.selectExpr("count(*)", "sum(cast(xxhash64(*) as decimal(38, 0)))").collect()[0]
-        return [frame.schema.simpleString(), source.selection.spaces, rows, str(digest)]
+        # The hash passes over a null, so it would not notice a value that has moved to the next column.
+        values = frame.columns[len(source.selection.without_values) :]
+        hashed = ", ".join([*frame.columns, *(f"isnull({name})" for name in values)])
+        rows, digest = frame.selectExpr("count(*)", f"sum(cast(xxhash64({hashed}) as decimal(38, 0)))").collect()[0]
+        return [frame.schema.simpleString(), source.selection.spaces, rows, str(digest), *source.selection.values]
 
 
 class GraphFrameInput(FrameInput):

@@ -11,6 +11,7 @@ import numpy as np
 
 from tcl_spark.ingest import sharding
 from tcl_spark.ingest.chunks import FIRST_EDGES
+from tcl_spark.ingest.columns.reading import read_columns
 from tcl_spark.ingest.ids import IdRules
 from tcl_spark.ingest.nodes.table import NodeTable, refuse_bad_nodes
 from tcl_spark.ingest.options import ReadOptions, describe_layout
@@ -66,12 +67,16 @@ def load_graph(store: ChunkStore, source: Source, table: NodeTable | None, optio
         assert source.nodes is not None
         found = table.report(store, source.nodes, counts, graph.shards.reports, graph.histogram.nodes)
         graph.report["node_table"], graph.report["warnings"] = found
+    if source.has_values:
+        _add_columns(graph, source, counts["pairs"])
     if source.selection.times:
         _add_events(graph, source.selection.times, counts)
+    if graph.events:
+        graph.report["dropped"] |= {"repeats": 0, "reversed": 0}
     _review(graph, source, counts, names)
     if options.max_degree is not None:
         _drop_hubs(graph, options.max_degree)
-    if table:
+    if table and options.label is not None:
         _add_used_labels(graph, table.labels)
     if graph.schema.roles > 1:
         graph.role_histogram = _by_role(graph.shards.reports, graph.schema.roles)
@@ -100,7 +105,11 @@ def _sharded(
         *reduced(shards, partial(sharding.join_directions, shards, options.directed or claims_sides)),
     ]
     engine, states = store.to_shards(
-        shards, pairs, partial(sharding.spread_pairs, shards), steps, is_last=not source.selection.times
+        shards,
+        pairs,
+        partial(sharding.spread_pairs, shards),
+        steps,
+        is_last=not (source.selection.times or source.has_values),
     )
     if (found := states.reports.total("packed_rows")) != (packed := pairs + counts["node packed"]):
         raise DamageError(f"the packed input has {found:,} rows instead of {packed:,}")
@@ -114,15 +123,21 @@ def _sharded(
     return SourceGraph(engine, states, histogram, report, store, schema=schema)
 
 
+def _add_columns(graph: SourceGraph, source: Source, rows: int) -> None:
+    values = read_columns(graph, graph.store, source, rows)
+    if source.selection.values and not source.selection.times:
+        graph.events = Events(values, rows, None)
+    else:
+        graph.engine.discard(values)
+
+
 def _add_events(graph: SourceGraph, rules: TimeRules, counts: Counter[str]) -> None:
-    """A log drops no repeats."""
     shards, rows, seen = graph.engine.shards, counts["pairs"], Counter(counts_under(counts, SEEN))
     spread = partial(sampling.spread_rows, shards, graph.schema.is_ordered)
     _, states = graph.store.to_shards(shards, rows, spread, [partial(sampling.keep_rows, rows)], is_last=True)
     if (found := states.reports.total("rows")) != rows:
         raise DamageError(f"the packed input has {found:,} events instead of {rows:,}")
     graph.events = Events(states, rows, rules.type_of(seen))
-    graph.report["dropped"] |= {"repeats": 0, "reversed": 0}
     if seen["timestamp"] and seen["timestamp_ntz"]:
         graph.report["warnings"] = [*graph.report.get("warnings", ()), "Some times have no zone. They are read as UTC."]
 

@@ -3,6 +3,7 @@
 import hashlib
 import sys
 from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from itertools import chain
 from typing import Any
@@ -18,12 +19,13 @@ from tcl_spark.ingest.ids import EXACT
 from tcl_spark.ingest.options import ReadOptions
 from tcl_spark.ingest.request import Request, Selection
 from tcl_spark.ingest.source import SAMPLE_ROWS, Input, Scan, Source, column_names, table_source
-from tcl_spark.ingest.types import arrow_column, cells_of, spark_type, time_type
+from tcl_spark.ingest.types import arrow_column, as_text, cells_of, declared_type, spark_type
 from tcl_spark.runtime.errors import InputError
 from tcl_spark.shards.arrays import Array
 from tcl_spark.shards.engines.wire import bytes_of
 
 _BATCH_ROWS = 1 << 19
+_NO_ONE_TYPE = (pa.ArrowException, OverflowError, TypeError, ValueError)
 
 
 @dataclass(frozen=True)
@@ -48,9 +50,9 @@ class MemoryInput(Input):
             return _TableScan(pa.table(columns, column_names(len(columns)))), Splitter()
 
         names = self._columns[: len(self._columns) - (0 if request.is_keyed else self._index)]
-        heads = (_converted(self._column_at(index)[:SAMPLE_ROWS]) for index in range(len(names)))
+        heads = (self._column_at(index)[:SAMPLE_ROWS] for index in range(len(names)))
         columns = [
-            Column(name, cells_of(head), time_type=time_type(head.type))
+            Column(name, cells_of(_converted(head)), type=_declared(head))
             for name, head in zip(names, heads, strict=True)
         ]
         if names == [str(index) for index in range(len(columns))]:
@@ -64,10 +66,10 @@ class MemoryInput(Input):
         texts, lengths = ([hashlib.sha256() for _ in source.selection.columns] for _ in range(2))
         for _, batch in source.parts[0].scan.batches():
             for column, of_texts, of_lengths in zip(batch.columns, texts, lengths, strict=True):
-                octets, offsets = bytes_of(pc.fill_null(column.cast(pa.string()), ""))
+                octets, offsets = bytes_of(pc.fill_null(as_text(column), ""))
                 of_texts.update(octets.data)
                 of_lengths.update(np.diff(offsets).data)
-        return [source.selection.spaces, *(digest.hexdigest() for digest in texts + lengths)]
+        return [source.selection.spaces, *(digest.hexdigest() for digest in texts + lengths), *source.selection.values]
 
     def _checked(self, index: int, is_value: bool) -> pa.Array | pa.ChunkedArray:
         column = _converted(self._column_at(index))
@@ -85,13 +87,20 @@ def _pandas_input(frame: Any) -> MemoryInput:
     return MemoryInput("pandas DataFrame", [*frame.columns, *levels], column_at, len(levels))
 
 
+def _declared(column: Any) -> str | None:
+    with suppress(*_NO_ONE_TYPE):
+        is_arrow = isinstance(column, pa.Array | pa.ChunkedArray)
+        return declared_type((column if is_arrow else pa.array(column, from_pandas=True)).type)
+    return None
+
+
 def _converted(column: Any) -> pa.Array | pa.ChunkedArray:
     """From pandas or NumPy. Values of several types, or integers beyond 64 bits, become text."""
     if isinstance(column, pa.Array | pa.ChunkedArray):
         return column
     try:
         return pa.array(column, from_pandas=True) if len(column) else pa.array([], pa.int64())
-    except (pa.ArrowException, OverflowError, TypeError, ValueError):
+    except _NO_ONE_TYPE:
         values = np.asarray(column, object)
         is_missing = getattr(column, "isna", lambda: (values != values) | np.equal(values, np.array(None)))()
         return pa.array(list(map(str, values)), mask=np.asarray(is_missing))

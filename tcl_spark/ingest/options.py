@@ -1,6 +1,7 @@
 """The options that settle what detection cannot, and how what was detected is put into words."""
 
 import re
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
@@ -10,6 +11,9 @@ from tcl_spark.runtime.checks import make_whole
 from tcl_spark.runtime.errors import InputError
 from tcl_spark.runtime.options import InName, count, option
 from tcl_spark.shards.times import EPOCH_UNITS
+from tcl_spark.traits.columns.part import MAX_COLUMNS
+
+Columns = Sequence[str | int]
 
 _named = partial(option, in_name=InName.ALWAYS)
 _DELIMITER_NAMES = {"tab": "\t", "\\t": "\t", "^A": "\x01", "space": " ", "comma": ",", "semicolon": ";", "pipe": "|"}
@@ -19,6 +23,17 @@ def _unescaped(text: str) -> str:
     """As a shell leaves \\001, \\x01 and \\u0001."""
     found = re.fullmatch(r"\\(?:([0-7]{1,3})|x([0-9a-fA-F]{2})|u([0-9a-fA-F]{4}))", text)
     return chr(int(found[1], 8) if found[1] else int(found[2] or found[3], 16)) if found else text
+
+
+def _listed(flag: str, given: Any) -> Columns | None:
+    """From a list, or from text with commas."""
+    columns = [name.strip() for name in given.split(",")] if isinstance(given, str) else given
+    if columns is None:
+        return None
+    columns = tuple(columns) if isinstance(columns, Iterable) else (columns,)
+    if len(columns) > MAX_COLUMNS or not all(type(name) in (str, int) and name != "" for name in columns):
+        raise InputError(f"{flag} takes up to {MAX_COLUMNS} names or indexes, such as amount,kind, not {given!r}.")
+    return columns or None
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,15 +59,21 @@ class ReadOptions:
         None, "a pattern such as '%d/%m/%Y %H:%M', or an epoch's unit such as milliseconds; default: detected", "TEXT"
     )
 
+    edge_columns: Columns | None = option(None, "the edges' columns to keep, with any repeated rows", "A,B")
+    node_columns: Columns | None = option(None, "the node table's columns to keep, with method matched", "A,B")
+
     def __post_init__(self) -> None:
+        for name in ("edge_columns", "node_columns"):
+            object.__setattr__(self, name, _listed("--" + name.replace("_", "-"), getattr(self, name)))
         if self.time is None and self.time_format is not None:
             raise InputError("Give --time too, to say which column --time-format is for.")
-        if self.time is not None and self.max_degree is not None:
-            raise InputError("--max-degree cannot be used with --time. Filter the hubs' rows out of the input first.")
+        kept = {"--time": self.time, "--edge-columns": self.edge_columns, "--node-columns": self.node_columns}
+        for flag in (flag for flag, value in kept.items() if value is not None and self.max_degree is not None):
+            raise InputError(f"--max-degree cannot be used with {flag}. Filter the hubs' rows out of the input first.")
         if self.time_format is not None and self.time_format not in EPOCH_UNITS:
             pattern_of(str(self.time_format))
-        if self.label is None and (self.nodes is not None or self.node_id is not None):
-            raise InputError("Give --label too, to say which column of the node table to keep.")
+        if not self.reads_nodes and (self.nodes is not None or self.node_id is not None):
+            raise InputError("Give --label or --node-columns too, to say which columns of the node table to keep.")
         object.__setattr__(self, "directed", bool(self.directed))
         if (self.src is None) != (self.dst is None):
             raise InputError("Give both --src and --dst, or neither.")
@@ -64,6 +85,10 @@ class ReadOptions:
                 )
         make_whole(self, "max_degree", 1, 2**62)
 
+    @property
+    def reads_nodes(self) -> bool:
+        return self.label is not None or self.node_columns is not None
+
 
 def describe_layout(detected: dict[str, Any]) -> str:
     facts = [detected.get(key) for key in ("format", "convention", "compression", "encoding")]
@@ -72,4 +97,5 @@ def describe_layout(detected: dict[str, Any]) -> str:
     facts.append(f"ends in columns {detected['src']!r} and {detected['dst']!r}")
     facts.append("which are separate id spaces" if detected["bipartite"] else None)
     facts.append(f"times in column {detected['time']!r}" if "time" in detected else None)
+    facts.append(f"values in {' and '.join(map(repr, detected['columns']))}" if "columns" in detected else None)
     return ", ".join(str(fact) for fact in facts if fact)

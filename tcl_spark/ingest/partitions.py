@@ -11,6 +11,7 @@ import pyarrow as pa
 
 from tcl_spark.ingest.ends.values import Column
 from tcl_spark.ingest.files import FileSet
+from tcl_spark.shards.types import quoted_name
 from tcl_spark.storage.location import FileInfo, Location
 from tcl_spark.storage.spark_files import read_files
 
@@ -18,10 +19,6 @@ if TYPE_CHECKING:
     from pyspark.sql import DataFrame, SparkSession
 
 _NULL = "__HIVE_DEFAULT_PARTITION__"
-
-
-def quoted_name(name: str) -> str:
-    return "`" + name.replace("`", "``") + "`"
 
 
 def _values_of(file: FileInfo, base: Location | None) -> dict[str, str]:

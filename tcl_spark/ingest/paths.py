@@ -56,8 +56,8 @@ class PathInput(Input):
     def open(self, request: Request) -> Source:
         files, heads = self._files, self._heads()
         if files.manifest:
-            times: dict[str, Any] = {"time": request.layout.time, "time_format": request.layout.time_format}
-            request = EdgeRequest(replace(self._own_layout, src="src", dst="dst", **times))
+            kept = {name: getattr(request.layout, name) for name in ("time", "time_format", "edge_columns")}
+            request = EdgeRequest(replace(self._own_layout, src="src", dst="dst", **kept))
         if heads[0].format == "text":
             source = open_delimited(files, heads, request)
         elif heads[0].format == "json":

@@ -17,6 +17,13 @@ if TYPE_CHECKING:
     from tcl_spark.ingest.text.table import TextTable
 
 
+class Declared(NamedTuple):
+    """A column whose values are kept."""
+
+    name: str
+    type: str | None  # as Spark SQL calls it, if its table has types
+
+
 class Selection(NamedTuple):
     columns: tuple[int, ...]
     ids: int  # so many of the first hold ids. The others hold values, which may have more types.
@@ -24,6 +31,11 @@ class Selection(NamedTuple):
     warnings: tuple[str, ...] = ()
     joins_rest: bool = False  # whether the last column of blank-separated text takes the rest of its line
     times: TimeRules | None = None  # for the third column of a log, as far as the sample shows them
+    values: tuple[Declared, ...] = ()  # so many of the last columns
+
+    @property
+    def without_values(self) -> tuple[int, ...]:
+        return self.columns[: len(self.columns) - len(self.values)]
 
 
 class Request(ABC):

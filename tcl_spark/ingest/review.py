@@ -125,7 +125,7 @@ def _looks_like_times(column: Column) -> bool:
     """By its type or its values. Numbers that start anywhere count if they are in order, with uneven steps."""
     numbers = column.integers if column.kind is Kind.INTEGER else []
     is_rising = numbers == sorted(numbers) and len({later - number for number, later in pairwise(numbers)}) > _FEW_STEPS
-    return bool(column.time_type) or column.kind in (Kind.TIME, Kind.STAMP) or is_rising
+    return column.has_time_type or column.kind in (Kind.TIME, Kind.STAMP) or is_rising
 
 
 def hint_about_time(source: Source) -> str:

@@ -8,9 +8,9 @@ import pyarrow.compute as pc
 
 from tcl_spark.ingest.nodes.joining import Join
 from tcl_spark.shards.arrays import Array, Arrays, contains, distinct, ints, run_heads
-from tcl_spark.shards.codec import shard_of_hash
+from tcl_spark.shards.codec import home_of
 from tcl_spark.shards.degrees import ROLES
-from tcl_spark.shards.engines.wire import table_of
+from tcl_spark.shards.engines.wire import integer_table
 from tcl_spark.shards.exchange import Inbox, Parcel, Step, counters, post
 from tcl_spark.shards.graph import IN, LINK, NODE, OUT, links_of, node_type, own_nodes
 from tcl_spark.shards.hashing import mix
@@ -20,10 +20,6 @@ from tcl_spark.traits.labels.mixing import CODES
 
 _SPREAD_ROWS = 1 << 21
 _REPORTED = "report "  # what the first kernel has found waits in the state for the last
-
-
-def _home(ids: Array, shards: int) -> Array:
-    return shard_of_hash(mix(ids), shards)
 
 
 def _index_in(known: Array, ids: Array) -> Array:
@@ -36,12 +32,14 @@ def spread_pairs(shards: int, chunks: Iterator[Arrays]) -> Iterator[dict[str, Pa
     def mail(pending: list[Arrays]) -> dict[str, Parcel]:
         src, dst = (np.concatenate([chunk[end] for chunk in pending], dtype=np.int64) for end in ("src", "dst"))
         seen = distinct(dst)
-        return post(_home(src, shards), shards, src=src, dst=dst) | post(_home(seen, shards), shards, seen=seen)
+        return post(home_of(src, shards), shards, src=src, dst=dst) | post(home_of(seen, shards), shards, seen=seen)
 
     pending: list[Arrays] = []
     for chunk in chunks:
         if "node" in chunk:
-            yield post(_home(ints(chunk["node"]), shards), shards, node=ints(chunk["node"]), label=ints(chunk["label"]))
+            yield post(
+                home_of(ints(chunk["node"]), shards), shards, node=ints(chunk["node"]), label=ints(chunk["label"])
+            )
             continue
         pending.append(chunk)
         if sum(len(chunk["src"]) for chunk in pending) >= _SPREAD_ROWS:
@@ -62,7 +60,7 @@ def number_nodes(shards: int, join: Join | None, shard: int, _: Arrays, inbox: I
         state[CODES], of_join = join.run(ids, inbox)
         report |= of_join
     state |= {_REPORTED + name: values for name, values in report.items()}
-    return Step(state, post(_home(inbox["dst"], shards), shards, src=src, dst=inbox["dst"]))
+    return Step(state, post(home_of(inbox["dst"], shards), shards, src=src, dst=inbox["dst"]))
 
 
 def _mirrored(shards: int, shard: int, links: Array, **columns: Array) -> dict[str, Parcel]:
@@ -151,4 +149,4 @@ def node_rows(columns: Sequence[str], _: int, state: Arrays) -> pa.Table:
     degrees = state["degrees"]
     found = {"id": state["ids"], "degree": degrees, "role": state.get("roles", np.ones_like(degrees))}
     found |= {f"code_{name}": state[node_key(name)] for name in columns}
-    return table_of({name: ints(values[degrees > 0]) for name, values in found.items()})
+    return integer_table({name: values[degrees > 0] for name, values in found.items()})

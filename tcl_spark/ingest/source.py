@@ -83,6 +83,10 @@ class Source:
         return self.parts + (self.nodes.parts if self.nodes else [])
 
     @property
+    def has_values(self) -> bool:
+        return bool(self.selection.values or (self.nodes and self.nodes.selection.values))
+
+    @property
     def rules(self) -> IdRules:
         return self.parts[0].reader.rules
 
@@ -122,7 +126,12 @@ class Input(ABC):
 
     def own_options(self) -> ReadOptions:
         """For a generated graph, those that read all that it has."""
-        options = ReadOptions(directed=self.schema.is_directed, label=LABEL if self.schema.categories(LABEL) else None)
+        options = ReadOptions(
+            directed=self.schema.is_directed,
+            label=LABEL if self.schema.categories(LABEL) else None,
+            edge_columns=self.schema.fitted_columns("edges"),
+            node_columns=self.schema.fitted_columns("vertices"),
+        )
         return replace(options, time=TIME, time_format=self.schema.time.epoch) if self.schema.time else options
 
     def with_own_traits(self, source: Source) -> Source:

@@ -16,6 +16,7 @@ from tcl_spark.ingest.request import Request
 from tcl_spark.runtime.errors import InputError, TclSparkError
 from tcl_spark.runtime.failures import full_text, is_spark_failure, root_cause
 from tcl_spark.runtime.session import scala_version
+from tcl_spark.shards.types import quoted_name
 from tcl_spark.storage.locate import locate
 from tcl_spark.storage.location import Location
 
@@ -43,7 +44,7 @@ _NO_READER = r"DATA_SOURCE_NOT_FOUND|Failed to find (the )?data source|ClassNotF
 
 
 def _quoted(*parts: str) -> str:
-    return ".".join("`" + part.replace("`", "``") + "`" for part in parts)
+    return ".".join(map(quoted_name, parts))
 
 
 def _name_parts(name: str) -> list[str]:

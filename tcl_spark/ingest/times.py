@@ -69,7 +69,7 @@ class TimeRules:
 
     @staticmethod
     def of_sample(where: str, column: Column, time_format: str | None) -> "TimeRules":
-        text = pa.array([] if column.time_type else column.values, pa.string())
+        text = pa.array([] if column.has_time_type else column.values, pa.string())
         is_compact = len(text) > 0 and parse(text, COMPACT).is_valid.mean() > 0.9
         are_numerals = 2 * flags(pc.match_substring_regex(text, _NUMBER)).sum() > len(text)
         are_numbers = time_format in EPOCH_UNITS if time_format else are_numerals and not is_compact

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+from contextlib import suppress
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -11,6 +12,7 @@ import pyarrow.compute as pc
 
 from tcl_spark.runtime.errors import InputError
 from tcl_spark.shards.engines.wire import binary_column, bytes_of
+from tcl_spark.shards.times import CALENDAR_TYPES
 
 if TYPE_CHECKING:
     from pyspark.sql import Column
@@ -41,11 +43,6 @@ def holds_ids(kind: pa.DataType) -> bool:
     return pa.types.is_decimal(_stored(kind)) or str(_stored(kind)).partition("[")[0] in _SPARK_TYPES
 
 
-def time_type(kind: object) -> str | None:
-    """Whether a type of Arrow's, or the name of one of Spark's, is a "date" or a "timestamp"."""
-    return found[0] if (found := re.match("date|timestamp", str(kind))) else None
-
-
 def spark_type(where: str, kind: pa.DataType, is_value: bool = False) -> str:
     """The type as which Spark reads a column of ids or of other values."""
     if is_value and str(kind) in _VALUE_TYPES:
@@ -62,14 +59,26 @@ def spark_type(where: str, kind: pa.DataType, is_value: bool = False) -> str:
     )
 
 
+def declared_type(kind: pa.DataType) -> str | None:
+    """Of a column whose values could be kept."""
+    with suppress(InputError):
+        return spark_type("", kind, is_value=True).replace("binary", "string")
+    return None
+
+
 def arrow_column(where: str, column: pa.Array, is_value: bool = False) -> pa.Array:
     kind = spark_type(where, column.type, is_value)
     column = column.cast(_stored(column.type))
     if kind == "binary":
         return _hex(column.cast(pa.binary()))
-    if kind.startswith("decimal"):
-        return pc.replace_substring_regex(column.cast(pa.string()), r"^0E-\d+$", "0")
+    if kind.startswith("decimal") and not is_value:
+        return as_text(column)
     return column.cast(pa.string()) if kind == "string" else column
+
+
+def as_text(column: pa.Array) -> pa.Array:
+    text = column.cast(pa.string())
+    return pc.replace_substring_regex(text, r"^0E-\d+$", "0") if pa.types.is_decimal(column.type) else text
 
 
 def cells_of(column: pa.Array | pa.ChunkedArray) -> list[str]:
@@ -93,7 +102,7 @@ def spark_column(where: str, column: Column, kind: DataType, is_value: bool = Fa
 
     if isinstance(kind, T.IntegralType | T.FloatType | T.DoubleType | T.StringType):
         return column
-    if is_value and (isinstance(kind, T.BooleanType) or time_type(kind.simpleString())):
+    if is_value and (isinstance(kind, T.BooleanType | T.DecimalType) or kind.simpleString() in CALENDAR_TYPES):
         return column
     if isinstance(kind, T.DecimalType | T.CharType | T.VarcharType):
         return column.cast("string")

@@ -15,7 +15,7 @@ from tcl_spark.model.degrees import checked_degrees
 from tcl_spark.runtime.checks import is_list, refuse_unknown, require
 from tcl_spark.runtime.errors import InputError
 from tcl_spark.runtime.session import active_session
-from tcl_spark.shards.graph import Fields
+from tcl_spark.shards.graph import TABLE_FIELDS, Fields
 from tcl_spark.storage.documents import check_format_version, document_of, read_json
 from tcl_spark.storage.local import LocalLocation
 from tcl_spark.storage.locate import locate
@@ -31,7 +31,7 @@ atexit.register(_unzipped.close)
 
 @dataclass(frozen=True)
 class Model:
-    """A degree histogram and what the methods fitted. It holds no node id and no edge, but any label values.
+    """A degree histogram and what the methods fitted. It holds no node id and no edge, but values of any columns.
 
     Get one from `tcl_spark.fit` or `Model.load`.
     """
@@ -108,7 +108,9 @@ def arcs_of(model: Model) -> int:
 
 def rows_of(model: Model) -> int:
     """Its size as --edges and --scale count it."""
-    return model._others["events"]["rows"] if "events" in model._others else arcs_of(model)
+    return next(
+        (model._others[name]["rows"] for name in ("events", "repeats") if name in model._others), arcs_of(model)
+    )
 
 
 def fit_warnings(model: Model, method: str) -> list[str]:
@@ -129,7 +131,7 @@ def example_at(path: str) -> Location | None:
 
 def _format_of(found: Fields) -> int:
     """The oldest format that holds the model. Jobs are named by their model's text, so an old one must keep it."""
-    if "events" in found:
+    if found.keys() & set(TABLE_FIELDS):
         return 5
     if "warnings" in found:
         return 4

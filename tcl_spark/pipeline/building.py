@@ -57,6 +57,12 @@ def warn_of_formulas(manifest: dict[str, Any], what: str) -> None:
         manifest["warnings"] = [*manifest["warnings"], warning]
 
 
+def _manifest_format(plan: Plan) -> int:
+    """The oldest that holds it."""
+    schema = plan.layout.schema
+    return 3 if schema.is_log or schema.fitted_columns("vertices") else 2 if plan.traits or schema.is_two_sided else 1
+
+
 class Built(ABC):
     """A finished graph, wherever its engine keeps it. It is generated on creation."""
 
@@ -87,15 +93,16 @@ class Built(ABC):
             written, changes = self._write(folder, files, source_nodes.folder if source_nodes else None)
         tallies = self._checked_tallies(written, has_new_ids=source_nodes is not None)
         schema = replace(self.plan.layout.schema, id_type=source_nodes.id_type if source_nodes else "bigint")
-        version = 3 if schema.time else 2 if self.plan.traits or schema.is_two_sided else 1  # the oldest that holds it
         options = self.plan.resolved() | identity_of(files)
         options |= {"keep_ids": source_nodes is not None, "engine": "local" if self.is_local else "spark"}
-        manifest = {"format_version": version, "versions": self._versions(), "options": options}
+        manifest = {"format_version": _manifest_format(self.plan), "versions": self._versions(), "options": options}
         manifest |= {"id_type": schema.id_type, **self.summary, **changes, "seconds": seconds}
         manifest |= {"checksum": format_checksum(tallies["edges"].checksum), "files": written.files}
-        for column in schema.stored_columns:
-            if any(re.match(FORMULA, str(value)) for value in column.categories or ()):
-                warn_of_formulas(manifest, f"{column.name}s")
+        if schema.fitted_columns("vertices"):
+            manifest["vertex_checksum"] = format_checksum(tallies["vertices"].checksum)
+        for trait in self.plan.traits:
+            if any(re.match(FORMULA, text) for text in trait.texts):
+                warn_of_formulas(manifest, trait.name)
         described = {table: [schema.ddl(table), *tally] for table, tally in tallies.items()}
         within = "" if written.folder is folder else written.folder.name
         return Staged(encode_model(self.plan.model).decode(), manifest, within, described)

@@ -16,8 +16,6 @@ _MIB, _GIB = 1 << 20, 1 << 30
 _PYTHON_BASE = 150 * _MIB
 _SUGGESTED_HOURS = 0.25
 _EXECUTOR_CORES = 4
-_TIME_BYTES = 2  # in Parquet, where times in order compress well
-_TIME_LETTERS = {"timestamp": 30, "timestamp_ntz": 29, "date": 11}
 _BYTES_PER_SHUFFLE_BLOCK = 16  # an allowance for what the driver keeps of each
 
 
@@ -76,13 +74,6 @@ def submit_flags(plan: Plan) -> str:
     )
 
 
-def _time_bytes(plan: Plan, output_format: str) -> float:
-    """In each row."""
-    if (time := plan.layout.schema.time) is None:
-        return 0
-    return _TIME_BYTES if output_format == "parquet" else _TIME_LETTERS.get(time.type, 10 + len(str(time.per_second)))
-
-
 def estimate(plan: Plan, output_format: str) -> Estimate:
     layout, edges = plan.layout, plan.layout.edges
     nodes, shard_edges = (
@@ -96,7 +87,7 @@ def estimate(plan: Plan, output_format: str) -> Estimate:
     digits = len(str(nodes))
     per_id = min(8.0, 2 + 0.13 * nodes.bit_length()) if output_format == "parquet" else digits + 1
     per_row = (1.75 if output_format == "parquet" else 2) * per_id
-    per_row += _time_bytes(plan, output_format)
+    of_traits = edges * sum(step.parquet if output_format == "parquet" else step.text for step in _trait_costs(plan))
     return Estimate(
         worker_memory=_PYTHON_BASE + kernel * shard_edges + 20 * task_edges,
         heap_per_core=512 * _MIB + 64 * task_edges,
@@ -104,7 +95,7 @@ def estimate(plan: Plan, output_format: str) -> Estimate:
         scratch=int(costs.scratch),
         jvm_shuffle=int(costs.shuffle + costs.carried),
         jvm_scratch=int(costs.scratch + costs.carried_at_once),
-        output=int(per_row * plan.edges + per_id * nodes),
+        output=int(per_row * plan.edges + per_id * nodes + of_traits),
         local_memory=_PYTHON_BASE
         + int(sizes.state + held * edges)
         + kernel * shard_edges * min(machine.cores(), layout.shards),

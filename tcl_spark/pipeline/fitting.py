@@ -3,6 +3,7 @@
 from dataclasses import replace
 from typing import Any
 
+from tcl_spark.ingest.columns.reading import refuse_ids
 from tcl_spark.ingest.load import SourceGraph
 from tcl_spark.ingest.options import ReadOptions
 from tcl_spark.ingest.source import Input
@@ -21,14 +22,17 @@ from tcl_spark.traits.registry import TRAITS
 
 
 def check_fittable(reading: ReadOptions, method: str) -> None:
-    if not method_named(method).builds_communities and reading.label is not None:
-        takers = methods_with_communities()
-        raise InputError(f"Method {method} cannot keep labels. Give --method {takers}, or leave out --label.")
+    builds_communities, takers = method_named(method).builds_communities, methods_with_communities()
+    wanted = (("labels", "--label", reading.label), ("node columns", "--node-columns", reading.node_columns))
+    for what, flag, value in wanted:
+        if value is not None and not builds_communities:
+            raise InputError(f"Method {method} cannot keep {what}. Give --method {takers}, or leave out {flag}.")
 
 
 @progress.tracked("fit")
 def fit_graph(graph: SourceGraph, method: str) -> Model:
     """Uses up the graph's shards."""
+    refuse_ids(graph)
     found = graph.fitted = fit_degrees(graph)
     for trait in TRAITS.values():
         found |= trait.fit(graph)

@@ -42,7 +42,7 @@ def preview(site: Site, plan: Plan, files: FileOptions) -> dict[str, Any]:
 def generate_to_folder(site: Site, model: PathLike, delivery: Delivery, options: Options, files: FileOptions) -> None:
     source = site.locate(model)
     plan = make_plan(read_model(source), options)
-    files.check_suits(plan.layout.schema.time)
+    plan.check_suits(files)
     if delivery.output is None or delivery.dry_run:
         preview(site, plan, files)
         return

@@ -16,7 +16,6 @@ from tcl_spark.runtime import progress
 from tcl_spark.runtime.checks import check_choice
 from tcl_spark.runtime.failures import explained
 from tcl_spark.runtime.graphframes_jar import make_graphframe
-from tcl_spark.shards.schema import node_key
 from tcl_spark.storage.manifest import TABLES
 from tcl_spark.storage.output import Output
 from tcl_spark.tables.local import local_edges, local_vertices
@@ -41,13 +40,13 @@ class Graph:
     def edges(self) -> DataFrame:
         """`src` and `dst` (int64): each arc, or each edge once with src < dst. With two sides, `src` is on side 0.
 
-        A log has a row for each event, with its `time`.
+        A log has a row for each event, with any `time` and edge columns.
         """
         return self._tables["edges"]
 
     @property
     def vertices(self) -> DataFrame:
-        """`id` (int64, 0..N-1), `target_degree` and any `community`, `side` and `label`. Isolated nodes too."""
+        """`id` (int64, 0..N-1), `target_degree` and any `community`, `side`, `label` and node columns. All nodes."""
         return self._tables["vertices"]
 
     @explained()
@@ -69,8 +68,7 @@ class Graph:
         """
         check_choice("table", table, TABLES)
         layout = self._plan.layout
-        stored = [node_key(column.name) for column in layout.schema.stored_columns]
-        keys = list(layout.schema.types("edges")) if table == "edges" else stored
+        keys = layout.schema.keys(table)
         states = self._built.engine.fetch(self._built.shards, keys) if keys else []
         return (local_edges if table == "edges" else local_vertices)(layout, states).whole()
 
@@ -117,7 +115,7 @@ class Graph:
         100
         """
         files = FileOptions(format, rows_per_file, partition_by)
-        files.check_suits(self._plan.layout.schema.time)
+        self._plan.check_suits(files)
         output = Output(self._site.locate(path), generation_job(self._plan, files), overwrite)
         return output.publish(lambda _, folder: self._built.stage(folder, files), SiteStager(self._site))[0]
 

@@ -23,6 +23,7 @@ from tcl_spark.shards.codec import EdgeCodec
 from tcl_spark.shards.degrees import SIDES, Histogram
 from tcl_spark.shards.graph import Fields
 from tcl_spark.shards.schema import GraphSchema
+from tcl_spark.tables.options import FileOptions
 from tcl_spark.traits.base import Trait
 from tcl_spark.traits.registry import traits_in
 
@@ -91,6 +92,9 @@ class Plan:
     def counts(self) -> dict[str, Any]:
         """Those that only some graphs have, as far as they are known in advance."""
         return reduce(or_, (trait.preview(self.layout) for trait in self.traits), self.layout.counts)
+
+    def check_suits(self, files: FileOptions) -> None:
+        files.check_suits(self.layout.schema.time, self.layout.schema.types("edges"))
 
     def resolved(self) -> dict[str, Any]:
         """The options with every default filled in. Each manifest has rho and rounds, if only as 0."""

@@ -67,7 +67,7 @@ def run(site: Site, edges: Any, job: Run) -> dict[str, Any]:
     if root is None or job.delivery.dry_run:
         model = fit_input(site, given, job.reading, job.options.method, root)
         plan = make_plan(model, job.options)
-        job.files.check_suits(plan.layout.schema.time)
+        plan.check_suits(job.files)
         return preview(site, plan, job.files)
 
     identity = given.identity(EdgeRequest(job.reading))
@@ -107,7 +107,9 @@ def _fit_durably(site: Site, given: Input, job: Run, work: WorkFolder) -> tuple[
     step = work.step("fit")
     if not step.is_done:
         with read_graph(site, given, job.reading, work.folder) as graph:
-            job.files.check_suits(graph.events.time if graph.events else None)
+            job.files.check_suits(
+                graph.events.time if graph.events else None, graph.report["detected"].get("columns", ())
+            )
             nodes = save_nodes(site, graph, step.folder) if job.keep_ids else None
             model = fit_graph(graph, job.options.method)
         saved = nodes and [nodes.folder.name, nodes.schema, nodes.tally]

@@ -46,11 +46,13 @@ def input_rows(report: dict[str, Any]) -> dict[str, str]:
         heavy, bare = report["nodes_above_max_degree"], report["nodes_left_without_edges"]
         rows["Max degree"] = f"dropped {heavy:,} nodes above it, which left {bare:,} more with no edge"
     if table := report.get("node_table"):
+        has_label = "label" in table
         rows["Node table"] = (
-            f"{table['source']}, ids in column {table['id']!r} and labels in {table['label']!r}; "
-            f"{table['rows']:,} rows, {table['rows_without_node']:,} without a node, {table['bad_rows']:,} bad"
-            f"{_other_lines(table)}; "
-            f"{table['nodes_without_label']:,} nodes without a label"
+            f"{table['source']}, ids in column {table['id']!r}"
+            + (f" and labels in {table['label']!r}; " if has_label else "; ")
+            + f"{table['rows']:,} rows, {table['rows_without_node']:,} without a node, {table['bad_rows']:,} bad"
+            + _other_lines(table)
+            + (f"; {table['nodes_without_label']:,} nodes without a label" if has_label else "")
         )
     if warnings := warnings_of(report):
         rows["Check"] = " ".join(warnings)
@@ -72,9 +74,14 @@ def of_fit(model: Model, method: str, target: str) -> str:
         size += ", sides of {:,} and {:,} nodes".format(*(side.nodes for side in by_role.by_role))
     schema = reduce(lambda schema, trait: trait.extend(schema), traits_in(fields_in(model)), GraphSchema())
     size += "".join(f", {len(c.categories):,} {c.name}s" for c in schema.node_columns if c.categories)
-    size += f", {rows_of(model):,} rows with a time ({schema.time.type})" if schema.time else ""
+    size += f", {rows_of(model):,} rows" if schema.is_log else ""
+    size += f" with a time ({schema.time.type})" if schema.time else ""
     size += f", rho {model.rho:.4f}"
-    rows = input_rows(model.input_report) | {"Model": size} | _warning_row(fit_warnings(model, method))
+    rows = input_rows(model.input_report) | {"Model": size}
+    for table, title in (("edges", "Edge columns"), ("vertices", "Node columns")):
+        if names := schema.fitted_columns(table):
+            rows[title] = ", ".join(f"{name!r} ({schema.types(table)[name]})" for name in names)
+    rows |= _warning_row(fit_warnings(model, method))
     return _lines(rows | {"Written": target})
 
 
@@ -90,7 +97,7 @@ def of_output(manifest: dict[str, Any], target: str, is_new: bool, examples: dic
         rows["Graph"] += ", sides of {:,} and {:,} nodes".format(*counts["sides"])
     for kind in TRAITS.values():
         if isinstance(counts.get(kind.count), list):
-            rows["Graph"] += f", {len(counts[kind.count]):,} {kind.count}"
+            rows["Graph"] += f", {len(counts[kind.count]):,} {kind.name}"
     rows["Method"] = f"{options['method']}{rho}, seed {options['seed']}"
     rows |= _warning_row(manifest.get("warnings", ()))
     rows["Checksum"] = manifest["checksum"]
@@ -106,9 +113,13 @@ def of_plan(plan: Plan, output_format: str) -> str:
     rows = {
         "Nodes": f"{layout.histogram.nodes:,}",
         **({"Sides": "{:,} and {:,} nodes".format(*counts["sides"])} if "sides" in counts else {}),
-        "Edges": size_of({"edges": plan.edges, **counts}).removesuffix("" if layout.schema.time else " edges"),
+        "Edges": size_of({"edges": plan.edges, **counts}).removesuffix("" if layout.schema.is_log else " edges"),
         "Largest degree": f"{layout.histogram.max_degree:,}",
-        **{name.capitalize(): f"{count:,}" for name, count in counts.items() if name not in _IN_OTHER_ROWS},
+        **{
+            name.capitalize().replace("_", " "): f"{count:,}"
+            for name, count in counts.items()
+            if name not in _IN_OTHER_ROWS
+        },
         "Shards": f"{layout.shards:,} of about {layout.edges // layout.shards:,} edges",
         "Executor memory": f"per core, {readable(needs.heap_per_core)} heap and {readable(needs.worker_memory)} Python",
         "Shuffle": f"{readable(needs.shuffle)} in all",

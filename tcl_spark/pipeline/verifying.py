@@ -31,8 +31,8 @@ def verify(site: Site, output: PathLike) -> dict[str, Any]:
         problems.append(str(error))
     if problems:
         raise TclSparkError("\n  ".join([f"{root} does not match its manifest:", *problems[:_MAX_PROBLEMS]]))
-    rows = "in order of time" if "distinct_edges" in manifest["counts"] else "no repeat"
-    site.tell(f"{root} is sound: {size_of(manifest['counts'])}, no loop, {rows}, checksum {manifest['checksum']}")
+    repeats = "" if "distinct_edges" in manifest["counts"] else " no repeat,"
+    site.tell(f"{root} is sound: {size_of(manifest['counts'])}, no loop,{repeats} checksum {manifest['checksum']}")
     return manifest
 
 

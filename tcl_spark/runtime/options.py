@@ -35,6 +35,11 @@ class Option:
         return not self.metavar and self.choices is None
 
     @property
+    def is_list(self) -> bool:
+        """Whether it takes several values, which commas part on the command line."""
+        return "," in self.metavar
+
+    @property
     def is_mapping(self) -> bool:
         """Whether its flag is repeated, with a key and a value each time."""
         return "=" in self.metavar

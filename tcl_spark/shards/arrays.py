@@ -13,6 +13,7 @@ _SLICE_ROWS = 1 << 15
 _GOLDEN = np.uint64(0x9E3779B97F4A7C15)  # 2^64 over the golden ratio, which spreads neighbouring values evenly
 GOLDEN_SHARE = 0.6180339887498949  # its multiples lie evenly between 0 and 1
 _FEW = 1 << 12
+_GUIDE_CELLS = 1 << 15
 
 
 def ints(values: Any = ()) -> Array:
@@ -35,6 +36,17 @@ def starts_of(counts: Array) -> Array:
 def owners_of(counts: Array) -> Array:
     """For runs with these lengths, the run that each position belongs to."""
     return np.repeat(np.arange(len(counts)), counts)
+
+
+def owners_at(starts: Array, positions: Array) -> Array:
+    """For runs with these starts, the run of each position. A guide table saves a binary search for all but a few."""
+    if len(positions) < _FEW:
+        return np.searchsorted(starts, positions, side="right") - 1
+    cell_bits = (int(starts[-1]) // _GUIDE_CELLS).bit_length()
+    owners = owners_of(np.diff(-(-starts >> cell_bits))).take(positions >> cell_bits)
+    beyond = np.flatnonzero(positions >= starts[1:].take(owners))
+    owners[beyond] = np.searchsorted(starts, positions[beyond], side="right") - 1
+    return owners
 
 
 def ranges(firsts: Array, counts: Array) -> Array:

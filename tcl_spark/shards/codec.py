@@ -6,6 +6,7 @@ import numpy as np
 
 from tcl_spark.runtime.errors import InputError
 from tcl_spark.shards.arrays import Array, ints, run_heads, starts_of
+from tcl_spark.shards.hashing import mix
 
 
 @dataclass(frozen=True)
@@ -128,6 +129,11 @@ class EdgeCodec:
 def shard_of_hash(hashes: Array, shards: int) -> Array:
     """The top bits of a uint64, so that the order of (shard, hash) is the same for any number of shards."""
     return (hashes >> np.uint64(1) >> np.uint64(63 - Pair.below(shards).low_bits)).view(np.int64)
+
+
+def home_of(keys: Array, shards: int) -> Array:
+    """The shard that all rows with such a key are brought to."""
+    return shard_of_hash(mix(keys), shards)
 
 
 def bit_counts(masks: Array) -> Array:

@@ -11,11 +11,9 @@ from itertools import pairwise
 
 import numpy as np
 
-from tcl_spark.shards.arrays import Array, ints, owners_of, starts_of
+from tcl_spark.shards.arrays import Array, ints, owners_at, starts_of
 from tcl_spark.shards.codec import Pair, summed_by_key
 from tcl_spark.shards.draws import Stream
-
-_GUIDE_CELLS = 1 << 15
 
 # Half-octave degree bins by their lowest degree: 1, 2, 3, 4, 6, 8, 12, 16, ...
 BIN_FLOORS = ints(sorted({1, *(base << octave for base in (2, 3) for octave in range(40))}))
@@ -119,12 +117,7 @@ class Histogram:
         if not size:
             return ints()
         stubs = stream.below(self.stubs, size)
-        # A guide table names the class of all but a few stubs, which saves a binary search for each.
-        cell_bits = (self.stubs // _GUIDE_CELLS).bit_length()
-        guide = owners_of(np.diff(-(-self.first_stubs >> cell_bits)))
-        classes = guide.take(stubs >> cell_bits)
-        beyond = np.flatnonzero(stubs >= self.first_stubs[1:].take(classes))
-        classes[beyond] = np.searchsorted(self.first_stubs, stubs[beyond], side="right") - 1
+        classes = owners_at(self.first_stubs, stubs)
         stubs += (self.first_nodes[:-1] * self.degrees - self.first_stubs[:-1]).take(classes)
         stubs //= self.degrees.take(classes)
         return stubs

@@ -66,7 +66,7 @@ def chance(draws: Array, probability: Array | float) -> Array:
     return (draws >> 10) * 2.0**-53 < probability
 
 
-def scramble(nodes: Array, count: int, seed: int) -> Array:
+def scramble(nodes: Array, count: int, seed: int, is_inverse: bool = False) -> Array:
     """A seeded bijection of 0..count-1: permute the next power of two, and repeat on what falls outside."""
     width = max((count - 1).bit_length(), 2)
     kind = np.uint32 if width <= 32 else _U
@@ -81,10 +81,19 @@ def scramble(nodes: Array, count: int, seed: int) -> Array:
             values ^= values >> half
         return values
 
-    result = in_slices(lambda part: permute(part.astype(kind)), nodes)
+    def restore(values: Array) -> Array:
+        for factor, offset in keys[::-1]:
+            values ^= values >> half
+            values -= offset
+            values *= kind(pow(int(factor) | 1, -1, 1 << width))
+            values &= mask
+        return values
+
+    step = restore if is_inverse else permute
+    result = in_slices(lambda part: step(part.astype(kind)), nodes)
     last = kind(count - 1)
     outside = np.flatnonzero(result > last)
     while len(outside):
-        result[outside] = again = permute(result[outside])
+        result[outside] = again = step(result[outside])
         outside = outside.compress(again > last)
     return result

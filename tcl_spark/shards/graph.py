@@ -17,6 +17,7 @@ from tcl_spark.shards.arrays import Array, Arrays, ints
 from tcl_spark.shards.codec import Pair
 from tcl_spark.shards.degrees import ROLES, Histogram, stratum_of
 from tcl_spark.shards.engines.base import Engine, Shards
+from tcl_spark.shards.samples import SourceTable
 from tcl_spark.shards.schema import GraphSchema
 from tcl_spark.shards.times import TimeType
 
@@ -27,14 +28,16 @@ LINK = Pair(39)  # (local index, neighbour)
 OUT, IN = 1, 2  # the bits of a way
 # The fields of a model, or some of them, by name.
 Fields = Mapping[str, Any]
+# Those of times, repeated rows and columns.
+TABLE_FIELDS = ("events", "repeats", "edge_columns", "node_columns")
 
 
 class Events(NamedTuple):
-    """The rows of a log that was read: `src` and `dst` by their ids, and `time`."""
+    """The rows of a log that was read: `src` and `dst` by their ids, and any `time`."""
 
     shards: Shards
     rows: int
-    time: TimeType
+    time: TimeType | None
 
 
 @dataclass
@@ -46,6 +49,7 @@ class ShardedGraph:
     fitted: dict[str, Any] = field(default_factory=dict, kw_only=True)  # the fields of its model, so far
     role_histogram: Histogram | None = field(default=None, kw_only=True)
     events: Events | None = field(default=None, kw_only=True)
+    tables: dict[str, SourceTable] = field(default_factory=dict, kw_only=True)  # by name, if they have columns
 
     @property
     def by_role(self) -> Histogram:

@@ -1,13 +1,12 @@
-"""xxHash64 as Spark SQL computes it, on whole arrays."""
+"""Hashes of whole arrays: xxHash64 as Spark SQL computes it, and keys that are built on its last step."""
 
 import numpy as np
 
-from tcl_spark.shards.arrays import Array, in_slices, ints
+from tcl_spark.shards.arrays import Array, ints
 
 _U = np.uint64
 _XX1, _XX2, _XX3 = _U(0x9E3779B185EBCA87), _U(0xC2B2AE3D27D4EB4F), _U(0x165667B19E3779F9)
 _XX4, _XX5 = _U(0x85EBCA77C2B2AE63), _U(0x27D4EB2F165667C5)
-_SPARK_SEED = 42
 
 
 def mix(values: Array) -> Array:
@@ -18,6 +17,14 @@ def mix(values: Array) -> Array:
     bits *= _XX3
     bits ^= bits >> _U(32)
     return bits
+
+
+def hashed(*columns: Array) -> Array:
+    """64 bits that stand for each row."""
+    keys = ints(0)
+    for column in columns:
+        keys = mix(keys + column).view(np.int64)
+    return keys
 
 
 def _rotate(bits: Array, by: int) -> Array:
@@ -42,9 +49,10 @@ def _absorb_byte(digests: Array, words: Array) -> Array:
     return _rotate(digests ^ (words & _U(0xFF)) * _XX5, 11) * _XX1
 
 
-def _hash_numbers(values: Array, seeds: Array) -> Array:
-    if values.dtype == np.int32:
-        return mix(_absorb_half_word(seeds + _XX5 + _U(4), ints(values).view(_U)))
+def hash_numbers(values: Array, seeds: Array) -> Array:
+    """Of 32 or 64 bits."""
+    if values.itemsize == 4:
+        return mix(_absorb_half_word(seeds + _XX5 + _U(4), values.view(np.uint32).astype(_U)))
     return mix(_absorb_word(seeds + _XX5 + _U(8), values.view(_U)))
 
 
@@ -61,7 +69,7 @@ def _hash_stripes(words: Array, starts: Array, stripes: Array, seeds: Array) -> 
     return digests
 
 
-def _hash_texts(octets: Array, offsets: Array, seeds: Array) -> Array:
+def hash_texts(octets: Array, offsets: Array, seeds: Array) -> Array:
     # The word that begins at each byte.
     words: Array = np.ndarray(len(octets) + 1, "<u8", np.append(octets, np.zeros(8, np.uint8)), strides=(1,))
     starts, lengths = offsets[:-1], np.diff(offsets)
@@ -74,28 +82,3 @@ def _hash_texts(octets: Array, offsets: Array, seeds: Array) -> Array:
         digests[rows] = absorb(digests[rows], words[at[rows]])
         at[rows] += size
     return mix(digests)
-
-
-def row_digests(*columns: Array | tuple[Array, Array]) -> Array:
-    """`xxhash64(columns...)`. A column is int64, int32, float64, or the bytes of its texts with their offsets."""
-    digests = np.full(1, _SPARK_SEED, _U)
-    for column in columns:
-        if isinstance(column, tuple):
-            digests = _hash_texts(*column, np.broadcast_to(digests, len(column[1]) - 1))
-        else:
-            digests = _hash_numbers(column, digests)
-    return digests.view(np.int64)
-
-
-def combined(checksums: Array, columns: int) -> int:
-    """The checksum of a table of so many columns, from those of its rows or of its parts.
-
-    That is `bit_xor` for two columns. Wider rows may repeat, and equal ones would cancel, so there it is the sum.
-    """
-    return int((np.bitwise_xor if columns == 2 else np.add).reduce(checksums))
-
-
-def edge_checksum(src: Array, dst: Array, *columns: Array) -> int:
-    """Of `xxhash64(*)`, with integer ids."""
-    digests = in_slices(lambda one, other, *rest: row_digests(ints(one), ints(other), *rest), src, dst, *columns)
-    return combined(digests, 2 + len(columns))

@@ -1,14 +1,15 @@
 """What a graph has. Its tables' columns, their checks and the way that it is read back all follow from this."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 
-import numpy as np
 import pyarrow as pa
 
 from tcl_spark.shards.arrays import Array, Arrays
 from tcl_spark.shards.codec import Pair
 from tcl_spark.shards.degrees import ROLES, SIDES
 from tcl_spark.shards.times import TIME, TimeType
+from tcl_spark.shards.types import array_of, arrow_type, as_ddl
 
 NO_CODE = -1  # a null in a categorical column
 MAX_CATEGORIES = 1000
@@ -16,22 +17,6 @@ CODED = Pair.below(MAX_CATEGORIES + 1)  # (a group of nodes, a code counted from
 _NODE_PREFIX = "node column "
 
 Categories = list[int] | list[str]
-# By their names in Spark SQL.
-ARROW_TYPES = {"bigint": pa.int64(), "string": pa.string(), "double": pa.float64(), "date": pa.date32()}
-ARROW_TYPES |= {"timestamp": pa.timestamp("us", "UTC"), "timestamp_ntz": pa.timestamp("us")}
-
-
-def held_type(kind: pa.DataType) -> type:
-    """How NumPy holds a column that is no text."""
-    return np.float64 if pa.types.is_floating(kind) else np.int32 if pa.types.is_date32(kind) else np.int64
-
-
-def held_values(column: pa.Array | pa.ChunkedArray) -> Array:
-    """Of such a column, with 0 for a null."""
-    column = column.combine_chunks() if isinstance(column, pa.ChunkedArray) else column
-    kind = held_type(column.type)
-    column = column.view(pa.from_numpy_dtype(kind)) if pa.types.is_temporal(column.type) else column
-    return np.asarray(column.fill_null(0) if column.null_count else column, kind)  # Filling imports pandas.
 
 
 def node_key(name: str) -> str:
@@ -49,22 +34,31 @@ def node_arrays(state: Arrays) -> Arrays:
     return {name: values for name, values in state.items() if name == "roles" or name.startswith(_NODE_PREFIX)}
 
 
+def taken_names(table: str, has_time: bool, has_labels: bool) -> list[str]:
+    """Those that a column of the source cannot have in that table of an output."""
+    own = ["src", "dst"] if table == "edges" else ["id", "target_degree", "community", "side", *["label"] * has_labels]
+    return own + [TIME] * has_time
+
+
 @dataclass(frozen=True)
 class Column:
-    """Shards hold it as numbers: its values, or if it is categorical, codes that index its categories."""
+    """Shards hold it as numbers: its values, codes that index its categories, or codes for `decode`."""
 
     name: str
     categories: Categories | None = None
     is_derived: bool = False  # whether it follows from a node's number, so that no shard holds it
     value_type: str = "bigint"  # unless its categories are text
+    decode: Callable[[Array], pa.Array] | None = None
 
     @property
     def type(self) -> str:
         """As Spark SQL calls it."""
         return "string" if self.categories and isinstance(self.categories[0], str) else self.value_type
 
-    def decoded(self, codes: Array) -> pa.Array:
-        return pa.array(self.categories).take(pa.array(codes, mask=codes == NO_CODE))
+    def values(self, held: Array) -> pa.Array:
+        if self.categories:
+            return pa.array(self.categories).take(pa.array(held, mask=held == NO_CODE))
+        return self.decode(held) if self.decode else array_of(held, arrow_type(self.type))
 
 
 @dataclass(frozen=True)
@@ -74,7 +68,8 @@ class GraphSchema:
     node_columns: tuple[Column, ...] = ()  # after `id`
     edge_columns: tuple[Column, ...] = ()  # after `src` and `dst`
     id_type: str = "bigint"
-    time: TimeType | None = None  # of a log, whose rows may repeat an edge
+    is_log: bool = False  # whether rows may repeat an edge
+    time: TimeType | None = None  # of a log that has times
 
     @staticmethod
     def of_output(has_communities: bool, is_two_sided: bool) -> "GraphSchema":
@@ -103,8 +98,22 @@ class GraphSchema:
     def with_node_column(self, column: Column) -> "GraphSchema":
         return replace(self, node_columns=(*self.node_columns, column))
 
+    def with_edge_column(self, column: Column) -> "GraphSchema":
+        return replace(self, edge_columns=(*self.edge_columns, column))
+
     def with_time(self, time: TimeType) -> "GraphSchema":
-        return replace(self, edge_columns=(*self.edge_columns, Column(TIME, value_type=time.type)), time=time)
+        return replace(self.with_edge_column(Column(TIME, value_type=time.type)), is_log=True, time=time)
+
+    def fitted_columns(self, table: str) -> list[str]:
+        """The names of those that stand in for the source's own."""
+        columns = self.edge_columns if table == "edges" else self.node_columns
+        return [column.name for column in columns if column.decode]
+
+    def keys(self, table: str) -> list[str]:
+        """Of the arrays in a finished shard that a table is made from."""
+        if table == "edges":
+            return ["src", "dst", *(edge_key(column.name) for column in self.edge_columns)]
+        return [node_key(column.name) for column in self.stored_columns]
 
     def types(self, table: str) -> dict[str, str]:
         """Each column's, for `edges` or `vertices`."""
@@ -112,4 +121,4 @@ class GraphSchema:
         return dict.fromkeys(ids, self.id_type) | {column.name: column.type for column in columns}
 
     def ddl(self, table: str) -> str:
-        return ", ".join(map(" ".join, self.types(table).items()))
+        return as_ddl(self.types(table))

@@ -11,11 +11,10 @@ from functools import partial
 import numpy as np
 
 from tcl_spark.shards.arrays import Array, Arrays, ints, run_heads
-from tcl_spark.shards.codec import shard_of_hash, stable_order
+from tcl_spark.shards.codec import home_of, stable_order
 from tcl_spark.shards.degrees import Histogram
 from tcl_spark.shards.engines.base import Reports
 from tcl_spark.shards.exchange import Inbox, Kernel, Parcel, Step, post
-from tcl_spark.shards.hashing import mix
 
 # Up to so many shards, adding small tables up in the driver costs less than another exchange.
 FEW_SHARDS = 256
@@ -64,7 +63,7 @@ def _tables_in(arrays: Arrays) -> dict[str, Arrays]:
 def _post_tables(shards: int, kernel: Kernel, shard: int, state: Arrays, inbox: Inbox) -> Step:
     step, mail = kernel(shard, state, inbox), dict[str, Parcel]()
     for name, columns in _tables_in(step.report).items():
-        mail |= post(shard_of_hash(mix(columns[f"{name}.{KEY}"]), shards), shards, **columns)
+        mail |= post(home_of(columns[f"{name}.{KEY}"], shards), shards, **columns)
     return Step(step.state | {_HELD + tag: values for tag, values in step.report.items() if "." not in tag}, mail)
 
 

@@ -23,6 +23,8 @@ class Audit(Tables, Protocol):
     def vertices(self) -> tuple[int, int]:
         """The rows, and the distinct ids."""
 
+    def vertex_checksum(self) -> int: ...
+
     def not_crossing(self) -> int:
         """The edges that do not lead from side 0 to side 1."""
 
@@ -34,11 +36,14 @@ def content_problems(found: Audit, manifest: dict[str, Any], schema: GraphSchema
         Check("edges", edges.rows, counts["edges"]),
         Check(unsound, edges.unsound, 0),
         Check("edges with an id outside 0..N-1", edges.outside, 0),
-        *([] if schema.time else [Check("repeated edges", edges.rows - found.distinct_edges, 0)]),
+        *([] if schema.is_log else [Check("repeated edges", edges.rows - found.distinct_edges, 0)]),
         Check("checksum", format_checksum(edges.checksum), manifest["checksum"]),
         Check("vertices", found.vertices[0], counts["nodes"]),
         Check("repeated vertices", found.vertices[0] - found.vertices[1], 0),
     ]
+    if schema.fitted_columns("vertices"):
+        checksum = format_checksum(found.vertex_checksum())
+        checks.append(Check("checksum of the vertices", checksum, manifest.get("vertex_checksum")))
     if schema.is_two_sided:
         sides = found.count_by("vertices", "side")
         checks.append(Check("vertices on each side", [sides.get(side, 0) for side in (0, 1)], counts["sides"]))

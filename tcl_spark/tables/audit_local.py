@@ -11,14 +11,15 @@ import pyarrow.compute as pc
 
 from tcl_spark.runtime import machine, progress
 from tcl_spark.shards.arrays import Array, contains, ints, run_heads
-from tcl_spark.shards.hashing import combined, mix
-from tcl_spark.shards.schema import GraphSchema, held_values
+from tcl_spark.shards.digests import checksum_of, combined, digests_of
+from tcl_spark.shards.hashing import mix
+from tcl_spark.shards.schema import GraphSchema
 from tcl_spark.shards.times import TIME
+from tcl_spark.shards.types import held_values
 from tcl_spark.storage.location import Location
 from tcl_spark.tables.audit import EdgeTotals
 from tcl_spark.tables.periods import misplaced_rows
 from tcl_spark.tables.reading import read_batches
-from tcl_spark.tables.tally import checksum_of, digests_of
 
 _MAX_HELD_BYTES = 2 << 30
 _BYTES_PER_KEY = 10  # with the flags that compare them
@@ -157,6 +158,10 @@ class LocalAudit:
     def distinct_pairs(self) -> int:
         return self._distinct.pairs or self._distinct.rows
 
+    def vertex_checksum(self) -> int:
+        columns = self._schema.types("vertices")
+        return combined(ints(list(map(checksum_of, self._batches("vertices", *columns)))), len(columns))
+
     def misplaced_rows(self) -> int:
         time = self._schema.time
         assert time is not None
@@ -165,11 +170,10 @@ class LocalAudit:
         return misplaced_rows(time, ((file.location.uri, held_values(batch[TIME])) for file, batch in batches))
 
     def count_by(self, table: str, column: str) -> dict[Any, int]:
-        """In a text file a null is empty, and no category is."""
         found = Counter[Any]()
         for batch in self._batches(table, column):
             found.update({row["values"]: row["counts"] for row in pc.value_counts(batch[column]).to_pylist()})
-        return {value: count for value, count in found.items() if value not in (None, "")}
+        return {value: count for value, count in found.items() if value is not None}
 
     def not_crossing(self) -> int:
         marked: dict[int, Array] = {}  # per batch, a bit for each edge

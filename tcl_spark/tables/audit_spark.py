@@ -13,14 +13,15 @@ from pyspark.sql import DataFrame, SparkSession
 from pyspark.sql import functions as F
 
 from tcl_spark.shards.arrays import Array
-from tcl_spark.shards.schema import MAX_CATEGORIES, GraphSchema, held_values
+from tcl_spark.shards.digests import checksum_in_sql
+from tcl_spark.shards.schema import MAX_CATEGORIES, GraphSchema
 from tcl_spark.shards.times import TIME
+from tcl_spark.shards.types import held_values
 from tcl_spark.storage.location import Location
 from tcl_spark.storage.manifest import TABLES
 from tcl_spark.storage.spark_files import read_table
 from tcl_spark.tables.audit import EdgeTotals
 from tcl_spark.tables.periods import misplaced_rows
-from tcl_spark.tables.tally import checksum_in_sql
 
 _ROWS_PER_PARTITION = 1 << 22
 
@@ -51,7 +52,7 @@ class SparkAudit:
         src, dst, bound = F.col("src"), F.col("dst"), self._bound
         is_sound = F.coalesce(src < dst if self._schema.is_ordered else src != dst, F.lit(False))
         is_outside = F.lit(False) if bound is None else (F.least(src, dst) < 0) | (F.greatest(src, dst) >= bound)
-        checksum = F.expr(checksum_in_sql(self._frames["edges"].columns))
+        checksum = F.expr(checksum_in_sql(len(self._schema.types("edges"))))
         totals = self._frames["edges"].select(F.count("*"), F.count_if(~is_sound), F.count_if(is_outside), checksum)
         return EdgeTotals(*map(int, totals.collect()[0]))
 
@@ -68,6 +69,11 @@ class SparkAudit:
     def distinct_pairs(self) -> int:
         pairs = self._frames["edges"].select(F.least("src", "dst").alias("low"), F.greatest("src", "dst").alias("high"))
         return _distinct_rows(pairs, self.edges.rows, "low", "high")
+
+    def vertex_checksum(self) -> int:
+        return int(
+            self._frames["vertices"].selectExpr(checksum_in_sql(len(self._schema.types("vertices")))).collect()[0][0]
+        )
 
     def misplaced_rows(self) -> int:
         """Where Spark splits a file between two tasks, the two rows at the split are not compared."""

@@ -1,5 +1,6 @@
 """Write a table's pieces as files with PyArrow, in this process or on an executor."""
 
+import re
 import uuid
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
@@ -10,6 +11,7 @@ from typing import Any
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from tcl_spark.shards.digests import checksum_of
 from tcl_spark.shards.engines.base import Part
 from tcl_spark.shards.schema import GraphSchema
 from tcl_spark.shards.times import TimeType
@@ -18,8 +20,9 @@ from tcl_spark.storage.location import Location
 from tcl_spark.storage.manifest import DELIMITERS, TABLES
 from tcl_spark.tables.options import FileOptions
 from tcl_spark.tables.periods import by_period
-from tcl_spark.tables.tally import Tally, checksum_of
+from tcl_spark.tables.tally import Tally
 
+_IDS = ("src", "dst", "id")  # which have too many values for a dictionary
 # Of the writing that is left when each table's turn comes.
 SHARES = {"edges": 0.8, "vertices": 1.0}
 
@@ -55,16 +58,21 @@ def _as_text(piece: pa.Table) -> pa.Table:
     return piece
 
 
+def _as_heading(name: str) -> str:
+    return name if re.fullmatch(r"\w+", name) else '"' + name.replace('"', '""') + '"'
+
+
 def write_file(stream: Any, pieces: Iterator[pa.Table], kind: str, with_checksum: bool, codec: str = "snappy") -> Part:
     """There must be a piece."""
     from pyarrow import csv, parquet
 
     first, tallies = next(pieces), []
     if kind == "parquet":
-        options = {"compression": codec, "use_dictionary": False, "write_batch_size": 1 << 16}
+        texts = [field.name for field in first.schema if field.type == pa.string() and field.name not in _IDS]
+        options = {"compression": codec, "use_dictionary": texts, "write_batch_size": 1 << 16}
         writer = parquet.ParquetWriter(stream, first.schema, **options)
     else:
-        stream.write(DELIMITERS[kind].join(first.column_names).encode() + b"\n")
+        stream.write(DELIMITERS[kind].join(map(_as_heading, first.column_names)).encode() + b"\n")
         layout = csv.WriteOptions(include_header=False, delimiter=DELIMITERS[kind])
         writer = csv.CSVWriter(stream, _as_text(first[:0]).schema, write_options=layout)
     with writer:

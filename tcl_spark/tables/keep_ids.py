@@ -23,6 +23,7 @@ from tcl_spark.shards.degrees import signs
 from tcl_spark.shards.engines.base import Shards
 from tcl_spark.shards.schema import NO_CODE, node_key
 from tcl_spark.shards.times import TIME
+from tcl_spark.shards.types import as_ddl
 from tcl_spark.storage.location import Location
 from tcl_spark.storage.spark_files import read_files
 from tcl_spark.tables.local import LocalTable
@@ -36,9 +37,15 @@ if TYPE_CHECKING:
 _PLACE = Pair(31)  # (a group of nodes, a rank in it)
 
 
+def _by_place(columns: Sequence[str], ids: int) -> list[str]:
+    """Names for the work here, since a user's own could be any of those that it adds."""
+    return [*columns[:ids], *(f"column_{place}" for place in range(ids, len(columns)))]
+
+
 def _marked_rows(layout: Layout, marks: list[str], shard: int, state: Arrays) -> pa.Table:
     """The vertices, and what they are paired by."""
     table, local = vertex_rows(layout, shard, state), layout.local(shard)
+    table = table.rename_columns(_by_place(table.column_names, 1))
     roles = 1 - signs(local.roles).take(local.role_of(np.arange(local.nodes)))  # as a source's, which has three
     codes = (state[node_key(name.removeprefix("code_"))] for name in marks[2:])
     for name, values in zip(marks, (local.per_node(), roles, *codes), strict=True):
@@ -89,6 +96,7 @@ def relabel_locally(
     ours, theirs = ({name: ints(table[name]) for name in marks} for table in (generated, source))
     rows = _source_rows(ours, theirs, _rounds(layout, marks))
     ids, vertices = source["id"].combine_chunks(), generated.drop_columns(marks).take(stable_order(rows))
+    vertices = vertices.rename_columns(list(layout.schema.types("vertices")))
 
     def edges(piece: int) -> pa.Table:
         table = tables["edges"].piece(piece)
@@ -126,16 +134,19 @@ def relabel_on_spark(engine: SparkEngine, layout: Layout, graph: Shards, nodes: 
 
     tables, source = spark_tables(engine, layout, graph), read_files(engine.spark.read, "parquet", [nodes])
     marks = source.columns[1:]
-    schema = layout.schema.ddl("vertices") + "".join(f", {name} bigint" for name in marks)
+    types = layout.schema.types("vertices")
+    names = _by_place(list(types), 1)
+    schema = as_ddl(dict(zip(names, types.values(), strict=True)) | dict.fromkeys(marks, "bigint"))
     ours = engine.table(graph if layout.schema.stored_columns else None, partial(_marked_rows, layout, marks), schema)
     mapping = _paired(ours.withColumnRenamed("id", "generated"), source, _rounds(layout, marks))
-    edges = tables["edges"]
+    columns = _by_place(tables["edges"].columns, 2)
+    edges = tables["edges"].toDF(*columns)
     for end in ("src", "dst"):
         edges = edges.join(mapping.select(F.col("generated").alias(end), F.col("id").alias(f"{end}_id")), end, "inner")
     ends = [F.col("src_id"), F.col("dst_id")]
     src, dst = (F.least(*ends), F.greatest(*ends)) if layout.schema.is_ordered else ends
-    edges = edges.select(src.alias("src"), dst.alias("dst"), *tables["edges"].columns[2:])
+    edges = edges.select(src.alias("src"), dst.alias("dst"), *columns[2:]).toDF(*tables["edges"].columns)
     return {
         "edges": edges.repartitionByRange(layout.shards, TIME) if layout.schema.time else edges,
-        "vertices": mapping.select(*tables["vertices"].columns),
+        "vertices": mapping.select(*names).toDF(*types),
     }

@@ -1,5 +1,6 @@
 """How the tables are written."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 from tcl_spark.runtime.checks import check_choice, make_whole
@@ -21,12 +22,17 @@ class FileOptions:
         if self.partition_by is not None:
             check_choice("partition_by", self.partition_by, PERIODS)
 
-    def check_suits(self, time: TimeType | None) -> None:
-        """Of the graph that is to be written."""
+    def check_suits(self, time: TimeType | None, columns: Iterable[str] = ()) -> None:
+        """Of the edges that are to be written."""
         if self.partition_by and time is None:
-            raise InputError("--partition-by needs a log. Fit the model with --time.")
+            raise InputError("--partition-by needs a log with times. Fit the model with --time.")
         if self.partition_by and time and not time.has_dates:
             raise InputError(
                 "--partition-by needs dates, and this log's times are numbers that do not look like an epoch. If they "
                 "count from 1970, fit it with their unit, such as --time-format seconds."
+            )
+        if self.partition_by in [name.lower() for name in columns]:
+            raise InputError(
+                f"--partition-by would add a column {self.partition_by!r}, and the edges have one. Choose another "
+                "period, or leave that column out of --edge-columns."
             )

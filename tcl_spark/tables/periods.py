@@ -7,8 +7,8 @@ import numpy as np
 import pyarrow as pa
 
 from tcl_spark.shards.arrays import Array, run_heads
-from tcl_spark.shards.schema import held_values
 from tcl_spark.shards.times import TIME, TimeType
+from tcl_spark.shards.types import held_values
 from tcl_spark.storage.manifest import PERIOD_FOLDER
 
 _LETTERS = {"day": 10, "month": 7, "year": 4}  # of a date

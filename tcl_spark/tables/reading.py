@@ -6,7 +6,7 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 from pyarrow import csv
 
-from tcl_spark.shards.schema import ARROW_TYPES
+from tcl_spark.shards.types import arrow_type
 from tcl_spark.storage.damage import decoding
 from tcl_spark.storage.location import FileInfo
 from tcl_spark.storage.manifest import DELIMITERS
@@ -18,7 +18,7 @@ def read_batches(
     files: Sequence[FileInfo], kind: str, columns: dict[str, str], reached: Callable[[float], None] = lambda _: None
 ) -> Iterator[pa.RecordBatch]:
     """Those columns, each of the type that Spark calls so. `reached` hears of the share that is done."""
-    keys, types = list(columns), {key: ARROW_TYPES[name] for key, name in columns.items()}
+    keys, types = list(columns), {key: arrow_type(name) for key, name in columns.items()}
     for index, file in enumerate(files):
         reached(index / len(files))
         with file.open() as stream, decoding(file.location):
@@ -28,7 +28,13 @@ def read_batches(
                 )
             else:
                 parsing = csv.ParseOptions(delimiter=DELIMITERS[kind], newlines_in_values=True)
-                converting = csv.ConvertOptions(column_types=types, include_columns=keys, include_missing_columns=True)
+                converting = csv.ConvertOptions(
+                    column_types=types,
+                    include_columns=keys,
+                    include_missing_columns=True,
+                    null_values=[""],
+                    strings_can_be_null=True,
+                )
                 batches = csv.open_csv(stream, csv.ReadOptions(use_threads=False), parsing, converting)
             for batch in batches:
                 if batch.schema.names != keys:

@@ -15,6 +15,7 @@ from tcl_spark.shards.engines.base import Part, Rows, Shards
 from tcl_spark.shards.engines.probe import Access
 from tcl_spark.shards.engines.spark import SparkEngine
 from tcl_spark.shards.times import TIME, TimeType
+from tcl_spark.shards.types import as_ddl
 from tcl_spark.storage.direct import DirectFolder
 from tcl_spark.storage.location import Location
 from tcl_spark.storage.manifest import DELIMITERS, list_tables, sizes_of
@@ -100,7 +101,7 @@ def write_with_spark(
             else:
                 writer.options(**EXACT_CSV, **ISO_TIMES).csv((folder / name).uri, sep=DELIMITERS[options.format])
         found = {file: info for file, info in list_tables(folder).items() if file.startswith(f"{name}/")}
-        schema = ", ".join(map(" ".join, frame.dtypes))
+        schema = as_ddl(dict(frame.dtypes))
         tallies[name] = tally_on_spark(spark, list(found.values()), options.format, schema)
         files |= sizes_of(found)
     return Written(folder, files, tallies)

@@ -20,6 +20,8 @@ class EdgeCosts(NamedTuple):
     carried: float = 0  # what the JVM path shuffles on top of that; derived, not measured
     memory: float = 0  # on the local engine
     core_microseconds: float = 0
+    parquet: float = 0  # in the output
+    text: float = 0  # likewise, as CSV or TSV
 
 
 class Check(NamedTuple):
@@ -52,20 +54,20 @@ class Trait(ABC):
     count: ClassVar[str]  # its key among a manifest's counts, which marks an output that has it
     fields: ClassVar[tuple[str, ...]] = ()  # its keys in a model
     measures: ClassVar[tuple[Measure, ...]] = ()
-    costs: ClassVar[EdgeCosts] = EdgeCosts()
-    row_costs: ClassVar[EdgeCosts] = EdgeCosts()  # likewise, for each row of the table of edges
+    costs: EdgeCosts = EdgeCosts()
+    row_costs: EdgeCosts = EdgeCosts()  # likewise, for each row of the table of edges
     needs_communities: ClassVar[bool] = False  # then only a method that builds those keeps it
 
     def __init__(self, fitted: Fields) -> None:
         self.fitted = fitted
 
-    @staticmethod
-    def fit(graph: ShardedGraph) -> Fields:
+    @classmethod
+    def fit(cls, graph: ShardedGraph) -> Fields:
         """Its `fields` as JSON values, or none if the source lacks it. The graph's shards are left as they are."""
         return {}
 
-    @staticmethod  # noqa: B027
-    def check_model(document: dict[str, Any], histogram: Histogram) -> None:
+    @classmethod  # noqa: B027
+    def check_model(cls, document: dict[str, Any], histogram: Histogram) -> None:
         """Raise InputError if a model file's `fields` are not sound. It may lack them."""
 
     @classmethod
@@ -75,6 +77,11 @@ class Trait(ABC):
     @abstractmethod
     def extend(self, schema: GraphSchema) -> GraphSchema:
         """The schema of a graph that it has been added to."""
+
+    @property
+    def texts(self) -> list[str]:
+        """Those of the source that it writes to the tables."""
+        return []
 
     def preview(self, layout: Layout) -> dict[str, int]:
         """What a dry run should show."""
@@ -87,12 +94,12 @@ class Trait(ABC):
     @abstractmethod
     def checks(self, tables: Tables, count: Any) -> list[Check]: ...
 
-    @staticmethod
-    def measure(graph: ShardedGraph, seed: int) -> Statistics:
+    @classmethod
+    def measure(cls, graph: ShardedGraph, seed: int) -> Statistics:
         """Those that its `measures` need, or none if the graph lacks it. Its shards are left as they are."""
         return {}
 
-    @staticmethod
-    def details(graphs: Sequence[Statistics]) -> list[list[str]]:
+    @classmethod
+    def details(cls, graphs: Sequence[Statistics]) -> list[list[str]]:
         """Further rows of the report: a title, and a cell for each graph."""
         return []

@@ -10,10 +10,11 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 
 import psutil
+import pyarrow as pa
 import pyspark
 
 from tcl_spark import verify
-from tcl_spark.shards.hashing import edge_checksum
+from tcl_spark.shards.digests import checksum_of
 from tests.helpers import QUICK_JVM, ROOT, read_edges
 
 SPARK_HOME = Path(pyspark.__path__[0])
@@ -141,6 +142,6 @@ def on_path(path):
 def assert_published(output, checksum):
     """Whoever reads the folder gets the pinned graph, whatever the manifest says."""
     manifest, edges = verify(output, engine="local"), read_edges(output)
-    assert manifest["checksum"] == checksum == f"{edge_checksum(edges[:, 0].copy(), edges[:, 1].copy()) % 2**64:016x}"
+    assert manifest["checksum"] == checksum == f"{checksum_of(pa.table(list(edges.T), ['src', 'dst'])) % 2**64:016x}"
     assert len(edges) == manifest["counts"]["edges"]
     return manifest

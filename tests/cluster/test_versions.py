@@ -46,7 +46,9 @@ def test_the_zip_on_python_3_10_with_spark_3_5_and_numpy_1_26(bundle, tmp_path):
 
     zipped, version_2 = {"PYTHONPATH": bundle}, ROOT / "tests/fixtures/version2"
     models = [("matched", MODEL), ("matched, format 2, scale_hubs", version_2, "--scale-hubs")]
-    models += [(f"matched, {name}", ROOT / "tests/fixtures" / name) for name in ("version4", "version5")]
+    models += [
+        (f"matched, {name}", ROOT / "tests/fixtures" / name) for name in ("version4", "version5", "version5-columns")
+    ]
     for key, model, *flags in models:
         locally("generate", model, key, "--scale", 300, *flags)
         finished([OLDEST, "-m", "tcl_spark", "verify", key, "--engine", "local"], tmp_path, **zipped)
@@ -76,14 +78,24 @@ def test_traits_on_the_oldest_stack(bundle, tmp_path, name, stored):
 
 
 def test_a_log_on_the_oldest_stack(bundle, tmp_path):
-    source, options = ROOT / "examples/messages.csv", {"time": "sent_at", "method": "matched", "directed": True}
-    flags = ["--time", "sent_at", "--method", "matched", "--directed", "--partition-by", "month"]
+    source, options = ROOT / "examples/payments.csv", {"time": "paid_at", "method": "matched", "directed": True}
+    options |= {"edge_columns": "amount,channel", "nodes": ROOT / "examples/accounts.csv", "node_columns": "age"}
+    flags = [
+        "--time",
+        "paid_at",
+        "--method",
+        "matched",
+        "--directed",
+        "--partition-by",
+        "month",
+        "--node-columns",
+        "age",
+    ]
+    flags += ["--edge-columns", options["edge_columns"], "--nodes", options["nodes"]]
     submit(OLDEST, bundle, "run", source, "log", *flags, cwd=tmp_path)
     assert "is sound" in submit(OLDEST, bundle, "verify", "log", cwd=tmp_path)
-    assert (
-        manifest_of(tmp_path / "log")["checksum"]
-        == run(source, tmp_path / "here", engine="local", **options)["checksum"]
-    )
+    here = run(source, tmp_path / "here", engine="local", **options)
+    assert all(manifest_of(tmp_path / "log")[key] == here[key] for key in ("checksum", "vertex_checksum"))
 
 
 def test_an_older_python_is_told_in_one_sentence(bundle, tmp_path):

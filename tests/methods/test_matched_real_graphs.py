@@ -13,10 +13,10 @@ from tests.helpers import DATA, STRUCTURE, assert_simple, local_edges, needs_dat
 from tests.oracles import AIMS, cut16, misses, queries, statistics, structure
 
 pytestmark = needs_data
-# The two graphs of structure/ take a minute each, so only benchmarks/fidelity.py has them. Others that take half of
-# that run with the cluster tests.
+# The two graphs of structure/ take a minute each, so only benchmarks/fidelity.py has them. Of the others, all but
+# the smallest run with the cluster tests.
 GRAPHS = [
-    pytest.param(name, marks=[pytest.mark.cluster] * (figures["edges"] > 100_000))
+    pytest.param(name, marks=[pytest.mark.cluster] * (figures["edges"] > 20_000))
     for name, figures in STRUCTURE.items()
     if name.startswith("graphs/")
 ]

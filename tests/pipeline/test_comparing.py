@@ -90,7 +90,10 @@ def test_the_verdict_and_the_thresholds_cover_components_and_communities(tmp_pat
 
 
 def test_every_judged_row_is_marked_in_both_reports_and_can_be_a_limit(cli, tmp_path):
-    graphs = [ROOT / "tests/fixtures" / name for name in ("version3-directed-labels", "version3-sides", "version5")]
+    graphs = [
+        ROOT / "tests/fixtures" / name
+        for name in ("version3-directed-labels", "version3-sides", "version5", "version5-columns")
+    ]
     seen = set()
     for source in graphs:
         other = generate(Model.load(source), method="matched", scale=0.3, engine="local")

@@ -13,11 +13,11 @@ import pytest
 from tcl_spark import Model, TclSparkError, fit, generate, run, verify
 from tcl_spark.generation.tables import edge_rows
 from tcl_spark.model.outputs import described_by
+from tcl_spark.shards.digests import digests_of
 from tcl_spark.shards.engines.probe import SWITCH
 from tcl_spark.shards.hashing import mix
 from tcl_spark.storage.local import LocalLocation
 from tcl_spark.tables import audit_local
-from tcl_spark.tables.tally import digests_of
 from tests.helpers import MODEL, ROOT, local_edges, manifest_of, ordered, read_edges
 
 

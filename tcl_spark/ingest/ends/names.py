@@ -132,6 +132,11 @@ def names_an_id(name: str) -> bool:
     return is_end_word(name) or bool(re.search(rf"({_ENTITIES})s?(id|key|no|number)?\d?$", _squash(name)))
 
 
+def names_a_key(name: str) -> bool:
+    """As txn_id, orderId and InvoiceNo do, where `paid` and `piano` do not."""
+    return bool(re.search(r"((^|[\W_])(?i:id|key|no|uuid)|[a-z](Id|ID|Key|No))$", name))
+
+
 def is_directional(one: str, other: str) -> bool:
     """As payer and payee. Undirected graphs use source and target just as often."""
     pairs = ("from to", "start end", "send rec", "citing cited", "er ee", "er ed", "origin dest", "parent child")

@@ -6,6 +6,7 @@ from dataclasses import replace
 from typing import Any
 
 from tcl_spark.ingest.chunks import EdgeReader, Splitter
+from tcl_spark.ingest.columns.choice import Wanted
 from tcl_spark.ingest.ends.cells import look_like_two_kinds
 from tcl_spark.ingest.ends.choice import detected_ends
 from tcl_spark.ingest.ends.names import Ends, named_ends
@@ -18,6 +19,7 @@ from tcl_spark.ingest.text.shapes import refuse_halves_of_names, refuse_other_sh
 from tcl_spark.ingest.text.table import TextTable
 from tcl_spark.ingest.times import TimeRules
 from tcl_spark.runtime.errors import InputError
+from tcl_spark.shards.schema import taken_names
 
 _TIME_OF_DAY = re.compile(r"\d\d?:\d\d")
 _AFTER_A_TIME = re.compile(r"(?i)[ap]m|Z|UTC|GMT|[+-]\d\d:?\d\d")
@@ -25,7 +27,9 @@ _AFTER_A_TIME = re.compile(r"(?i)[ap]m|Z|UTC|GMT|[+-]\d\d:?\d\d")
 
 class EdgeRequest(Request):
     def __init__(self, options: ReadOptions) -> None:
-        super().__init__(options, options.src, options.dst, options.time)
+        super().__init__(options, options.src, options.dst, options.time, *options.edge_columns or ())
+        taken = taken_names("edges", options.time is not None, has_labels=False)
+        self._wanted = Wanted("--edge-columns", options.edge_columns or (), taken)
 
     def needs_values(self, names: Sequence[str]) -> bool:
         ends = named_ends(names)
@@ -33,13 +37,14 @@ class EdgeRequest(Request):
         return self.layout.time is not None or not are_known
 
     def choose(self, where: str, sample: Sample) -> Selection:
-        return self._with_time(where, sample, self._selection(sample, self._ends(where, self._timed(where, sample))))
+        selection = self._selection(sample, self._ends(where, self._masked(where, sample)))
+        return self._wanted.added_to(where, sample, self._with_time(where, sample, selection))
 
     def choose_in_text(self, table: TextTable, sample: Sample) -> Selection:
         records = table.records
-        ends = self._ends_in_text(table, self._timed(table.head.name, sample))
+        ends = self._ends_in_text(table, self._masked(table.head.name, sample))
         selection = self._with_time(table.head.name, sample, self._selection(sample, ends, _declares_two_sides(table)))
-        selection = _with_time_of_day(table, sample, selection)
+        selection = self._wanted.added_to(table.head.name, sample, _with_time_of_day(table, sample, selection))
         if table.start or records.convention or self.layout.header is not None:
             return selection
         doubts = doubt_about_first_row(table.head.name, records.rows, records.delimiter)
@@ -49,14 +54,16 @@ class EdgeRequest(Request):
         return EdgeReader(splitter, selection.spaces, times=selection.times)
 
     def describe(self, names: Sequence[str | int], selection: Selection) -> dict[str, Any]:
-        return dict(zip(("src", "dst", "time"), names, strict=False)) | {"bipartite": any(selection.spaces)}
+        found: dict[str, Any] = dict(zip(("src", "dst", "time"), names[: len(selection.without_values)], strict=False))
+        columns = {"columns": [column.name for column in selection.values]} if selection.values else {}
+        return found | columns | {"bipartite": any(selection.spaces)}
 
-    def _timed(self, where: str, sample: Sample) -> Sample:
-        """With cells in the column of times that cannot be taken for an end."""
-        if self.layout.time is None:
-            return sample
-        columns, time = list(sample.columns), find_column(where, sample, "--time", self.layout.time)
-        columns[time] = replace(columns[time], cells=["1970-01-01"] * len(columns[time].cells))
+    def _masked(self, where: str, sample: Sample) -> Sample:
+        """With cells that cannot be taken for an end, in the columns of times and values."""
+        columns, places = list(sample.columns), self._wanted.places(where, sample)
+        places += [] if self.layout.time is None else [find_column(where, sample, "--time", self.layout.time)]
+        for place in places:
+            columns[place] = replace(columns[place], cells=["1970-01-01"] * len(columns[place].cells))
         return sample._replace(columns=columns)
 
     def _with_time(self, where: str, sample: Sample, ends: Selection) -> Selection:

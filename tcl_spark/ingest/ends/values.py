@@ -8,6 +8,8 @@ from enum import Enum
 from functools import cached_property
 from typing import NamedTuple
 
+from tcl_spark.shards.times import CALENDAR_TYPES
+
 NUMBER = r"[-+]?\d+(?:\.\d*)?(?:[eE][-+]?\d+)?"
 # What databases and dataframes write for no value.
 NULL = "\\N"
@@ -48,7 +50,11 @@ class Column:
     name: str | None  # None if the file gives it none
     cells: Sequence[str]  # in the order of the rows, with "" for none
     is_partition: bool = False  # then there is a cell for each file
-    time_type: str | None = None  # "date" or "timestamp", if its table says so
+    type: str | None = None  # as Spark SQL calls it, if its table has types
+
+    @property
+    def has_time_type(self) -> bool:
+        return self.type in CALENDAR_TYPES
 
     @cached_property
     def values(self) -> list[str]:

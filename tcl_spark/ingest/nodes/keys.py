@@ -5,7 +5,7 @@ The edges' first rows give a guess. The shards then test the same sample against
 
 import re
 from collections import defaultdict
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -48,17 +48,22 @@ def _is_index(column: Column) -> bool:
 
 
 class Candidates:
-    """`ends` names the edges' columns in each id space. `stated` may fix the key's column, its id space or both."""
+    """`ends` names the edges' columns in each id space. `stated` may fix the key's column, its id space or both.
 
-    def __init__(self, sample: Sample, label: int, ends: Mapping[str, list[str]], stated: tuple[int | None, str]):
+    `kept` has the columns that are no candidates, with any label first.
+    """
+
+    def __init__(
+        self, sample: Sample, kept: Sequence[int], ends: Mapping[str, list[str]], stated: tuple[int | None, str]
+    ):
         self._sample, self._ends = sample, ends
         self._spaces = [stated[1]] if stated[1] else list(ends)
         names = [name for own in ends.values() for name in own]
-        self._ranks = {i: rank_as_id(name, names) for i, name in enumerate(sample.names) if i != label}
+        self._ranks = {i: rank_as_id(name, names) for i, name in enumerate(sample.names) if i not in kept}
         usable = [i for i in self._ranks if sample.columns[i].kind not in (Kind.NONE, Kind.TIME)]
         usable = sorted(usable, key=lambda i: -len(sample.columns[i].distinct))[:_MAX_CANDIDATES]
         columns = sorted({*usable, max(self._ranks, key=self._ranks.__getitem__)}) if stated[0] is None else [stated[0]]
-        self._values = {i: _single_labelled(sample.columns[i], sample.columns[label]) for i in columns}
+        self._values = {i: _single_labelled(sample.columns[i], sample.columns[kept[0]]) for i in columns}
 
     def _ids(self, column: int, space: str, rules: IdRules) -> Array:
         ids = encode_ids(pa.array(self._values[column], pa.string()), space, rules)

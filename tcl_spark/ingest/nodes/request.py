@@ -1,4 +1,4 @@
-"""A table as nodes: a column of ids, and a label."""
+"""A table as nodes: a column of ids, and a label, further columns or both."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -8,6 +8,7 @@ import numpy as np
 import pyarrow as pa
 
 from tcl_spark.ingest.chunks import Splitter
+from tcl_spark.ingest.columns.choice import Wanted
 from tcl_spark.ingest.ends.values import Sample, is_numeral, share
 from tcl_spark.ingest.ids import encode_ids
 from tcl_spark.ingest.nodes.keys import Candidates, Key, Nodes
@@ -19,6 +20,7 @@ from tcl_spark.ingest.text.lines import SPACES
 from tcl_spark.ingest.text.table import TextTable
 from tcl_spark.runtime.errors import InputError
 from tcl_spark.shards.arrays import distinct
+from tcl_spark.shards.schema import taken_names
 
 
 class NodeRequest(Request):
@@ -33,7 +35,14 @@ class NodeRequest(Request):
         self._id = column if has_side else options.node_id
         self._side = edges.selection.spaces[side == "dst"] if has_side else ""
         # The edges' own comment characters need not be the table's, but --comment '' holds for both.
-        super().__init__(replace(options, comment=None) if options.comment else options, options.label, self._id)
+        super().__init__(
+            replace(options, comment=None) if options.comment else options,
+            options.label,
+            self._id,
+            *options.node_columns or (),
+        )
+        taken = taken_names("vertices", bool(edges.selection.times), options.label is not None)
+        self._wanted = Wanted("--node-columns", options.node_columns or (), taken)
         self._names: Sequence[str] = ()
         self._edges, self.key = edges, key
         self._ends: dict[str, list[str]] = {}
@@ -46,22 +55,25 @@ class NodeRequest(Request):
     def choose(self, where: str, sample: Sample) -> Selection:
         if len(sample.columns) < 2:
             raise InputError(f"{where} has only one column, and a node table needs an id and a label.")
-        assert self.layout.label is not None
-        label = find_column(where, sample, "--label", self.layout.label)
-        if sample.columns[label].time_type == "timestamp":
+        labels = [] if self.layout.label is None else [find_column(where, sample, "--label", self.layout.label)]
+        if labels and (sample.columns[labels[0]].type or "").startswith("timestamp"):
             raise InputError(
                 f"{where}: column {self.layout.label!r} holds timestamp values, and labels must be numbers or strings."
             )
-        stated = None if self._id is None else find_column(where, sample, "--node-id", self._id, label)
-        if stated == label:
+        kept = labels + self._wanted.places(where, sample)
+        stated = None if self._id is None else find_column(where, sample, "--node-id", self._id, kept[0])
+        if stated in labels:
             raise InputError(f"--node-id and --label name the same column of {where}.")
-        candidates = Candidates(sample, label, self._ends, (stated, self._side))
+        if len(set(kept)) == len(sample.columns):
+            raise InputError(f"--node-columns leaves {where} no column for the ids. Leave that one out.")
+        candidates = Candidates(sample, kept, self._ends, (stated, self._side))
         if not self._names:  # further parts of the table may have a header each
             self.candidates, self._names = candidates, sample.names
             self.key = self.key or self._guess(len(sample.columns[0].cells))
         assert self.key is not None
         name = self._names[self.key.column]
-        return Selection((find_column(where, sample, "--node-id", name or self.key.column, label), label), ids=1)
+        key = find_column(where, sample, "--node-id", name or self.key.column, kept[0])
+        return self._wanted.added_to(where, sample, Selection((key, *labels), ids=1))
 
     def _guess(self, rows: int) -> Key:
         rules = self._edges.rules
@@ -71,6 +83,8 @@ class NodeRequest(Request):
 
     def choose_in_text(self, table: TextTable, sample: Sample) -> Selection:
         selection, where = self.choose(table.head.name, sample), table.head.name
+        if self.layout.label is None:
+            return selection
         label, rows = selection.columns[1], [row for row in table.data if len(row) > 1]
         width = len(table.header) or min(map(len, rows), default=0)
         longer = [row for row in rows if len(row) > width]
@@ -90,7 +104,8 @@ class NodeRequest(Request):
 
     def reader(self, splitter: Splitter, selection: Selection) -> NodeReader:
         assert self.key is not None
-        return NodeReader(splitter, self.key.spaces, self._edges.rules)
+        return NodeReader(splitter, self.key.spaces, self._edges.rules, self.layout.label is not None)
 
     def describe(self, names: Sequence[str | int], selection: Selection) -> dict[str, Any]:
-        return {"id": names[0], "label": names[1]}
+        found: dict[str, Any] = dict(zip(("id", "label"), names[: len(selection.without_values)], strict=False))
+        return found | ({"columns": [column.name for column in selection.values]} if selection.values else {})

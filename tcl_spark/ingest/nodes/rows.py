@@ -8,9 +8,11 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from tcl_spark.ingest.chunks import ROUNDED_ID, Chunk, RowReader, sort_faults
+from tcl_spark.ingest.columns.texts import pack_values
 from tcl_spark.ingest.ends.values import NULL
 from tcl_spark.ingest.ids import Ids, encode_ids, hash_names
 from tcl_spark.ingest.text.lines import Rows, flags
+from tcl_spark.ingest.types import as_text
 from tcl_spark.shards.arrays import Array, ints
 from tcl_spark.shards.schema import MAX_CATEGORIES
 
@@ -26,13 +28,16 @@ def label_hashes(labels: pa.Array) -> Array:
 
 @dataclass(frozen=True)
 class NodeReader(RowReader):
+    has_label: bool = True  # in the column after the ids. Any others hold values.
     sought: int | None = None  # an id whose rows alone count as bad, so that one can be shown
 
     def read(self, batch: pa.RecordBatch) -> tuple[Rows, list[Ids], Array]:
         """The labels become text."""
         rows = self.splitter.split(batch)
-        keys, labels = rows.columns
-        ids, text = [encode_ids(keys, space, self.rules) for space in self.spaces], labels.cast(pa.string())
+        if not self.has_label:
+            rows.columns = [rows.columns[0], pa.nulls(len(rows.columns[0]), pa.string()), *rows.columns[1:]]
+        keys, labels = rows.columns[:2]
+        ids, text = [encode_ids(keys, space, self.rules) for space in self.spaces], as_text(labels)
         is_missing = flags(pc.is_null(labels, nan_is_null=True)) | flags(pc.is_in(text, pa.array(["", NULL])))
         rows.columns[1] = pc.if_else(is_missing, pa.scalar(None, pa.string()), text)
         rows.faults[ROUNDED_ID] = ids[0].is_rounded
@@ -55,4 +60,7 @@ class NodeReader(RowReader):
         else:
             counts.update(f"label:{label}" for label in coded.dictionary.to_pylist())
         hashes = np.append(label_hashes(coded.dictionary), NO_HASH).take(ints(pc.fill_null(coded.indices, -1)))
-        return Chunk({"node": nodes, "label": np.tile(hashes, len(ids))}, pa.array([], pa.string()), +counts, [])
+        values = [pa.concat_arrays([column] * len(ids)) for column in rows.columns[2:]]
+        packed = {"node": nodes, "label": np.tile(hashes, len(ids))}
+        packed |= pack_values("vertices", values, np.tile(keep, len(ids)))
+        return Chunk(packed, pa.array([], pa.string()), +counts, [])

@@ -35,15 +35,19 @@ class NodeTable:
     @staticmethod
     def of(edges: Input, options: ReadOptions) -> "NodeTable | None":
         """The table that the options name, or else the one that comes with the edges."""
-        if options.label is None:
+        if not options.reads_nodes:
             return None
         table, layout = edges.node_table, ReadOptions(comment=options.comment, multiline=options.multiline)
         key = options.node_id
         if table is None or options.nodes is None:
             if (own := edges.own_nodes()) is None:
-                raise InputError(f"{edges.name} has no table of nodes. Give --nodes with the one that has the label.")
+                raise InputError(
+                    f"{edges.name} has no table of nodes. Give --nodes with the one that has those columns."
+                )
             (table, layout), key = own, "id"
-        return NodeTable(table, replace(layout, label=options.label, node_id=key), options)
+        return NodeTable(
+            table, replace(layout, label=options.label, node_id=key, node_columns=options.node_columns), options
+        )
 
     def identity(self, edges: Input) -> Any:
         return self.given.identity(NodeRequest(self._options, edges.open(EdgeRequest(self._of_edges))))
@@ -83,9 +87,9 @@ class NodeTable:
         self, store: ChunkStore, table: Source, counts: Counter[str], reports: Reports, nodes: int
     ) -> tuple[dict[str, Any], list[str]]:
         """What became of the rows, and the warnings. Raises if they give no labels."""
-        key, label, labelled = table.detected["id"], table.detected["label"], reports.total("labelled")
+        key, label, labelled = table.detected["id"], table.detected.get("label"), reports.total("labelled")
         if not counts["node rows"]:
-            raise InputError(f"{table.name} has no rows, so no node has a label.")
+            raise InputError(f"{table.name} has no rows, so no node has a label or a value.")
         if not (matched := reports.total("rows_with_node")):
             raise InputError(
                 f"No id in column {key!r} of {table.name} is a node of the edges. If the ids are in another column, "
@@ -99,17 +103,21 @@ class NodeTable:
                 + (f". Its first row is {fault.example}" if fault else "")
                 + f". Keep one label for each id, or if column {key!r} is not the id, give --node-id."
             )
-        if not labelled:
+        if label is not None and not labelled:
             raise InputError(f"Column {label!r} of {table.name} is empty for every node. Choose another with --label.")
         rows, bad_rows = counts["node rows"], sum(counts_under(counts, "node bad:").values())
-        report = {"source": table.name, "id": key, "label": label, "rows": rows, "bad_rows": bad_rows}
-        report |= {"rows_without_node": max(rows - bad_rows - matched, 0), "nodes_without_label": nodes - labelled}
+        report: dict[str, Any] = {"source": table.name}
+        report |= {name: table.detected[name] for name in ("id", "label", "columns") if name in table.detected}
+        report |= {"rows": rows, "bad_rows": bad_rows}
+        report["rows_without_node"] = max(rows - bad_rows - matched, 0)
+        bare = nodes - (matched if label is None else labelled)
+        report |= {} if label is None else {"nodes_without_label": bare}
         warnings = [*table.warnings, *self._warnings, *line_warnings(table, counts, "node "), *_shifted(reports)]
         if len({str(value).casefold() for value in self.labels}) < len(self.labels):
             warnings.append("Some labels differ only in case, and are kept apart.")
         if len(self.labels) >= rows - bad_rows > 2:
             warnings.append(f"Every row has its own label. If {label!r} holds ids or names, choose another --label.")
-        if 2 * min(report["nodes_without_label"] / nodes, report["rows_without_node"] / rows) > 1:
+        if 2 * min(bare / nodes, report["rows_without_node"] / rows) > 1:
             warnings.append(f"Most rows of the node table match no node. If {key!r} is not its id, give --node-id.")
         return report | {"other_lines": counts_under(counts, "node skipped:")}, warnings
 

@@ -23,7 +23,9 @@ from tcl_spark.storage.location import Location
 from tcl_spark.storage.work import fresh_folder
 
 # The peak of the whole fit, as measured, with a margin.
-_BYTES_PER_ROW, _BYTES_PER_EVENT = 100, 150
+_BYTES_PER_ROW = 100
+_BYTES_PER_EVENT = 150
+_BYTES_PER_VALUE = 100
 _COPIES_OF_NAMES = 4
 
 
@@ -36,7 +38,8 @@ class LocalStore:
     def pack(self, source: Source) -> Counter[str]:
         self._pairs, names, summary, name_bytes = [], [], Summary(), 0
         counts, room = summary.counts, machine.usable_memory()
-        per_row = _BYTES_PER_EVENT if source.selection.times else _BYTES_PER_ROW
+        per_row = _BYTES_PER_EVENT if source.selection.times or source.selection.values else _BYTES_PER_ROW
+        per_row += _BYTES_PER_VALUE * len(source.selection.values)
         for chunk in _chunks(source):
             self._pairs.append(chunk.pairs)
             names.append(chunk.names)

@@ -30,7 +30,9 @@ class TextLayout:
     # What the head showed, which parts that are read alike need not share.
     selection: Selection = field(compare=False)
     sample: Sample = field(compare=False)
-    kinds: tuple[bool | None, ...] = field(compare=False)  # per column in the lines: whether it holds numbers
+    kinds: tuple[bool | None, ...] = field(
+        compare=False
+    )  # per column in the lines: whether it holds numbers, if that tells
     says_directed: bool | None = field(compare=False)
 
     @property
@@ -62,6 +64,7 @@ def sniff(
     if records.delimiter == SPACES and table.header:
         before = [column for index, column in enumerate(own[: max(inside, default=0)]) if index not in inside]
         refuse_shifted_fields(head.name, before, table.data, len(table.header))
+    telling = {index for index in selection.without_values if index < len(own) and own[index].values}
     return TextLayout(
         _line_format(table, inside, selection, request.is_keyed),
         head.encoding,
@@ -73,7 +76,7 @@ def sniff(
         table.counts,
         selection,
         sample,
-        tuple(own[index].is_whole_numbers if index < len(own) and own[index].values else None for index in inside),
+        tuple(own[index].is_whole_numbers if index in telling else None for index in inside),
         records.says_directed,
     )
 

@@ -49,7 +49,7 @@ class LocalEngine:
     def load(self, chunks: list[Arrays], spread: Spread, kernels: Sequence[Kernel]) -> Shards:
         """Start from chunks that `spread` turns into mail. They are used up."""
         states: list[Arrays] = [{} for _ in range(self.shards)]
-        outboxes = self.each(lambda _: next(spread(iter([chunks.pop()]))), len(chunks))
+        outboxes = self.each(lambda _: next(spread(iter([chunks.pop()])), {}), len(chunks))
         return Shards(states, self._chain(states, kernels, outboxes))
 
     def _chain(self, states: list[Arrays], kernels: Sequence[Kernel], outboxes: list[dict[str, Parcel]]) -> Reports:

@@ -2,7 +2,7 @@
 
 import json
 import math
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -10,6 +10,7 @@ import pyarrow as pa
 
 from tcl_spark.runtime.errors import TclSparkError
 from tcl_spark.shards.arrays import Array, Arrays
+from tcl_spark.shards.types import array_of
 from tcl_spark.storage.checksums import sealed, unsealed
 
 _ALIGN = 8
@@ -95,10 +96,5 @@ def enlarged(batches: Iterable[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
         yield from pa.Table.from_batches(pending).combine_chunks().to_batches()
 
 
-def table_of(columns: Arrays, types: Mapping[str, pa.DataType] = {}) -> pa.Table:
-    """From arrays that hold those types, or else int64. The usual way would import pandas, which is slow."""
-    arrays = (
-        pa.Array.from_buffers(types.get(name, pa.int64()), len(values), [None, pa.py_buffer(values)])
-        for name, values in columns.items()
-    )
-    return pa.table(list(arrays), list(columns))
+def integer_table(columns: Arrays) -> pa.Table:
+    return pa.table({name: array_of(values, pa.int64()) for name, values in columns.items()})

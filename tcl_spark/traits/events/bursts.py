@@ -6,11 +6,10 @@ import numpy as np
 
 from tcl_spark.generation.layout import Layout
 from tcl_spark.shards.arrays import Array, Arrays, ints, owners_of, ranks_in, run_heads, run_lengths, starts_of
-from tcl_spark.shards.codec import Pair, shard_of_hash, stable_order, summed_by_key
+from tcl_spark.shards.codec import Pair, home_of, stable_order, summed_by_key
 from tcl_spark.shards.draws import Stream
 from tcl_spark.shards.exchange import Inbox, Kernel, Step, post
 from tcl_spark.shards.graph import IN
-from tcl_spark.shards.hashing import mix
 from tcl_spark.shards.schema import node_arrays
 from tcl_spark.traits.aligned import tell_other_ends
 from tcl_spark.traits.events import slicing
@@ -133,7 +132,7 @@ class _Bursts:
             np.where(is_back, upper.take(pairs), lower.take(pairs)) for lower, upper in (ids, ids[::-1], node_rows)
         )
         slices = ints(positions * -(-sender_rows // slicing.SLICE_ROWS))
-        receivers = shard_of_hash(mix(_SLICE.pack(slices, ints(src))), layout.shards)
+        receivers = home_of(_SLICE.pack(slices, ints(src)), layout.shards)
         kinds = (2 * gap_class(rows).take(pairs) + has_turn).astype(np.uint8)
         columns = {"src": src, "dst": dst, "positions": positions.astype(np.float32), "sizes": sizes, "kinds": kinds}
         return Step(node_arrays(state), post(receivers, layout.shards, **columns))

@@ -1,15 +1,41 @@
-"""The parts of a survey's report that come from rows in order of pair, and then of time."""
+"""The parts of a survey's report."""
 
 import numpy as np
 
 from tcl_spark.shards.arrays import Array, Arrays, ints, ranks_in, run_heads, run_lengths, starts_of
+from tcl_spark.shards.schema import GraphSchema
 from tcl_spark.shards.sums import table
 from tcl_spark.traits.events.distributions import counted
-from tcl_spark.traits.events.part import ONE, size_class
+from tcl_spark.traits.events.part import ONE, degree_class, size_class
+
+_HELD = "held "
 
 
 def total_of(name: str, values: Array) -> Arrays:
     return table(name, ints([0]), total=ints([values.sum()]))
+
+
+def held(state: Arrays, report: Arrays) -> Arrays:
+    """A report waits in the state for the last kernel."""
+    return state | {_HELD + name: values for name, values in report.items()}
+
+
+def released(state: Arrays) -> Arrays:
+    return {name.removeprefix(_HELD): values for name, values in state.items()}
+
+
+def roles_of(sends: Array, receives: Array, schema: GraphSchema) -> Array:
+    return 1 + (ints(receives) - sends) * (not schema.is_ordered)
+
+
+def count_pair_rows(forth: Array, back: Array) -> Arrays:
+    arcs = np.append(forth, back)
+    return counted("pair_rows", forth + back, (forth > 0) & (back > 0)) | counted("arc_rows", arcs.compress(arcs > 0))
+
+
+def count_node_rows(rows: Array, degrees: Array, roles: Array) -> Arrays:
+    repeats = np.minimum((rows - degrees) / degrees * ONE, 1 << 61)
+    return counted("repeats_per_stub", repeats, degree_class(degrees, roles)) | counted("node_rows", rows)
 
 
 def _replied(heads: Array, ticks: Array, is_back: Array, hour: int) -> Array:
@@ -44,6 +70,7 @@ def count_bursts(bursts: Array, positions: Array, sizes: Array, turns: Array, ro
 
 
 def count_arcs(heads: Array, ticks: Array, is_back: Array, hour: int) -> Arrays:
+    """From rows in order of pair, and then of time."""
     pairs = np.cumsum(heads)
     gaps = [
         np.diff(ticks.compress(rows)).compress(~run_heads(pairs.compress(rows))[1:]) for rows in (is_back, ~is_back)

@@ -5,9 +5,9 @@ import numpy as np
 from tcl_spark.measure.curves import curve
 from tcl_spark.measure.measures import Kind, Measure, Statistics, distribution
 from tcl_spark.shards.arrays import Array, distinct, ints, starts_of
-from tcl_spark.shards.graph import Events
+from tcl_spark.shards.engines.base import Reports
 from tcl_spark.shards.schema import GraphSchema
-from tcl_spark.shards.times import HOUR
+from tcl_spark.shards.times import HOUR, TimeType
 from tcl_spark.traits.events.distributions import Distributions
 from tcl_spark.traits.events.surveying import LIFETIME_BITS, WINDOWS, Survey
 
@@ -21,13 +21,15 @@ def _hours_apart(reference: Statistics, other: Statistics) -> float:
     return float(np.abs(np.subtract(reference["hours_of_week"], other["hours_of_week"])).sum() / 2)
 
 
-MEASURES = (
+ROW_MEASURES = (
     Measure("rows_per_edge", "rows", Kind.RELATIVE, 0.1, "rows", ("edges",)),
-    distribution("time", "times", 0.01),
-    Measure("hour_of_week", "hours of the week", Kind.DIFFERENCE, 0.05, "hours_of_week", error=_hours_apart),
     distribution("arc_rows", "rows per arc", 0.03),
     distribution("node_rows", "rows per node", 0.05),
     Measure("top_share", "share of the busiest 1% of nodes", Kind.DIFFERENCE, 0.02),
+)
+MEASURES = (
+    distribution("time", "times", 0.01),
+    Measure("hour_of_week", "hours of the week", Kind.DIFFERENCE, 0.05, "hours_of_week", error=_hours_apart),
     distribution("sender_gap", "a sender's gaps", 0.1),
     distribution("arc_gap", "an arc's gaps", 0.1),
     distribution("lifetime", "lifetimes of nodes", 0.1),
@@ -56,19 +58,25 @@ def _top_share(rows: Distributions) -> float:
     return float(taken @ values / (counts @ values))
 
 
-def statistics_of(found: Survey, events: Events, schema: GraphSchema) -> Statistics:
-    times, per_second = found.sample.times, events.time.per_second
+def row_statistics(reports: Reports, rows: int) -> Statistics:
+    curves = {f"{name}_ccdf": _ccdf(Distributions.read(reports, name), 1.0) for name in ("arc_rows", "node_rows")}
+    return {"rows": rows, **curves, "top_share": _top_share(Distributions.read(reports, "node_rows"))}
+
+
+def statistics_of(found: Survey, rows: int, time: TimeType, schema: GraphSchema) -> Statistics:
+    times, per_second = found.sample.times, time.per_second
     seconds = found.sample.clock.tick / per_second
-    scales = {"arc_rows": 1.0, "node_rows": 1.0, "sender_gap": seconds, "arc_gap": seconds}
     hours = np.bincount(ints((times // per_second // HOUR + _HOURS_BEFORE_1970) % _HOURS), minlength=_HOURS)
     return {
-        "rows": events.rows,
+        **row_statistics(found.reports, rows),
         "time_ccdf": _time_ccdf(times, per_second),
         "hours_of_week": (hours / len(times)).tolist(),
-        **{f"{name}_ccdf": _ccdf(Distributions.read(found.reports, name), scale) for name, scale in scales.items()},
+        **{
+            f"{name}_ccdf": _ccdf(Distributions.read(found.reports, name), seconds)
+            for name in ("sender_gap", "arc_gap")
+        },
         "lifetime_ccdf": _ccdf(Distributions.read(found.reports, "lifetime", LIFETIME_BITS), seconds),
-        "top_share": _top_share(Distributions.read(found.reports, "node_rows")),
         "new_rows": found.total("new") / max(found.total("late"), 1),
-        **({"replied": found.total("replied") / events.rows} if schema.is_directed else {}),
+        **({"replied": found.total("replied") / rows} if schema.is_directed else {}),
         **{name: found.total(name) / WINDOWS for name in ("window_nodes", "window_pairs")},
     }

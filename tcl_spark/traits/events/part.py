@@ -47,11 +47,15 @@ def with_turns(gap_classes: Array, is_turn: Array) -> Array:
 
 
 @dataclass(frozen=True, eq=False)
-class Tables:
-    """A burst is a run of one pair's rows, and a session a run of one sender's bursts. A turn changes the sender."""
-
+class RowTables:
     repeats_per_stub: Distributions  # of a node: its rows beyond one for each neighbour. By degree and role.
     pair_rows: Distributions  # by whether the pair is mutual
+
+
+@dataclass(frozen=True, eq=False)
+class Tables(RowTables):
+    """A burst is a run of one pair's rows, and a session a run of one sender's bursts. A turn changes the sender."""
+
     burst_share: Distributions  # of a pair's gaps, that end a burst. By its rows, and whether it is mutual.
     # By the bursts of the pair.
     pair_span: Distributions  # on the clock

@@ -14,17 +14,29 @@ from tcl_spark.shards.degrees import signs
 from tcl_spark.shards.draws import Stream
 from tcl_spark.shards.exchange import Inbox, Kernel, Parcel, Step, broadcast
 from tcl_spark.shards.graph import IN, OUT
-from tcl_spark.traits.aligned import tell_other_ends
+from tcl_spark.shards.schema import node_arrays
+from tcl_spark.traits.aligned import accept_edges, offer_edges, tell_other_ends
 from tcl_spark.traits.events.distributions import ranked
-from tcl_spark.traits.events.part import ONE, Tables, degree_class
+from tcl_spark.traits.events.part import ONE, RowTables, degree_class
 
 _ROUNDS = 7
 _UNIT = 1 << 8  # scores count in so many parts of a doubling
 _LIMIT = 40 * _UNIT  # on an intensity, so that scores have 16 bits
 _GAIN = 0.8
+_SLOWING = 0.5
 _NOISE = 4 * _UNIT
 _HASHES = 4  # of 16 bits each, in one word
 _PER_SHARED_HASH = 3 * _UNIT  # Close friends write more often (Granovetter), and so heavy pairs form triangles.
+
+
+def offer_pairs(layout: Layout, _: int, state: Arrays, __: Inbox) -> Step:
+    ways = state.get("ways", np.full(len(state["local"]), OUT, np.uint8))
+    edges, mail = offer_edges(layout, state["local"], state["upper"], ways=ways)
+    return Step({"degrees": state["degrees"], **edges, **node_arrays(state)}, mail)
+
+
+def accept_pairs(_: int, state: Arrays, inbox: Inbox) -> Step:
+    return Step(state | accept_edges(inbox))
 
 
 def is_mutual(state: Arrays) -> Array:
@@ -62,7 +74,7 @@ def shared_out(totals: Array, weights: Array, counts: Array, phases: Array | flo
 @dataclass(frozen=True, eq=False)
 class _Repeating:
     layout: Layout
-    tables: Tables
+    tables: RowTables
 
     def begin(self, shard: int, state: Arrays, _: Inbox) -> Step:
         degrees, stream = np.maximum(state["degrees"], 1), Stream(self.layout.seed, "repeats", shard)
@@ -103,8 +115,11 @@ class _Repeating:
     def adjust(self, _: int, state: Arrays, inbox: Inbox) -> Step:
         rows = state["own_rows"] + sum_by(state["their_nodes"], inbox["pair_rows"], len(state["degrees"]))
         error = _doublings((state["repeats"] + 1) / (rows - state["degrees"] + 1))
-        intensity = _intensities(state["intensity"] + _GAIN * error)
-        nodes = {"intensity": intensity, "node_rows": np.maximum(rows, 1)}
+        # Kesten's rule: a node's steps shrink whenever it has overshot. Its pace has the sign of its last error.
+        pace = state.get("pace", np.copysign(_GAIN, error))
+        pace = np.where(pace * error < 0, -_SLOWING * pace, pace).astype(np.float32)
+        intensity = _intensities(state["intensity"] + np.abs(pace) * error)
+        nodes = {"intensity": intensity, "pace": pace, "node_rows": np.maximum(rows, 1)}
         return Step(state | nodes, tell_other_ends(state, True, intensity=intensity))
 
     def deal_last(self, shard: int, state: Arrays, inbox: Inbox) -> Step:
@@ -118,14 +133,14 @@ class _Repeating:
         (found, pairs), weights = inbox["repeats"].reshape(-1, 2).T, state["pair_repeats"]
         wanted = apportion(self.layout.repeats, found if found.any() else pairs)[[shard]]
         repeats = shared_out(wanted, weights if found.any() else np.ones_like(weights), ints([len(weights)]))
-        spent = ("repeats", "intensity", "hashes", "affinity", "own_rows", "pair_repeats")
+        spent = ("repeats", "intensity", "pace", "hashes", "affinity", "own_rows", "pair_repeats")
         return Step(
             {name: values for name, values in state.items() if name not in spent}
             | {"rows": 1 + is_mutual(state) + repeats}
         )
 
 
-def repeating_kernels(layout: Layout, tables: Tables) -> list[Kernel]:
+def repeating_kernels(layout: Layout, tables: RowTables) -> list[Kernel]:
     """On aligned edge lists. They add `rows` to the pairs, and `node_rows` to the nodes, which is only about right."""
     kernels = _Repeating(layout, tables)
     rounds: list[Kernel] = [kernels.deal, kernels.adjust] * (_ROUNDS - 1)

@@ -7,14 +7,13 @@ from typing import NamedTuple
 import numpy as np
 
 from tcl_spark.shards.arrays import Array, Arrays, ints, ranks_in, run_heads, run_lengths
-from tcl_spark.shards.codec import shard_of_hash
+from tcl_spark.shards.codec import home_of
 from tcl_spark.shards.draws import chance, keyed
+from tcl_spark.shards.engines.base import Reports
 from tcl_spark.shards.exchange import Inbox, Parcel, Step, counters, post
-from tcl_spark.shards.graph import Events
-from tcl_spark.shards.hashing import mix
-from tcl_spark.shards.times import TIME
+from tcl_spark.shards.hashing import hashed
+from tcl_spark.shards.times import TIME, TimeType
 from tcl_spark.traits.events.clock import Clock
-from tcl_spark.traits.events.slicing import hashed
 
 SAMPLE_ROWS = 1 << 20
 _COLUMNS = ("src", "dst", TIME)
@@ -33,7 +32,7 @@ def spread_rows(shards: int, is_ordered: bool, chunks: Iterator[Arrays]) -> Iter
     """Where a graph `is_ordered`, the lower id counts as the sender."""
     for src, dst, times in ([ints(chunk[name]) for name in _COLUMNS] for chunk in chunks if TIME in chunk):
         src, dst = (np.minimum(src, dst), np.maximum(src, dst)) if is_ordered else (src, dst)
-        yield post(shard_of_hash(mix(hashed(src, dst, times)), shards), shards, src=src, dst=dst, time=times)
+        yield post(home_of(hashed(src, dst, times), shards), shards, src=src, dst=dst, time=times)
 
 
 def keep_rows(rows: int, _: int, __: Arrays, inbox: Inbox) -> Step:
@@ -49,10 +48,9 @@ def keep_rows(rows: int, _: int, __: Arrays, inbox: Inbox) -> Step:
     return Step(state, report=report)
 
 
-def sample_of(events: Events) -> Sample:
-    reports = events.shards.reports
+def sample_of(reports: Reports, time: TimeType) -> Sample:
     firsts, lasts, ticks = reports.column("range").reshape(-1, 3).T.tolist()
     tick = math.gcd(*ticks, *(first - firsts[0] for first in firsts)) or 1
     order = np.argsort(reports.column(TIME), kind="stable")
     src, dst, times = (reports.column(name).take(order) for name in _COLUMNS)
-    return Sample(src, dst, times, Clock.of_sample(times, min(firsts), max(lasts), tick, events.time.per_second))
+    return Sample(src, dst, times, Clock.of_sample(times, min(firsts), max(lasts), tick, time.per_second))

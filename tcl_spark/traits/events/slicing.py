@@ -9,18 +9,10 @@ import pyarrow as pa
 
 from tcl_spark.shards.arrays import Array, contains, ints, run_heads
 from tcl_spark.shards.codec import stable_order
-from tcl_spark.shards.hashing import mix
+from tcl_spark.shards.hashing import hashed
 from tcl_spark.traits.events.clock import Clock
 
 SLICE_ROWS = 1 << 20
-
-
-def hashed(*columns: Array) -> Array:
-    """64 bits that stand for each row."""
-    keys = ints(0)
-    for column in columns:
-        keys = mix(keys + column).view(np.int64)
-    return keys
 
 
 class Groups(NamedTuple):

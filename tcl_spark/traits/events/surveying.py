@@ -6,21 +6,30 @@ from typing import NamedTuple
 import numpy as np
 
 from tcl_spark.shards.arrays import Array, Arrays, ints, ranks_in, run_heads, run_lengths, starts_of
-from tcl_spark.shards.codec import shard_of_hash
+from tcl_spark.shards.codec import home_of
 from tcl_spark.shards.engines.base import Reports
 from tcl_spark.shards.exchange import Inbox, Kernel, Parcel, Step, post
 from tcl_spark.shards.graph import IN, OUT, Events, ShardedGraph
-from tcl_spark.shards.hashing import mix
+from tcl_spark.shards.hashing import hashed
 from tcl_spark.shards.schema import GraphSchema
 from tcl_spark.shards.sums import read_sums, reduced, table
-from tcl_spark.shards.times import HOUR, TIME
+from tcl_spark.shards.times import HOUR, TIME, TimeType
 from tcl_spark.traits.events import timelines
 from tcl_spark.traits.events.clock import Clock
-from tcl_spark.traits.events.counting import count_arcs, count_bursts, total_of
+from tcl_spark.traits.events.counting import (
+    count_arcs,
+    count_bursts,
+    count_node_rows,
+    count_pair_rows,
+    held,
+    released,
+    roles_of,
+    total_of,
+)
 from tcl_spark.traits.events.distributions import counted
-from tcl_spark.traits.events.part import MAX_BURST, ONE, degree_class, gap_class, size_class, with_turns
+from tcl_spark.traits.events.part import MAX_BURST, ONE, gap_class, size_class, with_turns
 from tcl_spark.traits.events.sampling import Sample, sample_of
-from tcl_spark.traits.events.slicing import Slicing, hashed
+from tcl_spark.traits.events.slicing import Slicing
 from tcl_spark.traits.events.timelines import SEGMENTS
 
 WINDOWS = SEGMENTS // 2
@@ -33,7 +42,6 @@ _LEAST_BURSTS = (
     512  # in a log, if each has as many rows. A burst is placed whole, so a larger one would bend the trend.
 )
 _BEGINS, _JOINS = 1, 2  # a sender's first row in a burst: whether it begins that, and whether it may join a session
-_HELD = "held "  # a report that waits in the state for the last kernel
 _FLAGS = SEGMENTS  # the bit of a pair's mask from which it has its ways, and the flag below
 _HAS_BURSTS = 4  # more than one
 
@@ -46,16 +54,8 @@ class Survey(NamedTuple):
         return int(read_sums(self.reports, name, "total")[1].sum())
 
 
-def _home(keys: Array, shards: int) -> Array:
-    return shard_of_hash(mix(keys), shards)
-
-
 def _sums(heads: Array, values: Array) -> Array:
     return np.add.reduceat(ints(values), np.flatnonzero(heads))
-
-
-def _held(state: Arrays, report: Arrays) -> Arrays:
-    return state | {_HELD + name: values for name, values in report.items()}
 
 
 def _bits_in(masks: Array, count: int) -> Array:
@@ -81,7 +81,7 @@ class _Surveying:
     def send_by_pair(self, _: int, state: Arrays, __: Inbox) -> Step:
         ticks = (state[TIME] - self.clock.origin) // self.clock.tick
         keys = self.pairs.sliced(_pair_keys(state["src"], state["dst"]), ticks)
-        return Step({}, post(_home(keys, self.shards), self.shards, src=state["src"], dst=state["dst"], ticks=ticks))
+        return Step({}, post(home_of(keys, self.shards), self.shards, src=state["src"], dst=state["dst"], ticks=ticks))
 
     def _pauses(self, counts: Array) -> Array:
         return np.minimum(ints(_PAUSE_SHARE * self.clock.span / np.maximum(counts, 1)), self.clock.pause)
@@ -107,7 +107,7 @@ class _Surveying:
 
         is_first_turn = is_turn & (np.cumsum(is_turn) - np.repeat(starts_of(turns)[:-1], run_lengths(begins)) == 1)
         marks = (_BEGINS * begins + _JOINS * (is_after_pause | is_first_turn)).astype(np.uint8)
-        homes = _home(self.senders.sliced(src, ticks), self.shards)
+        homes = home_of(self.senders.sliced(src, ticks), self.shards)
         mail = post(homes, self.shards, senders=src, ticks=ticks, marks=marks)
 
         firsts, is_late = np.flatnonzero(heads), ticks > self.last_early
@@ -117,8 +117,8 @@ class _Surveying:
         summary = {name: _sums(heads, values).astype(np.int32) for name, values in counts.items()}
         summary |= {"first": ticks.take(firsts), "last": ticks.take(firsts + rows - 1)}
         summary["segments"] = np.bitwise_or.reduceat(1 << ints(positions * SEGMENTS), starts_of(bursts)[:-1])
-        mail |= post(_home(one, self.shards), self.shards, one=one, other=other, **summary)
-        return Step(_held({}, report), mail)
+        mail |= post(home_of(one, self.shards), self.shards, one=one, other=other, **summary)
+        return Step(held({}, report), mail)
 
     def _of_senders(self, inbox: Inbox) -> Arrays:
         groups = self.senders.grouped(inbox["senders"], inbox["ticks"], inbox["marks"])
@@ -148,7 +148,7 @@ class _Surveying:
             merged("last", np.maximum),
             merged("segments", np.bitwise_or),
         )
-        report = self._of_senders(inbox) | counted("pair_rows", rows, is_mutual)
+        report = self._of_senders(inbox) | count_pair_rows(forth, back)
         shares = (bursts - 1) / np.maximum(rows - 1, 1) * ONE
         report |= counted("burst_share", shares.compress(rows > 1), size_class(rows, is_mutual).compress(rows > 1))
         spans, classes = (self.clock.positions_of(last) - self.clock.positions_of(first)) * ONE, size_class(bursts)
@@ -157,7 +157,6 @@ class _Surveying:
         is_shared = is_mutual & (bursts > 1)
         report |= counted("minority", shares.compress(is_shared), classes.compress(is_shared))
         arcs, late = np.append(forth, back), np.append(merged("late_forth"), merged("late_back"))
-        report |= counted("arc_rows", arcs.compress(arcs > 0))
         report |= total_of("late", late) | total_of("new", late * (late == arcs))
         report |= total_of("window_pairs", _windows_in(segments))
 
@@ -167,8 +166,8 @@ class _Surveying:
             masks = segments | (OUT * (sent > 0) + IN * (received > 0) + _HAS_BURSTS * (bursts > 1)) << _FLAGS
             columns = {"nodes": nodes, "rows": rows, "first": first, "last": last, "masks": masks}
             columns = {f"{end} {name}": values for name, values in columns.items()}
-            mail |= post(_home(nodes, self.shards), self.shards, **columns)
-        return Step(_held(state, report), mail)
+            mail |= post(home_of(nodes, self.shards), self.shards, **columns)
+        return Step(held(state, report), mail)
 
     def count_nodes(self, _: int, state: Arrays, inbox: Inbox) -> Step:
         nodes = np.append(inbox["one nodes"], inbox["other nodes"])
@@ -186,28 +185,27 @@ class _Surveying:
 
         rows, masks = _sums(heads, rows), np.bitwise_or.reduceat(masks, firsts)
         sends, receives = (masks >> _FLAGS & way > 0 for way in (OUT, IN))
-        roles = 1 + (ints(receives) - sends) * (not self.schema.is_ordered)
+        roles = roles_of(sends, receives, self.schema)
         priorities = hashed(nodes.take(order.take(firsts)), ints(1))
         report = timelines.sampled(size_class(rows, roles), priorities, quartiles, _bits_in(masks, SEGMENTS))
-        repeats = np.minimum((rows - degrees) / degrees * ONE, 1 << 61)
-        report |= counted("repeats_per_stub", repeats, degree_class(degrees, roles)) | counted("node_rows", rows)
+        report |= count_node_rows(rows, degrees, roles)
         lifetimes = np.maximum.reduceat(last, firsts) - np.minimum.reduceat(first, firsts)
         report |= counted("lifetime", lifetimes, bits=LIFETIME_BITS)
         report |= total_of("window_nodes", _windows_in(masks))
-        return Step({}, report=report | {name.removeprefix(_HELD): values for name, values in state.items()})
+        return Step({}, report=report | released(state))
 
 
 def _pair_keys(src: Array, dst: Array) -> Array:
     return hashed(np.minimum(src, dst), np.maximum(src, dst))
 
 
-def survey(graph: ShardedGraph, events: Events) -> Survey:
+def survey(graph: ShardedGraph, events: Events, time: TimeType) -> Survey:
     """Uses up the events' shards."""
-    engine, sample = graph.engine, sample_of(events)
+    engine, sample = graph.engine, sample_of(events.shards.reports, time)
     clock, rate = sample.clock, len(sample.times) / events.rows
     pairs, senders = (Slicing.of_sample(clock, keys, rate) for keys in (_pair_keys(sample.src, sample.dst), sample.src))
     early = sample.times[: max(int(len(sample.times) * (1 - _LATE_SHARE)), 1)]
-    hour, last_early = HOUR * events.time.per_second // clock.tick, (int(early[-1]) - clock.origin) // clock.tick
+    hour, last_early = HOUR * time.per_second // clock.tick, (int(early[-1]) - clock.origin) // clock.tick
     longest = min(max(events.rows // _LEAST_BURSTS, _LEAST_BURSTS), MAX_BURST)
     kernels = _Surveying(engine.shards, graph.schema, clock, pairs, senders, hour, last_early, longest)
     chain: list[Kernel] = [kernels.send_by_pair, kernels.find_bursts, kernels.count_pairs]

@@ -1,7 +1,7 @@
 """Time as a trait: it turns a graph into a log."""
 
 from dataclasses import fields
-from functools import cached_property, partial
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -10,35 +10,27 @@ from tcl_spark.generation.finish import SimpleGraph
 from tcl_spark.generation.layout import Layout
 from tcl_spark.measure.measures import Statistics
 from tcl_spark.runtime.checks import require
-from tcl_spark.shards.arrays import Arrays, ints
+from tcl_spark.shards.arrays import ints
 from tcl_spark.shards.degrees import Histogram
-from tcl_spark.shards.exchange import Inbox, Kernel, Step, side_by_side
-from tcl_spark.shards.graph import OUT, Fields, ShardedGraph
-from tcl_spark.shards.schema import GraphSchema, node_arrays
+from tcl_spark.shards.exchange import Kernel, side_by_side
+from tcl_spark.shards.graph import Fields, ShardedGraph
+from tcl_spark.shards.schema import GraphSchema
 from tcl_spark.shards.sums import read_dense, read_sums, reduced
-from tcl_spark.traits.aligned import accept_edges, offer_edges
 from tcl_spark.traits.base import Check, EdgeCosts, Tables, Trait
 from tcl_spark.traits.events import part
 from tcl_spark.traits.events.bursts import burst_kernels
 from tcl_spark.traits.events.distributions import Distributions
 from tcl_spark.traits.events.measures import MEASURES, statistics_of
 from tcl_spark.traits.events.part import ONE, EventModel
-from tcl_spark.traits.events.repeating import repeating_kernels
+from tcl_spark.traits.events.repeating import accept_pairs, offer_pairs, repeating_kernels
 from tcl_spark.traits.events.rows import row_kernels
 from tcl_spark.traits.events.sessions import CELLS, form_sessions
 from tcl_spark.traits.events.spans import Spans
 from tcl_spark.traits.events.surveying import survey
 from tcl_spark.traits.events.timelines import Timelines
 
-
-def _offer(layout: Layout, _: int, state: Arrays, __: Inbox) -> Step:
-    ways = state.get("ways", np.full(len(state["local"]), OUT, np.uint8))
-    edges, mail = offer_edges(layout, state["local"], state["upper"], ways=ways)
-    return Step({"degrees": state["degrees"], **edges, **node_arrays(state)}, mail)
-
-
-def _accept(_: int, state: Arrays, inbox: Inbox) -> Step:
-    return Step(state | accept_edges(inbox))
+_PARQUET_BYTES = 2  # for a time, since those in order compress well
+_LETTERS = {"timestamp": 30, "timestamp_ntz": 29, "date": 11}
 
 
 class Time(Trait):
@@ -47,17 +39,18 @@ class Time(Trait):
     fields = ("events",)
     measures = MEASURES
     costs = EdgeCosts(shuffle=170, scratch=230, carried=2500, memory=40, core_microseconds=7)
-    row_costs = EdgeCosts(shuffle=36, scratch=65, carried=70, memory=20, core_microseconds=1.25)
 
-    @cached_property
-    def _model(self) -> EventModel:
-        return EventModel.load(self.fitted["events"])
+    def __init__(self, fitted: Fields) -> None:
+        super().__init__(fitted)
+        self._model = EventModel.load(fitted["events"])
+        letters = _LETTERS.get(self._model.time.type, 10 + len(str(self._model.time.per_second)))
+        self.row_costs = EdgeCosts(36, 65, 70, 20, 1.25, _PARQUET_BYTES, letters)
 
     @staticmethod
     def fit(graph: ShardedGraph) -> Fields:
-        if graph.events is None:
+        if graph.events is None or graph.events.time is None:
             return {}
-        sample, reports = survey(graph, graph.events)
+        sample, reports = survey(graph, graph.events, graph.events.time)
         tables = {item.name: Distributions.read(reports, item.name) for item in fields(part.Tables)}
         classes, joins, chances = read_sums(reports, "sessions", "joins", "chances")
         shares = ints(np.minimum(joins / np.maximum(chances, 1), 1) * ONE)
@@ -84,7 +77,7 @@ class Time(Trait):
         layout, model = graph.layout, self._model
         spans = Spans(layout, model)
         rounds = [side_by_side(kernel, spans.follow_neighbours) for kernel in repeating_kernels(layout, model.tables)]
-        kernels: list[Kernel] = [partial(_offer, layout), side_by_side(_accept, rounds[0]), *rounds[1:]]
+        kernels: list[Kernel] = [partial(offer_pairs, layout), side_by_side(accept_pairs, rounds[0]), *rounds[1:]]
         kernels += [*spans.kernels(), *burst_kernels(layout, model)]
         kernels += reduced(layout.shards, partial(form_sessions, layout.seed, model.tables), is_large=True)
         cells = read_dense(graph.advance("time, sessions", kernels), "cells", "rows", CELLS)
@@ -99,4 +92,7 @@ class Time(Trait):
 
     @staticmethod
     def measure(graph: ShardedGraph, seed: int) -> Statistics:
-        return statistics_of(survey(graph, graph.events), graph.events, graph.schema) if graph.events else {}
+        if graph.events is None or graph.events.time is None:
+            return {}
+        found = survey(graph, graph.events, graph.events.time)
+        return statistics_of(found, graph.events.rows, graph.events.time, graph.schema)

@@ -57,6 +57,10 @@ class Labels(Trait):
     def extend(self, schema: GraphSchema) -> GraphSchema:
         return schema.with_node_column(Column(LABEL, self._fit.labels))
 
+    @property
+    def texts(self) -> list[str]:
+        return list(map(str, self._fit.labels))
+
     def preview(self, layout: Layout) -> dict[str, int]:
         return {self.count: len(self._fit.labels)}
 

@@ -1,5 +1,6 @@
 """Coarsen the templates until the model has room for them."""
 
+import json
 from dataclasses import replace
 
 import numpy as np
@@ -11,10 +12,12 @@ from tcl_spark.methods.matched.fitting.pooling import LEVELS, Pooling
 from tcl_spark.methods.matched.stored import MAX_BLOCKS, MAX_LAYER, stored_bytes
 from tcl_spark.shards.arrays import Array, descending_ranks, ints, max_by, sum_by
 from tcl_spark.shards.degrees import BLOCK, Histogram
-from tcl_spark.shards.graph import Fields
+from tcl_spark.shards.graph import TABLE_FIELDS, Fields
 
 _MODEL_BYTES = (64 << 10, 1 << 20)
-_LOG_BYTES = 15 << 17  # for the model of a log, which leaves a sixteenth of its 2 MiB to labels and parameters
+_TABLE_BYTES = (
+    15 << 17
+)  # for a model with times or columns, which leaves a sixteenth of its 2 MiB to labels and parameters
 _EDGES_PER_BYTE = 5  # a tenth of a gzipped edge list, which seldom takes under two bytes an edge
 _MAX_LINKS = 48  # per template, to its targets and from the templates that target it
 _COHESION_BYTES = len("0.0011,")
@@ -30,7 +33,9 @@ def room_for(histogram: Histogram, roles: int, fitted: Fields) -> int:
     allowed = min(max(histogram.edges // _EDGES_PER_BYTE, _MODEL_BYTES[0]), _MODEL_BYTES[1])
     rows = str(np.column_stack([histogram.degrees, histogram.counts]).tolist())
     room = (allowed - len(rows.replace(" ", "")) - 64 * len(bin_sizes(histogram)) - 2048) * roles**2
-    return min(room, _LOG_BYTES - len(repr(fitted).replace(" ", ""))) if "events" in fitted else room
+    if not fitted.keys() & set(TABLE_FIELDS):
+        return room
+    return min(room, _TABLE_BYTES - len(json.dumps(fitted, separators=(",", ":"))))
 
 
 def _merged(census: Census, merging: Array, layers: Array, regions: Array) -> Templates:

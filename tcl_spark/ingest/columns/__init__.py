@@ -1,0 +1,1 @@
+"""The columns that a job is asked to keep: their values, their types, and a sample of their rows."""

@@ -1,0 +1,117 @@
+"""The kernels that bring a source's values onto the shards, and count each of them exactly.
+
+A shard ends with its share of the edges' rows, of the nodes, and of the texts. Their order follows from their hashes,
+so it is the same however the input is split.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from tcl_spark.ingest.columns.forms import numbers_in
+from tcl_spark.ingest.columns.texts import NO_VALUE, as_arrays, distinct_texts, post_texts, texts_of
+from tcl_spark.shards.arrays import Array, Arrays, contains, distinct, ints, max_by, run_heads
+from tcl_spark.shards.codec import home_of, summed_by_key
+from tcl_spark.shards.exchange import Inbox, Kernel, Parcel, Step, counters, post
+from tcl_spark.shards.hashing import hashed
+from tcl_spark.shards.schema import MAX_CATEGORIES
+from tcl_spark.traits.copies import expanded, send_surplus
+
+LISTED = 2 * MAX_CATEGORIES  # of a column's commonest, highest and lowest values. It leaves room for other spellings.
+_SPARE = 32  # that a shard lists beyond twice its share of those
+
+
+def _distinct_rows(rows: Arrays, copies: Array) -> tuple[Arrays, Array, Array]:
+    """Also returns the copies and the hash of each."""
+    keys = hashed(*rows.values())
+    order = np.argsort(keys)
+    firsts = np.flatnonzero(run_heads(keys.take(order)))
+    copies, order = np.add.reduceat(copies.take(order), firsts), order.take(firsts)
+    return {name: values.take(order) for name, values in rows.items()}, copies, keys.take(order)
+
+
+def _lowest(values: Array, count: int) -> Array:
+    return np.argsort(values, kind="stable")[:count]
+
+
+@dataclass(frozen=True)
+class Gathering:
+    shards: int
+    is_ordered: bool  # then the lower id counts as the sender
+    covariates: tuple[str, ...]  # the edges' `src`, `dst` and any time
+    edge_keys: tuple[str, ...]
+    node_keys: tuple[str, ...]
+
+    @property
+    def row_keys(self) -> tuple[str, ...]:
+        return self.covariates + self.edge_keys
+
+    def _post_edges(self, chunk: Arrays) -> dict[str, Parcel]:
+        mail, ends = dict[str, Parcel](), (ints(chunk["src"]), ints(chunk["dst"]))
+        if self.node_keys:
+            seen = distinct(np.concatenate(ends))
+            mail |= post(home_of(seen, self.shards), self.shards, seen=seen)
+        if self.edge_keys:
+            rows = {name: ints(chunk[name]) for name in self.row_keys}
+            rows |= {"src": np.minimum(*ends), "dst": np.maximum(*ends)} if self.is_ordered else {}
+            rows, copies, keys = _distinct_rows(rows, np.ones_like(ends[0]))
+            mail |= post(home_of(keys, self.shards), self.shards, copies=copies, **rows)
+        return mail
+
+    def _post_nodes(self, chunk: Arrays) -> dict[str, Parcel]:
+        rows = {name: ints(chunk[name]) for name in ("node", *self.node_keys)}
+        return post(home_of(rows["node"], self.shards), self.shards, **rows) if self.node_keys else {}
+
+    def spread(self, chunks: Iterator[Arrays]) -> Iterator[dict[str, Parcel]]:
+        for chunk in chunks:
+            mail = self._post_nodes(chunk) if "node" in chunk else self._post_edges(chunk)
+            yield mail | (post_texts(self.shards, chunk) if "hashes" in chunk else {})
+
+    def _nodes(self, inbox: Inbox) -> Arrays:
+        """`clash` has the first node with two values in one column, and that column."""
+        nodes = distinct(inbox["seen"])
+        rows = np.flatnonzero(contains(nodes, inbox["node"]))
+        places, state, clashes = np.searchsorted(nodes, inbox["node"].take(rows)), {"nodes": nodes}, []
+        for column, key in enumerate(self.node_keys):
+            values = inbox[key].take(rows)
+            state[key] = max_by(places, values, len(nodes))
+            clashing = places.compress((values != NO_VALUE) & (values != state[key].take(places)))
+            clashes += [[nodes[clashing.min()], column]] if len(clashing) else []
+        return state | {"clash": ints(clashes[:1]).ravel()}
+
+    def _gather(self, shard: int, _: Arrays, inbox: Inbox) -> Step:
+        rows, copies, _keys = _distinct_rows({name: inbox[name] for name in self.row_keys}, inbox["copies"])
+        step = send_surplus(self.shards, shard, rows, copies)
+        return Step(step.state | self._nodes(inbox) | distinct_texts(inbox), step.mail)
+
+    def _send_counts(self, _: int, state: Arrays, inbox: Inbox) -> Step:
+        state, mail = expanded(self.row_keys, state, inbox), dict[str, Parcel]()
+        for key in self.edge_keys + self.node_keys:
+            hashes, counts = summed_by_key(state[key])
+            counted = {f"{key} hashes": hashes, f"{key} counts": counts}
+            mail |= post(home_of(hashes, self.shards), self.shards, **counted)
+        return Step(state, mail)
+
+    def _listed(self, state: Arrays, hashes: Array, counts: Array) -> Arrays:
+        """Of one column. Words are listed apart from numbers, so that one among many numbers is seen."""
+        nulls, has_value = counts.compress(hashes == NO_VALUE).sum(), hashes != NO_VALUE
+        hashes, counts = hashes.compress(has_value), counts.compress(has_value)
+        texts, most = texts_of(state, hashes), 2 * LISTED // self.shards + _SPARE
+        numbers = numbers_in(texts)
+        words, numerals = np.flatnonzero(np.isnan(numbers)), np.flatnonzero(~np.isnan(numbers))
+        rankings = [(words, -counts), (numerals, -counts), (numerals, numbers), (numerals, -numbers)]
+        rows = distinct(np.concatenate([own.take(_lowest(values.take(own), most)) for own, values in rankings]))
+        totals = counters(nulls=nulls, values=counts.sum(), distinct=len(hashes))
+        return as_arrays(hashes.take(rows), texts.take(rows)) | {"counts": counts.take(rows)} | totals
+
+    def _count(self, _: int, state: Arrays, inbox: Inbox) -> Step:
+        report = counters(rows=len(state["src"])) | {"clash": state["clash"]}
+        for key in self.edge_keys + self.node_keys:
+            listed = self._listed(state, *summed_by_key(inbox[f"{key} hashes"], inbox[f"{key} counts"]))
+            report |= {f"{key} {name}": values for name, values in listed.items()}
+        return Step(state, report=report)
+
+    def kernels(self) -> list[Kernel]:
+        """They follow `spread`."""
+        return [self._gather, self._send_counts, self._count]

@@ -1,0 +1,138 @@
+"""Read the columns that a job keeps, once its graph has been read."""
+
+from collections.abc import Iterator, Sequence
+from functools import partial
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from tcl_spark.ingest.columns.forms import numbers_in, typed
+from tcl_spark.ingest.columns.gathering import Gathering
+from tcl_spark.ingest.columns.sampling import sample_edges, sample_nodes
+from tcl_spark.ingest.columns.texts import NO_VALUE, as_arrays, distinct_texts, texts_of, value_key
+from tcl_spark.ingest.ends.names import names_a_key
+from tcl_spark.ingest.request import Declared
+from tcl_spark.ingest.source import Source
+from tcl_spark.ingest.stores.base import ChunkStore
+from tcl_spark.runtime.errors import DamageError, InputError
+from tcl_spark.shards.arrays import Array, Arrays, contains, distinct, ints
+from tcl_spark.shards.engines.base import Reports, Shards
+from tcl_spark.shards.exchange import Inbox, Step
+from tcl_spark.shards.graph import ShardedGraph
+from tcl_spark.shards.samples import CATEGORY, NUMBER, Sample, SourceColumn, SourceTable
+from tcl_spark.shards.schema import MAX_CATEGORIES, NO_CODE
+from tcl_spark.shards.times import TIME
+from tcl_spark.traits.columns.part import MAX_LETTERS
+
+_FLAGS = {"edges": "--edge-columns", "vertices": "--node-columns"}
+_TEXT_ARRAYS = ("hashes", "letters", "lengths")
+_FEW_VALUES = 20  # so many may all differ without being ids
+
+
+def _report_texts(wanted: Array, _: int, state: Arrays, __: Inbox) -> Step:
+    hashes = state["hashes"].compress(contains(wanted, state["hashes"]))
+    return Step({}, report=as_arrays(hashes, texts_of(state, hashes)))
+
+
+def _column(
+    declared: Declared, key: str, counted: Reports, known: Arrays, hashes: Array, sample: Sample
+) -> SourceColumn:
+    """`hashes` has its value in each row of the sample. Sampled values stand for all the rows that are not listed."""
+    listed, listed_counts = counted.column(f"{key} hashes"), counted.column(f"{key} counts")
+    own = distinct(np.append(listed, hashes.compress(hashes != NO_VALUE)))
+    places = np.where(hashes == NO_VALUE, len(own), np.searchsorted(own, hashes))
+    counts = np.bincount(places.take(sample.uniform), minlength=len(own) + 1)[:-1]
+    weights = np.where(contains(np.sort(listed), own), 0, counts)
+    weights = weights * ((counted.total(f"{key} values") - listed_counts.sum()) / max(weights.sum(), 1))
+    rows = np.searchsorted(own, listed)
+    weights[rows] = counts[rows] = listed_counts
+
+    found = typed(declared.type, texts_of(known, own).cast(pa.string()), counted.total(f"{key} distinct"))
+    nulls = counted.total(f"{key} nulls") + int(ints(np.rint(weights.compress(~found.is_value))).sum())
+    places = np.append(np.where(found.is_value, np.cumsum(found.is_value) - 1, NO_CODE), NO_CODE).take(places)
+    counts, weights = counts.compress(found.is_value), weights.compress(found.is_value)
+    values = counted.total(f"{key} distinct") - np.count_nonzero(~found.is_value)
+    return SourceColumn(declared.name, *found[:4], counts, weights, nulls, int(values), places)
+
+
+def _refuse_free_text(where: str, flag: str, column: SourceColumn) -> None:
+    is_long = pc.any(pc.greater(pc.utf8_length(column.texts), MAX_LETTERS)).as_py()
+    if column.form != CATEGORY or not (is_long or column.distinct > MAX_CATEGORIES):
+        return
+    is_word = np.isnan(numbers_in(column.texts))
+    example = column.texts[int((column.counts * is_word + is_word).argmax())].as_py()[:40]
+    found = f"values of over {MAX_LETTERS} letters" if is_long else f"{column.distinct:,} distinct values"
+    raise InputError(
+        f"{where}: column {column.name!r} has {found}, and {example!r} is no number and no clear date. So it holds "
+        f"ids or free text, which a model cannot keep. Leave it out of {flag}, or mend or group its values first."
+    )
+
+
+def _holds_ids(column: SourceColumn) -> bool:
+    """Words that mostly differ. Or whole numbers that do, and that count the rows or are named like a key."""
+    rows = column.weights.sum()
+    are_many = column.distinct > max(rows / 2, _FEW_VALUES)
+    if column.form != NUMBER or (column.numbers != np.rint(column.numbers)).any():
+        return column.form == CATEGORY and are_many
+    are_serial = are_many and column.distinct >= rows - 0.5 and np.ptp(column.numbers) < 2 * rows
+    return bool(are_serial) or (names_a_key(column.name) and (are_many or column.distinct > MAX_CATEGORIES))
+
+
+def refuse_ids(graph: ShardedGraph) -> None:
+    """Only for a fit. The columns of a small output can look so by chance, and must still be measured."""
+    for table, flag in _FLAGS.items():
+        for column in filter(_holds_ids, graph.tables[table].columns if table in graph.tables else ()):
+            raise InputError(
+                f"Column {column.name!r} has {column.distinct:,} distinct values in {column.weights.sum():,.0f} rows, "
+                f"and looks like ids or free text, which a model cannot keep. Leave it out of {flag}."
+            )
+
+
+def _refuse_clashes(store: ChunkStore, table: Source, reports: Reports) -> None:
+    if len(clashes := reports.column("clash").reshape(-1, 2)):
+        node, place = min(clashes.tolist())
+        fault = store.first_fault(table.with_readers(sought=node))
+        raise InputError(
+            f"{table.name} gives one id two values in column {table.selection.values[place].name!r}"
+            + (f". Its first row is {fault.example}" if fault else "")
+            + f". Keep one row for each id, or if column {table.detected['id']!r} is not the id, give --node-id."
+        )
+
+
+def _keys(table: str, source: Source | None) -> tuple[str, ...]:
+    return tuple(value_key(table, place) for place in range(len(source.selection.values if source else ())))
+
+
+def _columns(
+    graph: ShardedGraph, values: Shards, source: Source, table: str, sample: Sample, rows: Arrays
+) -> Iterator[SourceColumn]:
+    keys: Sequence[str] = _keys(table, source)
+    wanted = distinct(np.concatenate([rows[key] for key in keys]))
+    asked = graph.engine.ask("look up texts", values, [partial(_report_texts, wanted)])
+    for declared, key in zip(source.selection.values, keys, strict=True):
+        known = {name: np.append(asked.column(name), values.reports.column(f"{key} {name}")) for name in _TEXT_ARRAYS}
+        column = _column(declared, key, values.reports, distinct_texts(known), rows[key], sample)
+        _refuse_free_text(source.name, _FLAGS[table], column)
+        yield column
+
+
+def read_columns(graph: ShardedGraph, store: ChunkStore, source: Source, rows: int) -> Shards:
+    """Fills the graph's `tables`. Returns shards that have the edges' rows, if those have columns."""
+    edge_keys, node_keys = _keys("edges", source), _keys("vertices", source.nodes)
+    covariates = ("src", "dst", *[TIME] * bool(source.selection.times))
+    gathering = Gathering(graph.engine.shards, graph.schema.is_ordered, covariates, edge_keys, node_keys)
+    _, values = store.to_shards(
+        gathering.shards, rows, gathering.spread, gathering.kernels(), is_last=not source.selection.times
+    )
+    if edge_keys:
+        if (found := values.reports.total("rows")) != rows:
+            raise DamageError(f"the packed input has {found:,} rows of values instead of {rows:,}")
+        sample, sampled = sample_edges(graph, values, gathering.row_keys)
+        graph.tables["edges"] = SourceTable(list(_columns(graph, values, source, "edges", sample, sampled)), sample)
+    if source.nodes and node_keys:
+        _refuse_clashes(store, source.nodes, values.reports)
+        sample, sampled = sample_nodes(graph, values, node_keys)
+        columns = list(_columns(graph, values, source.nodes, "vertices", sample, sampled))
+        graph.tables["vertices"] = SourceTable(columns, sample)
+    return values

@@ -1,0 +1,92 @@
+"""Sample a source's rows and nodes, with their degrees and the hashes of their values."""
+
+from collections.abc import Sequence
+from functools import partial
+
+import numpy as np
+
+from tcl_spark.measure.communities.voting import VOTE, tell_neighbours
+from tcl_spark.shards.arrays import Array, Arrays, contains, distinct, starts_of
+from tcl_spark.shards.engines.base import Reports, Shards
+from tcl_spark.shards.exchange import Inbox, Kernel, Step
+from tcl_spark.shards.graph import NODE, ShardedGraph, own_nodes
+from tcl_spark.shards.samples import Sample
+from tcl_spark.shards.times import TIME
+from tcl_spark.traits.columns.samples import (
+    SOURCE_ROWS,
+    Drawing,
+    node_covariates,
+    node_sample,
+    prominence_of,
+    row_covariates,
+    sample_rows,
+    sampled_nodes,
+    standings_of,
+)
+
+
+def _report_rows(key: str, wanted: Array, names: Sequence[str], _: int, state: Arrays, __: Inbox) -> Step:
+    rows = np.flatnonzero(contains(wanted, state[key]))
+    return Step({}, report={name: state[name].take(rows) for name in (key, *names)})
+
+
+def _looked_up(graph: ShardedGraph, shards: Shards, key: str, wanted: Array, names: Sequence[str]) -> Arrays:
+    """Those arrays, at the rows whose `key` is wanted."""
+    reports = graph.engine.ask("look up a sample", shards, [partial(_report_rows, key, distinct(wanted), names)])
+    order = np.argsort(found := reports.column(key))
+    rows = order.take(np.searchsorted(found.take(order), wanted))
+    return {name: reports.column(name).take(rows) for name in names}
+
+
+def sample_edges(graph: ShardedGraph, values: Shards, names: Sequence[str]) -> tuple[Sample, Arrays]:
+    def ask(name: str, kernels: Sequence[Kernel]) -> Reports:
+        return graph.engine.ask(name, values, kernels)
+
+    drawing = Drawing(graph.engine.shards, 0, SOURCE_ROWS, values.reports.total("rows"))
+    rows, uniform, relations = sample_rows(ask, drawing, graph.schema, names)
+    degrees = _looked_up(graph, graph.shards, "ids", np.append(rows["src"], rows["dst"]), ["degrees"])["degrees"]
+    return Sample(
+        uniform, row_covariates(degrees[: len(degrees) // 2], degrees[len(degrees) // 2 :], rows.get(TIME)), relations
+    ), rows
+
+
+def _draw_nodes(nodes: Drawing, stubs: Drawing, shard: int, state: Arrays, _: Inbox) -> Step:
+    starts = starts_of(state["degrees"])
+    drawn = stubs.rows("stubs", shard, int(starts[-1]))
+    ends = own_nodes(shard, np.searchsorted(starts, drawn, side="right") - 1)
+    report = {"nodes": own_nodes(shard, nodes.rows("nodes", shard, len(state["degrees"])))}
+    return Step({}, report=report | {"one": ends, "other": state["neighbours"].take(drawn)})
+
+
+def _tell_degrees(shards: int, _: int, state: Arrays, __: Inbox) -> Step:
+    return Step(state, tell_neighbours(shards, state, np.arange(len(state["degrees"])), state["degrees"]))
+
+
+def _tell_standings(shards: int, _: int, state: Arrays, inbox: Inbox) -> Step:
+    standings = standings_of(state["degrees"], VOTE.high(inbox["votes"]), VOTE.low(inbox["votes"]))
+    kept = {name: state[name] for name in ("ids", "degrees", "roles") if name in state}
+    return Step(kept | {"standings": standings}, tell_neighbours(shards, state, np.arange(len(standings)), standings))
+
+
+def _describe_nodes(nodes: Array, shard: int, state: Arrays, inbox: Inbox) -> Step:
+    rows, votes = NODE.low(nodes.compress(NODE.high(nodes) == shard)), inbox["votes"]
+    prominence = prominence_of(state["degrees"], state["standings"], VOTE.high(votes), VOTE.low(votes))
+    return Step({}, report={name: values.take(rows) for name, values in (state | {"prominence": prominence}).items()})
+
+
+def sample_nodes(graph: ShardedGraph, values: Shards, names: Sequence[str]) -> tuple[Sample, Arrays]:
+    engine, histogram = graph.engine, graph.histogram
+    nodes, stubs = (Drawing(engine.shards, 0, SOURCE_ROWS, size) for size in (histogram.nodes, histogram.stubs))
+    drawn = engine.ask("sample the nodes", graph.shards, [partial(_draw_nodes, nodes, stubs)])
+    found = engine.ask(
+        "describe a sample",
+        graph.shards,
+        [
+            partial(_tell_degrees, engine.shards),
+            partial(_tell_standings, engine.shards),
+            partial(_describe_nodes, sampled_nodes(drawn)),
+        ],
+    )
+    roles = found.column("roles") if graph.schema.roles > 1 else None
+    rows = _looked_up(graph, values, "nodes", found.column("ids"), names)
+    return node_sample(drawn, node_covariates(found.column("degrees"), found.column("prominence"), roles)), rows

@@ -1,0 +1,57 @@
+"""What the driver knows of a table's columns: their values, and a bounded sample of its rows."""
+
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import NamedTuple
+
+import pyarrow as pa
+
+from tcl_spark.shards.arrays import Array, numbered
+
+CATEGORY, NUMBER, FLAG, DATE, TIMESTAMP = FORMS = ("category", "number", "flag", "date", "timestamp")
+
+
+class Relation(NamedTuple):
+    """Rows that have something in common, such as their sender. Both lists have runs of the same `sizes`."""
+
+    left: Array
+    right: Array  # drawn from all that share that with the left ones
+    sizes: Array
+
+
+@dataclass(frozen=True, eq=False)
+class Sample:
+    """Some rows of a table, to which all indexes here refer."""
+
+    uniform: Array  # those that stand for the whole table
+    covariates: dict[str, Array]  # what the graph says about each row, such as its sender's degree
+    relations: dict[str, Relation]
+    among: dict[str, Array] = field(default_factory=dict)  # the rows that a covariate is judged on, if not the uniform
+
+    @cached_property
+    def levels(self) -> dict[str, Array]:
+        """Each covariate's values, numbered in order."""
+        return {name: numbered(values) for name, values in self.covariates.items()}
+
+    def rows_for(self, covariate: str) -> Array:
+        return self.among.get(covariate, self.uniform)
+
+
+class SourceColumn(NamedTuple):
+    """It lists the commonest values, the highest and lowest, and those of a sample. A value may have two spellings."""
+
+    name: str
+    type: str
+    form: str
+    texts: pa.Array  # A flag is 0 or 1, a date counts days from 1970, and a timestamp microseconds.
+    numbers: Array  # the same as floats; empty for categories
+    counts: Array  # the rows that are known to have each
+    weights: Array  # the rows that each stands for
+    nulls: int
+    distinct: int  # of all its values
+    places: Array  # per row of the sample: its value's index, or NO_CODE
+
+
+class SourceTable(NamedTuple):
+    columns: list[SourceColumn]
+    sample: Sample

@@ -1,0 +1,150 @@
+"""Bounded samples of a table, drawn alike from a source and from a new graph."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from tcl_spark.shards.arrays import Array, Arrays, distinct, in_slices, ints, ranks_in, run_heads, run_lengths
+from tcl_spark.shards.codec import Pair, stable_order, summed_by_key
+from tcl_spark.shards.draws import Stream
+from tcl_spark.shards.engines.base import Reports
+from tcl_spark.shards.exchange import Inbox, Kernel, Step
+from tcl_spark.shards.hashing import hashed
+from tcl_spark.shards.samples import Relation, Sample
+from tcl_spark.shards.schema import GraphSchema
+from tcl_spark.shards.sums import KEY, read_sums, reduced, table
+from tcl_spark.shards.times import TIME
+
+SOURCE_ROWS = 1 << 16
+TRIAL_ROWS = 1 << 15  # of a new graph, whose sample is measured in every trial
+_WHOLE = 1 << 15  # a share of 1
+_AT_ENDS = " over the ends of edges"
+ROW = Pair(40)  # (shard, a row's place in it)
+_PRIORITY = Pair(24)  # (group, a random number)
+
+# (the step's name, kernels that read the table's shards) -> their reports.
+Ask = Callable[[str, Sequence[Kernel]], Reports]
+# By relation: the key that the rows of one group share, from their ends.
+GROUPS: dict[str, Callable[[Array, Array], Array]] = {
+    "sender": lambda src, _: ints(src),
+    "receiver": lambda _, dst: ints(dst),
+    "pair": lambda src, dst: hashed(ints(np.minimum(src, dst)), ints(np.maximum(src, dst))),
+    "arc": lambda src, dst: hashed(ints(src), ints(dst)),
+}
+
+
+def relations_in(schema: GraphSchema) -> list[str]:
+    """A pair has two arcs only if both of its ends can send."""
+    return [name for name in GROUPS if name != "arc" or (schema.is_directed and not schema.is_two_sided)]
+
+
+class Drawing:
+    """A stratified sample, of about so many of the things that all shards have together."""
+
+    def __init__(self, shards: int, seed: int, wanted: int, total: int) -> None:
+        self.shards = shards
+        self.seed = seed
+        self._stride = max(total / wanted, 1)
+
+    def rows(self, purpose: str, shard: int, size: int) -> Array:
+        strata = int(size / self._stride) + 1
+        rows = ints((np.arange(strata) + Stream(self.seed, f"sample of {purpose}", shard).unit(strata)) * self._stride)
+        return distinct(rows.compress(rows < size))
+
+
+def _first_of_each(columns: Arrays) -> Arrays:
+    """Reduce a table to as many rows of each group as are wanted, by priority."""
+    order = stable_order(_PRIORITY.pack(columns[KEY], columns["priority"]))
+    order = order.compress(ranks_in(run_lengths(run_heads(columns[KEY].take(order)))) < columns["wanted"].take(order))
+    return {name: values.take(order) for name, values in columns.items()}
+
+
+@dataclass(frozen=True, eq=False)
+class _RowSampling:
+    drawing: Drawing
+    names: Sequence[str]
+
+    def _columns(self, shard: int, state: Arrays, rows: Array) -> Arrays:
+        return {"row": ROW.pack(ints(shard), 0) + rows} | {name: state[name].take(rows) for name in self.names}
+
+    def draw(self, shard: int, state: Arrays, _: Inbox) -> Step:
+        return Step({}, report=self._columns(shard, state, self.drawing.rows("rows", shard, len(state["src"]))))
+
+    def draw_related(self, groups: dict[str, tuple[Array, ...]], shard: int, state: Arrays, _: Inbox) -> Step:
+        """From each group of the sample, as many rows as the sample has of it."""
+        stream, report = Stream(self.drawing.seed, "related rows", shard), dict[str, Array]()
+        for name, (keys, sizes) in groups.items():
+            places = pc.index_in(pa.array(in_slices(GROUPS[name], state["src"], state["dst"])), pa.array(keys))
+            rows, found = ints(pc.indices_nonzero(places.is_valid())), ints(places.drop_null())
+            priorities = stream.below(1 << _PRIORITY.low_bits, len(rows))
+            first = _first_of_each({KEY: found, "priority": priorities, "wanted": sizes.take(found), "row": rows})
+            report |= table(name, first.pop(KEY), _first_of_each, **first | self._columns(shard, state, first["row"]))
+        return Step({}, report=report)
+
+
+def sample_rows(
+    ask: Ask, drawing: Drawing, schema: GraphSchema, names: Sequence[str]
+) -> tuple[Arrays, Array, dict[str, Relation]]:
+    """Those arrays and `row` for all the rows that were drawn, the uniform ones among them, and the related ones."""
+    sampling, columns = _RowSampling(drawing, names), ("row", *names)
+    drawn = ask("sample the rows", [sampling.draw])
+    keys = {name: GROUPS[name](drawn.column("src"), drawn.column("dst")) for name in relations_in(schema)}
+    groups = {name: summed_by_key(own) for name, own in keys.items()}
+    kernels = reduced(drawing.shards, partial(sampling.draw_related, groups), _first_of_each, is_large=True)
+    reports = ask("sample related rows", kernels)
+    found = [list(map(drawn.column, columns))]
+    found += [read_sums(reports, name, "priority", "wanted", *columns, reduce=_first_of_each)[3:] for name in keys]
+    joined = dict(zip(columns, map(np.concatenate, zip(*found, strict=True)), strict=True))
+    _, firsts, places = np.unique(joined["row"], return_index=True, return_inverse=True)
+    uniform, *related = np.split(places, len(found))
+    relations = {
+        name: Relation(uniform.take(np.argsort(keys[name], kind="stable")), right, groups[name][1])
+        for name, right in zip(keys, related, strict=True)
+    }
+    return {name: values.take(firsts) for name, values in joined.items()}, uniform, relations
+
+
+def row_covariates(sender_degrees: Array, receiver_degrees: Array, times: Array | None) -> Arrays:
+    found = {"sender's degree": sender_degrees, "receiver's degree": receiver_degrees}
+    return found | ({} if times is None else {TIME: times})
+
+
+def node_covariates(degrees: Array, prominence: Array, roles: Array | None) -> Arrays:
+    """A value may be tied to a hub's degree more or less closely than to the usual node's, so both are judged."""
+    found = {"degree": degrees, "prominence": prominence}
+    return found | {name + _AT_ENDS: own for name, own in found.items()} | ({} if roles is None else {"role": roles})
+
+
+def is_headline(covariate: str) -> bool:
+    """Whether a column's tie to it is promised, and so compared."""
+    return covariate != "prominence" and not covariate.endswith(_AT_ENDS)
+
+
+def standings_of(degrees: Array, nodes: Array, heard: Array) -> Array:
+    """The share of each node's neighbours with a lower degree, and equal ones as half. `nodes` have heard those."""
+    own = degrees.take(nodes)
+    lower = ints(np.bincount(nodes, ints(heard < own) + (heard <= own), len(degrees)))
+    return (lower * _WHOLE // np.maximum(2 * ints(degrees), 1)).astype(np.uint16)
+
+
+def prominence_of(degrees: Array, standings: Array, nodes: Array, heard: Array) -> Array:
+    """How far each node's standing is above its neighbours' mean. Edges mostly join a high one to a low one."""
+    return ((standings - np.bincount(nodes, heard, len(degrees)) / np.maximum(degrees, 1)) / _WHOLE).astype(np.float32)
+
+
+def sampled_nodes(drawn: Reports) -> Array:
+    """In order, from reports of some `nodes`, and of `one` and the `other` end of some edges."""
+    return distinct(np.concatenate(list(map(drawn.column, ("nodes", "one", "other"))), dtype=np.int64))
+
+
+def node_sample(drawn: Reports, covariates: Arrays) -> Sample:
+    """The covariates are those of the `sampled_nodes`."""
+    nodes = sampled_nodes(drawn)
+    uniform, one, other = (np.searchsorted(nodes, drawn.column(name)) for name in ("nodes", "one", "other"))
+    neighbours = Relation(np.append(one, other), np.append(other, one), np.ones(2 * len(one), np.int64))
+    among = {name: neighbours.left for name in covariates if name.endswith(_AT_ENDS)}
+    return Sample(uniform, covariates, {"neighbour": neighbours}, among)
