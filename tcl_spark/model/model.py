@@ -108,9 +108,8 @@ def arcs_of(model: Model) -> int:
 
 def rows_of(model: Model) -> int:
     """Its size as --edges and --scale count it."""
-    return next(
-        (model._others[name]["rows"] for name in ("events", "repeats") if name in model._others), arcs_of(model)
-    )
+    log = model._others.get("events") or model._others.get("repeats")
+    return log["rows"] if log else arcs_of(model)
 
 
 def fit_warnings(model: Model, method: str) -> list[str]:

@@ -71,9 +71,8 @@ class SparkAudit:
         return _distinct_rows(pairs, self.edges.rows, "low", "high")
 
     def vertex_checksum(self) -> int:
-        return int(
-            self._frames["vertices"].selectExpr(checksum_in_sql(len(self._schema.types("vertices")))).collect()[0][0]
-        )
+        vertices = self._frames["vertices"]
+        return int(vertices.selectExpr(checksum_in_sql(len(vertices.columns))).collect()[0][0])
 
     def misplaced_rows(self) -> int:
         """Where Spark splits a file between two tasks, the two rows at the split are not compared."""

@@ -67,6 +67,7 @@ def test_awkward_graphs_fit(read, name, tmp_path):
     assert model.rho == pytest.approx(reference.em_rho(AWKWARD[name].edges), abs=1e-3)
 
 
+@pytest.mark.cluster
 def test_hubs_of_degree_one_million(spark):
     leaves = spark.range(2, 1_000_002, numPartitions=3).selectExpr("id as src", "explode(array(0L, 1L)) as dst")
     model = fit(leaves.union(spark.sql("select 0L, 1L")))

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet as pq
+import pytest
 from hypothesis import assume, event, given, settings
 from hypothesis import strategies as st
 from pyarrow import csv as arrow_csv
@@ -125,6 +126,7 @@ def test_known_names_are_never_refused(tmp_path_factory, written, write, data):
     assert is_read(path, edges)
 
 
+@pytest.mark.cluster
 @settings(max_examples=12)
 @given(tables(), st.sampled_from(["csv", "json", "parquet", "orc"]), st.booleans(), st.data())
 def test_what_spark_writes_on_both_engines(spark, tmp_path_factory, written, kind, header, data):

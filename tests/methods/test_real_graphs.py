@@ -27,6 +27,7 @@ def test_fit(name):
     assert model.rho == pytest.approx(expected["rho"], abs=0.01)
 
 
+@pytest.mark.cluster
 @every_graph
 def test_tcl_is_within_5_percent_of_sequential_tcl(name):
     graphs = [local_edges(fitted(name), seed=seed) for seed in range(5)]

@@ -37,6 +37,7 @@ def test_the_same_model_edges_and_statistics_or_the_same_refusal(spark, tmp_path
     assert any(isinstance(local, tuple) for local, _ in found.values())
 
 
+@pytest.mark.cluster
 def test_the_same_calibration_on_several_shards(spark, many_shards):
     graph = nx.powerlaw_cluster_graph(300, 3, 0.5, seed=4)
     assert fit(graph, method="matched", engine="local") == fit(graph, method="matched")

@@ -6,7 +6,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from tcl_spark import InputError
-from tcl_spark.shards.arrays import apportion, contains, ints
+from tcl_spark.shards.arrays import apportion, contains, ints, owners_at, starts_of
 from tcl_spark.shards.codec import EdgeCodec, bit_counts, stable_order, summed_by_key
 from tcl_spark.shards.degrees import Histogram
 from tcl_spark.shards.draws import Stream, scramble
@@ -58,6 +58,19 @@ def test_sums_by_key_agree_with_python_whether_or_not_a_word_holds_both(rows, ke
     for key, value in rows:
         sums[key] += value
     assert np.column_stack(summed_by_key(*ints(rows).reshape(-1, 2).T)).tolist() == sorted(map(list, sums.items()))
+
+
+@given(st.integers(1, 5000) | st.integers(2**31, 2**40), st.integers(0, 2**63 - 1))
+def test_scrambled_ids_give_their_nodes_back(count, seed):
+    nodes = np.arange(200) * count // 200
+    assert np.array_equal(scramble(scramble(nodes, count, seed), count, seed, is_inverse=True), nodes)
+
+
+@given(st.lists(st.integers(0, 3) | st.integers(0, 2**40), min_size=1).filter(any), st.sampled_from([10, 5000]))
+def test_a_guide_table_finds_the_run_that_a_search_does(lengths, size):
+    starts = starts_of(ints(lengths))
+    positions = np.append(Stream(0, "positions").below(int(starts[-1]), size), starts[starts < starts[-1]])
+    assert np.array_equal(owners_at(starts, positions), np.searchsorted(starts, positions, side="right") - 1)
 
 
 def test_arrays_survive_the_wire():

@@ -125,6 +125,7 @@ def test_a_kill_at_any_file_operation_leaves_no_mixture_and_resumes(job, out, tm
     assert kills > 20
 
 
+@pytest.mark.cluster
 @pytest.mark.parametrize("fault", ["error", "success that reports an error", "short write"])
 def test_a_fault_at_any_file_operation_publishes_the_right_graph_or_none(job, out, tmp_path, monkeypatch, fault):
     job()

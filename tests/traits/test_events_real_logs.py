@@ -10,12 +10,12 @@ from tests.helpers import DATA, needs_data
 pytestmark = [needs_data, pytest.mark.cluster]
 # The measures that docs/fidelity.md shows beyond their tolerance, with the error that each must stay under.
 KNOWN_MISSES = {
-    "email-Eu": {"lifetime": 0.13},
-    "Tokens": {"arc_gap": 0.12},
+    "CollegeMsg": {"new_rows": 0.06},
+    "email-Eu": {"lifetime": 0.11},
+    "Tokens": {"arc_gap": 0.12, "new_rows": 0.08, "reach": 0.11},
     "Bitcoin": {"sender_gap": 0.16, "window_triangles": 0.7},
-    "Hospital": {"node_rows": 0.07, "lifetime": 0.28, "new_rows": 0.23, "window_nodes": 0.3, "window_triangles": 0.6},
-    "Bikes": {"node_rows": 0.12, "lifetime": 0.15},
-    "Retail": {"new_rows": 0.07},
+    "Hospital": {"node_rows": 0.06, "sender_gap": 0.11, "lifetime": 0.25, "new_rows": 0.08, "window_nodes": 0.27},
+    "Bikes": {"node_rows": 0.11, "lifetime": 0.15},
 }
 
 

@@ -17,6 +17,7 @@ _FULL_STEPS = 7  # after which they shrink
 _STEPS_WITH_DERIVATIVES = (0, 3)
 _DIFFERENCE = 0.15
 _LONGEST_STEP = 0.4
+_MOST_FALL = 0.9  # of a variance in one step, so that it stays over 0
 _CLOSE_ENOUGH = 0.008
 _SWEEPS = 40
 _RIDGE = 0.002  # which holds still what the sample says little about
@@ -52,10 +53,8 @@ def _first_guess(trials: Trials, is_allowed: Array) -> Array:
     wanted, bounds = trials.wanted_covariates, is_allowed[: trials.covariates] * trials.is_headline[:, None]
     overlaps = trials.overlaps * trials.is_headline
     slopes = _least_squares(overlaps[:, :, None], wanted, -1.0 * bounds, 1.0 * bounds)
-    shares = (
-        is_allowed[trials.covariates :]
-        * np.append(np.full(len(is_allowed) - len(slopes) - 1, _FIRST_VARIANCE), 1)[:, None]
-    )
+    is_effect = is_allowed[trials.covariates :]
+    shares = is_effect * np.append(np.full(len(is_effect) - 1, _FIRST_VARIANCE), 1)[:, None]
     left = np.maximum(1 - ordered_sum(slopes * wanted), _LEAST_VARIANCE)
     return np.vstack([slopes, shares * left / ordered_sum(shares)])
 
@@ -75,14 +74,11 @@ def _gauss_newton(trials: Trials, is_allowed: Array) -> Iterator[Trial]:
             ]
             derivatives = np.array([(trial.errors - other.errors)[count:] / _DIFFERENCE for other in nudged])
         errors = trial.errors * min(_FULL_STEPS / (step + 1), 1)
-        lowest = np.where(
-            is_variance, np.maximum(-longest, -0.9 * trial.parameters), -longest
-        )  # so that it stays over 0
+        lowest = np.where(is_variance, np.maximum(-longest, -_MOST_FALL * trial.parameters), -longest)
         parameters = trial.parameters + _least_squares(derivatives, errors[count:], lowest, longest)
         spreads = np.sqrt(trial.parameters[trials.covariates :])
-        factor = _moved_factor(
-            factor, errors[:count] / np.maximum(products(spreads, spreads), _LEAST_REACH), trials.is_measured
-        )
+        reach = np.maximum(products(spreads, spreads), _LEAST_REACH)
+        factor = _moved_factor(factor, errors[:count] / reach, trials.is_measured)
 
 
 def calibrate(trials: Trials) -> Trial:

@@ -6,6 +6,7 @@ That number is a weighted sum of *terms*: a score for each covariate, and normal
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cache
+from itertools import chain
 from statistics import NormalDist
 from typing import NamedTuple
 
@@ -21,7 +22,7 @@ CELLS = 1 << 14  # in which latent numbers are counted
 _FINE_BITS = 10  # of a position, within its cell. A float32 has no more.
 _REACH = 6  # standard deviations either side, that the cells cover
 _NORMALS = 1 << 16
-_STEPS = 128
+_STEPS = 128  # of a covariate's score
 _CROWDED = 1024  # A cell with over one in so many rows is spread at random, since its positions may all be one.
 
 
@@ -78,9 +79,7 @@ class Copula:
 
     def terms(self, covariates: Arrays, shared: Sequence[Sequence[Array]]) -> list[Array]:
         """`shared` has each kind of effect, with one for each feature."""
-        return [scores.of(covariates[name]) for name, scores in self.scores.items()] + [
-            it for own in shared for it in own
-        ]
+        return [*(scores.of(covariates[name]) for name, scores in self.scores.items()), *chain.from_iterable(shared)]
 
     def positions(self, terms: Sequence[Array]) -> Array:
         """A row for each feature."""
@@ -91,25 +90,24 @@ class Copula:
         return np.clip((latent + np.float32(_REACH)) * np.float32(steps / 2 / _REACH), 0, steps - 1).astype(np.int32)
 
     def _features(self) -> list[tuple[Marginal, int | None]]:
-        """Each one's column, and its piece if it is a flag."""
-        return [(marginal, piece) for marginal in self.marginals for piece in (*marginal.flags, None)]
+        """Each one's column, and its piece if it is an indicator."""
+        return [(marginal, piece) for marginal in self.marginals for piece in (*marginal.indicators, None)]
 
     def _ranked(self, feature: int, positions: Array, stream: Stream, counts: Array) -> Array:
         return _quantiles(counts[feature], positions[feature], stream.unit(positions.shape[1]), self.is_noisy[feature])
 
     def counted(self, positions: Array, stream: Stream, rows: Array | slice, earlier: Array | None = None) -> Array:
-        """Per feature, those rows in each cell. Rows with a flag set, by these or some `earlier` counts, drop out."""
+        """Per feature, those rows in each cell. An indicator takes its rows, by these or some `earlier` counts."""
         counts = np.zeros((len(positions), CELLS), np.int64)
         is_open = every = np.ones(positions.shape[1], bool)
         for feature, (marginal, piece) in enumerate(self._features()):
-            counts[feature] = np.bincount(
-                positions[feature][rows].compress(is_open[rows]) >> _FINE_BITS, minlength=CELLS
-            )
+            cells = positions[feature][rows].compress(is_open[rows]) >> _FINE_BITS
+            counts[feature] = np.bincount(cells, minlength=CELLS)
             if piece is None:
                 is_open = every
             else:
                 ranks = self._ranked(feature, positions, stream, counts if earlier is None else earlier)
-                is_open = is_open & (ranks < (1 - marginal.flag_share(piece)) * QUANTILES)
+                is_open = is_open & (ranks < (1 - marginal.indicator_share(piece)) * QUANTILES)
         return counts
 
     def quantiles(self, positions: Array, stream: Stream, counts: Array) -> list[Array]:
@@ -118,11 +116,11 @@ class Copula:
         for feature, (marginal, piece) in enumerate(self._features()):
             ranks = self._ranked(feature, positions, stream, counts)
             if piece is not None:
-                are_set.append(ranks >= (1 - marginal.flag_share(piece)) * QUANTILES)
+                are_set.append(ranks >= (1 - marginal.indicator_share(piece)) * QUANTILES)
                 continue
             first = int(marginal.starts[marginal.leading])
-            flagged = [NO_CODE if own == NO_CODE else marginal.starts[own] for own in marginal.flags]
+            indicated = [NO_CODE if own == NO_CODE else marginal.starts[own] for own in marginal.indicators]
             ranks = first + ranks * (1 - first / QUANTILES)
-            found.append((np.select(are_set, flagged, ranks) if are_set else ranks).astype(np.int32))
+            found.append((np.select(are_set, indicated, ranks) if are_set else ranks).astype(np.int32))
             are_set = []
         return found

@@ -117,8 +117,8 @@ def levels_of(column: SourceColumn, ranks: Array) -> Array:
 def _of_categories(column: SourceColumn, others: Sequence[Array], sample: Sample) -> tuple[Marginal, Array]:
     """Also returns each one's piece.
 
-    A copula keeps only what rises or falls. So the commonest get a flag each, and the rest are put in order of their
-    mean in whichever of the other levels they tell most about.
+    A copula keeps only what rises or falls. So the commonest get an indicator each, and the rest are put in order of
+    their mean in whichever of the other levels they tell most about.
     """
     commonest = np.argsort(-column.counts, kind="stable")[: min(max(len(column.counts) - 2, 0), MAX_LEADING)]
     leading = commonest.compress(column.counts.take(commonest) >= _LEADING_SHARE * column.counts.sum())

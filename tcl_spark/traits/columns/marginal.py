@@ -15,7 +15,7 @@ from tcl_spark.shards.schema import NO_CODE, Column
 from tcl_spark.shards.types import MAX_PRECISION, array_of, arrow_type
 
 QUANTILES = 1 << 31
-_LEVEL_SHIFT = 19
+_LEVEL_SHIFT = 19  # from a quantile to one of 4,096 levels
 _SURE_DIGITS = 15  # of a double
 _BELOW_ONE = 1 - 1e-14  # times a type's bound, which a double may have rounded up
 
@@ -48,7 +48,7 @@ class Marginal:
     nulls: int
     digits: int | None  # after the point, of a value in a range; None for all that a double has
     step: int  # between two such values, in units of their last digit
-    leading: int  # so many of the first pieces are common categories, which have a flag each
+    leading: int  # so many of the first pieces are common categories, which have an indicator each
     pieces: list[list[Any]]
 
     @property
@@ -61,19 +61,19 @@ class Marginal:
         return [piece[0] for piece in self.pieces if len(piece) == 2]
 
     @property
-    def flags(self) -> list[int]:
+    def indicators(self) -> list[int]:
         """What is settled for a row before its other values, in turn: NO_CODE for a null, and the leading pieces."""
         return list(range(NO_CODE if self.nulls else 0, self.leading))
 
-    def flag_share(self, piece: int) -> float:
-        """Of the rows that no earlier flag has taken."""
+    def indicator_share(self, piece: int) -> float:
+        """Of the rows that no earlier indicator has taken."""
         own = self.nulls if piece == NO_CODE else int(self.rows[piece])
         return own / (own + int(self.rows[piece + 1 :].sum()))
 
     @property
     def open_shares(self) -> list[float]:
-        """For each flag, and then for the other values: the share of all rows that no earlier flag has taken."""
-        return np.cumprod([1, *(1 - self.flag_share(piece) for piece in self.flags)]).tolist()
+        """For each indicator, and then for the other values: the share of all rows that no earlier one has taken."""
+        return np.cumprod([1, *(1 - self.indicator_share(piece) for piece in self.indicators)]).tolist()
 
     @cached_property
     def rows(self) -> Array:
@@ -131,11 +131,8 @@ class Marginal:
         if len(rows := np.flatnonzero(~self.is_exact.take(pieces))):
             ranges = np.array([[0, 0] if len(piece) == 2 else piece[:2] for piece in self.pieces], float)
             pieces, (means, spreads) = pieces.take(rows), ranges.T
-            within = (np.maximum(quantiles.take(rows), 0) - self.starts.take(pieces)) / np.diff(self.starts).take(
-                pieces
-            )
+            within = np.maximum(quantiles.take(rows), 0) - self.starts.take(pieces)
+            numbers = means.take(pieces) + spreads.take(pieces) * (2 * (within / np.diff(self.starts).take(pieces)) - 1)
             places[rows] = np.arange(len(values), len(values) + len(rows))
-            values = pa.concat_arrays(
-                [values, self._rounded(means.take(pieces) + spreads.take(pieces) * (2 * within - 1))]
-            )
+            values = pa.concat_arrays([values, self._rounded(numbers)])
         return values.take(pa.array(places, mask=is_null) if self.nulls else array_of(places, pa.int64()))

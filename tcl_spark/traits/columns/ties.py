@@ -1,6 +1,6 @@
 """Rank correlations in a sample: between columns, with the graph, and between related rows.
 
-They are taken of *features*. A column has one for each of its flags, and one for the value of a row with no flag set.
+They are taken of *features*. A column has one for each of its indicators, and one for the values of the other rows.
 A feature's *levels* number its values in order, with NO_CODE where it has none. Sums are of integers or in a fixed
 order, so that every NumPy gives the same bits.
 """
@@ -27,13 +27,13 @@ class Ties(NamedTuple):
 
 
 def columns_of_features(marginals: Sequence[Marginal]) -> list[Marginal]:
-    return [marginal for marginal in marginals for _ in range(len(marginal.flags) + 1)]
+    return [marginal for marginal in marginals for _ in range(len(marginal.indicators) + 1)]
 
 
 def features_of(marginal: Marginal, levels: Array) -> list[Array]:
     """From the levels of a column's values, which for a category are its piece."""
     features, is_open = [], np.ones(len(levels), bool)
-    for piece in marginal.flags:
+    for piece in marginal.indicators:
         features.append(np.where(is_open, levels == piece, NO_CODE))
         is_open &= levels != piece
     return [*features, np.where(is_open, levels, NO_CODE)]

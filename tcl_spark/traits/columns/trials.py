@@ -64,7 +64,7 @@ class Trials:
         self._names = np.array([marginal.name for marginal in columns_of_features(model.marginals)], object)
         self.is_measured = self._names[:, None] != self._names
         self._wanted = self._table(model.ties)
-        # A feature matters less, the more rows the flags before it have taken.
+        # A feature matters less, the more rows the indicators before it have taken.
         shares = np.sqrt(np.concatenate([marginal.open_shares for marginal in model.marginals]))
         self.is_headline = np.array(list(map(is_headline, scores)))
         covariates = np.where(self.is_headline, 1, _SIDE_IMPORTANCE)
