@@ -57,7 +57,9 @@ class SourceGraph(ShardedGraph):
 def load_graph(store: ChunkStore, source: Source, table: NodeTable | None, options: ReadOptions) -> SourceGraph:
     log.info("reading %s: %s", source.name, describe_layout(source.detected))
     source, counts, names = _pack(store, table.beside(source) if table else source, options)
-    graph = _sharded(store, source, table, counts, options)
+    has_rows = source.selection.times or source.has_values
+    with progress.part(0.35 if has_rows else 1):
+        graph = _sharded(store, source, table, counts, options)
     if table and source.nodes:
         if key := table.better_key(source.nodes, counts, graph.shards.reports, _sizes_by_space(graph, source)):
             log.info("other ids of %s match the nodes better, so reading again", source.nodes.name)
@@ -124,7 +126,8 @@ def _sharded(
 
 
 def _add_columns(graph: SourceGraph, source: Source, rows: int) -> None:
-    values = read_columns(graph, graph.store, source, rows)
+    with progress.part(0.7, steps=6):
+        values = read_columns(graph, graph.store, source, rows)
     if source.selection.values and not source.selection.times:
         graph.events = Events(values, rows, None)
     else:

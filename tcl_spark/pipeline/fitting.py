@@ -33,9 +33,10 @@ def check_fittable(reading: ReadOptions, method: str) -> None:
 def fit_graph(graph: SourceGraph, method: str) -> Model:
     """Uses up the graph's shards."""
     refuse_ids(graph)
-    found = graph.fitted = fit_degrees(graph)
-    for trait in TRAITS.values():
-        found |= trait.fit(graph)
+    with progress.part(0.25 if graph.events else 0.03, steps=graph.schema.is_directed + bool(graph.events)):
+        found = graph.fitted = fit_degrees(graph)
+        for trait in TRAITS.values():
+            found |= trait.fit(graph)
     for name in dict.fromkeys([DEFAULT_METHOD, method]):
         with progress.part(1 if name == method else 0.05):
             found |= METHODS[name].fit(graph)

@@ -96,6 +96,7 @@ def test_the_model_holds_no_value_of_under_ten_rows():
     [
         ("note", [f"thanks for {row}" for row in ROWS], "2,400 distinct values, and 'thanks for .*free text"),
         ("amount", ["12 EUR" if row == 2000 else str(row / 2) for row in ROWS], "'12 EUR' is no number"),
+        ("price", ["#DIV/0!", *map(str, ROWS[1:500] / 2), *[None] * 1900], "'#DIV/0!' is no number"),
         ("body", ["long " * 60] * len(ROWS), "values of over 256 letters"),
         ("serial", ROWS + 7000, "looks like ids"),
         ("order_id", ROWS // 2 * 977, "looks like ids"),

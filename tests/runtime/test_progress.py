@@ -70,6 +70,14 @@ def test_a_search_of_many_steps_leaves_some_progress_to_make(monkeypatch):
     assert len(shares) > 18 and shares == sorted(set(shares)) and shares[-1] < 0.99
 
 
+def test_no_step_of_a_logs_fit_begins_with_all_the_progress_made(monkeypatch):
+    shares, chain = [], LocalEngine._chain
+    monkeypatch.setattr(LocalEngine, "_chain", lambda *given: shares.append(progress.running[-1].done) or chain(*given))
+    options = {"time": "paid_at", "edge_columns": "amount", "directed": True}
+    tcl_spark.fit(ROOT / "examples/payments.csv", engine="local", **options)
+    assert len(shares) > 8 and max(shares) < 0.95
+
+
 def test_log_lines_carry_a_rising_percentage(cli, tmp_path):
     _, _, printed = cli("run", ROOT / "examples/synthetic.txt", tmp_path / "out", "--engine", "local")
     shares = [int(share) for share in re.findall(r"(?m) \[generate (\d+)%\]$", printed)]

@@ -56,17 +56,23 @@ def _column(
     return SourceColumn(declared.name, *found[:4], counts, weights, nulls, int(values), places)
 
 
-def _refuse_free_text(where: str, flag: str, column: SourceColumn) -> None:
-    is_long = pc.any(pc.greater(pc.utf8_length(column.texts), MAX_LETTERS)).as_py()
-    if column.form != CATEGORY or not (is_long or column.distinct > MAX_CATEGORIES):
-        return
+def _refusal(column: SourceColumn, flag: str, found: str) -> str:
+    """Among numbers, the word that it shows is the one to mend."""
+    if column.form != CATEGORY:
+        return f"{found}, and looks like ids, which a model cannot keep. Leave it out of {flag}."
     is_word = np.isnan(numbers_in(column.texts))
     example = column.texts[int((column.counts * is_word + is_word).argmax())].as_py()[:40]
-    found = f"values of over {MAX_LETTERS} letters" if is_long else f"{column.distinct:,} distinct values"
-    raise InputError(
-        f"{where}: column {column.name!r} has {found}, and {example!r} is no number and no clear date. So it holds "
-        f"ids or free text, which a model cannot keep. Leave it out of {flag}, or mend or group its values first."
+    return (
+        f"{found}, and {example!r} is no number and no clear date. So it holds ids or free text, which a model cannot "
+        f"keep. Leave it out of {flag}, or mend or group its values first."
     )
+
+
+def _refuse_free_text(where: str, flag: str, column: SourceColumn) -> None:
+    is_long = pc.any(pc.greater(pc.utf8_length(column.texts), MAX_LETTERS)).as_py()
+    if column.form == CATEGORY and (is_long or column.distinct > MAX_CATEGORIES):
+        found = f"values of over {MAX_LETTERS} letters" if is_long else f"{column.distinct:,} distinct values"
+        raise InputError(_refusal(column, flag, f"{where}: column {column.name!r} has {found}"))
 
 
 def _holds_ids(column: SourceColumn) -> bool:
@@ -83,10 +89,8 @@ def refuse_ids(graph: ShardedGraph) -> None:
     """Only for a fit. The columns of a small output can look so by chance, and must still be measured."""
     for table, flag in _FLAGS.items():
         for column in filter(_holds_ids, graph.tables[table].columns if table in graph.tables else ()):
-            raise InputError(
-                f"Column {column.name!r} has {column.distinct:,} distinct values in {column.weights.sum():,.0f} rows, "
-                f"and looks like ids or free text, which a model cannot keep. Leave it out of {flag}."
-            )
+            found = f"{column.distinct:,} distinct values in {column.weights.sum():,.0f} rows"
+            raise InputError(_refusal(column, flag, f"Column {column.name!r} has {found}"))
 
 
 def _refuse_clashes(store: ChunkStore, table: Source, reports: Reports) -> None:
