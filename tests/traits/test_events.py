@@ -120,11 +120,12 @@ def test_no_kernel_gets_most_rows_of_a_busy_pair(monkeypatch, eight_shards):
 
         monkeypatch.setattr(owner, name, watched)
     source = with_a_busy_pair()
-    log = oracle.as_log(log_of(fit(source, time="time", directed=True, engine="local")))
+    log = oracle.as_log(log_of(model := fit(source, time="time", directed=True, engine="local")))
     assert len(sizes) == 24 and max(sizes) < len(source) / 3
     found, real = oracle.figures(log, with_paths=False), oracle.figures(source, with_paths=False)
     assert found["arc_rows"].nlargest(2).sum() == pytest.approx(real["arc_rows"].nlargest(2).sum(), rel=0.02)
     assert oracle.ks_distance(found["time"], real["time"]) < 0.02 and oracle.errors(found, real)["arc_gap"] < 0.1
+    assert all(oracle.ks_distance(log_of(model, seed=seed)["time"], real["time"]) < 0.02 for seed in (1, 2, 3))
 
 
 @settings(max_examples=40)

@@ -22,14 +22,19 @@ def running_within(values: Array, counts: Array) -> Array:
 
 
 def _kept_apart(arcs: Array, sessions: Array, first: Array, last: Array) -> Array:
-    """Per burst, its session: one of its sender's, from `first` to `last`, and if possible no other of its arc's."""
+    """Per burst, its session: one of its sender's, from `first` to `last`, and if possible no other of its arc's.
+
+    An arc with more bursts than that leaves them where they are, or all the surplus would meet in the first session.
+    """
     order = stable_order(arcs)
     counts = run_lengths(run_heads(arcs.take(order)))
     ranks, lifted = ranks_in(counts), np.repeat(np.arange(len(counts)) * 2 * len(arcs), counts)
     earliest = np.maximum.accumulate(sessions.take(order) - ranks + lifted) - lifted
     apart = np.empty_like(sessions)
     apart[order] = np.minimum(earliest, last.take(order) - np.repeat(counts, counts) + 1) + ranks
-    return np.maximum(apart, first)
+    is_crowded = np.empty(len(arcs), bool)
+    is_crowded[order] = np.repeat(counts, counts) > (last - first + 1).take(order)
+    return np.where(is_crowded, sessions, apart)
 
 
 def _positions(positions: Array, begins: Array, counts: Array) -> Array:
