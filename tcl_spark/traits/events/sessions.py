@@ -13,6 +13,7 @@ from tcl_spark.traits.events.timelines import by_node
 
 CELLS = 1 << 14  # of the clock, in which the sessions' rows are counted
 _MAX_SESSION = 1 << 16  # rows, about. A task takes whole sessions.
+_MAX_SURPLUS = 256  # rows that one arc adds to its sender's first session
 
 
 def running_within(values: Array, counts: Array) -> Array:
@@ -21,20 +22,20 @@ def running_within(values: Array, counts: Array) -> Array:
     return running - np.repeat(running.take(starts_of(counts)[:-1]), counts)
 
 
-def _kept_apart(arcs: Array, sessions: Array, first: Array, last: Array) -> Array:
+def _kept_apart(arcs: Array, sizes: Array, sessions: Array, first: Array, last: Array) -> Array:
     """Per burst, its session: one of its sender's, from `first` to `last`, and if possible no other of its arc's.
 
-    An arc with more bursts than that leaves them where they are, or all the surplus would meet in the first session.
+    An arc with more bursts than that puts the surplus into the first. If the surplus has many rows, no burst is moved.
     """
     order = stable_order(arcs)
     counts = run_lengths(run_heads(arcs.take(order)))
-    ranks, lifted = ranks_in(counts), np.repeat(np.arange(len(counts)) * 2 * len(arcs), counts)
+    ranks, runs = ranks_in(counts), np.repeat(np.arange(len(counts)), counts)
+    lifted = runs * 2 * len(arcs)
     earliest = np.maximum.accumulate(sessions.take(order) - ranks + lifted) - lifted
-    apart = np.empty_like(sessions)
-    apart[order] = np.minimum(earliest, last.take(order) - np.repeat(counts, counts) + 1) + ranks
-    is_crowded = np.empty(len(arcs), bool)
-    is_crowded[order] = np.repeat(counts, counts) > (last - first + 1).take(order)
-    return np.where(is_crowded, sessions, apart)
+    apart, surplus = np.empty_like(sessions), np.empty(len(arcs))
+    apart[order] = np.minimum(earliest, last.take(order) - counts.take(runs) + 1) + ranks
+    surplus[order] = np.bincount(runs, (sizes * (apart < first)).take(order)).take(runs)
+    return np.where(surplus > _MAX_SURPLUS, sessions, np.maximum(apart, first))
 
 
 def _positions(positions: Array, begins: Array, counts: Array) -> Array:
@@ -67,7 +68,7 @@ def form_sessions(seed: int, tables: Tables, shard: int, state: Arrays, inbox: I
     counts = np.bincount(senders.compress(begins))
     first, end = (np.repeat(bounds, bursts) for bounds in (starts_of(counts)[:-1], starts_of(counts)[1:]))
     sessions = _kept_apart(
-        Pair.below(ints(dst).max(initial=0) + 1).pack(senders, dst), np.cumsum(begins) - 1, first, end - 1
+        Pair.below(ints(dst).max(initial=0) + 1).pack(senders, dst), sizes, np.cumsum(begins) - 1, first, end - 1
     )
     by_session = stable_order(sessions)
     order, heads = order.take(by_session), run_heads(sessions.take(by_session))
