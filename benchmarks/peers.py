@@ -68,11 +68,19 @@ def distinct(source: str) -> None:
         sys.exit("It spilled, so it is no fair peer on this machine.")
 
 
+def duckdb_csv(source: str, output: str, *order: str) -> None:
+    """Only the edges, in one file, and unchecked."""
+    import duckdb
+
+    edges = duckdb.read_parquet(f"{source}/*.parquet")
+    (edges.sort(*order) if order else edges).write_csv(output)
+
+
 def empty_job(output: str) -> None:
     _spark().range(1, numPartitions=1).write.parquet(output)
 
 
 if __name__ == "__main__":
     machine.tune_process()
-    peers = (networkit, igraph, kagen, kagen_half, random_pairs, distinct, empty_job)
+    peers = (networkit, igraph, kagen, kagen_half, random_pairs, distinct, duckdb_csv, empty_job)
     {job.__name__: job for job in peers}[sys.argv[1]](*sys.argv[2:])

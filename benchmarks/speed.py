@@ -29,7 +29,7 @@ TRAITS = {
     "sides": ("typed/marvel.txt.gz", ["--bipartite"]),
     "labels": ("graphs/git_edges.csv", ["--nodes", DATA / "typed/git_target.csv", "--label", "ml_target"]),
 }
-_ON_REQUEST = ("variants", "traits", "trait-fits")
+_ON_REQUEST = ("variants", "traits", "trait-fits", "export")
 _LOCALLY = ("--method", "matched", "--engine", "local")
 
 # (job, peer, target for the ratio). The jobs take turns, so that a slow spell of the machine hits all alike.
@@ -54,6 +54,11 @@ GROUPS: dict[str, list[tuple[str, str, float | None]]] = {
         for trait in TRAITS
     ],
     "trait-fits": [(f"fit, {trait}", f"plain fit, for {trait}", 1.5) for trait in TRAITS],
+    "export": [
+        (f"{kind}, {engine}", other, None)
+        for kind, other in (("neo4j", "DuckDB"), ("graphalytics", "DuckDB, sorted"))
+        for engine in ("local", "Spark")
+    ],
     "variants": [
         ("cl, local", "NetworKit", None),
         ("cl, Spark", "NetworKit", None),
@@ -86,6 +91,8 @@ def jobs(folder: Path, scale: int) -> dict[str, list[str]]:
         "igraph": peer("igraph", scale),
         "random pairs, Spark": peer("random_pairs", model.edges * scale, model.nodes * scale, out),
         "distinct": peer("distinct", edges),
+        "DuckDB": peer("duckdb_csv", edges, out),
+        "DuckDB, sorted": peer("duckdb_csv", edges, out, "src", "dst"),
         "empty job": peer("empty_job", out),
         "fit": tcl_spark("fit", edges, out),
         "matched fit": tcl_spark("fit", edges, out, "--method", "matched"),
@@ -100,6 +107,8 @@ def jobs(folder: Path, scale: int) -> dict[str, list[str]]:
         for method in ("tcl", "cl", "matched"):
             fitted = EPINIONS_MATCHED if method == "matched" else EPINIONS
             found[f"{method}, {engine}"] = tcl_spark("generate", fitted, *where, "--scale", scale, "--method", method)
+        for kind in ("neo4j", "graphalytics"):
+            found[f"{kind}, {engine}"] = tcl_spark("export", edges.parent, *where, "--as", kind)
         found[f"a tenth, {engine}"] = tcl_spark("generate", EPINIONS, *where, "--scale", scale / 10)
         found[f"skew, {engine}"] = tcl_spark("generate", folder / "skew.json", *where)
         found[f"tcl, {engine}, one core"] = ["taskset", "-c", "0", *found[f"tcl, {engine}"]]
@@ -139,7 +148,7 @@ def main() -> None:
         commands = jobs(folder, args.scale)
         if {"traits", "trait-fits"} & set(args.groups):
             commands |= trait_jobs(folder, args.scale, "trait-fits" in args.groups)
-        if {"fit", "variants"} & set(args.groups):
+        if {"fit", "variants", "export"} & set(args.groups):
             for source, scale in (("big", args.scale), ("tenth", args.scale / 10)):
                 options = ["--scale", scale, *_LOCALLY]
                 measure(tcl_spark("generate", EPINIONS_MATCHED, folder / source, *options))

@@ -15,7 +15,7 @@ if sys.version_info < (3, 10):  # noqa: UP036
     )
 
 if TYPE_CHECKING:
-    from tcl_spark.api import compare, fit, generate, run, verify
+    from tcl_spark.api import compare, export, fit, generate, run, verify
     from tcl_spark.model.model import Model
     from tcl_spark.pipeline.graph import Graph
 
@@ -26,6 +26,7 @@ __all__ = [
     "TclSparkError",
     "__version__",
     "compare",
+    "export",
     "fit",
     "generate",
     "run",

@@ -11,8 +11,9 @@ from typing import Any, TypeVar, cast
 
 from tcl_spark.ingest.options import ReadOptions
 from tcl_spark.model.model import Model
-from tcl_spark.pipeline import comparing, fitting, running, verifying
+from tcl_spark.pipeline import comparing, exporting, fitting, running, verifying
 from tcl_spark.pipeline.comparing import ReportFiles
+from tcl_spark.pipeline.exporting import ExportOptions
 from tcl_spark.pipeline.graph import Graph
 from tcl_spark.pipeline.plan import Options, make_plan
 from tcl_spark.pipeline.requests import OPTIONS, options_in, run_in
@@ -167,3 +168,26 @@ def verify(output: PathLike, **options: Any) -> dict[str, Any]:
     True
     """
     return verifying.verify(options_in(options, Site), output)
+
+
+@_with_keywords()
+def export(output: PathLike, target: PathLike, **options: Any) -> dict[str, Any]:
+    """Write an output as two tables in a catalog, or as files for a graph database. A finished export is skipped.
+
+    Parameters
+    ----------
+    output : a folder that `run` or `Graph.write` has written
+    target : "table:NAME" for NAME_edges and NAME_vertices, or the folder to write
+    **options
+
+    Returns
+    -------
+    The export's manifest. It has the `tables` or the `files`, and for Neo4j the `command` that imports them.
+
+    Examples
+    --------
+    >>> _ = run("examples/synthetic.txt", "out/graph", engine="local")
+    >>> sorted(export("out/graph", "out/social", as_="graphalytics", engine="local")["files"])
+    ['social.e', 'social.properties', 'social.v']
+    """
+    return exporting.export(options_in(options, Site), output, target, options_in(options, ExportOptions))

@@ -22,6 +22,7 @@ from tcl_spark.shards.degrees import Histogram
 from tcl_spark.shards.engines.base import Reports, Shards
 from tcl_spark.shards.engines.local import LocalEngine
 from tcl_spark.shards.graph import LINK, ShardedGraph
+from tcl_spark.storage.local import LocalLocation
 from tcl_spark.tables.local import local_vertices
 
 ROOT = Path(__file__).parent.parent
@@ -109,6 +110,23 @@ def wait_for(condition, what, seconds=180):
         assert time.monotonic() < deadline, f"gave up waiting for {what}"
         time.sleep(0.05)
     return result
+
+
+class Killed(BaseException):
+    pass
+
+
+def kill_after(operations, monkeypatch):
+    """Let only so many operations change local files. Every later one raises Killed."""
+    budget = iter(range(operations))
+    for name in ("write_in_place", "_replace", "delete", "move_to"):
+
+        def mortal(*arguments, original=getattr(LocalLocation, name)):  # noqa: B008
+            if next(budget, None) is None:
+                raise Killed
+            return original(*arguments)
+
+        monkeypatch.setattr(LocalLocation, name, mortal)
 
 
 def snapshot(folder):

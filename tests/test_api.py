@@ -10,7 +10,7 @@ from tcl_spark.cli.arguments import build_parsers
 from tests.helpers import MODEL, ROOT
 
 
-@pytest.mark.parametrize("command", ["run", "fit", "generate", "compare", "verify"])
+@pytest.mark.parametrize("command", ["run", "fit", "generate", "compare", "verify", "export"])
 def test_the_keywords_are_the_flags(command):
     parser = build_parsers()[1][command]
     flags = {action.dest: action.default for action in parser._actions if action.option_strings}
@@ -26,7 +26,7 @@ def test_the_keywords_are_the_flags(command):
     assert keywords == flags | {"spark": None}
 
 
-PUBLIC = [getattr(tcl_spark, name) for name in ("run", "fit", "generate", "compare", "verify")]
+PUBLIC = [getattr(tcl_spark, name) for name in ("run", "fit", "generate", "compare", "verify", "export")]
 PUBLIC += [Model.load, Model.save, Graph.to_arrow, Graph.to_graphframe, Graph.write]
 
 

@@ -19,6 +19,10 @@ COMMANDS = {
     "generate": ("generate a graph from a model", {"model": _MODEL, "output": "the folder to write"}),
     "compare": ("measure graphs, and set each beside the first", {"graphs": f"each {_INPUT}"}),
     "verify": ("check an output against its manifest", {"output": "an output folder"}),
+    "export": (
+        "write an output as tables in a catalog, or as files for a graph database",
+        {"output": "an output folder", "target": "table:NAME, or the folder to write"},
+    ),
     "bundle": ("write the package as a zip for spark-submit --py-files", {"zip": "the file to write"}),
 }
 _COMMAND_LINE = [
@@ -75,5 +79,5 @@ def build_parsers() -> tuple[Parser, dict[str, Parser]]:
         for heading, options in groups_of(name).items():
             group = parser.add_argument_group(heading)
             for item in options:
-                group.add_argument(item.flag, default=item.default, **_settings(item))
+                group.add_argument(item.flag, dest=item.name, default=item.default, **_settings(item))
     return root, parsers

@@ -6,8 +6,9 @@ from typing import Any
 
 from tcl_spark.cli.display import tell
 from tcl_spark.ingest.options import ReadOptions
-from tcl_spark.pipeline import comparing, fitting, generating, running, verifying
+from tcl_spark.pipeline import comparing, exporting, fitting, generating, running, verifying
 from tcl_spark.pipeline.comparing import ReportFiles
+from tcl_spark.pipeline.exporting import ExportOptions
 from tcl_spark.pipeline.generating import Delivery
 from tcl_spark.pipeline.plan import Options
 from tcl_spark.pipeline.requests import options_in, run_in
@@ -46,10 +47,14 @@ def verify(flags: Flags) -> None:
     verifying.verify(_site(flags), flags["output"])
 
 
+def export(flags: Flags) -> None:
+    exporting.export(_site(flags), flags["output"], flags["target"], options_in(flags, ExportOptions))
+
+
 def bundle(flags: Flags) -> None:
     print(write_bundle(Path(flags["zip"])))
 
 
 COMMANDS: dict[str, Callable[[Flags], None]] = {
-    command.__name__: command for command in (run, fit, generate, compare, verify, bundle)
+    command.__name__: command for command in (run, fit, generate, compare, verify, export, bundle)
 }

@@ -79,14 +79,15 @@ def _keys(command: str) -> dict[str, Option]:
 
 def _defaults(path: str, table: dict[str, Any], command: str) -> dict[str, Any]:
     """The keys for this command. Those of other commands are allowed, so that one file serves a whole pipeline."""
-    known = {name: item for other in COMMANDS for name, item in _keys(other).items() if name not in ("config", "conf")}
+    options = (item for other in COMMANDS for item in _keys(other).values())
+    known = {item.key: item for item in options if item.key not in ("config", "conf")}
     defaults = {}
     for key, value in table.items():
         if (name := key.replace("-", "_")) not in known:
             advice = "".join(f" Did you mean {close}?" for close in difflib.get_close_matches(name, known, 1))
             raise InputError(f"{path}: unknown key {key!r}.{advice}")
         try:
-            defaults[name] = _checked(value, known[name])
+            defaults[known[name].name] = _checked(value, known[name])
         except ValueError as error:
             raise InputError(f"{path}: bad value for {key}: {error}.") from None
     return {name: value for name, value in defaults.items() if name in _keys(command)}

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import re
 from abc import abstractmethod
 from collections.abc import Callable
 from contextlib import suppress
@@ -14,41 +13,17 @@ from tcl_spark.ingest.frames import FrameInput
 from tcl_spark.ingest.lakes import DELTA, ICEBERG
 from tcl_spark.ingest.request import Request
 from tcl_spark.runtime.errors import InputError, TclSparkError
-from tcl_spark.runtime.failures import full_text, is_spark_failure, root_cause
-from tcl_spark.runtime.session import scala_version
-from tcl_spark.shards.types import quoted_name
+from tcl_spark.runtime.failures import is_spark_failure, root_cause
+from tcl_spark.shards.types import quoted_table
+from tcl_spark.storage.catalogs import NO_METASTORE, TABLE_PREFIX, jar_advice, lacks_jar, name_parts
 from tcl_spark.storage.locate import locate
 from tcl_spark.storage.location import Location
 
 if TYPE_CHECKING:
     from pyspark.sql import DataFrame, SparkSession
 
-TABLE_PREFIX = "table:"
 # Their rows are exactly those of the files that Spark lists for them.
 _FILE_PROVIDERS = ("parquet", "orc", "csv", "json", "text", "avro", "hive")
-# Per format: its artifact, the release that is tested with Spark 3.5, and any further settings.
-_READERS = {
-    DELTA: (
-        "io.delta:delta-spark_{scala}",
-        "3.3.2",
-        " --conf spark.sql.extensions=io.delta.sql.DeltaSparkSessionExtension"
-        " --conf spark.sql.catalog.spark_catalog=org.apache.spark.sql.delta.catalog.DeltaCatalog",
-    ),
-    ICEBERG: ("org.apache.iceberg:iceberg-spark-runtime-{spark}_{scala}", "1.10.0", ""),
-}
-_NO_METASTORE = (
-    "This session sees no Hive metastore. For one, put hive-site.xml in Spark's conf folder or set "
-    "spark.hadoop.hive.metastore.uris. A session of your own also needs enableHiveSupport()."
-)
-_NO_READER = r"DATA_SOURCE_NOT_FOUND|Failed to find (the )?data source|ClassNotFound|DELTA_CONFIGURE_SPARK_SESSION"
-
-
-def _quoted(*parts: str) -> str:
-    return ".".join(map(quoted_name, parts))
-
-
-def _name_parts(name: str) -> list[str]:
-    return [quoted.replace("``", "`") or bare for quoted, bare in re.findall(r"`((?:[^`]|``)+)`|([^.`\s]+)", name)]
 
 
 def _rows(query: Callable[[], DataFrame]) -> list[list[str]] | None:
@@ -83,13 +58,13 @@ class TableInput(_VersionedInput):
     def __init__(self, spark: SparkSession, name: str) -> None:
         from pyspark.errors import AnalysisException
 
-        self._spark, self._parts = spark, _name_parts(name.removeprefix(TABLE_PREFIX))
+        self._spark, self._parts = spark, name_parts(name.removeprefix(TABLE_PREFIX))
         try:
             super().__init__(spark.table(name.removeprefix(TABLE_PREFIX)), name)
             _ = self._frame.schema  # Spark Connect looks the table up only now
         except AnalysisException as error:
             has_hive = spark.conf.get("spark.sql.catalogImplementation", "hive") == "hive"
-            advice = "" if has_hive else f" {_NO_METASTORE}"
+            advice = "" if has_hive else f" {NO_METASTORE}"
             raise InputError(f"Cannot open {name}: {root_cause(error)}{advice}") from None
 
     @cached_property
@@ -102,7 +77,7 @@ class TableInput(_VersionedInput):
 
     @cached_property
     def _details(self) -> dict[str, str]:
-        rows = _rows(lambda: self._spark.sql(f"DESCRIBE TABLE EXTENDED {_quoted(*self._parts)}")) or []
+        rows = _rows(lambda: self._spark.sql(f"DESCRIBE TABLE EXTENDED {quoted_table(*self._parts)}")) or []
         return {row[0]: row[1] for row in rows}
 
     @cached_property
@@ -115,9 +90,9 @@ class TableInput(_VersionedInput):
     def _version(self) -> Any:
         provider = self._details.get("Provider", "").lower()
         if provider == "delta":
-            return _delta_version(self._spark, _quoted(*self._parts))
+            return _delta_version(self._spark, quoted_table(*self._parts))
         if provider == "iceberg":
-            return _rows(lambda: self._spark.table(_quoted(*self._parts, "refs")).select("name", "snapshot_id"))
+            return _rows(lambda: self._spark.table(quoted_table(*self._parts, "refs")).select("name", "snapshot_id"))
         if provider not in _FILE_PROVIDERS or self._details.get("Type") not in ("MANAGED", "EXTERNAL"):
             return None
         # For a table with a Hive SerDe Spark names only the folder, which proves nothing.
@@ -132,18 +107,19 @@ class TableInput(_VersionedInput):
 class LakeInput(_VersionedInput):
     def __init__(self, folder: Location, kind: str, session: Callable[[], SparkSession]) -> None:
         # Without that hint, only the catalog knows which of Iceberg's metadata files is the current one.
-        if kind not in _READERS or (kind == ICEBERG and not (folder / "metadata" / "version-hint.text").exists()):
+        if kind not in (DELTA, ICEBERG) or (
+            kind == ICEBERG and not (folder / "metadata" / "version-hint.text").exists()
+        ):
             raise InputError(f"{folder} is a table in {kind} format. Give it as table:NAME, through its catalog.")
         self._folder, self._kind, self._spark = folder, kind, session()
         try:
             super().__init__(self._load(), str(folder))
             _ = self._frame.schema
         except Exception as error:
-            if not (is_spark_failure(error) and re.search(_NO_READER, full_text(error))):
+            if not lacks_jar(error):
                 raise
-            raise InputError(
-                f"{folder} is a table in {kind} format, and Spark lacks its reader. {self._advice()}"
-            ) from None
+            advice = f"{jar_advice(self._spark, kind.lower())}, or give table:NAME."
+            raise InputError(f"{folder} is a table in {kind} format, and Spark lacks its reader. {advice}") from None
 
     @cached_property
     def places(self) -> list[Location]:
@@ -154,14 +130,5 @@ class LakeInput(_VersionedInput):
 
     def _version(self) -> Any:
         if self._kind == DELTA:
-            return _delta_version(self._spark, _quoted("delta", self._folder.uri))
+            return _delta_version(self._spark, quoted_table("delta", self._folder.uri))
         return _rows(lambda: self._load("#refs").select("name", "snapshot_id"))
-
-    def _advice(self) -> str:
-        artifact, tested, settings = _READERS[self._kind]
-        spark = ".".join(self._spark.version.split(".")[:2])
-        package = artifact.format(spark=spark, scala=scala_version(self._spark))
-        version, which = (
-            (tested, "") if spark == "3.5" else ("VERSION", f", with a VERSION that supports Spark {spark}")
-        )
-        return f"Start it with --conf spark.jars.packages={package}:{version}{settings}{which}, or give table:NAME."

@@ -19,13 +19,14 @@ from tcl_spark.ingest.paths import PathInput, StandardInput
 from tcl_spark.ingest.request import Request
 from tcl_spark.ingest.source import Input, NeedsSpark, Source
 from tcl_spark.ingest.stores.local import LocalStore
-from tcl_spark.ingest.tables import TABLE_PREFIX, LakeInput, TableInput
+from tcl_spark.ingest.tables import LakeInput, TableInput
 from tcl_spark.pipeline.building import generation_job
 from tcl_spark.pipeline.graph import Graph
 from tcl_spark.pipeline.site import Site
 from tcl_spark.runtime.errors import InputError
 from tcl_spark.runtime.progress import log
 from tcl_spark.runtime.pythons import check_workers
+from tcl_spark.storage.catalogs import TABLE_PREFIX
 from tcl_spark.storage.location import Location
 from tcl_spark.storage.scratch import temporary_work
 from tcl_spark.tables.options import FileOptions

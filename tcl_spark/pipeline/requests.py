@@ -6,6 +6,7 @@ from typing import Any, TypeVar
 
 from tcl_spark.ingest.options import ReadOptions
 from tcl_spark.pipeline.comparing import ReportFiles
+from tcl_spark.pipeline.exporting import ExportOptions
 from tcl_spark.pipeline.generating import Delivery
 from tcl_spark.pipeline.plan import Options
 from tcl_spark.pipeline.running import Run
@@ -27,6 +28,7 @@ OPTIONS: dict[str, dict[str, list[Option]]] = {
     "generate": _GENERATING | _OPERATING,
     "compare": {"reporting": options_of(ReportFiles) + options_of(Options, "seed")} | _READING | _JUDGING | _OPERATING,
     "verify": _OPERATING,
+    "export": {"exporting": options_of(ExportOptions)} | _OPERATING,
     "bundle": _OPERATING,
 }
 

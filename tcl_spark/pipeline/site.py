@@ -40,6 +40,7 @@ class Site:
     verbose: bool = False
     tell: Callable[[str], None] = log.info  # takes the summaries
     reads_tables: bool = False
+    has_own_session: bool = False  # whether this job has started Spark
     _is_set_up: bool = False
     _access: Access | None = None
 
@@ -57,6 +58,7 @@ class Site:
             apply_to_running(self.spark, self._settings)
         elif self.spark is None:
             why = f"The local engine needs Spark here, because {reason}." if self.is_local and reason else None
+            self.has_own_session = active_session() is None
             try:
                 self.spark = self._start()
             except TclSparkError as error:

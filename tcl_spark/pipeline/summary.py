@@ -107,6 +107,13 @@ def of_output(manifest: dict[str, Any], target: str, is_new: bool, examples: dic
     return _lines(rows)
 
 
+def of_export(manifest: dict[str, Any], rows: dict[str, str], is_new: bool) -> str:
+    """`rows` are the target's own."""
+    graph = {"Graph": "{edges:,} edges, {nodes:,} nodes".format(**manifest["counts"]), "Checksum": manifest["checksum"]}
+    where = {"Export": rows["Export"] + ("" if is_new else " (already finished)")}
+    return _lines(graph | _warning_row(manifest.get("warnings", ())) | rows | where)
+
+
 def of_plan(plan: Plan, output_format: str) -> str:
     needs, hours, layout = estimate(plan, output_format), core_hours(plan), plan.layout
     counts = plan.counts

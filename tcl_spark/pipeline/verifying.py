@@ -9,10 +9,11 @@ from tcl_spark.pipeline.summary import size_of
 from tcl_spark.runtime import progress
 from tcl_spark.runtime.errors import InputError, TclSparkError
 from tcl_spark.runtime.jobs import followed_job
+from tcl_spark.storage.contents import OF_OUTPUT
 from tcl_spark.storage.damage import spark_reading
 from tcl_spark.storage.locate import PathLike
 from tcl_spark.storage.location import Location
-from tcl_spark.storage.manifest import TABLES, file_problems, read_manifest
+from tcl_spark.storage.manifest import TABLES, read_manifest
 from tcl_spark.tables.audit import content_problems
 from tcl_spark.tables.audit_local import LocalAudit
 
@@ -24,7 +25,7 @@ def verify(site: Site, output: PathLike) -> dict[str, Any]:
     """Returns the manifest, or raises with the problems."""
     root = site.locate(output)
     manifest = read_manifest(root)
-    problems = file_problems(root, manifest["files"])
+    problems = OF_OUTPUT.problems(root, manifest["files"])
     try:
         problems += _audit(site, root, manifest)
     except InputError as error:

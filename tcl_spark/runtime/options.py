@@ -28,7 +28,12 @@ class Option:
 
     @property
     def flag(self) -> str:
-        return "--" + self.name.replace("_", "-")
+        return "--" + self.key.replace("_", "-")
+
+    @property
+    def key(self) -> str:
+        """Its name, less the underscore that follows a word of Python's."""
+        return self.name.removesuffix("_")
 
     @property
     def is_switch(self) -> bool:

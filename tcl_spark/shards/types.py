@@ -25,6 +25,10 @@ def quoted_name(name: str) -> str:
     return "`" + name.replace("`", "``") + "`"
 
 
+def quoted_table(*parts: str) -> str:
+    return ".".join(map(quoted_name, parts))
+
+
 def as_ddl(types: dict[str, str]) -> str:
     return ", ".join(f"{quoted_name(name)} {kind}" for name, kind in types.items())
 

@@ -2,6 +2,7 @@
 
 import json
 import re
+from collections.abc import Sequence
 from typing import Any
 
 from tcl_spark.runtime.errors import InputError
@@ -10,6 +11,7 @@ from tcl_spark.storage.location import FileInfo, Location
 
 FORMAT_VERSION = 3
 MANIFEST = "manifest.json"
+EXPORT = "export"  # the key that marks the manifest of an export
 TABLES = ("edges", "vertices")
 FORMATS = ("parquet", "csv", "tsv")
 DELIMITERS = {"csv": ",", "tsv": "\t"}
@@ -48,6 +50,8 @@ def read_manifest(output: Location) -> dict[str, Any]:
         if is_cut_short(source):
             raise InputError(f"{source} is empty or half written. Run its job again with --overwrite.") from None
         raise
+    if EXPORT in manifest:
+        raise InputError(f"{output} is an export, and not an output. Give another folder.")
     check_format_version(source, manifest, FORMAT_VERSION)
     try:
         sound = (
@@ -66,26 +70,17 @@ def read_manifest(output: Location) -> dict[str, Any]:
     return manifest
 
 
-def list_tables(output: Location) -> dict[str, FileInfo]:
+def list_tables(output: Location, tables: Sequence[str] = TABLES) -> dict[str, FileInfo]:
     """Every data file of the tables, by its path within the output."""
     return {
         info.location.uri.removeprefix(output.uri.rstrip("/") + "/"): info
-        for table in TABLES
+        for table in tables
         for info in (output / table).data_files()
     }
 
 
 def sizes_of(files: dict[str, FileInfo]) -> dict[str, int]:
     return {name: info.size for name, info in files.items()}
-
-
-def table_files(output: Location) -> dict[str, int]:
-    return sizes_of(list_tables(output))
-
-
-def file_problems(output: Location, files: dict[str, int]) -> list[str]:
-    """How the tables on disk differ from a manifest's list of files and sizes."""
-    return size_problems(table_files(output), files)
 
 
 def size_problems(found: dict[str, int], files: dict[str, int]) -> list[str]:

@@ -9,11 +9,12 @@ from typing import Any, Protocol
 from tcl_spark.runtime.errors import DamageError, InputError, TclSparkError
 from tcl_spark.runtime.progress import log
 from tcl_spark.runtime.version import VERSION
+from tcl_spark.storage.contents import OF_OUTPUT, Contents
 from tcl_spark.storage.documents import fingerprint, write_json
 from tcl_spark.storage.lease import Lease
 from tcl_spark.storage.location import FileInfo, Location
-from tcl_spark.storage.manifest import MANIFEST, file_problems, is_cut_short, read_manifest, table_files
-from tcl_spark.storage.swap import Swap, named_as_ours
+from tcl_spark.storage.manifest import MANIFEST, is_cut_short
+from tcl_spark.storage.swap import Swap
 from tcl_spark.storage.work import WorkFolder
 
 WORK = "_work"
@@ -27,7 +28,7 @@ _MANIFEST_START = b'{"format_version":'
 class Staged:
     """What goes with a pair of written tables."""
 
-    model: str
+    model: str  # empty for an export
     manifest: dict[str, Any]
     folder: str  # that has the manifest's files, below the one that was given; empty for that one itself
     tallies: dict[str, Any]  # by table, for `Stager.check`
@@ -49,11 +50,18 @@ Produce = Callable[[WorkFolder, Location], Staged]
 class Output:
     """`job` identifies the input, model and options. Work and results of any other job are never reused."""
 
-    def __init__(self, root: Location, job: str, overwrite: bool, work_dir: Location | None = None) -> None:
-        self.root, self.job, self._overwrite = root, job, overwrite
+    def __init__(
+        self,
+        root: Location,
+        job: str,
+        overwrite: bool,
+        work_dir: Location | None = None,
+        contents: Contents = OF_OUTPUT,
+    ) -> None:
+        self.root, self.job, self._overwrite, self._contents = root, job, overwrite, contents
         self._private = root / WORK
         self._staging = self._private / "staging"
-        self._swap = Swap(root, self._private / "swap.json")
+        self._swap = Swap(root, self._private / "swap.json", contents)
         self._jobs = work_dir / f"_tcl-spark-{fingerprint(root.uri)}" if work_dir else self._private / _JOBS
 
     def protect(self, inputs: Sequence[Location]) -> None:
@@ -124,14 +132,15 @@ class Output:
             raise InputError(f"{self.root} is a file, and the output must be a folder.")
         names = {child.location.name for child in self.root.children() if not child.location.is_draft} - {WORK}
         manifest = self._manifest()
-        is_whole = manifest is not None and MODEL in names and not file_problems(self.root, manifest["files"])
+        lacks_model = self._contents.has_model and MODEL not in names
+        is_whole = manifest is not None and not (lacks_model or self._contents.problems(self.root, manifest["files"]))
         if manifest is not None and is_whole and manifest.get("job") == self.job:
             return manifest
         interrupted = manifest is None and self._swap.record.exists()
         if names and not self._overwrite and not interrupted:
             raise InputError(f"{self.root} exists and is not this job's result. Use --overwrite to replace it.")
-        foreign = sorted(set(table_files(self.root)) - self._our_files())
-        if MODEL in names and MANIFEST not in names and not interrupted:
+        foreign = sorted(self._contents.list_files(self.root).keys() - self._our_files())
+        if self._contents.has_model and MODEL in names and MANIFEST not in names and not interrupted:
             foreign.append(MODEL)
         if MANIFEST in names and manifest is None and not interrupted and not _begins_as_ours(self.root / MANIFEST):
             foreign.append(MANIFEST)
@@ -161,7 +170,7 @@ class Output:
         folders, name = [], fingerprint(self.job, VERSION)  # another release may lay its work out differently
         for parent in (self._jobs, self._staging):
             for other in parent.children():
-                if other.location.name != name:
+                if other.location.name != name or not self._contents.resumes:
                     other.location.delete()
             folders.append(WorkFolder(parent / name, self._lease.check))
         folders[0].check_writable()
@@ -172,11 +181,12 @@ class Output:
         old, new = self._our_files(), manifest["files"]
         self._lease.check()
         self._swap.begin({*old, *new})
-        for name in (MANIFEST, *(REPORTS if old else ())):
+        for name in (MANIFEST, *(REPORTS if old and self._contents.has_model else ())):
             (self.root / name).delete()
         self._swap.move_in(staged, old, new, stager.copy)
-        (self.root / MODEL).write(model)
-        if problems := file_problems(self.root, new):
+        if self._contents.has_model:
+            (self.root / MODEL).write(model)
+        if problems := self._contents.problems(self.root, new):
             self._staging.delete()
             self._jobs.delete()
             raise TclSparkError(f"{self.root} changed while it was being written: {problems[0]}. Run the job again.")
@@ -197,7 +207,7 @@ class Output:
 
     def _manifest(self) -> dict[str, Any] | None:
         file = self.root / MANIFEST
-        return read_manifest(self.root) if file.exists() and not is_cut_short(file) else None
+        return self._contents.read_manifest(self.root) if file.exists() and not is_cut_short(file) else None
 
     def _our_files(self) -> set[str]:
         """Those that the manifest or the record of a swap lists. If the list is lost, those named as ours are."""
@@ -206,7 +216,7 @@ class Output:
         if self._swap.record.exists():
             return files | self._swap.listed()
         if manifest is None and (self.root / MANIFEST).exists():
-            return named_as_ours(self.root)
+            return self._contents.named_as_ours(self.root)
         return files
 
 

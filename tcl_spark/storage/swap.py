@@ -1,47 +1,40 @@
 """Swap staged tables into an output. Every step can be repeated, so a rerun finishes an interrupted swap."""
 
 import json
-import re
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 
 from tcl_spark.runtime.errors import DamageError
+from tcl_spark.storage.contents import Contents
 from tcl_spark.storage.location import FileInfo, Location
-from tcl_spark.storage.manifest import PERIOD_FOLDER, is_table_file, list_tables, table_files
 from tcl_spark.storage.work import read_record, write_record
 
-_OUR_NAMES = re.compile(rf"\w+/({PERIOD_FOLDER}/)?part-\d{{5,}}-[\w.-]+")
 _MOVERS = 16
 
 Sizes = dict[str, int]  # by a table file's name within the output
 
 
-def named_as_ours(root: Location) -> set[str]:
-    """The table files to take for ours when their list is lost."""
-    return set(filter(_OUR_NAMES.fullmatch, table_files(root)))
-
-
 class Swap:
     """`record` lists the table files that are ours while no manifest does: from the start of a swap to its end."""
 
-    def __init__(self, root: Location, record: Location) -> None:
-        self._root, self.record = root, record
+    def __init__(self, root: Location, record: Location, contents: Contents) -> None:
+        self._root, self.record, self._contents = root, record, contents
 
     def begin(self, names: set[str]) -> None:
         write_record(self.record, json.dumps(sorted(names)).encode())
 
     def listed(self) -> set[str]:
         try:
-            return set(filter(is_table_file, json.loads(read_record(self.record))))
+            return set(filter(self._contents.is_data_file, json.loads(read_record(self.record))))
         except DamageError:
-            return named_as_ours(self._root)
+            return self._contents.named_as_ours(self._root)
 
     def find(self, staged: Location, sizes: Sizes) -> dict[str, FileInfo]:
         """Each file where it is now, since an interrupted swap has moved some. No file that is not named counts."""
         found = {
             name: info
             for place in (staged, self._root)
-            for name, info in list_tables(place).items()
+            for name, info in self._contents.list_files(place).items()
             if sizes.get(name) == info.size
         }
         if lost := sizes.keys() - found.keys():
@@ -55,7 +48,7 @@ class Swap:
         root = self._root
 
         def waiting() -> Sizes:
-            present = table_files(root)
+            present = self._contents.sizes(root)
             return {name: size for name, size in new.items() if present.get(name) != size}
 
         def move(name: str) -> None:
@@ -64,9 +57,9 @@ class Swap:
                 (staged / name).move_to(root / name)
 
         with ThreadPoolExecutor(_MOVERS) as pool:
-            list(pool.map(lambda name: (root / name).delete(), old - set(new)))
+            list(pool.map(lambda name: (root / name).delete(), old - set(new) if self._contents.resumes else old))
             emptied = {name.rpartition("/")[0] for name in old} - {name.rpartition("/")[0] for name in new}
-            list(pool.map(lambda name: (root / name).remove_if_empty(), emptied))
+            list(pool.map(lambda name: (root / name).remove_if_empty(), emptied - {""}))
             if root.is_object_store:
                 copy(staged, root, waiting())
             list(pool.map(move, waiting()))

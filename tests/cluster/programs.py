@@ -27,6 +27,7 @@ WITH_LIBHDFS = {
     "spark.executorEnv.LIBHDFS_OPTS": f"{QUICK_JVM} -Xmx256m",
 }
 OLDEST = ROOT / ".cache/oldest/bin/python"
+SPARK_4 = ROOT / ".cache/spark4"  # for PYTHONPATH
 SOURCE = ROOT / "examples/synthetic.txt"
 RELEASED = json.loads((ROOT / "tests/fixtures/checksums.json").read_text())
 PINNED = {

@@ -17,6 +17,8 @@ from tests.cluster.programs import (
     started,
 )
 from tests.helpers import MODEL, QUICK_JVM, manifest_of, wait_for
+from tests.targets.outputs import output
+from tests.targets.test_neptune import assert_holds
 
 pytestmark = pytest.mark.cluster
 
@@ -65,3 +67,8 @@ def test_the_client_does_not_write_what_it_cannot_encrypt(client, s3):
     setting = "spark.hadoop.fs.s3a.bucket.graphs.encryption.algorithm=SSE-KMS"
     printed = client("generate", "example:epinions", "s3a://graphs/secret", "--conf", setting, expect=2)
     assert "encrypt the bucket graphs with SSE-KMS" in printed and s3.keys("secret") == []
+
+
+def test_an_export_to_the_servers_storage(client, s3, tmp_path):
+    client("export", f"file://{output('log')}", "/neptune", "--as", "neptune")
+    assert_holds(s3.get("neptune", tmp_path), output("log"))

@@ -5,8 +5,10 @@ import threading
 import pytest
 
 from tests.cluster.driver import KILLED, Driver
+from tests.cluster.exports import assert_exports
 from tests.cluster.programs import WITH_LIBHDFS, assert_published, on_path, pinned_job
 from tests.helpers import wait_for
+from tests.targets.outputs import output
 
 pytestmark = pytest.mark.cluster
 
@@ -62,3 +64,10 @@ def test_a_state_that_is_damaged_after_a_kill_is_made_again(driver, hdfs, tmp_pa
     code, printed = driver.run(*command)
     assert code == 0 and "The work folder is damaged" in printed, printed
     assert_published(hdfs.get(out, tmp_path / "out"), checksum)
+
+
+def test_exports_from_and_to_hdfs(driver, hdfs, tmp_path):
+    hdfs.put(output("wide ids"), "/exported")
+    assert_exports(
+        driver, f"{hdfs.uri}/exported", f"{hdfs.uri}/home", lambda name: hdfs.get(f"/home/{name}", tmp_path / name)
+    )

@@ -7,7 +7,9 @@ import time
 import pytest
 
 from tcl_spark.storage.s3 import region_of
+from tests.cluster.exports import assert_exports
 from tests.cluster.programs import assert_published, conf_flags, on_path, pinned_job
+from tests.targets import outputs
 
 pytestmark = pytest.mark.cluster
 OPEN = """
@@ -225,3 +227,12 @@ for endpoint in {endpoints!r}:
     print(parse.invoke(None, arguments))
 """)
     assert printed.split() == [str(region_of(endpoint)) for endpoint in endpoints]
+
+
+def test_exports_from_and_to_s3(faulty_s3, s3, tmp_path):
+    for file in (path for path in outputs.output("wide ids").rglob("*") if path.is_file()):
+        s3.client.upload_file(str(file), "graphs", f"exported/{file.relative_to(outputs.output('wide ids'))}")
+    printed = assert_exports(
+        faulty_s3[1], "s3a://graphs/exported", "s3a://graphs", lambda key: s3.get(key, tmp_path / key)
+    )
+    assert "and s3://graphs/export-jvm/csv/ as its source" in printed

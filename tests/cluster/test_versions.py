@@ -9,6 +9,7 @@ import pytest
 from tcl_spark import Model, fit, generate, run
 from tests.cluster.programs import OLDEST, QUICK, RELEASED, SOURCE, finished, python_of
 from tests.helpers import MODEL, ROOT, manifest_of
+from tests.targets.test_neptune import assert_holds
 from tests.trait_sources import NODES, SOURCES, fitted, frame
 
 pytestmark = pytest.mark.cluster
@@ -96,6 +97,13 @@ def test_a_log_on_the_oldest_stack(bundle, tmp_path):
     assert "is sound" in submit(OLDEST, bundle, "verify", "log", cwd=tmp_path)
     here = run(source, tmp_path / "here", engine="local", **options)
     assert all(manifest_of(tmp_path / "log")[key] == here[key] for key in ("checksum", "vertex_checksum"))
+    submit(OLDEST, bundle, "export", "log", "neptune", "--as", "neptune", cwd=tmp_path)
+    finished(
+        [OLDEST, "-m", "tcl_spark", "export", "log", "local", "--as=neptune", "--engine=local"],
+        tmp_path,
+        PYTHONPATH=bundle,
+    )
+    assert assert_holds(tmp_path / "neptune", tmp_path / "here") == assert_holds(tmp_path / "local", tmp_path / "here")
 
 
 def test_an_older_python_is_told_in_one_sentence(bundle, tmp_path):

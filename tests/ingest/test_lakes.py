@@ -23,7 +23,11 @@ def lake(folder, marks):
 
 @pytest.mark.parametrize(
     ("kind", "advice"),
-    [("Delta", r"io\.delta:delta-spark_2\.1\d:"), ("Iceberg", r"iceberg-spark-runtime-\d\.\d_2\.1\d:"), ("Hudi", "")],
+    [
+        ("Delta", r"io\.delta:delta-spark_4\.\d_2\.13:"),
+        ("Iceberg", r"iceberg-spark-runtime-\d\.\d_2\.1\d:"),
+        ("Hudi", ""),
+    ],
 )
 def test_a_table_is_refused_with_the_coordinates_of_its_reader(spark, tmp_path, kind, advice):
     with pytest.raises(InputError, match=f"in {kind} format.*{advice}.*table:NAME"):

@@ -18,12 +18,12 @@ from tcl_spark.pipeline.staging import SiteStager
 from tcl_spark.runtime.secrets import redact, remember_secrets
 from tcl_spark.storage import lease
 from tcl_spark.storage.arrow import ArrowLocation
+from tcl_spark.storage.contents import OF_OUTPUT
 from tcl_spark.storage.local import LocalLocation
-from tcl_spark.storage.manifest import file_problems
 from tcl_spark.storage.output import Output
 from tcl_spark.storage.work import WorkFolder
 from tcl_spark.tables.options import FileOptions
-from tests.helpers import MODEL, local_edges, manifest_of, read_edges, snapshot
+from tests.helpers import MODEL, Killed, kill_after, local_edges, manifest_of, read_edges, snapshot
 
 DRAFT = ".draft-" + "a" * 32
 
@@ -90,10 +90,6 @@ def test_an_unwritable_output_fails_before_the_work(cli, tmp_path):
     assert code == 1 and "Cannot write" in error and "generating" not in error
 
 
-class Killed(BaseException):
-    pass
-
-
 def test_a_kill_at_any_file_operation_leaves_no_mixture_and_resumes(job, out, tmp_path, monkeypatch):
     job()
     old, new = shutil.copytree(out, tmp_path / "old"), local_edges(Model.load(MODEL), seed=1)
@@ -102,23 +98,15 @@ def test_a_kill_at_any_file_operation_leaves_no_mixture_and_resumes(job, out, tm
     while True:
         shutil.rmtree(out)
         shutil.copytree(old, out)
-        budget = iter(range(kills))
         with monkeypatch.context() as patch:
-            for name in ("write_in_place", "_replace", "delete", "move_to"):
-
-                def mortal(*arguments, original=getattr(LocalLocation, name), budget=budget):  # noqa: B008
-                    if next(budget, None) is None:
-                        raise Killed
-                    return original(*arguments)
-
-                patch.setattr(LocalLocation, name, mortal)
+            kill_after(kills, patch)
             try:
                 job("--seed", 1, "--overwrite")
                 break
             except Killed:
                 kills += 1
         if (out / "manifest.json").exists():
-            assert not file_problems(LocalLocation(out), manifest_of(out)["files"])
+            assert not OF_OUTPUT.problems(LocalLocation(out), manifest_of(out)["files"])
         assert job("--seed", 1, "--overwrite")[0] == 0
         assert np.array_equal(read_edges(out), new)
         assert sorted(path.name for path in out.iterdir()) == ["edges", "manifest.json", "model.json", "vertices"]

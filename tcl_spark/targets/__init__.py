@@ -1,0 +1,1 @@
+"""The places that an output can be exported to."""

@@ -1,0 +1,1 @@
+"""The target that is a pair of tables in a catalog."""
