@@ -33,6 +33,9 @@ needs_data = pytest.mark.skipif(DATA is None, reason="set TCL_SPARK_DATA to the 
 MODEL = ROOT / "tests/fixtures/version1/model.json"
 # On jobs this small, the optimising compiler, a concurrent collector and checks of Spark's bytecode only cost time.
 QUICK_JVM = "-XX:TieredStopAtLevel=1 -XX:+UseSerialGC -XX:+UnlockDiagnosticVMOptions -XX:-BytecodeVerificationRemote"
+# From tests/cluster/archive-classes. A JVM with other jars passes over it, and would say so on standard output.
+if (_ARCHIVE := ROOT / ".cache/spark.jsa").exists() and " " not in str(_ARCHIVE):
+    QUICK_JVM += f" -Xlog:disable -XX:SharedArchiveFile={_ARCHIVE}"
 histograms = st.dictionaries(st.integers(1, 300), st.integers(1, 50), min_size=1, max_size=12).map(
     lambda rows: Histogram(ints(sorted(rows)), ints([rows[degree] for degree in sorted(rows)]))
 )

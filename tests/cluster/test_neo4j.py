@@ -70,12 +70,14 @@ def properties(query, match, more=""):
     return list(found.values()), types
 
 
-@pytest.mark.parametrize(("name", "engine"), [("texts", "spark"), ("log", "local"), ("version3-sides", "local")])
+@pytest.mark.parametrize(
+    ("name", "engine"), [("texts", "spark"), ("log", "local"), ("version3-sides", "local"), ("wide ids", "local")]
+)
 def test_every_row_arrives(cli, request, jvm, tmp_path, name, engine):
     if engine == "spark":
         request.getfixturevalue("spark")
     code, summary, _ = cli("export", output(name), tmp_path / "it's a, $target", "--as", "neo4j", "--engine", engine)
-    assert code == 0 and ("multiline" in summary) == (name != "version3-sides")
+    assert code == 0 and ("multiline" in summary) == (name in ("texts", "log"))
     import_as_printed(summary, tmp_path / "home")
     counts, types = manifest_of(output(name))["counts"], {}
     with queries(jvm, tmp_path / "home") as query:
