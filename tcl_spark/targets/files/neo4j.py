@@ -30,6 +30,15 @@ class Neo4j(FolderTarget):
     unfit_name = r"[({]"  # the importer would cut the name short there, without a word
     rule_for_names = "Neo4j's headers cannot hold a name with ( or {"
 
+    @property
+    def _has_kept_integers(self) -> bool:
+        """The importer takes integers only from 0 to 2^56. So kept ones are matched as text, and stored beside that."""
+        return self.source.schema.id_type == "bigint" and bool(self.source.manifest["options"].get("keep_ids"))
+
+    def columns(self, table: str) -> dict[str, str]:
+        own = {"id": "bigint"} if table == "vertices" and self._has_kept_integers else {}
+        return own | super().columns(table)
+
     def _types(self, table: str, found: Survey) -> dict[str, str]:
         return {name: without_decimal(kind, name, found) for name, kind in self.columns(table).items()}
 
@@ -43,14 +52,16 @@ class Neo4j(FolderTarget):
     def small_files(self, found: dict[str, Survey]) -> dict[str, bytes]:
         def header(table: str) -> bytes:
             types = self._types(table, found[table])
-            return header_line(_HEADINGS[table] + [f"{name}:{_TYPES.get(kind, kind)}" for name, kind in types.items()])
+            own = [":ID", ":LABEL"] if table == "vertices" and self._has_kept_integers else _HEADINGS[table]
+            return header_line(own + [f"{name}:{_TYPES.get(kind, kind)}" for name, kind in types.items()])
 
         return {f"{table}/header.csv": header(table) for table in TABLES}
 
     def details(self, found: dict[str, Survey]) -> dict[str, Any]:
         """The paths are relative, since the importer would split a folder's name at a comma."""
         words = ["neo4j-admin", "database", "import", "full", "neo4j"]
-        words.append(f"--id-type={'integer' if self.source.schema.id_type == 'bigint' else 'string'}")
+        is_numbered = self.source.schema.id_type == "bigint" and not self._has_kept_integers
+        words.append(f"--id-type={'integer' if is_numbered else 'string'}")
         if any(survey.has(Finding.LINE_BREAK) for survey in found.values()):  # it slows the import
             words.append("--multiline-fields=true")
         for flag, table in (("nodes", "vertices"), ("relationships", "edges")):
