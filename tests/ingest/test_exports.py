@@ -215,13 +215,14 @@ def test_a_table_that_points_at_itself(tmp_path, edges):
 
 
 @pytest.mark.parametrize("kind", ["csv", "json", "parquet", "orc"])
-def test_an_end_in_a_partition_column(spark, engine, tmp_path, kind):
+@pytest.mark.cluster
+def test_an_end_in_a_partition_column(spark, tmp_path, kind):
     edges = [*TINY, *((n % 3 + 1, n) for n in range(5, 30_000))]
     rows = spark.createDataFrame(frame(edges).assign(channel="web")).coalesce(1)
     rows.write.partitionBy("source").save(
         str(tmp_path / "t"), kind, header=True, compression=None if kind == "orc" else "gzip"
     )
-    assert assert_reads(tmp_path / "t", edges) == fit(tmp_path / "t", engine=engine)
+    assert assert_reads(tmp_path / "t", edges) == fit(tmp_path / "t")
 
 
 def test_the_flags_mean_the_columns_that_the_user_sees(spark, tmp_path):

@@ -252,6 +252,7 @@ def test_null_ends_and_missing_columns(spark):
 
 @pytest.mark.parametrize("rows", [100, 400_000])
 @pytest.mark.parametrize(("suffix", "pack"), [("gz", gzip.compress), ("bz2", bz2.compress)])
+@pytest.mark.cluster
 def test_a_truncated_archive_is_named(read, tmp_path, suffix, pack, rows):
     data = pack(as_text(np.random.default_rng(0).integers(10**6, size=(rows, 2)).tolist()).encode())
     (tmp_path / f"e.csv.{suffix}").write_bytes(data[: len(data) * 4 // 5])
@@ -309,6 +310,7 @@ def test_lines_that_straddle_the_local_readers_chunks(tmp_path, monkeypatch, cle
 
 
 @pytest.mark.parametrize("name", ["e.csv", "e.csv.gz", "e.csv.bz2"])
+@pytest.mark.cluster
 def test_an_endless_line_past_the_head_is_refused_by_name(read, tmp_path, name):
     with pytest.raises(InputError, match=f"{name} has a line of more than"):
         read(with_an_endless_line(tmp_path / name), skip_bad_rows=True)

@@ -89,6 +89,7 @@ def test_the_verdict_and_the_thresholds_cover_components_and_communities(tmp_pat
             compare(joined, other, engine="local", **limit)
 
 
+@pytest.mark.cluster
 def test_every_judged_row_is_marked_in_both_reports_and_can_be_a_limit(cli, tmp_path):
     graphs = [
         ROOT / "tests/fixtures" / name

@@ -52,6 +52,7 @@ def test_either_path_gives_the_local_engines_graph_and_is_named(switch, many_sha
 
 
 @pytest.mark.parametrize(("before", "after"), [("direct", "jvm"), ("jvm", "direct")])
+@pytest.mark.cluster
 def test_a_rerun_resumes_on_the_other_path(switch, many_tasks, tmp_path, monkeypatch, before, after):
     propose = Growth.propose
 
@@ -78,6 +79,7 @@ def test_executors_that_see_another_folder_fail_the_probe(spark, tmp_path, monke
 
 
 @pytest.mark.parametrize("step", ["TCL round 2 of 2", "writing"])
+@pytest.mark.cluster
 def test_access_that_is_lost_midway_is_done_without(spark, many_tasks, tmp_path, monkeypatch, caplog, step):
     """Only PyArrow goes through the link, so that removing it is like losing a mount or a credential."""
     (link := tmp_path / "link").symlink_to(tmp_path)

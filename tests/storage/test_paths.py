@@ -9,6 +9,7 @@ from tcl_spark.storage.locate import locate
 from tests.helpers import MODEL, read_edges, write_edges
 
 
+@pytest.mark.cluster
 def test_names_with_colons_and_brackets(engine, cli, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     write_edges(tmp_path / "run_10:30:00.csv", nx.karate_club_graph().edges)

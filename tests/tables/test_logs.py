@@ -75,6 +75,7 @@ def test_sparks_own_writer_and_reader_agree_in_any_zone(spark, tmp_path, in_toky
     assert layout == "parquet" or verify(local) == expected
 
 
+@pytest.mark.cluster
 def test_spark_prunes_the_folders_and_gets_the_checksum(spark, tmp_path, in_tokyo, eight_shards):
     out = tmp_path / "out"
     manifest = generate(fitted("timestamp"), method="cl").write(out, partition_by="day", rows_per_file=25)
@@ -124,6 +125,7 @@ def test_another_period_replaces_the_folders(tmp_path):
     assert sorted(path.name for path in (out / "edges").iterdir()) == ["year=2023", "year=2024"]
 
 
+@pytest.mark.cluster
 def test_the_sources_ids_are_kept(tmp_path, engine):
     source = SECONDS.assign(src="n" + SECONDS["src"].astype(str), dst="n" + SECONDS["dst"].astype(str), time=STAMPS)
     manifest = run(

@@ -105,6 +105,7 @@ def test_verify_names_a_part_that_cannot_be_decoded(engine, tmp_path):
     [(lambda node: 10 * node - 50, "parquet"), (lambda node: f' é{"x" * 3 * node}, "\\{node}"\n', "csv")],
     ids=["integers", "names"],
 )
+@pytest.mark.cluster
 def test_both_engines_keep_ids_alike(spark, tmp_path, name, kind):
     def rows(table):
         parsing = pyarrow.csv.ParseOptions(newlines_in_values=True)

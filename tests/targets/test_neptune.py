@@ -73,6 +73,7 @@ def test_every_row_arrives(name, tmp_path):
 
 
 @pytest.mark.parametrize(("name", "other"), [("texts", "texts as csv"), ("log", "log as tsv")])
+@pytest.mark.cluster
 def test_values_and_edge_ids_are_the_same_from_any_engine_path_and_file_format(
     spark, monkeypatch, tmp_path, name, other
 ):

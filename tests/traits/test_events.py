@@ -71,6 +71,7 @@ def test_times_are_laid_on_the_graph_that_the_method_builds():
     assert one == other and b"events" not in encode_model(plain)
 
 
+@pytest.mark.cluster
 def test_spark_gives_the_same_model_and_rows(spark, many_shards, monkeypatch):
     monkeypatch.setattr("tcl_spark.methods.base.shard_count", lambda _: 2)
     source, options = oracle.made_up_log(sessions=300), {"time": "time", "directed": True}
