@@ -53,7 +53,8 @@ class TableName:
     @property
     def plugin(self) -> str:
         """The class that implements its catalog, in lower case; empty for Spark's own."""
-        return self._plugin_of(self.catalog).lower()
+        plugin = self._plugin_of(self.catalog).lower()
+        return "" if plugin == "builtin" else plugin  # as Spark 4 calls its own
 
     def _plugin_of(self, catalog: str) -> str:
         return setting_of(self.spark, f"spark.sql.catalog.{catalog}")
