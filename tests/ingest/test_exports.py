@@ -225,6 +225,7 @@ def test_an_end_in_a_partition_column(spark, tmp_path, kind):
     assert assert_reads(tmp_path / "t", edges) == fit(tmp_path / "t")
 
 
+@pytest.mark.cluster
 def test_the_flags_mean_the_columns_that_the_user_sees(spark, tmp_path):
     assert rows_read(save(tmp_path, READ["R, filtered"](TINY)), src="to", dst="from")[0][-1] == ("4", "3")
     assert rows_read(save(tmp_path, READ["nested JSON"](TINY)), src="from.id", dst="event")[0][0] == ("1", "e1")

@@ -42,6 +42,7 @@ def test_tcl_is_within_5_percent_of_sequential_tcl(name):
 
 
 @every_graph
+@pytest.mark.cluster
 def test_compare_gives_the_sources_statistics(name):
     (found,), source = compare(DATA / "graphs" / name, engine="local")["graphs"], EXPECTED[name]["source"]
     for key in ("nodes", "edges", "max_degree", "top_degree_sum", "triangles"):

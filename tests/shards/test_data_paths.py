@@ -40,6 +40,7 @@ def expected():
 
 
 @pytest.mark.parametrize("path", ["direct", "jvm"])
+@pytest.mark.cluster
 def test_either_path_gives_the_local_engines_graph_and_is_named(switch, many_shards, tmp_path, caplog, path):
     switch(path)
     with caplog.at_level(logging.INFO, "tcl_spark"):

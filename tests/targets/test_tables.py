@@ -54,6 +54,7 @@ def test_a_name_that_spark_takes_for_a_secret_is_still_known_as_ours(cli, databa
     ]
 
 
+@pytest.mark.cluster
 def test_a_log_keeps_its_columns_and_its_partitions(spark, database, tmp_path):
     export(output("log"), "table:g", leave_out=["x.y`z"])
     months = sorted(path.name for path in (output("log") / "edges").iterdir())
