@@ -2,10 +2,13 @@
 
 import bz2
 import gzip
+import itertools
 import json
 import os
+import shutil
 import time
 from collections import Counter
+from contextlib import suppress
 from pathlib import Path
 
 import networkx as nx
@@ -22,6 +25,7 @@ from tcl_spark.shards.degrees import Histogram
 from tcl_spark.shards.engines.base import Reports, Shards
 from tcl_spark.shards.engines.local import LocalEngine
 from tcl_spark.shards.graph import LINK, ShardedGraph
+from tcl_spark.storage import lease
 from tcl_spark.storage.local import LocalLocation
 from tcl_spark.tables.local import local_vertices
 
@@ -119,17 +123,26 @@ class Killed(BaseException):
     pass
 
 
-def kill_after(operations, monkeypatch):
-    """Let only so many operations change local files. Every later one raises Killed."""
-    budget = iter(range(operations))
-    for name in ("write_in_place", "_replace", "delete", "move_to"):
+def after_each_kill(job, folder, backup, monkeypatch):
+    """Kill a job after 0, 1, 2... changes to local files, each time from the folder as it is now, until it ends."""
+    shutil.copytree(folder, backup)
+    monkeypatch.setattr(lease, "_has_ended", lambda _: True)
+    for operations in itertools.count():
+        shutil.rmtree(folder)
+        shutil.copytree(backup, folder)
+        budget = iter(range(operations))
+        with monkeypatch.context() as patch, suppress(Killed):
+            for name in ("write_in_place", "_replace", "delete", "move_to"):
 
-        def mortal(*arguments, original=getattr(LocalLocation, name)):  # noqa: B008
-            if next(budget, None) is None:
-                raise Killed
-            return original(*arguments)
+                def mortal(*arguments, original=getattr(LocalLocation, name), budget=budget):  # noqa: B008
+                    if next(budget, None) is None:
+                        raise Killed
+                    return original(*arguments)
 
-        monkeypatch.setattr(LocalLocation, name, mortal)
+                patch.setattr(LocalLocation, name, mortal)
+            job()
+            return
+        yield
 
 
 def snapshot(folder):

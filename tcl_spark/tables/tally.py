@@ -16,7 +16,7 @@ from tcl_spark.storage.spark_files import read_table
 from tcl_spark.tables.reading import read_batches
 
 if TYPE_CHECKING:
-    from pyspark.sql import SparkSession
+    from pyspark.sql import DataFrame, SparkSession
 
 
 class Tally(NamedTuple):
@@ -35,10 +35,14 @@ def tally_locally(files: Sequence[FileInfo], kind: str, schema: str) -> Tally:
         return Tally.of((Tally(len(batch), checksum_of(batch)) for batch in batches), len(columns))
 
 
+def tally_of(frame: DataFrame) -> Tally:
+    ((rows, checksum),) = frame.selectExpr("count(*)", checksum_in_sql(len(frame.columns))).collect()
+    return Tally(rows, int(checksum))
+
+
 def tally_on_spark(spark: SparkSession, files: Sequence[FileInfo], kind: str, schema: str) -> Tally:
     if not (places := [info.location for info in files]):
         return Tally(0, 0)
     with named_job(spark, "read a table back"), naming_damage(*places):
         frame = read_table(spark, places, kind, schema, enforceSchema="false")  # which has Spark check each header
-        ((rows, checksum),) = frame.selectExpr("count(*)", checksum_in_sql(len(frame.columns))).collect()
-    return Tally(rows, int(checksum))
+        return tally_of(frame)

@@ -23,7 +23,7 @@ from tcl_spark.storage.local import LocalLocation
 from tcl_spark.storage.output import Output
 from tcl_spark.storage.work import WorkFolder
 from tcl_spark.tables.options import FileOptions
-from tests.helpers import MODEL, Killed, kill_after, local_edges, manifest_of, read_edges, snapshot
+from tests.helpers import MODEL, after_each_kill, local_edges, manifest_of, read_edges, snapshot
 
 DRAFT = ".draft-" + "a" * 32
 
@@ -92,19 +92,9 @@ def test_an_unwritable_output_fails_before_the_work(cli, tmp_path):
 
 def test_a_kill_at_any_file_operation_leaves_no_mixture_and_resumes(job, out, tmp_path, monkeypatch):
     job()
-    old, new = shutil.copytree(out, tmp_path / "old"), local_edges(Model.load(MODEL), seed=1)
-    monkeypatch.setattr(lease, "_has_ended", lambda _: True)
-    kills = 0
-    while True:
-        shutil.rmtree(out)
-        shutil.copytree(old, out)
-        with monkeypatch.context() as patch:
-            kill_after(kills, patch)
-            try:
-                job("--seed", 1, "--overwrite")
-                break
-            except Killed:
-                kills += 1
+    new, kills = local_edges(Model.load(MODEL), seed=1), 0
+    for _ in after_each_kill(lambda: job("--seed", 1, "--overwrite"), out, tmp_path / "old", monkeypatch):
+        kills += 1
         if (out / "manifest.json").exists():
             assert not OF_OUTPUT.problems(LocalLocation(out), manifest_of(out)["files"])
         assert job("--seed", 1, "--overwrite")[0] == 0

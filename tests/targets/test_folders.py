@@ -8,8 +8,7 @@ import pyarrow.parquet as pq
 import pytest
 
 from tcl_spark import InputError, Model, TclSparkError, export, generate, run, verify
-from tcl_spark.storage import lease
-from tests.helpers import MODEL, Killed, kill_after, manifest_of, snapshot
+from tests.helpers import MODEL, after_each_kill, manifest_of, snapshot
 from tests.targets.outputs import FIXTURES, output
 from tests.targets.test_graphalytics import assert_sorted_like
 from tests.targets.test_neptune import assert_holds
@@ -48,18 +47,8 @@ def test_a_kill_at_any_file_operation_leaves_no_mixture_and_a_rerun_finishes(twi
 
     target, kills = tmp_path / "g", 0
     sizes = job(twins[0])["files"]
-    old = shutil.copytree(target, tmp_path / "old")
-    monkeypatch.setattr(lease, "_has_ended", lambda _: True)
-    while True:
-        shutil.rmtree(target)
-        shutil.copytree(old, target)
-        with monkeypatch.context() as patch:
-            kill_after(kills, patch)
-            try:
-                job(twins[1])
-                break
-            except Killed:
-                kills += 1
+    for _ in after_each_kill(lambda: job(twins[1]), target, tmp_path / "old", monkeypatch):
+        kills += 1
         if (target / "manifest.json").exists():
             assert_sorted_like(target, twins[manifest_of(target)["checksum"] == manifest_of(twins[1])["checksum"]])
         assert job(twins[1])["files"] == sizes

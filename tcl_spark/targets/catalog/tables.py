@@ -13,13 +13,12 @@ from tcl_spark.runtime.failures import root_cause
 from tcl_spark.runtime.jobs import followed_job
 from tcl_spark.runtime.progress import log
 from tcl_spark.runtime.session import setting_of
-from tcl_spark.shards.digests import checksum_in_sql
 from tcl_spark.shards.times import TIME
 from tcl_spark.storage.catalogs import NO_METASTORE, TABLE_PREFIX, jar_advice, lacks_jar
 from tcl_spark.storage.manifest import EXPORT, TABLES
 from tcl_spark.tables.files import SHARES
 from tcl_spark.tables.periods import period_in_sql
-from tcl_spark.tables.tally import Tally
+from tcl_spark.tables.tally import tally_of
 from tcl_spark.targets.base import Export, Target
 from tcl_spark.targets.catalog.claim import Claim, claimed
 from tcl_spark.targets.catalog.names import SESSION_CATALOG, TableName
@@ -125,8 +124,8 @@ class Tables(Target):
     def _checked_frame(self, table: str) -> DataFrame:
         frame, time = self.source.frame(self._spark, table), self.source.schema.time
         with self.source.read_by(self._spark, table):
-            rows, checksum = frame.selectExpr("count(*)", checksum_in_sql(len(frame.columns))).collect()[0]
-        self.source.require(table, Tally(rows, int(checksum)))
+            found = tally_of(frame)
+        self.source.require(table, found)
         for name in set(frame.columns) - {*IDS[table], *self.source.columns(table)}:
             frame = frame.drop(name)
         if table == "edges" and self._period and time:
