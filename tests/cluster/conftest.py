@@ -188,7 +188,9 @@ def s3(tmp_path_factory):
             "secret.key": SECRET,
         }
         settings = {f"spark.hadoop.fs.s3a.{key}": value for key, value in options.items()}
-        yield S3(client, settings | {f"spark.{role}.extraClassPath": f"{JARS}/s3/*" for role in ("driver", "executor")})
+        # Spark's own jars come first, in its own order, or the JVM would pass over its archive of their classes.
+        jars = ":".join(map(str, [*SPARK_HOME.glob("jars/slf4j-api-*"), SPARK_HOME / "jars/*", JARS / "s3/*"]))
+        yield S3(client, settings | {f"spark.{role}.extraClassPath": jars for role in ("driver", "executor")})
 
 
 @pytest.fixture(scope="module")

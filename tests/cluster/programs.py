@@ -28,6 +28,7 @@ WITH_LIBHDFS = {
 }
 OLDEST = ROOT / ".cache/oldest/bin/python"
 SPARK_4 = ROOT / ".cache/spark4"  # for PYTHONPATH
+WHEELS = ROOT / ".cache/wheels"  # PySpark comes as source, from which each Python would build the same wheel
 SOURCE = ROOT / "examples/synthetic.txt"
 RELEASED = json.loads((ROOT / "tests/fixtures/checksums.json").read_text())
 PINNED = {
@@ -37,6 +38,8 @@ PINNED = {
     "direction and labels": ("matched, version3-directed-labels", "1"),
     "direction": ("tcl, version3-directed-labels", "1"),
 }
+# For a run that needs no second executor. Each takes seconds to start.
+ONE_EXECUTOR = {"spark.cores.max": 1}
 QUICK = ["--conf", f"spark.driver.extraJavaOptions={QUICK_JVM}"]
 SECRET = "dummy-secret-for-tests"
 

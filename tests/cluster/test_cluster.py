@@ -11,6 +11,7 @@ import pytest
 
 from tcl_spark import Model
 from tests.cluster.programs import (
+    ONE_EXECUTOR,
     QUICK,
     SECRET,
     SOURCE,
@@ -103,14 +104,15 @@ def test_everything_on_s3(cluster, s3, tmp_path):
         ),
         ("verify", "s3a://graphs/out"),
     ]:
-        printed += finished(cluster.submit(job, *arguments, settings=s3.settings), tmp_path, **cluster.variables)
+        settings = s3.settings | ({} if "--work-dir" in arguments else ONE_EXECUTOR)
+        printed += finished(cluster.submit(job, *arguments, settings=settings), tmp_path, **cluster.variables)
     assert_right(s3.get("out", tmp_path / "out"), "direct", rounds=2, scale=150)
     assert [key for key in s3.keys("") if "_work" in key or "_tcl-spark" in key] == []
     assert SECRET not in printed + (tmp_path / "out/manifest.json").read_text()
 
 
 def test_s3_that_hadoop_is_told_to_encrypt_is_left_to_hadoop(cluster, s3, tmp_path):
-    settings = s3.settings | {"spark.hadoop.fs.s3a.bucket.graphs.encryption.algorithm": "AES256"}
+    settings = s3.settings | ONE_EXECUTOR | {"spark.hadoop.fs.s3a.bucket.graphs.encryption.algorithm": "AES256"}
     command = cluster.submit("generate", f"file://{MODEL}", "s3a://graphs/locked", "--method", "cl", settings=settings)
     printed = finished([*command, "--scale", 150], tmp_path, **cluster.variables)
     assert "jvm, because only Hadoop applies fs.s3a.encryption.algorithm" in printed
@@ -162,10 +164,10 @@ def test_tasks_that_race_their_own_copies_change_nothing(cluster, tmp_path):
     assert_right(tmp_path / "out", "direct", scale=150, rounds=2)
 
 
-def test_a_driver_killed_in_every_phase_resumes(cluster, hdfs, tmp_path):
+def test_a_driver_killed_in_every_phase_resumes_on_more_executors(cluster, hdfs, tmp_path):
     hdfs.put(SOURCE, "/edges.txt")
-    log, options = tmp_path / "job.log", ["--scale", 150, "--rounds", 2]
-    command = cluster.submit("run", f"{hdfs.uri}/edges.txt", f"{hdfs.uri}/phoenix", *options, settings=WITH_LIBHDFS)
+    log, job = tmp_path / "job.log", ["run", f"{hdfs.uri}/edges.txt", f"{hdfs.uri}/phoenix", "--scale=150", "--rounds=2"]
+    command = cluster.submit(*job, settings=WITH_LIBHDFS | ONE_EXECUTOR)
     for sign in ("INFO reading", "INFO generating", "INFO TCL round 1 of 2:", "INFO TCL round 2 of 2:", "INFO writing"):
         with started(command, log, **cluster.variables) as driver:
             wait_for(lambda sign=sign: sign in log.read_text() or driver.poll() is not None, sign)
@@ -174,7 +176,7 @@ def test_a_driver_killed_in_every_phase_resumes(cluster, hdfs, tmp_path):
         assert hdfs.names("/phoenix") == ["_work"]
     for folder in ("/_work/claims", "/_work", ""):  # as a kill within a write leaves them
         hdfs.put(MODEL, f"/phoenix{folder}/.draft-{'a' * 32}")
-    assert "resuming: settle" in finished(command, tmp_path, **cluster.variables)
+    assert "resuming: settle" in finished(cluster.submit(*job, settings=WITH_LIBHDFS), tmp_path, **cluster.variables)
     assert_right(hdfs.get("/phoenix", tmp_path / "out"), "direct", scale=150, rounds=2)
     assert manifest_of(tmp_path / "out")["resumed_steps"] > 5
 
@@ -199,7 +201,7 @@ def test_dynamic_allocation_from_no_executor_gets_a_task_for_every_shard(cluster
 def test_an_executors_python_that_will_not_do_is_named_in_one_sentence(cluster, tmp_path, is_old):
     venv.create(tmp_path / "bare")
     python = python_of("3.9") if is_old else tmp_path / "bare/bin/python"
-    command = cluster.submit("generate", MODEL, tmp_path / "out")
+    command = cluster.submit("generate", MODEL, tmp_path / "out", settings=ONE_EXECUTOR)
     printed = finished(command, tmp_path, expect=1, **cluster.variables | {"PYSPARK_PYTHON": python})
     (line,) = [line for line in printed.splitlines() if "PYSPARK_PYTHON" in line]
     assert ("not the driver's version" if is_old else "lacks numpy and pyarrow and pandas") in line

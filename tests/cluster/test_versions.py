@@ -7,7 +7,7 @@ import pyarrow.parquet as pq
 import pytest
 
 from tcl_spark import Model, fit, generate, run
-from tests.cluster.programs import OLDEST, QUICK, RELEASED, SOURCE, finished, python_of
+from tests.cluster.programs import OLDEST, QUICK, RELEASED, SOURCE, WHEELS, finished, python_of
 from tests.helpers import MODEL, ROOT, manifest_of
 from tests.targets.test_neptune import assert_holds
 from tests.trait_sources import NODES, SOURCES, fitted, frame
@@ -125,7 +125,7 @@ def test_installed_with_pip(bundle, tmp_path, version, origin):
         source = next((tmp_path / "dist").iterdir())
     finished([python_of(version), "-m", "venv", tmp_path / "env"], tmp_path)
     pip, python, program = (tmp_path / "env/bin" / name for name in ("pip", "python", "tcl-spark"))
-    finished([pip, "install", "-q", "--no-compile", "--use-pep517", source], tmp_path)
+    finished([pip, "install", "-q", "--no-compile", "--use-pep517", "--find-links", WHEELS, source], tmp_path)
     flags = ["--config", ROOT / "conf/local.toml", "--scale=1", "--seed=0", "--method=cl", *QUICK]
     assert "WARN" not in finished([program, "run", SOURCE, "out", *flags], tmp_path)
     manifest = manifest_of(tmp_path / "out")

@@ -7,6 +7,7 @@ import functools
 import gc
 import sys
 import uuid
+import zipimport
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Sequence
 
@@ -43,14 +44,21 @@ def _freeze(modules: int) -> None:
     gc.freeze()
 
 
-def _freeze_imports() -> None:
-    """PySpark collects garbage after every task, which takes 60 ms unless the imported modules are exempt."""
+def _spare_later_tasks() -> None:
+    """Spare this worker two things that PySpark does for every task.
+
+    It collects garbage, which takes 60 ms unless the imported modules are exempt. And before Spark 4.3 it has each zip
+    importer read its archive's index again, which takes 300 ms. An import that needs one makes it anew.
+    """
     _freeze(len(sys.modules))  # again whenever there are more, as when PyArrow has come to import pandas
+    for path, importer in list(sys.path_importer_cache.items()):
+        if isinstance(importer, zipimport.zipimporter):
+            sys.path_importer_cache.pop(path, None)
 
 
 def _received(carrier: Carrier, batches: Batches) -> Iterator[tuple[int, Loaded, Inbox]]:
     """Each shard of this task, with its inbox in order of sender whatever order the shuffle delivered."""
-    _freeze_imports()
+    _spare_later_tasks()
     rows: dict[int, list[tuple[str, int, memoryview]]] = defaultdict(list)
     for batch in batches:
         columns = [batch.column(name).to_pylist() for name in ("shard", "tag", "place")]
@@ -172,7 +180,7 @@ def table_files(
 
 def echo(folder: DirectFolder, batches: Batches) -> Iterator[pa.RecordBatch]:
     """Copy the driver's token to a new file. A failure is an answer, so that Spark does not retry it."""
-    _freeze_imports()
+    _spare_later_tasks()
     for _ in batches:
         name, failure = uuid.uuid4().hex, ""
         try:
