@@ -1,5 +1,6 @@
 """Breadth-first search from many sources at once, with one bit per source in each node's `seen` words."""
 
+from collections.abc import Callable
 from functools import partial
 
 import numpy as np
@@ -12,6 +13,9 @@ from tcl_spark.shards.graph import NODE, own_nodes
 from tcl_spark.shards.sums import dense_table, table
 
 UNREACHED = 2000  # the depth of any node that is no nearer, so that neighbours differ by one at most
+
+# (shard, its state) -> that state with the `seen` and the `frontier` from which a chain of hops starts
+Begin = Callable[[int, Arrays], Arrays]
 
 
 def lowest_priorities(count: int, columns: Arrays) -> Arrays:
@@ -26,12 +30,25 @@ def nominate(count: int, seed: int, within: int | None, shard: int, state: Array
     return Step({}, report=table("sources", np.zeros_like(local), partial(lowest_priorities, count), **columns))
 
 
-def _begun(sources: Array, shard: int, state: Arrays) -> Arrays:
+def at_sources(sources: Array, shard: int, state: Arrays) -> Arrays:
     kind, width = (np.uint32, 32) if len(sources) <= 32 else (np.uint64, 64)
     seen = np.zeros((-(-len(sources) // width), len(state["degrees"])), kind)
     mine = np.flatnonzero(NODE.high(sources) == shard)
     seen[mine // width, NODE.low(sources[mine])] = single_bits(mine % width, kind)
-    return {**state, "seen": seen, "frontier": seen}
+    return {name: array for name, array in state.items() if name != "depths"} | {"seen": seen, "frontier": seen}
+
+
+def with_depths(sources: Array, shard: int, state: Arrays) -> Arrays:
+    """Begin a search that leaves each node's hops from the nearest source in `depths`, up to UNREACHED."""
+    state = at_sources(sources, shard, state)
+    as_one = state["seen"].any(axis=0).astype(state["seen"].dtype)[None]
+    depths = np.where(as_one[0], 0, UNREACHED).astype(np.int16)
+    return state | {"seen": as_one, "frontier": as_one, "hop": np.zeros(1, np.int16), "depths": depths}
+
+
+def as_left(_: int, state: Arrays) -> Arrays:
+    """Go on where the last chain stopped."""
+    return state
 
 
 def _absorbed(state: Arrays, inbox: Inbox) -> Arrays:
@@ -56,20 +73,10 @@ def _spread(shards: int, state: Arrays) -> Step:
     return Step({name: array for name, array in state.items() if name != "frontier"}, mail)
 
 
-def first_hop(shards: int, sources: Array | None, shard: int, state: Arrays, _: Inbox) -> Step:
-    """Begin at `sources`, or without them go on where the last chain stopped."""
-    state = state if sources is None else _begun(sources, shard, state)
+def first_hop(shards: int, begin: Begin, shard: int, state: Arrays, _: Inbox) -> Step:
+    state = begin(shard, state)
     words = state["seen"]
     return _spread(shards, {**state, "reached": np.zeros((0, len(words) * words.itemsize * 8), np.int64)})
-
-
-def first_hop_with_depths(shards: int, sources: Array, shard: int, state: Arrays, inbox: Inbox) -> Step:
-    """Begin a search that leaves each node's hops from the nearest source in `depths`, up to UNREACHED."""
-    state = _begun(sources, shard, state)
-    as_one = state["seen"].any(axis=0).astype(state["seen"].dtype)[None]
-    state |= {"seen": as_one, "frontier": as_one}
-    depths = np.where(was_reached(state, 0), 0, UNREACHED).astype(np.int16)
-    return first_hop(shards, None, shard, state | {"hop": np.zeros(1, np.int16), "depths": depths}, inbox)
 
 
 def next_hop(shards: int, _: int, state: Arrays, inbox: Inbox) -> Step:

@@ -42,8 +42,8 @@ def _motifs(graph: ShardedGraph, mixing: Mixing, seed: int) -> Motifs:
 def _connectivity(graph: ShardedGraph, seed: int) -> tuple[Distances, list[list[int]]]:
     """Distances in the largest component, and rows of [size, components of that size]."""
     engine, sources = graph.engine, source_count(graph.edges)
-    log.info("measuring distances from %d sources", min(sources, graph.histogram.nodes))
-    search = measure_distances(engine, graph.shards, sources, seed)
+    log.info("measuring distances from up to %d sources", min(sources, graph.histogram.nodes))
+    search = measure_distances(graph, sources, seed)
     if search.component_nodes == graph.histogram.nodes:
         return search, [[search.component_nodes, 1]]
     rest = other_components(engine, search)
@@ -51,7 +51,7 @@ def _connectivity(graph: ShardedGraph, seed: int) -> tuple[Distances, list[list[
     if search.is_complete:
         sizes, counts = summed_by_key(np.append(sizes, search.component_nodes), np.append(counts, 1))
     if sizes[-1] > search.component_nodes and (search.is_complete or len(sizes) > 1):
-        search = measure_distances(engine, search.graph, sources, seed, around=rest.largest)
+        search = measure_distances(replace(graph, shards=search.graph), sources, seed, around=rest.largest)
     return search, curve(sizes, counts)
 
 

@@ -8,6 +8,8 @@ from tcl_spark.runtime.errors import InputError
 from tcl_spark.shards.arrays import Array, ints, run_heads, starts_of
 from tcl_spark.shards.hashing import mix
 
+_BITS_OF_OCTETS = ints(np.unpackbits(np.arange(256, dtype=np.uint8)[:, None], axis=1, bitorder="little"))
+
 
 @dataclass(frozen=True)
 class Pair:
@@ -139,8 +141,7 @@ def home_of(keys: Array, shards: int) -> Array:
 def bit_counts(masks: Array) -> Array:
     """How many of the masks have each bit set, lowest bit first."""
     octets = masks.astype(masks.dtype.newbyteorder("<")).view(np.uint8).reshape(len(masks), masks.itemsize)
-    bits = np.unpackbits(np.arange(256, dtype=np.uint8)[:, None], axis=1, bitorder="little").astype(np.int64)
-    return np.concatenate([np.bincount(column, minlength=256) @ bits for column in octets.T])
+    return (np.array([np.bincount(column, minlength=256) for column in octets.T]) @ _BITS_OF_OCTETS).ravel()
 
 
 def single_bits(positions: Array, kind: type) -> Array:

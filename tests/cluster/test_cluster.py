@@ -166,7 +166,10 @@ def test_tasks_that_race_their_own_copies_change_nothing(cluster, tmp_path):
 
 def test_a_driver_killed_in_every_phase_resumes_on_more_executors(cluster, hdfs, tmp_path):
     hdfs.put(SOURCE, "/edges.txt")
-    log, job = tmp_path / "job.log", ["run", f"{hdfs.uri}/edges.txt", f"{hdfs.uri}/phoenix", "--scale=150", "--rounds=2"]
+    log, job = (
+        tmp_path / "job.log",
+        ["run", f"{hdfs.uri}/edges.txt", f"{hdfs.uri}/phoenix", "--scale=150", "--rounds=2"],
+    )
     command = cluster.submit(*job, settings=WITH_LIBHDFS | ONE_EXECUTOR)
     for sign in ("INFO reading", "INFO generating", "INFO TCL round 1 of 2:", "INFO TCL round 2 of 2:", "INFO writing"):
         with started(command, log, **cluster.variables) as driver:

@@ -30,7 +30,8 @@ def test_the_kernels_agree_with_networkx(nodes, density, triangle_free, seed):
         else nx.gnp_random_graph(nodes, density, seed)
     )
     graph = nx.Graph([*graph.edges, (0, 100), (100, 101)])
-    engine, shards, histogram = attrgetter("engine", "shards", "histogram")(graph_in_memory(*np.array(graph.edges).T))
+    sharded = graph_in_memory(*np.array(graph.edges).T)
+    engine, shards, histogram = attrgetter("engine", "shards", "histogram")(sharded)
     mixing = structure.measure_mixing(engine, shards, histogram)
     found = structure.measure_clustering(engine, shards, histogram, mixing.upward_wedges, 0)
     assert found.triangles == sum(nx.triangles(graph).values()) // 3
@@ -39,7 +40,7 @@ def test_the_kernels_agree_with_networkx(nodes, density, triangle_free, seed):
     assert mixing.assortativity == pytest.approx(nx.degree_assortativity_coefficient(graph), abs=1e-9)
     largest = [graph.subgraph(c) for c in nx.connected_components(graph) if len(c) == len(giant(graph))]
     distance = np.mean([nx.average_shortest_path_length(component) for component in largest])
-    assert measure_distances(engine, shards, 64, 0).mean.value == pytest.approx(distance)
+    assert measure_distances(sharded, 64, 0).mean.value == pytest.approx(distance)
 
 
 def test_compare_on_several_shards_agrees_with_networkx(spark, engine, many_shards, monkeypatch):

@@ -38,7 +38,8 @@ def largest_strong_component(graph: ShardedGraph, seed: int) -> int:
     engine, count = graph.engine, source_count(graph.edges)
     if not len(sources := choose_sources(engine, graph.shards, count, partial(_nominate, count, seed))):
         return 1
-    shards = search(engine, engine.derive("arcs out", graph.shards, [partial(_along, OUT)]), sources)[0]
-    shards = search(engine, engine.advance("arcs in", shards, [partial(_along, IN)]), sources)[0]
+    shards = engine.derive("arcs out", graph.shards, [partial(_along, OUT)])
+    shards = engine.advance("arcs in", search(engine, shards, sources, is_directed=True)[0], [partial(_along, IN)])
+    shards = search(engine, shards, sources, is_directed=True)[0]
     reports = engine.advance("strong components", shards, reduced(engine.shards, _count_both)).reports
     return int(read_sums(reports, "sizes", "nodes")[1].max())

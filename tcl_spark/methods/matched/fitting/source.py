@@ -56,7 +56,7 @@ def measure_source(graph: ShardedGraph) -> Source:
     clustering = measure_clustering(engine, graph.shards, histogram, mixing.upward_wedges, seed=0, classes=grouping)
     distance = None
     if has_full_trials:
-        distance = round(measure_distances(engine, graph.shards, source_count(graph.edges), seed=0).mean.value, 4)
+        distance = round(measure_distances(graph, source_count(graph.edges), seed=0).mean.value, 4)
     model = BlockModel(
         stored_templates=stored(templates),
         outbound_share=_listed(census.outbound_share, 3),

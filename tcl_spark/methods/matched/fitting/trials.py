@@ -67,7 +67,7 @@ class Trial:
             "four_cycles": self.four_cycles_per_edge * self.layout.edges,
         }
         sources = 64 if self.graph.edges <= DRIVER_EDGES else 32
-        found = measure_distances(self.graph.engine, self.graph.shards, sources, self.run)
+        found = measure_distances(self.graph, sources, self.run)
         self.graph.shards = found.graph
         return figures | {"mean_distance": found.mean.value}
 
