@@ -1,3 +1,4 @@
+import math
 import sys
 
 import pytest
@@ -11,6 +12,13 @@ settings.register_profile(
     "seeded", derandomize=True, deadline=None, database=None, suppress_health_check=list(HealthCheck)
 )
 settings.load_profile("seeded")
+
+
+@pytest.fixture(autouse=True)
+def numpy_steps(request, monkeypatch):
+    """The quick tests hold NumPy's steps to their oracles. In the others Numba's twins take over, as in a long job."""
+    if not request.node.get_closest_marker("cluster"):
+        monkeypatch.setattr("tcl_spark.runtime.twins.SECONDS_IN_ALL", math.inf)
 
 
 @pytest.fixture(scope="session")

@@ -5,7 +5,7 @@ from tests.helpers import ROOT
 
 
 def test_the_package_imports_only_what_executors_have():
-    """Anything else may be imported only by the modules that the driver alone loads."""
+    """Anything else may be imported only by the modules that the driver alone loads, and Numba by the twins."""
     driver_only = {
         "page.py": {"matplotlib"},
         "hadoop.py": {"py4j"},
@@ -24,4 +24,4 @@ def test_the_package_imports_only_what_executors_have():
             "pyspark",
             "tcl_spark",
         }
-        assert foreign <= driver_only.get(path.name, set()), path
+        assert foreign <= ({"numba"} if path.parent.name == "fast" else driver_only.get(path.name, set())), path

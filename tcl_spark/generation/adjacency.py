@@ -5,6 +5,7 @@ from functools import cached_property
 import numpy as np
 
 from tcl_spark.generation.layout import Layout
+from tcl_spark.runtime.twins import twinned
 from tcl_spark.shards.arrays import Array, Arrays, ints, starts_of
 from tcl_spark.shards.codec import summed_by_key
 from tcl_spark.shards.degrees import Histogram
@@ -59,15 +60,12 @@ def _cancel(queue: Array, advanced: Array) -> tuple[Array, Array]:
     return np.repeat(nodes, np.maximum(owed, 0)), np.repeat(nodes, np.maximum(-owed, 0))
 
 
-def commit(layout: Layout, evict_below: int, shard: int, state: Arrays, inbox: Inbox) -> Step:
-    """Drop the `removed` edges, accept the new proposals, queue this end of the others, and evict below an age.
-
-    Both owners see every proposal for a pair, so they agree without another exchange.
-    """
-    codec, graph = layout.codec, Adjacency(layout, shard, state)
-    proposals, loops, held = inbox["proposals"], np.sort(inbox["loops"]), graph.keys()
-    if len(inbox["removed"]):
-        held = np.delete(held, np.searchsorted(held, inbox["removed"]))
+@twinned("generation.merge")
+def _merge(graph: Adjacency, proposals: Array, removed: Array, evict_below: int) -> tuple[Array, Array, Array]:
+    """The new degrees and entries, and the node of each end that repeats a pair."""
+    codec, held = graph.codec, graph.keys()
+    if len(removed):
+        held = np.delete(held, np.searchsorted(held, removed))
     keys = np.concatenate([held, proposals])
     keys[len(held) :].sort()
     arrivals = np.bincount(codec.key.high(keys[len(held) :]), minlength=len(graph.degrees))
@@ -77,11 +75,18 @@ def commit(layout: Layout, evict_below: int, shard: int, state: Arrays, inbox: I
     repeated = codec.repeats_in(keys, entries)
     is_going = codec.ages_in(entries) < evict_below
     is_going[repeated] = True
-    gone = np.append(keys.compress(is_going), inbox["removed"])
+    gone = np.append(keys.compress(is_going), removed)
     degrees = graph.degrees + arrivals - np.bincount(codec.key.high(gone), minlength=len(arrivals))
-    entries = entries.compress(~is_going)
+    return degrees.astype(np.uint32), entries.compress(~is_going), codec.key.high(keys.take(repeated))
 
-    repeats = codec.key.high(keys.take(repeated))
+
+def commit(layout: Layout, evict_below: int, shard: int, state: Arrays, inbox: Inbox) -> Step:
+    """Drop the `removed` edges, accept the new proposals, queue this end of the others, and evict below an age.
+
+    Both owners see every proposal for a pair, so they agree without another exchange.
+    """
+    graph, proposals, loops = Adjacency(layout, shard, state), inbox["proposals"], np.sort(inbox["loops"])
+    degrees, entries, repeats = _merge(graph, proposals, inbox["removed"], evict_below)
     queue = np.concatenate([graph.queue, repeats, loops, inbox["unplaced"]])
     queue, advanced = _cancel(queue, graph.advanced)
     report = counters(
@@ -92,5 +97,5 @@ def commit(layout: Layout, evict_below: int, shard: int, state: Arrays, inbox: I
         queued=len(queue),
         starved=np.count_nonzero(starved_ends(queue, layout.local(shard))),
     )
-    state = {"degrees": degrees.astype(np.uint32), "entries": entries, "queue": queue, "advanced": advanced}
+    state = {"degrees": degrees, "entries": entries, "queue": queue, "advanced": advanced}
     return Step(state, report=report)

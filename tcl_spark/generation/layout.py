@@ -6,6 +6,7 @@ from typing import Any, Protocol
 
 import numpy as np
 
+from tcl_spark.runtime.twins import twinned
 from tcl_spark.shards.arrays import Array, ints
 from tcl_spark.shards.codec import EdgeCodec
 from tcl_spark.shards.degrees import SIDES, Histogram
@@ -94,13 +95,19 @@ class Layout:
 
     def to_both_owners(self, first: Array, second: Array, age: Array | int) -> dict[str, Parcel]:
         """Mail that proposes edges. A self-loop goes out once and apart, because it earns its node one more try."""
-        codec, is_loop = self.codec, first == second
-        loops, count = first.compress(is_loop), len(first)
-        keys, owners = np.empty(2 * count, np.int64), np.empty(2 * count, np.min_scalar_type(self.shards))
-        for half, ends, others in ((slice(count), first, second), (slice(count, None), second, first)):
-            keys[half] = codec.pack(codec.node.high(ends), others, age)
-            owners[half] = ends
-        owners &= self.shards - 1
-        owners.reshape(2, -1)[:, np.flatnonzero(is_loop)] = self.shards
-        mail = post(owners, self.shards, proposals=keys)
-        return mail | post(codec.node.low(loops), self.shards, loops=codec.node.high(loops))
+        codec, loops = self.codec, first.compress(first == second)
+        mail = post(codec.node.low(loops), self.shards, loops=codec.node.high(loops))
+        return {"proposals": _to_owners(codec, first, second, age)} | mail
+
+
+@twinned("generation.to_owners")
+def _to_owners(codec: EdgeCodec, first: Array, second: Array, age: Array | int) -> Parcel:
+    """Each pair's key for the shards of both its ends, unless it is a self-loop."""
+    count, shards = len(first), 1 << codec.node.low_bits
+    keys, owners = np.empty(2 * count, np.int64), np.empty(2 * count, np.min_scalar_type(shards))
+    for half, ends, others in ((slice(count), first, second), (slice(count, None), second, first)):
+        keys[half] = codec.pack(codec.node.high(ends), others, age)
+        owners[half] = ends
+    owners &= shards - 1
+    owners.reshape(2, -1)[:, np.flatnonzero(first == second)] = shards
+    return post(owners, shards, keys=keys)["keys"]

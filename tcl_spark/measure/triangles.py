@@ -4,7 +4,6 @@ import numpy as np
 
 from tcl_spark.measure.mixing import leads_upward
 from tcl_spark.shards.arrays import Array, Arrays, contains, owners_of, ranges, ranks_in, starts_of
-from tcl_spark.shards.codec import stable_order
 from tcl_spark.shards.degrees import bin_of
 from tcl_spark.shards.draws import chance, keyed
 from tcl_spark.shards.exchange import Inbox, Parcel, Step, counters, post
@@ -67,8 +66,7 @@ def sample_wedges(shards: int, rates: Array, seed: int, shard: int, state: Array
 
 def check_wedges(shards: int, credit_all: bool, shard: int, state: Arrays, inbox: Inbox) -> Step:
     """Tell the centre of each closed wedge, and with `credit_all` the other two corners as well."""
-    order = stable_order(LINK.high(inbox["links"]))  # searching in order stays within the cache
-    closed = order.compress(contains(links_of(state), inbox["links"].take(order)))
+    closed = np.flatnonzero(contains(links_of(state), inbox["links"]))
     corners = inbox["centres"].take(closed)
     if credit_all:
         links = inbox["links"].take(closed)

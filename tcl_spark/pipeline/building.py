@@ -6,6 +6,7 @@ import platform
 import re
 from abc import ABC, abstractmethod
 from dataclasses import replace
+from time import monotonic
 from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
@@ -19,7 +20,7 @@ from tcl_spark.pipeline.estimate import check_fits_in_memory
 from tcl_spark.pipeline.plan import Plan
 from tcl_spark.pipeline.site import Site
 from tcl_spark.pipeline.staging import SourceNodes, check_nodes, require_tally
-from tcl_spark.runtime import machine, progress
+from tcl_spark.runtime import machine, progress, twins
 from tcl_spark.runtime.options import identity_of
 from tcl_spark.runtime.progress import log, timed
 from tcl_spark.runtime.pythons import check_workers
@@ -68,7 +69,9 @@ class Built(ABC):
 
     is_local: ClassVar[bool]
 
+    @twins.logged()
     def __init__(self, plan: Plan, engine: Engine) -> None:
+        began = monotonic()
         self.plan, self.engine, layout = plan, engine, plan.layout
         sizes = (f"{size:,}" for size in (plan.edges, layout.histogram.nodes, layout.shards))
         log.info("generating %s edges on %s nodes in %s shards", *sizes)
@@ -84,6 +87,7 @@ class Built(ABC):
             self.shards, self.summary = graph.publish()
         self.summary["counts"] |= counts
         self.summary["warnings"] += plan.warnings
+        self.summary["numba_steps"] = twins.run_since(began)
 
     def stage(self, folder: Location, files: FileOptions, source_nodes: SourceNodes | None = None) -> Staged:
         """Write the tables in `folder`, with the ids of `source_nodes` if given, and describe them."""

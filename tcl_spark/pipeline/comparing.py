@@ -14,7 +14,7 @@ from tcl_spark.pipeline.site import Site
 from tcl_spark.report.files import is_report, report_of, write_report
 from tcl_spark.report.table import as_text
 from tcl_spark.report.thresholds import Thresholds
-from tcl_spark.runtime import progress
+from tcl_spark.runtime import progress, twins
 from tcl_spark.runtime.checks import whole_seed
 from tcl_spark.runtime.errors import InputError
 from tcl_spark.runtime.options import option
@@ -35,6 +35,7 @@ def _short_names(names: list[str]) -> list[str]:
 
 
 @progress.tracked("measure")
+@twins.logged()
 def _measured(graph: ShardedGraph, declared_nodes: int | None, seed: int) -> Statistics:
     of_traits: Statistics = {}
     for trait in TRAITS.values():

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass, replace
+from importlib.util import find_spec
 
 import numpy as np
 
@@ -13,7 +14,7 @@ from tcl_spark.shards.exchange import TASK_EDGES
 from tcl_spark.traits.base import EdgeCosts
 
 _MIB, _GIB = 1 << 20, 1 << 30
-_PYTHON_BASE = 150 * _MIB
+_PYTHON_BASE = (350 if find_spec("numba") else 150) * _MIB
 _SUGGESTED_HOURS = 0.25
 _EXECUTOR_CORES = 4
 _BYTES_PER_SHUFFLE_BLOCK = 16  # an allowance for what the driver keeps of each

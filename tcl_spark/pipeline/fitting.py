@@ -13,7 +13,7 @@ from tcl_spark.model.model import Model, encode_model, fit_warnings, make_model
 from tcl_spark.pipeline import summary
 from tcl_spark.pipeline.reading import find_inputs, read_graph, scratch_parent
 from tcl_spark.pipeline.site import Site
-from tcl_spark.runtime import progress
+from tcl_spark.runtime import progress, twins
 from tcl_spark.runtime.errors import InputError
 from tcl_spark.runtime.progress import log
 from tcl_spark.storage.locate import PathLike
@@ -30,6 +30,7 @@ def check_fittable(reading: ReadOptions, method: str) -> None:
 
 
 @progress.tracked("fit")
+@twins.logged()
 def fit_graph(graph: SourceGraph, method: str) -> Model:
     """Uses up the graph's shards."""
     refuse_ids(graph)

@@ -1,10 +1,13 @@
 """Small vector idioms that several kernels share."""
 
 from collections.abc import Callable, Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
+
+from tcl_spark.runtime.twins import twinned
 
 Array = NDArray[Any]
 Arrays = dict[str, Array]
@@ -96,16 +99,24 @@ def _cells(values: Array, bits: int) -> Array:
     return cells.view(np.int64)
 
 
+def _search(ordered: Array, wanted: Array) -> Array:
+    """`np.searchsorted` ends one search before the next. Scattered ones are faster side by side, level by level."""
+    if len(wanted) < _FEW or (wanted[:-1] <= wanted[1:]).all():
+        return ordered.take(np.searchsorted(ordered, wanted), mode="clip") == wanted
+    places, width = np.zeros(len(wanted), np.int64), len(ordered)
+    while half := width // 2:
+        places += (ordered[half:].take(places) <= wanted) * half
+        width -= half
+    return ordered.take(places) == wanted
+
+
+@twinned("shards.contains")
 def contains(ordered: Array, wanted: Array) -> Array:
     """Both are integers. For many questions, a table of hashes rules most absent ones out without a search."""
     if not len(ordered):
         return np.zeros(len(wanted), bool)
-
-    def search(values: Array) -> Array:
-        return ordered.take(np.searchsorted(ordered, values), mode="clip") == values
-
     if 4 * len(wanted) < max(len(ordered), _FEW):
-        return search(wanted)
+        return in_slices(partial(_search, ordered), wanted)
     bits = len(ordered).bit_length() + 2
     is_used = np.zeros(1 << bits, bool)
     is_used[_cells(ordered, bits)] = True
@@ -113,7 +124,7 @@ def contains(ordered: Array, wanted: Array) -> Array:
     def look_up(values: Array) -> Array:
         found = is_used.take(_cells(values, bits))
         rows = np.flatnonzero(found)
-        found[rows] = search(values.take(rows))
+        found[rows] = _search(ordered, values.take(rows))
         return found
 
     return in_slices(look_up, wanted)

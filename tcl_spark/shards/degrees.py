@@ -11,6 +11,7 @@ from itertools import pairwise
 
 import numpy as np
 
+from tcl_spark.runtime.twins import twinned
 from tcl_spark.shards.arrays import Array, ints, owners_at, starts_of
 from tcl_spark.shards.codec import Pair, summed_by_key
 from tcl_spark.shards.draws import Stream
@@ -114,10 +115,12 @@ class Histogram:
 
     def draw(self, stream: Stream, size: int) -> Array:
         """Draw nodes from pi, by drawing a stub and finding its node."""
-        if not size:
-            return ints()
-        stubs = stream.below(self.stubs, size)
+        return self._nodes_of(stream.below(self.stubs, size)) if size else ints()
+
+    @twinned("shards.nodes_of_stubs")
+    def _nodes_of(self, stubs: Array) -> Array:
         classes = owners_at(self.first_stubs, stubs)
-        stubs += (self.first_nodes[:-1] * self.degrees - self.first_stubs[:-1]).take(classes)
-        stubs //= self.degrees.take(classes)
-        return stubs
+        nodes = (self.first_nodes[:-1] * self.degrees - self.first_stubs[:-1]).take(classes)
+        nodes += stubs
+        nodes //= self.degrees.take(classes)
+        return nodes

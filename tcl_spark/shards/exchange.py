@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from tcl_spark.runtime.twins import twinned
 from tcl_spark.shards.arrays import Array, Arrays, ints
 
 SMALL_SHARD_EDGES = 1 << 20
@@ -59,15 +60,20 @@ Kernel = Callable[[int, Arrays, Inbox], Step]
 Spread = Callable[[Iterator[Arrays]], Iterator[dict[str, Parcel]]]
 
 
+@twinned("shards.by_receiver")
+def _by_receiver(receivers: Array, shards: int, *columns: Array) -> tuple[Array, ...]:
+    """Where each receiver's rows begin, and the columns in that order."""
+    order = np.argsort(receivers, kind="stable")  # a radix sort, for types of up to 16 bits
+    bounds = np.searchsorted(receivers, np.arange(shards + 1, dtype=receivers.dtype), sorter=order)
+    return bounds, *(column.take(order[: bounds[-1]]) for column in columns)
+
+
 def post(receivers: Array, shards: int, **columns: Array) -> dict[str, Parcel]:
     """Address row r of every column to shard `receivers[r]`, or to none if that is `shards`. They stay aligned."""
     if shards == 1 and not receivers.any():
         return {tag: Parcel(values, ints([0, len(values)])) for tag, values in columns.items()}
-    receivers = receivers.astype(np.min_scalar_type(shards), copy=False)
-    order = np.argsort(receivers, kind="stable")  # a radix sort, for types of up to 16 bits
-    bounds = np.searchsorted(receivers, np.arange(shards + 1, dtype=receivers.dtype), sorter=order)
-    order = order[: bounds[-1]]
-    return {tag: Parcel(values.take(order), bounds) for tag, values in columns.items()}
+    bounds, *grouped = _by_receiver(receivers.astype(np.min_scalar_type(shards), copy=False), shards, *columns.values())
+    return {tag: Parcel(values, bounds) for tag, values in zip(columns, grouped, strict=True)}
 
 
 def broadcast(shards: int, *values: int | np.integer) -> Parcel:

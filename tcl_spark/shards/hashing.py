@@ -2,11 +2,13 @@
 
 import numpy as np
 
+from tcl_spark.runtime.twins import twinned
 from tcl_spark.shards.arrays import Array, ints
 
 _U = np.uint64
 _XX1, _XX2, _XX3 = _U(0x9E3779B185EBCA87), _U(0xC2B2AE3D27D4EB4F), _U(0x165667B19E3779F9)
 _XX4, _XX5 = _U(0x85EBCA77C2B2AE63), _U(0x27D4EB2F165667C5)
+XX_PRIMES = _XX1, _XX2, _XX3, _XX4, _XX5
 
 
 def mix(values: Array) -> Array:
@@ -49,11 +51,16 @@ def _absorb_byte(digests: Array, words: Array) -> Array:
     return _rotate(digests ^ (words & _U(0xFF)) * _XX5, 11) * _XX1
 
 
+@twinned("shards.hash_words")
+def _hash_words(words: Array, seeds: Array) -> Array:
+    return mix(_absorb_word(seeds + _XX5 + _U(8), words))
+
+
 def hash_numbers(values: Array, seeds: Array) -> Array:
     """Of 32 or 64 bits."""
     if values.itemsize == 4:
         return mix(_absorb_half_word(seeds + _XX5 + _U(4), values.view(np.uint32).astype(_U)))
-    return mix(_absorb_word(seeds + _XX5 + _U(8), values.view(_U)))
+    return _hash_words(values.view(_U), seeds)
 
 
 def _hash_stripes(words: Array, starts: Array, stripes: Array, seeds: Array) -> Array:

@@ -6,12 +6,13 @@ Only +, -, *, / and sqrt touch floats here, and sums run in a fixed order, so ev
 import numpy as np
 
 from tcl_spark.methods.matched.geometric.parameters import Parameters
+from tcl_spark.runtime.twins import twinned
 from tcl_spark.shards.arrays import Array, contains, ints, ranges, run_heads, starts_of
 from tcl_spark.shards.codec import Pair, stable_order
 from tcl_spark.shards.draws import Stream
 
 NEARNESS_STEPS = 1 << 12
-_SCORED = Pair.below(NEARNESS_STEPS)
+SCORED = Pair.below(NEARNESS_STEPS)  # (a pair's key, its nearness)
 _LEAST_QUOTA = 1e-3  # of its goal, which a pair of blocks keeps when it has had its fill
 
 
@@ -112,32 +113,39 @@ class GeometricGraph:
 
     def accept_nearest(self, one: Array, other: Array, nearness: Array) -> None:
         """Add the new pairs that are, at both ends, among the nearest that the budget allows."""
-        offers = np.sort(_SCORED.pack(self.key(one, other), nearness).compress(one != other))
-        keys = _SCORED.high(offers)
-        is_new = run_heads(keys) & ~contains(self.edges, keys)
-        offers = offers.compress(is_new)
-        keys, is_taken = _SCORED.high(offers), np.ones(len(offers), bool)
-        is_taken[self._refused(keys, _SCORED.low(offers))] = False
-        self._add(keys.compress(is_taken))
-
-    def _refused(self, keys: Array, nearness: Array) -> Array:
-        """The offers that either end has no room for. Only nodes with more offers than budget need to rank them."""
-        ends = np.concatenate([self.pair.high(keys), self.pair.low(keys)])
-        asked = np.bincount(ends, minlength=len(self.left))
-        is_over = asked > self.left
-        contested, over = np.flatnonzero(is_over.take(ends)), np.flatnonzero(is_over)
-        offers = contested - len(keys) * (contested >= len(keys))
-        order = stable_order(_SCORED.pack(ends.take(contested), nearness.take(offers)))
-        asked, room = asked.take(over), np.maximum(self.left.take(over), 0)
-        return offers.take(order.take(ranges(starts_of(asked)[:-1] + room, asked - room)))
-
-    def _add(self, keys: Array) -> None:
-        one, other = self.pair.high(keys), self.pair.low(keys)
-        self.left -= np.bincount(np.append(one, other), minlength=len(self.left))
-        one, other = self.blocks.take(one), self.blocks.take(other)
+        offers = np.sort(SCORED.pack(self.key(one, other), nearness).compress(one != other))
+        keys, self.edges, self.left = _nearest(self, offers)
+        one, other = self.blocks.take(self.pair.high(keys)), self.blocks.take(self.pair.low(keys))
         self.free_stubs = self.free_stubs - np.bincount(np.append(one, other), minlength=self.block_count)
         pairs = self._pair_at.take(np.append(self._slots(one, other), self._slots(other, one)))
         self._placed += np.bincount(pairs, minlength=len(self.goal) + 1)[:-1]
         self._quota = None
-        self.edges = np.concatenate([self.edges, keys])
-        self.edges.sort(kind="stable")
+
+
+def _ends(graph: GeometricGraph, keys: Array) -> Array:
+    return np.concatenate([graph.pair.high(keys), graph.pair.low(keys)])
+
+
+def _refused(graph: GeometricGraph, keys: Array, nearness: Array) -> Array:
+    """The offers that either end has no room for. Only nodes with more offers than budget need to rank them."""
+    ends = _ends(graph, keys)
+    asked = np.bincount(ends, minlength=len(graph.left))
+    is_over = asked > graph.left
+    contested, over = np.flatnonzero(is_over.take(ends)), np.flatnonzero(is_over)
+    offers = contested - len(keys) * (contested >= len(keys))
+    order = stable_order(SCORED.pack(ends.take(contested), nearness.take(offers)))
+    asked, room = asked.take(over), np.maximum(graph.left.take(over), 0)
+    return offers.take(order.take(ranges(starts_of(asked)[:-1] + room, asked - room)))
+
+
+@twinned("geometric.nearest")
+def _nearest(graph: GeometricGraph, offers: Array) -> tuple[Array, Array, Array]:
+    """The keys that are taken of those sorted offers, and the graph's `edges` and `left` with them."""
+    keys = SCORED.high(offers)
+    offers = offers.compress(run_heads(keys) & ~contains(graph.edges, keys))
+    keys, is_taken = SCORED.high(offers), np.ones(len(offers), bool)
+    is_taken[_refused(graph, keys, SCORED.low(offers))] = False
+    keys = keys.compress(is_taken)
+    edges = np.concatenate([graph.edges, keys])
+    edges.sort(kind="stable")
+    return keys, edges, graph.left - np.bincount(_ends(graph, keys), minlength=len(graph.left))

@@ -4,8 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tcl_spark.methods.matched.geometric.graph import NEARNESS_STEPS, GeometricGraph, rounded
-from tcl_spark.methods.matched.geometric.points import CIRCUMFERENCE, FreePoints, Points
+from tcl_spark.methods.matched.geometric.graph import NEARNESS_STEPS, GeometricGraph
+from tcl_spark.methods.matched.geometric.points import CIRCUMFERENCE, FreePoints, PointIndex, Points
+from tcl_spark.runtime.twins import twinned
 from tcl_spark.shards.arrays import Array, ints, owners_of, ranges, ranks_in, run_heads, run_lengths, starts_of
 from tcl_spark.shards.codec import stable_order
 from tcl_spark.shards.draws import Stream
@@ -15,16 +16,22 @@ _BLUR = 0.25
 _MAX_TWINS = 8  # how many members of a group share their outside neighbours
 
 
-class _Queries(NamedTuple):
-    """A range query for each free node and each block that it searches, in runs of one pair of blocks."""
+class BlockPairs(NamedTuple):
+    """Those in which the free nodes of the `own` block search the one that is `seen`."""
 
-    point: Array  # the node's index among the free points
-    pair: Array  # the pair of blocks, as an index into the fields below
-    runs: Array  # the pair's number of queries
     row: Array  # its place in the parameters
     own: Array
     seen: Array
     due: Array  # the edges that it should get
+
+
+class _Queries(NamedTuple):
+    """A range query for each free node and each block that it searches, in runs of one pair of blocks."""
+
+    point: Array  # the node's index among the free points
+    pair: Array  # as an index into the fields below
+    runs: Array  # the pair's number of queries
+    pairs: BlockPairs
 
     def each(self, per_pair: Array) -> Array:
         return np.repeat(per_pair, self.runs)
@@ -37,7 +44,7 @@ class _Windows(NamedTuple):
     span: Array
 
 
-class _Offers(NamedTuple):
+class Offers(NamedTuple):
     """Pairs of free points."""
 
     one: Array
@@ -67,25 +74,26 @@ def link(graph: GeometricGraph, points: Points, widths: Array, stream: Stream) -
     if len(rows) < 2:
         return
     free = FreePoints(points.nodes.take(rows), points.places.take(rows), graph.block_count)
-    queries = _queries_for(graph, free.counts)
+    pairs = _searching_pairs(graph, free.counts)
     # A node with a larger budget than its block's searches further, and one with more stubs left asks for more.
-    demand = _beside_block(free, graph.left, graph.free_stubs, free.counts).take(queries.point)
-    breadth = _beside_block(free, graph.budgets, graph.stubs, graph.members).take(queries.point)
+    demand = _beside_block(free, graph.left, graph.free_stubs, free.counts)
+    breadth = _beside_block(free, graph.budgets, graph.stubs, graph.members)
+    draws = stream.unit(2 * int(free.counts.take(pairs.own).sum()))
     if np.isinf(widths).all():
-        offers = _offers_anywhere(free, queries, demand, breadth, stream)
+        offers = _offers(free, pairs, demand, breadth, None, draws)
+        offers = offers._replace(nearness=stream.below(NEARNESS_STEPS, len(offers.one)))
     else:
-        offers = _shared_by_groups(free.places, _offers_nearby(free, queries, demand, breadth, widths, stream))
+        offers = _shared_by_groups(free.places, _offers(free, pairs, demand, breadth, widths.take(pairs.row), draws))
     graph.accept_nearest(free.nodes.take(offers.one), free.nodes.take(offers.other), offers.nearness)
 
 
-def _queries_for(graph: GeometricGraph, counts: Array) -> _Queries:
+def _searching_pairs(graph: GeometricGraph, counts: Array) -> BlockPairs:
     """Of two blocks, the one with fewer free nodes searches the other."""
     rank, (row, quota) = stable_order(stable_order(counts)), graph.open_quota()
     own, seen = graph.parameters.own.take(row), graph.parameters.seen.take(row)
     asking = np.flatnonzero((quota > 0) & (rank.take(own) <= rank.take(seen)))
     row, own, seen, quota = (column.take(asking) for column in (row, own, seen, quota))
-    runs, due = counts.take(own), np.where(own == seen, 0.5, 1.0) * quota
-    return _Queries(ranges(starts_of(counts).take(own), runs), owners_of(runs), runs, row, own, seen, due)
+    return BlockPairs(row, own, seen, np.where(own == seen, 0.5, 1.0) * quota)
 
 
 def _beside_block(free: FreePoints, values: Array, sums: Array, counts: Array) -> Array:
@@ -93,10 +101,11 @@ def _beside_block(free: FreePoints, values: Array, sums: Array, counts: Array) -
     return values.take(free.nodes) / np.repeat(sums / np.maximum(counts, 1), free.counts)
 
 
-def _windows(free: FreePoints, points: Array, blocks: Array, reach: Array) -> _Windows:
+def _windows(index: PointIndex, points: Array, blocks: Array, reach: Array) -> _Windows:
     """From each of the points into a block."""
+    free = index.free
     position, size, first = free.positions.take(points), free.counts.take(blocks), free.firsts.take(blocks)
-    low, high = (free.index(blocks, at, first, size) for at in (position - reach, position + reach))
+    low, high = (index.find(blocks, at, first, size) for at in (position - reach, position + reach))
     # Within a block each node searches only ahead, so that a pair comes up once.
     within = np.flatnonzero(free.blocks.take(points) == blocks)
     low[within] = points.take(within) - first.take(within) + 1
@@ -104,49 +113,57 @@ def _windows(free: FreePoints, points: Array, blocks: Array, reach: Array) -> _W
     return _Windows(low, np.minimum(np.maximum(high, 0, out=high), size, out=high))
 
 
-def _offers_nearby(
-    free: FreePoints, queries: _Queries, demand: Array, breadth: Array, widths: Array, stream: Stream
-) -> _Offers:
-    reach = ints(np.minimum(queries.each(widths.take(queries.row)) * breadth, 0.5) * CIRCUMFERENCE)
-    low, span = _windows(free, queries.point, queries.each(queries.seen), reach)
-    query, offset = _picks(queries, span, span * demand / breadth, stream)
+@twinned("geometric.offers")
+def _offers(
+    free: FreePoints, pairs: BlockPairs, demand: Array, breadth: Array, widths: Array | None, draws: Array
+) -> Offers:
+    """Each pair of blocks has one of the `widths`, and each query two `draws`. Without widths, all are equally near."""
+    runs = free.counts.take(pairs.own)
+    queries = _Queries(ranges(free.firsts.take(pairs.own), runs), owners_of(runs), runs, pairs)
+    demand, breadth = demand.take(queries.point), breadth.take(queries.point)
+    if widths is None:
+        return _offers_anywhere(free, queries, demand, breadth, draws)
+    reach = ints(np.minimum(queries.each(widths) * breadth, 0.5) * CIRCUMFERENCE)
+    low, span = _windows(PointIndex(free), queries.point, queries.each(pairs.seen), reach)
+    query, offset = _picks(queries, span, span * demand / breadth, draws)
     one, other = _partners(free, queries, query, low.take(query) + offset)
     gap = np.abs(free.positions.take(other) - free.positions.take(one))
     nearness = np.minimum(gap, CIRCUMFERENCE - gap) * NEARNESS_STEPS // (reach.take(query) + 1)
-    return _Offers(one, other, np.minimum(nearness, NEARNESS_STEPS - 1))
+    return Offers(one, other, np.minimum(nearness, NEARNESS_STEPS - 1))
 
 
-def _offers_anywhere(free: FreePoints, queries: _Queries, demand: Array, breadth: Array, stream: Stream) -> _Offers:
+def _offers_anywhere(free: FreePoints, queries: _Queries, demand: Array, breadth: Array, draws: Array) -> Offers:
     """A window into another block holds all of it, so only the queries that pick need to know where it starts."""
+    index, pairs = PointIndex(free), queries.pairs
 
     def windows_of(rows: Array) -> _Windows:
         reach = np.full(len(rows), CIRCUMFERENCE // 2)
-        return _windows(free, queries.point.take(rows), queries.seen.take(queries.pair.take(rows)), reach)
+        return _windows(index, queries.point.take(rows), pairs.seen.take(queries.pair.take(rows)), reach)
 
-    span = queries.each(free.counts.take(queries.seen))
-    within = np.flatnonzero(queries.each(queries.own == queries.seen))
+    span = queries.each(free.counts.take(pairs.seen))
+    within = np.flatnonzero(queries.each(pairs.own == pairs.seen))
     span[within] = windows_of(within).span
-    query, offset = _picks(queries, span, span * demand / breadth, stream)
+    query, offset = _picks(queries, span, span * demand / breadth, draws)
     one, other = _partners(free, queries, query, windows_of(query).low + offset)
-    return _Offers(one, other, stream.below(NEARNESS_STEPS, len(one)))
+    return Offers(one, other, np.zeros_like(one))
 
 
-def _picks(queries: _Queries, span: Array, weight: Array, stream: Stream) -> tuple[Array, Array]:
+def _picks(queries: _Queries, span: Array, weight: Array, draws: Array) -> tuple[Array, Array]:
     """Share each pair's edges among its queries by weight, and space a query's picks evenly over its window."""
-    rate = queries.due / np.maximum(np.bincount(queries.pair, weight, minlength=len(queries.due)), 1e-30)
-    picks = np.minimum(rounded(weight * queries.each(rate), stream), span)
+    rate = queries.pairs.due / np.maximum(np.bincount(queries.pair, weight, minlength=len(queries.runs)), 1e-30)
+    picks = np.minimum(ints(draws[: len(span)] + weight * queries.each(rate)), span)
     rows = np.flatnonzero(picks > 0)
-    picks, phase = picks.take(rows), stream.unit(len(span)).take(rows)
+    picks, phase = picks.take(rows), draws[len(span) :].take(rows)
     offset = (ranks_in(picks) + np.repeat(phase, picks)) * np.repeat(span.take(rows) / picks, picks)
     return np.repeat(rows, picks), ints(offset)
 
 
 def _partners(free: FreePoints, queries: _Queries, query: Array, index: Array) -> tuple[Array, Array]:
-    blocks = queries.seen.take(queries.pair.take(query))
+    blocks = queries.pairs.seen.take(queries.pair.take(query))
     return queries.point.take(query), free.firsts.take(blocks) + index % free.counts.take(blocks)
 
 
-def _shared_by_groups(places: Array, offers: _Offers) -> _Offers:
+def _shared_by_groups(places: Array, offers: Offers) -> Offers:
     """Let a group's first member offer for all, so that they get the same neighbours, as co-authors do."""
     is_head = run_heads(places)
     if is_head.all():
@@ -159,4 +176,4 @@ def _shared_by_groups(places: Array, offers: _Offers) -> _Offers:
     copies = sizes.take(offers.one) * width
     offer = owners_of(copies)
     down, across = np.divmod(ranks_in(copies), width.take(offer))
-    return _Offers(offers.one.take(offer) + down, offers.other.take(offer) + across, offers.nearness.take(offer))
+    return Offers(offers.one.take(offer) + down, offers.other.take(offer) + across, offers.nearness.take(offer))

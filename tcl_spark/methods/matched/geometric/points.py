@@ -28,16 +28,23 @@ class Points(NamedTuple):
 
 
 class FreePoints:
-    """Some of the points, and a quick way to find a position among those of a block."""
+    """Some of the points, in order of place."""
 
     def __init__(self, nodes: Array, places: Array, block_count: int) -> None:
         self.nodes, self.places, self.blocks, self.positions = nodes, places, PLACE.high(places), PLACE.low(places)
         self.counts = np.bincount(self.blocks, minlength=block_count)
         self.firsts = starts_of(self.counts)
+
+
+class PointIndex:
+    """A quick way to find a position among the free points of a block."""
+
+    def __init__(self, free: FreePoints) -> None:
+        self.free = free
         # A block's circle is cut into arcs, most of which hold one point or none. This has the first point of each.
-        arcs = self._arcs(self.positions, self.firsts.take(self.blocks), self.counts.take(self.blocks))
-        self._guide = starts_of(np.bincount(arcs, minlength=len(nodes) << _ARC_BITS))
-        self._padded = np.append(places, PLACE.pack(ints(block_count), 0))
+        arcs = self._arcs(free.positions, free.firsts.take(free.blocks), free.counts.take(free.blocks))
+        self._guide = starts_of(np.bincount(arcs, minlength=len(free.nodes) << _ARC_BITS))
+        self._padded = np.append(free.places, PLACE.pack(ints(len(free.counts)), 0))
 
     @staticmethod
     def _arcs(positions: Array, first: Array, size: Array) -> Array:
@@ -46,13 +53,13 @@ class FreePoints:
         arcs += first << _ARC_BITS
         return arcs
 
-    def index(self, blocks: Array, at: Array, first: Array, size: Array) -> Array:
+    def find(self, blocks: Array, at: Array, first: Array, size: Array) -> Array:
         """Where each position falls in a block of `size` points from `first` on, counting on round the circle."""
         positions = PLACE.low(at)
         found, wanted = self._guide.take(self._arcs(positions, first, size)), PLACE.pack(blocks, positions)
         found += self._padded.take(found) < wanted
         beyond = np.flatnonzero(self._padded.take(found) < wanted)
-        found[beyond] = np.searchsorted(self.places, wanted.take(beyond))
+        found[beyond] = np.searchsorted(self.free.places, wanted.take(beyond))
         found -= first
         found += PLACE.high(at) * size
         return found
