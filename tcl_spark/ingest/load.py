@@ -34,9 +34,10 @@ from tcl_spark.ingest.times import SEEN, TimeRules
 from tcl_spark.runtime import progress
 from tcl_spark.runtime.errors import DamageError, InputError
 from tcl_spark.runtime.progress import log
+from tcl_spark.shards.arrays import Arrays
 from tcl_spark.shards.degrees import ROLES, SIDES, Histogram
-from tcl_spark.shards.engines.base import Reports
-from tcl_spark.shards.exchange import TASK_EDGES, Kernel, shard_count
+from tcl_spark.shards.engines.base import Reports, Shards
+from tcl_spark.shards.exchange import TASK_EDGES, Inbox, Kernel, Step, shard_count
 from tcl_spark.shards.graph import MAX_SHARDS, NARROW_SHARDS, Events, ShardedGraph
 from tcl_spark.shards.schema import Categories, Column, GraphSchema
 from tcl_spark.shards.sums import read_histogram, read_sums, reduced
@@ -51,6 +52,19 @@ _PEEKS = 8
 class SourceGraph(ShardedGraph):
     report: dict[str, Any]
     store: ChunkStore
+
+    def copy(self) -> "SourceGraph":
+        """One whose shards and events can be used up, while these stay."""
+
+        def copied(shards: Shards) -> Shards:
+            return Shards(self.engine.derive("copy", shards, [_unchanged]).handle, shards.reports)
+
+        events = self.events and self.events._replace(shards=copied(self.events.shards))
+        return replace(self, shards=copied(self.shards), events=events)
+
+
+def _unchanged(_: int, state: Arrays, __: Inbox) -> Step:
+    return Step(state)
 
 
 @progress.tracked("read")

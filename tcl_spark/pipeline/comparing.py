@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
+from tcl_spark.ingest.load import SourceGraph
 from tcl_spark.ingest.options import ReadOptions
 from tcl_spark.ingest.review import without_examples
 from tcl_spark.ingest.source import Input
@@ -19,7 +20,6 @@ from tcl_spark.runtime.checks import whole_seed
 from tcl_spark.runtime.errors import InputError
 from tcl_spark.runtime.options import option
 from tcl_spark.runtime.pythons import require_libraries
-from tcl_spark.shards.graph import ShardedGraph
 from tcl_spark.storage.locate import PathLike
 from tcl_spark.storage.location import Location
 from tcl_spark.traits.registry import TRAITS
@@ -36,25 +36,32 @@ def _short_names(names: list[str]) -> list[str]:
 
 @progress.tracked("measure")
 @twins.logged()
-def _measured(graph: ShardedGraph, declared_nodes: int | None, seed: int) -> Statistics:
+def measured(graph: SourceGraph, given: Input, seed: int) -> Statistics:
+    """An input's part of a report, less its name. Uses up the graph's shards."""
     of_traits: Statistics = {}
     for trait in TRAITS.values():
         with progress.part(0.15, steps=8):
             of_traits |= trait.measure(graph, seed)
-    return measure(graph, declared_nodes, seed) | of_traits
+    about = {"input": without_examples(graph.report), "em_trace": given.model.em_trace if given.model else []}
+    return measure(graph, given.declared_nodes(), seed) | of_traits | about
 
 
 def compare_inputs(
-    site: Site, inputs: Sequence[Input], reading: ReadOptions, seed: int, parent: Location | None
+    site: Site,
+    inputs: Sequence[Input],
+    reading: ReadOptions,
+    seed: int,
+    parent: Location | None,
+    first: Statistics | None = None,
 ) -> dict[str, Any]:
-    graphs = []
-    for name, given in zip(_short_names([given.name for given in inputs]), inputs, strict=True):
+    """`first` spares reading the first input, if that has been `measured` already."""
+    graphs = [first] if first else []
+    for given in inputs[len(graphs) :]:
         # Reading options describe the user's files. They do not apply to a generated graph.
         with read_graph(site, given, given.own_options() if given.model else reading, parent) as graph:
-            statistics = _measured(graph, given.declared_nodes(), seed)
-        trace = given.model.em_trace if given.model else []
-        graphs.append({"name": name, **statistics, "input": without_examples(graph.report), "em_trace": trace})
-    return report_of(graphs)
+            graphs.append(measured(graph, given, seed))
+    names = _short_names([given.name for given in inputs])
+    return report_of([{"name": name, **graph} for name, graph in zip(names, graphs, strict=True)])
 
 
 @dataclass(frozen=True)

@@ -1,7 +1,7 @@
 """Fit, generate and judge, as one job that resumes."""
 
 import json
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Any
 
@@ -11,10 +11,11 @@ from tcl_spark.ingest.options import ReadOptions
 from tcl_spark.ingest.paths import PathInput
 from tcl_spark.ingest.review import without_examples
 from tcl_spark.ingest.source import Input
+from tcl_spark.measure.measures import Statistics
 from tcl_spark.model.model import Model, decode_model, encode_model, rows_of
 from tcl_spark.pipeline import summary
 from tcl_spark.pipeline.building import build_and_stage, warn_of_formulas
-from tcl_spark.pipeline.comparing import compare_inputs
+from tcl_spark.pipeline.comparing import compare_inputs, measured
 from tcl_spark.pipeline.fitting import check_fittable, fit_graph, fit_input
 from tcl_spark.pipeline.generating import Delivery, preview
 from tcl_spark.pipeline.plan import Options, make_plan
@@ -57,11 +58,22 @@ class Run:
         if self.report:
             require_libraries("matplotlib", purpose="--report")
 
+    @property
+    def is_judged(self) -> bool:
+        return self.report or bool(self.thresholds)
+
+
+@dataclass
+class _Findings:
+    """What the fit has seen of the source, beyond the model. Nothing, if the output was finished before."""
+
+    examples: dict[str, Any] = field(default_factory=dict)  # for the summary alone
+    statistics: Statistics | None = None
+
 
 def run(site: Site, edges: Any, job: Run) -> dict[str, Any]:
     """Returns the manifest, or for a dry run the estimates."""
-    is_judged = job.report or bool(job.thresholds)
-    site = site if is_judged else replace(site, graphframes="off")
+    site = site if job.is_judged else replace(site, graphframes="off")
     (given,) = find_inputs(site, [edges], job.reading)
     root = None if job.delivery.output is None else site.locate(job.delivery.output)
     if root is None or job.delivery.dry_run:
@@ -76,34 +88,37 @@ def run(site: Site, edges: Any, job: Run) -> dict[str, Any]:
     name = fingerprint(identity, *map(identity_of, (job.reading, job.options, job.files)), bool(job.keep_ids))
     output = Output(root, name, job.delivery.overwrite, site.work_parent)
     output.protect(given.all_places)
-    examples: dict[str, Any] = {}
-    manifest, is_new = output.publish(partial(_produce, site, given, job, examples), SiteStager(site))
-    site.tell(summary.of_output(manifest, str(root), is_new, examples))
-    if is_judged:
-        _judge(site, given, job, output)
+    findings = _Findings()
+    manifest, is_new = output.publish(partial(_produce, site, given, job, findings), SiteStager(site))
+    site.tell(summary.of_output(manifest, str(root), is_new, findings.examples))
+    if job.is_judged:
+        _judge(site, given, job, output, findings.statistics)
     return manifest
 
 
-def _produce(
-    site: Site, given: Input, job: Run, examples: dict[str, Any], work: WorkFolder, folder: Location
-) -> Staged:
-    """Fills `examples` with those from the input, which are for the summary alone."""
+def _produce(site: Site, given: Input, job: Run, findings: _Findings, work: WorkFolder, folder: Location) -> Staged:
+    """Fills in the `findings`."""
     seconds: dict[str, float] = {}
     with timed(seconds, "fit"):
-        model, nodes = _fit_durably(site, given, job, work)
+        model, nodes, findings.statistics = _fit_durably(site, given, job, work)
     plan = make_plan(model, job.options)
     if job.keep_ids and plan.scale != 1:
         raise InputError(f"--keep-ids needs the source's {rows_of(model):,} edges. Leave out --edges.")
     staged = build_and_stage(site, plan, work, folder, job.files, nodes)
     staged.manifest |= {"input": without_examples(model.input_report), "seconds": seconds | staged.manifest["seconds"]}
-    examples |= model.input_report["examples"]
+    findings.examples = model.input_report["examples"]
     if job.keep_ids and model.input_report.get("has_formulas"):
         warn_of_formulas(staged.manifest, "ids")
     return staged
 
 
-def _fit_durably(site: Site, given: Input, job: Run, work: WorkFolder) -> tuple[Model, SourceNodes | None]:
-    """The model, and where the source's ids are kept for --keep-ids. A rerun finds both in the work folder."""
+def _fit_durably(
+    site: Site, given: Input, job: Run, work: WorkFolder
+) -> tuple[Model, SourceNodes | None, Statistics | None]:
+    """The model, where the source's ids are kept for --keep-ids, and its statistics for a comparison.
+
+    A rerun finds them in the work folder.
+    """
     step = work.step("fit")
     if not step.is_done:
         with read_graph(site, given, job.reading, work.folder) as graph:
@@ -111,21 +126,26 @@ def _fit_durably(site: Site, given: Input, job: Run, work: WorkFolder) -> tuple[
                 graph.events.time if graph.events else None, graph.report["detected"].get("columns", ())
             )
             nodes = save_nodes(site, graph, step.folder) if job.keep_ids else None
-            model = fit_graph(graph, job.options.method)
+            if job.is_judged and not given.model:  # a generated graph is read by its own options for a comparison
+                model = fit_graph(graph.copy(), job.options.method)
+                statistics = measured(graph, given, job.options.seed)
+            else:
+                model, statistics = fit_graph(graph, job.options.method), None
         saved = nodes and [nodes.folder.name, nodes.schema, nodes.tally]
-        step.finish(json.dumps([encode_model(model).decode(), model.input_report, saved]).encode())
-    text, report, saved = json.loads(step.result())
+        step.finish(json.dumps([encode_model(model).decode(), model.input_report, saved, statistics]).encode())
+    text, report, saved, statistics = json.loads(step.result())
     model = replace(decode_model(json.loads(text), step.folder), input_report=report)
-    return model, SourceNodes(step.folder / saved[0], saved[1], Tally(*saved[2])) if saved else None
+    return model, SourceNodes(step.folder / saved[0], saved[1], Tally(*saved[2])) if saved else None, statistics
 
 
-def _judge(site: Site, given: Input, job: Run, output: Output) -> None:
+def _judge(site: Site, given: Input, job: Run, output: Output, source: Statistics | None) -> None:
     """Compare an output with its source. A rerun finds the report there, and judges it again."""
     page, document = (output.root / name for name in REPORTS)
     report = earlier_report(document)
     if report is None:
         with output.revisit() as work:
-            report = compare_inputs(site, [given, PathInput(output.root)], job.reading, job.options.seed, work.folder)
+            inputs = [given, PathInput(output.root)]
+            report = compare_inputs(site, inputs, job.reading, job.options.seed, work.folder, source)
             if job.report:
                 write_report(report, page, document)
     site.tell(f"\n{as_text(report)}" + (f"\nReport: {page}" if job.report else ""))

@@ -4,7 +4,7 @@ import re
 import networkx as nx
 import pytest
 
-from tcl_spark import InputError, Model, TclSparkError, compare, generate
+from tcl_spark import InputError, Model, TclSparkError, compare, fit, generate, run
 from tcl_spark.measure.judging import ks_distance
 from tcl_spark.report.thresholds import Thresholds, judged_measures
 from tests.helpers import MODEL, ROOT, write_edges
@@ -27,6 +27,27 @@ def test_run_reports_and_fails_on_a_threshold(cli, tmp_path):
     first, second = report["graphs"]
     assert first["nodes"] == second["nodes"] + second["isolated_nodes"] == 180
     assert cli(*command, 0.1)[0] == 1 and cli(*command, 1)[0] == 0
+
+
+LOG = {"time": "paid_at", "directed": True, "edge_columns": "amount", "nodes": ROOT / "examples/accounts.csv"}
+
+
+@pytest.mark.parametrize(
+    ("source", "method", "reading", "engine"),
+    [
+        ("payments.csv", "matched", LOG | {"node_columns": "age"}, "local"),
+        ("payments.csv", "tcl", {"edge_columns": "amount"}, "local"),
+        pytest.param("payments.csv", "cl", {"time": "paid_at"}, "spark", marks=pytest.mark.cluster),
+    ],
+    indirect=["engine"],
+)
+def test_run_reads_its_source_once_for_the_model_and_the_report(tmp_path, caplog, source, method, reading, engine):
+    caplog.set_level("INFO", "tcl_spark")
+    source, out = ROOT / "examples" / source, tmp_path / "out"
+    run(source, out, method=method, report=True, seed=3, engine=engine, **reading)
+    assert sum(line.startswith(f"reading {source}") for line in caplog.messages) == 1
+    assert Model.load(out) == fit(source, method=method, engine="local", **reading)
+    assert json.loads((out / "report.json").read_text()) == compare(source, out, seed=3, engine="local", **reading)
 
 
 def test_compare_writes_its_files_but_not_over_others(cli, tmp_path):
