@@ -16,7 +16,8 @@ def contains(ordered: Array, wanted: Array) -> Array:
     if not len(ordered):
         return np.zeros(len(wanted), bool)
     bits = len(ordered).bit_length() + 3 if 2 * len(wanted) > len(ordered) else 0
-    return _contains(ints(ordered), ints(wanted), bits, XX_PRIMES[0])
+    kind = _U if ordered.dtype == _U else np.int64
+    return _contains(np.asarray(ordered, kind), np.asarray(wanted, kind), bits, XX_PRIMES[0])
 
 
 @compiled
@@ -27,7 +28,7 @@ def _contains(ordered: Array, wanted: Array, hash_bits: int, factor: np.uint64) 
         cell = _U(value) * factor >> shift
         is_used[cell >> _U(3)] |= _U(1) << (cell & _U(7))
     found, places = np.zeros(len(wanted), np.bool_), np.empty(_SEARCHES_AT_ONCE, _U)
-    rows, values, row = np.empty(_SEARCHES_AT_ONCE, _U), np.empty(_SEARCHES_AT_ONCE, np.int64), _U(0)
+    rows, values, row = np.empty(_SEARCHES_AT_ONCE, _U), np.empty(_SEARCHES_AT_ONCE, wanted.dtype), _U(0)
     while row < _U(len(wanted)):
         count = _U(0)
         while row < _U(len(wanted)) and count < _U(_SEARCHES_AT_ONCE):
@@ -63,7 +64,7 @@ def by_receiver(receivers: Array, shards: int, *columns: Array) -> tuple[Array, 
 def _bounds(receivers: Array, shards: int) -> Array:
     counts = np.zeros(shards + 2, np.int64)
     for receiver in receivers:
-        counts[receiver + 1] += 1
+        counts[min(receiver, shards) + 1] += 1
     for shard in range(shards):
         counts[shard + 1] += counts[shard]
     return counts[:-1]
@@ -73,8 +74,9 @@ def _bounds(receivers: Array, shards: int) -> Array:
 def _grouped(receivers: Array, bounds: Array, column: Array) -> Array:
     grouped, places = np.empty(len(column), column.dtype), bounds.astype(_U)
     for row in range(len(column)):
-        grouped[places[receivers[row]]] = column[row]
-        places[receivers[row]] += _U(1)
+        receiver = _U(min(receivers[row], len(bounds) - 1))
+        grouped[places[receiver]] = column[row]
+        places[receiver] += _U(1)
     return grouped[: bounds[-1]]
 
 

@@ -36,11 +36,13 @@ def assert_alike(name, *arguments):
     assert bits(CHOICES[name].twin(*arguments)) == bits(CHOICES[name].step(*arguments))
 
 
-@given(st.lists(longs), st.lists(longs), st.integers(0, 9000), st.booleans(), seeds)
-def test_contains(members, others, questions, is_sorted, seed):
+@given(
+    st.lists(longs), st.lists(longs), st.integers(0, 9000), st.booleans(), st.sampled_from(["i8", "u8", "u4"]), seeds
+)
+def test_contains(members, others, questions, is_sorted, kind, seed):
     rng = np.random.default_rng(seed)
-    ordered = np.sort(np.append(ints(members), rng.integers(0, 5000, rng.choice([0, 30, 3000]))))
-    wanted = rng.choice(np.append(ints([*members, *others]), np.arange(-9, 5009)), questions)
+    ordered = np.sort(np.append(ints(members), rng.integers(0, 5000, rng.choice([0, 30, 3000]))).astype(kind))
+    wanted = rng.choice(np.append(ints([*members, *others]), np.arange(-9, 5009)), questions).astype(kind)
     wanted = np.sort(wanted) if is_sorted else wanted
     assert_alike("shards.contains", ordered, wanted)
     assert CHOICES["shards.contains"].step(ordered, wanted).tolist() == np.isin(wanted, ordered).tolist()
@@ -48,7 +50,7 @@ def test_contains(members, others, questions, is_sorted, seed):
 
 @given(st.data(), st.sampled_from([1, 4, 255]), st.sampled_from(["?", "i1", "u4", "f4", "i8", "f8", "M8[s]", "U3"]))
 def test_by_receiver(data, shards, kind):
-    receivers = data.draw(arrays.arrays(np.uint8, st.integers(0, 50), elements=st.integers(0, shards)))
+    receivers = data.draw(arrays.arrays(np.uint8, st.integers(0, 50), elements=st.integers(0, shards) | st.just(255)))
     strided = data.draw(arrays.arrays(kind, 2 * len(receivers)))[::2]
     assert_alike("shards.by_receiver", receivers, shards, strided, np.arange(len(receivers)))
 

@@ -13,7 +13,7 @@ from tcl_spark.shards.draws import Stream
 
 _NEARLY_ALL = 0.85
 _BLUR = 0.25
-_MAX_TWINS = 8  # how many members of a group share their outside neighbours
+_MAX_SHARING = 8  # how many members of a group share their outside neighbours
 
 
 class BlockPairs(NamedTuple):
@@ -169,7 +169,7 @@ def _shared_by_groups(places: Array, offers: Offers) -> Offers:
     if is_head.all():
         return offers
     groups = run_lengths(is_head)
-    heads = np.flatnonzero(ranks_in(groups) % _MAX_TWINS == 0)
+    heads = np.flatnonzero(ranks_in(groups) % _MAX_SHARING == 0)
     sizes = np.zeros(len(places), np.int64)
     sizes[heads] = np.diff(heads, append=len(places))
     width = sizes.take(offers.other)
