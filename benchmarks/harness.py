@@ -88,7 +88,7 @@ def measure(command: Sequence[str], output: Path | None = None) -> Usage:
             _sample(usage, process, Path(local), output, shuffles)
         usage.seconds, usage.shuffle = time.monotonic() - start, sum(shuffles.values())
         log.seek(0)
-        print(f"$ {' '.join(command[2:])}\n{log.read()}{usage}\n", file=sys.stderr, flush=True)
+        print(f"$ {' '.join(command)}\n{log.read()}{usage}\n", file=sys.stderr, flush=True)
         if code:
             sys.exit(f"The command above failed with {code}.")
         time.sleep(1)  # the JVM outlives its Python process for a moment

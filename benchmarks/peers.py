@@ -1,7 +1,10 @@
 """What tcl-spark is timed against. Each is a whole process; those on Spark get the same session settings."""
 
+import gzip
+import shutil
 import subprocess
 import sys
+import tempfile
 from importlib import resources
 from typing import Any
 
@@ -31,6 +34,22 @@ def igraph(scale: str) -> None:
 
     igraph.set_random_number_generator(None)  # its C generator; the default calls back into Python
     print(igraph.Graph.Chung_Lu(_epinions_degrees(scale), loops=False).ecount(), "edges")
+
+
+def lfr(source: str, output: str) -> None:
+    """Read a gzipped edge list, fit LFR to it, generate and write."""
+    import networkit
+
+    networkit.setNumberOfThreads(2)
+    networkit.setSeed(1, False)
+    with gzip.open(source) as packed, tempfile.NamedTemporaryFile() as plain:
+        shutil.copyfileobj(packed, plain)
+        plain.flush()
+        graph = networkit.graphio.SNAPGraphReader().read(plain.name)
+    graph.removeSelfLoops()
+    generated = networkit.generators.LFRGenerator.fit(graph).generate()
+    networkit.graphio.EdgeListWriter(" ", 0).write(generated, output)
+    print(graph.numberOfEdges(), "edges read,", generated.numberOfEdges(), "written")
 
 
 def kagen_half(scale: str, seed: str) -> None:
@@ -82,5 +101,5 @@ def empty_job(output: str) -> None:
 
 if __name__ == "__main__":
     machine.tune_process()
-    peers = (networkit, igraph, kagen, kagen_half, random_pairs, distinct, duckdb_csv, empty_job)
+    peers = (networkit, igraph, lfr, kagen, kagen_half, random_pairs, distinct, duckdb_csv, empty_job)
     {job.__name__: job for job in peers}[sys.argv[1]](*sys.argv[2:])

@@ -6,8 +6,12 @@ Needs TCL_SPARK_DATA for the small job and the traits, about 10 GiB of disk, and
 import argparse
 import os
 import tempfile
-from collections import Counter
+from collections import Counter, defaultdict
 from pathlib import Path
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.parquet as pq
 
 from benchmarks.harness import (
     EPINIONS,
@@ -29,20 +33,30 @@ TRAITS = {
     "sides": ("typed/marvel.txt.gz", ["--bipartite"]),
     "labels": ("graphs/git_edges.csv", ["--nodes", DATA / "typed/git_target.csv", "--label", "ml_target"]),
 }
+_SOURCES = {"Epinions": "graphs/soc-Epinions1.txt.gz", "DBLP": "structure/com-dblp.txt.gz"}
+_GRID_SIDE = 1000
+_WITHOUT_NUMBA = ["env", "NUMBA_DISABLE_JIT=1"]
 _ON_REQUEST = ("variants", "traits", "trait-fits", "export")
 _LOCALLY = ("--method", "matched", "--engine", "local")
 
 # (job, peer, target for the ratio). The jobs take turns, so that a slow spell of the machine hits all alike.
 GROUPS: dict[str, list[tuple[str, str, float | None]]] = {
     "generate": [
-        ("tcl, Spark", "NetworKit", 1.5),
+        ("tcl, Spark", "NetworKit", 0.9),
         ("tcl, Spark, JVM path", "NetworKit", 2.2),
-        ("tcl, local", "KaGen", 0.85),
-        ("matched, local", "NetworKit", 1),
-        ("matched, Spark", "NetworKit", 1.8),
+        ("tcl, local", "KaGen", 0.7),
+        ("matched, local", "KaGen", 1.7),
+        ("matched, Spark", "NetworKit", 1.4),
     ],
     "cores": [("tcl, local", "tcl, local, one core", 1 / 1.6), ("tcl, Spark", "tcl, Spark, one core", 1 / 1.6)],
-    "fit": [("fit", "distinct", 1.2), ("matched fit", "fit", 4), ("matched fit", "matched fit of a tenth", 13)],
+    "fit": [
+        ("fit", "distinct", 1.2),
+        ("matched fit", "fit", 2.5),
+        ("matched fit of a tenth", "fit of a tenth", 4),
+        ("compare", "matched, Spark", 1.5),
+    ],
+    "run": [(f"matched run on {name}", f"LFR on {name}", 3) for name in _SOURCES],
+    "grid": [(f"{job} of a grid", f"{job} of a social graph", 5) for job in ("compare", "matched fit")],
     "small": [
         ("small run, Spark", "empty job", 1.8),
         ("small run, local", "empty job", 0.5),
@@ -68,7 +82,6 @@ GROUPS: dict[str, list[tuple[str, str, float | None]]] = {
         ("skew, Spark", "tcl, Spark", 1.5),
         ("tcl, local", "a tenth, local", 13),
         ("tcl, Spark", "a tenth, Spark", 13),
-        ("compare", "tcl, Spark", 3),
     ],
 }
 
@@ -81,10 +94,18 @@ def skewed(model: Model, scale: int) -> Model:
     return Model(sum(counts.values()), model.edges * scale, model.rho, [list(row) for row in sorted(counts.items())])
 
 
+def write_grid_and_social_graph(folder: Path) -> None:
+    """With as many edges in both."""
+    nodes = np.arange(_GRID_SIDE**2).reshape(_GRID_SIDE, _GRID_SIDE)
+    ends = {"src": np.append(nodes[:-1], nodes[:, :-1]), "dst": np.append(nodes[1:], nodes[:, 1:])}
+    pq.write_table(pa.table(ends), folder / "grid.parquet")
+    measure(tcl_spark("generate", EPINIONS_MATCHED, folder / "social", "--edges", len(ends["src"]), *_LOCALLY))
+
+
 def jobs(folder: Path, scale: int) -> dict[str, list[str]]:
     model, out, edges = Model.load(EPINIONS), folder / "out", folder / "big/edges"
     skewed(model, scale).save(folder / "skew.json")
-    source = DATA / "graphs/soc-Epinions1.txt.gz"
+    source = DATA / _SOURCES["Epinions"]
     found = {
         "NetworKit": peer("networkit", scale),
         "KaGen": peer("kagen", scale),
@@ -95,6 +116,7 @@ def jobs(folder: Path, scale: int) -> dict[str, list[str]]:
         "DuckDB, sorted": peer("duckdb_csv", edges, out, "src", "dst"),
         "empty job": peer("empty_job", out),
         "fit": tcl_spark("fit", edges, out),
+        "fit of a tenth": tcl_spark("fit", folder / "tenth/edges", out),
         "matched fit": tcl_spark("fit", edges, out, "--method", "matched"),
         "matched fit of a tenth": tcl_spark("fit", folder / "tenth/edges", out, "--method", "matched"),
         "compare": tcl_spark("compare", edges.parent),
@@ -102,6 +124,12 @@ def jobs(folder: Path, scale: int) -> dict[str, list[str]]:
         "small run, local": tcl_spark("run", source, out, "--engine", "local"),
         "small model, local": tcl_spark("generate", EPINIONS, out, "--engine", "local"),
     }
+    for name, path in _SOURCES.items():
+        found[f"LFR on {name}"] = peer("lfr", DATA / path, out)
+        found[f"matched run on {name}"] = tcl_spark("run", DATA / path, out, *_LOCALLY)
+    for name, path in (("a grid", folder / "grid.parquet"), ("a social graph", folder / "social/edges")):
+        found[f"compare of {name}"] = tcl_spark("compare", path, "--engine", "local")
+        found[f"matched fit of {name}"] = tcl_spark("fit", path, out, *_LOCALLY)
     for engine in ("local", "Spark"):
         where = [out, "--engine", engine.lower()]
         for method in ("tcl", "cl", "matched"):
@@ -140,9 +168,10 @@ def main() -> None:
     parser.add_argument(
         "--groups", nargs="+", choices=GROUPS, default=[name for name in GROUPS if name not in _ON_REQUEST]
     )
+    parser.add_argument("--numba", nargs="+", choices=("without", "with"), default=["without", "with"])
     args = parser.parse_args()
     pairs = [pair for group in args.groups for pair in GROUPS[group]]
-    results: dict[str, list[Usage]] = {name: [] for job, other, _ in pairs for name in (other, job)}
+    results: dict[str, list[Usage]] = defaultdict(list)
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
         commands = jobs(folder, args.scale)
@@ -152,11 +181,24 @@ def main() -> None:
             for source, scale in (("big", args.scale), ("tenth", args.scale / 10)):
                 options = ["--scale", scale, *_LOCALLY]
                 measure(tcl_spark("generate", EPINIONS_MATCHED, folder / source, *options))
+        if "grid" in args.groups:
+            write_grid_and_social_graph(folder)
+
+        def label(name: str, numba: str) -> str:
+            """Other programs run only one way."""
+            return f"{name}, {numba} Numba" if "tcl_spark" in commands[name] else name
+
+        pairs = [(label(job, way), label(other, way), target) for job, other, target in pairs for way in args.numba]
+        commands = {
+            label(name, way): [*(_WITHOUT_NUMBA if way == "without" else ()), *command]
+            for name, command in commands.items()
+            for way in args.numba
+        }
         for _ in range(args.runs):
-            for job, runs in results.items():
-                runs.append(measure(commands[job], folder / "out"))
+            for job in dict.fromkeys(name for pair in pairs for name in (pair[1], pair[0])):
+                results[job].append(measure(commands[job], folder / "out"))
     rows = []
-    for job, other, target in pairs:
+    for job, other, target in dict.fromkeys(pairs):
         ratio = median_seconds(results[job]) / median_seconds(results[other])
         verdict = "" if target is None else f"{target:.3g}: {'met' if ratio <= target else 'MISSED'}"
         rows.append([job, spread(results[job]), other, spread(results[other]), f"{ratio:.2f}", verdict])
