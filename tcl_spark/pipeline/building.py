@@ -20,7 +20,7 @@ from tcl_spark.pipeline.estimate import check_fits_in_memory
 from tcl_spark.pipeline.plan import Plan
 from tcl_spark.pipeline.site import Site
 from tcl_spark.pipeline.staging import SourceNodes, check_nodes, require_tally
-from tcl_spark.runtime import machine, progress, twins
+from tcl_spark.runtime import progress, twins
 from tcl_spark.runtime.options import identity_of
 from tcl_spark.runtime.progress import log, timed
 from tcl_spark.runtime.pythons import check_workers
@@ -194,7 +194,7 @@ def build(site: Site, plan: Plan, work: WorkFolder | None = None) -> Built:
     """On Spark the graph is kept in `work`, or without that until the program ends."""
     if site.is_local:
         check_fits_in_memory(plan)
-        return _BuiltLocally(plan, LocalEngine(plan.layout.shards, machine.cores()))
+        return _BuiltLocally(plan, LocalEngine.resized(plan.layout.shards, plan.edges))
     spark = site.session()
     check_workers(spark)
     from tcl_spark.shards.engines.spark import SparkEngine

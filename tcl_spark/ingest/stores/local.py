@@ -70,7 +70,7 @@ class LocalStore:
     def to_shards(
         self, shards: int, pairs: int, spread: Spread, kernels: Sequence[Kernel], is_last: bool
     ) -> tuple[Engine, Shards]:
-        engine = LocalEngine(shards, machine.cores())
+        engine = LocalEngine.resized(shards, pairs)
         return engine, engine.load(self._pairs if is_last else list(self._pairs), spread, kernels)
 
     def save_nodes(self, graph: Shards, columns: Sequence[str], parent: Location) -> tuple[Location, str]:

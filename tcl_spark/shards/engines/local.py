@@ -5,12 +5,15 @@ from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 from typing import TypeVar
 
-from tcl_spark.runtime import progress
+from tcl_spark.runtime import machine, progress
 from tcl_spark.shards.arrays import Arrays
 from tcl_spark.shards.engines.base import Reports, Shards
 from tcl_spark.shards.exchange import Kernel, Parcel, Spread, inbox_of
 
 T = TypeVar("T")
+
+# Up to this size the arrays are so short that threads lose more time waiting for the interpreter lock than they save.
+_ONE_THREAD_EDGES = 1 << 16
 
 
 class LocalEngine:
@@ -18,8 +21,9 @@ class LocalEngine:
         self.shards = shards
         self._threads = threads
 
-    def resized(self, shards: int, edges: int) -> "LocalEngine":
-        return LocalEngine(shards, self._threads)
+    @staticmethod
+    def resized(shards: int, edges: int) -> "LocalEngine":
+        return LocalEngine(shards, machine.cores() if edges > _ONE_THREAD_EDGES else 1)
 
     def each(self, work: Callable[[int], T], count: int, reached: Callable[[float], None] = lambda _: None) -> list[T]:
         """The work for 0..count-1. `reached` hears of the share that is done."""
