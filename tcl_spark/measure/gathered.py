@@ -58,7 +58,7 @@ def search_word(
         masks = seen.take(nodes) ^ before.take(nodes)
         before[nodes] ^= masks
         reached[hop], latest[nodes] = bit_counts(masks), hop + 1
-    return seen, reached, latest
+    return seen, reached[: latest.max()], latest
 
 
 def _send(shards: int, begin: hops.Begin, shard: int, state: Arrays, _: Inbox) -> Step:
@@ -85,7 +85,8 @@ def _search(shards: int, most: int, is_directed: bool, shard: int, state: Arrays
     results = {f"seen {word}": seen for word, (seen, _, _) in enumerate(words)}
     if "depths" in state:
         results["latest"] = words[0][2]
-    reached = np.hstack([reached for _, reached, _ in words])
+    taken = max(len(reached) for _, reached, _ in words)
+    reached = np.hstack([np.pad(reached, [(0, taken - len(reached)), (0, 0)]) for _, reached, _ in words])
     return Step(state | {"reached": reached}, post(owners_of(inbox["nodes"]), shards, **results))
 
 

@@ -71,9 +71,9 @@ def twinned(name: str) -> Callable[[Callable[P, T]], Callable[P, T]]:
                 except TwinError as error:
                     log.warning("NumPy runs %s, because Numba cannot compile it: %s", name, error)
                     choice.twin = None
-            began = time.thread_time()
+            began = time.perf_counter()
             result = step(*args, **kwargs)
-            choice.seconds += time.thread_time() - began
+            choice.seconds += time.perf_counter() - began
             return result
 
         return either

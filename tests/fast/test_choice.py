@@ -61,7 +61,7 @@ def step(monkeypatch):
     """One that takes a quarter of a second by the clock, in a process that has run no other. And its twin."""
     monkeypatch.setattr(twins, "CHOICES", {})
     monkeypatch.setattr(twins, "SECONDS_IN_ALL", 1)
-    monkeypatch.setattr(twins.time, "thread_time", partial(next, itertools.count(0, 0.25)))
+    monkeypatch.setattr(twins, "time", Mock(perf_counter=partial(next, itertools.count(0, 0.25)), monotonic=monotonic))
     either = twins.twinned("some.step")(lambda: "NumPy")
     twins.CHOICES["some.step"].twin = twin = Mock(return_value="Numba")
     return either, twin

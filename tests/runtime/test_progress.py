@@ -65,7 +65,7 @@ def test_a_search_of_many_steps_leaves_some_progress_to_make(monkeypatch):
         return advance(engine, name, *given)
 
     monkeypatch.setattr(LocalEngine, "advance", noted)
-    monkeypatch.setattr("tcl_spark.ingest.load.shard_count", lambda _: 2)
+    monkeypatch.setattr("tcl_spark.ingest.load.shard_count", lambda _: 32)  # too many to gather
     tcl_spark.compare(nx.cycle_graph(120), engine="local")
     assert len(shares) > 18 and shares == sorted(set(shares)) and shares[-1] < 0.99
 
