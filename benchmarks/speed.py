@@ -52,6 +52,7 @@ GROUPS: dict[str, list[tuple[str, str, float | None]]] = {
     "fit": [
         ("fit", "distinct", 1.2),
         ("matched fit", "fit", 2.5),
+        ("matched fit", "matched fit of a tenth", 13),
         ("matched fit of a tenth", "fit of a tenth", 4),
         ("compare", "matched, Spark", 1.5),
     ],
