@@ -7,7 +7,7 @@ import numpy as np
 from tcl_spark.measure import hops
 from tcl_spark.shards.arrays import Array, Arrays, distinct, in_slices, ints, owners_of, ranges, starts_of
 from tcl_spark.shards.codec import bit_counts
-from tcl_spark.shards.exchange import Inbox, Kernel, Step, post
+from tcl_spark.shards.exchange import Inbox, Kernel, Parcel, Step, post
 from tcl_spark.shards.graph import NODE
 from tcl_spark.shards.sums import dense_table
 
@@ -16,10 +16,9 @@ _PUSH_COST = 8
 _PULLED_NODES = 1 << 14  # at a time, which bounds the memory
 
 
-def _pushed(starts: Array, neighbours: Array, seen: Array, nodes: Array, masks: Array) -> Array:
-    """Mark the neighbours of the frontier, and return those that any source has newly reached."""
-    degrees = starts.take(nodes + 1) - starts.take(nodes)
-    others = neighbours.take(ranges(starts.take(nodes), degrees))
+def _pushed(neighbours: Array, seen: Array, firsts: Array, degrees: Array, masks: Array) -> Array:
+    """Mark the neighbours of the frontier's nodes, and return those that any source has newly reached."""
+    others = neighbours.take(ranges(firsts, degrees))
     masks = np.repeat(masks, degrees) & ~seen.take(others)
     rows = np.flatnonzero(masks)
     np.bitwise_or.at(seen, ints(others.take(rows)), masks.take(rows))
@@ -37,7 +36,7 @@ def _pulled(starts: Array, neighbours: Array, seen: Array, before: Array) -> Arr
     return np.flatnonzero(seen != before)
 
 
-def search_word(
+def _search_word(
     starts: Array, neighbours: Array, seen: Array, frontier: Array, most: int, is_directed: bool
 ) -> tuple[Array, Array, Array]:
     """Take up to `most` hops for the sources of one word.
@@ -51,8 +50,10 @@ def search_word(
     for hop in range(most):
         if not len(nodes):
             break
-        if is_directed or _PUSH_COST * (starts.take(nodes + 1) - starts.take(nodes)).sum() < len(neighbours):
-            nodes = _pushed(starts, neighbours, seen, nodes, masks)
+        firsts = starts.take(nodes)
+        degrees = starts.take(nodes + 1) - firsts
+        if is_directed or _PUSH_COST * degrees.sum() < len(neighbours):
+            nodes = _pushed(neighbours, seen, firsts, degrees, masks)
         else:
             nodes = _pulled(starts, neighbours, seen, before)
         masks = seen.take(nodes) ^ before.take(nodes)
@@ -65,7 +66,7 @@ def _send(shards: int, begin: hops.Begin, shard: int, state: Arrays, _: Inbox) -
     state = begin(shard, state)
     parts = {name: state[name] for name in ("degrees", "neighbours")} | {"nodes": ints([len(state["degrees"])])}
     parts |= {f"{name} {word}": masks for name in ("seen", "frontier") for word, masks in enumerate(state[name])}
-    mail = {tag: post(np.zeros(len(part), np.uint8), shards, part=part)["part"] for tag, part in parts.items()}
+    mail = {tag: Parcel(part, ints([0] + [len(part)] * shards)) for tag, part in parts.items()}  # all for shard 0
     return Step({name: array for name, array in state.items() if name != "frontier"}, mail)
 
 
@@ -79,7 +80,7 @@ def _search(shards: int, most: int, is_directed: bool, shard: int, state: Arrays
     firsts, starts = starts_of(inbox["nodes"]), starts_of(inbox["degrees"])
     numbers = in_slices(partial(_renumbered, firsts), inbox["neighbours"])
     words = [
-        search_word(starts, numbers, inbox[f"seen {word}"], inbox[f"frontier {word}"], most, is_directed)
+        _search_word(starts, numbers, inbox[f"seen {word}"], inbox[f"frontier {word}"], most, is_directed)
         for word in range(len(state["seen"]))
     ]
     results = {f"seen {word}": seen for word, (seen, _, _) in enumerate(words)}

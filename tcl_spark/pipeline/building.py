@@ -6,7 +6,6 @@ import platform
 import re
 from abc import ABC, abstractmethod
 from dataclasses import replace
-from time import monotonic
 from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
@@ -69,25 +68,24 @@ class Built(ABC):
 
     is_local: ClassVar[bool]
 
-    @twins.logged()
     def __init__(self, plan: Plan, engine: Engine) -> None:
-        began = monotonic()
         self.plan, self.engine, layout = plan, engine, plan.layout
         sizes = (f"{size:,}" for size in (plan.edges, layout.histogram.nodes, layout.shards))
         log.info("generating %s edges on %s nodes in %s shards", *sizes)
         for warning in plan.warnings:
             log.warning("%s", warning)
         growth = Growth(engine, layout)
-        with progress.part(0.8):
-            plan.method.grow(growth)
-        with progress.part(0.55):
-            graph = SimpleGraph(growth, plan.method.resolve)
-            traits = sorted(plan.traits, key=lambda trait: not trait.needs_communities)
-            counts = {trait.count: trait.apply(graph) for trait in traits}
-            self.shards, self.summary = graph.publish()
+        with twins.logged() as numba_steps:
+            with progress.part(0.8):
+                plan.method.grow(growth)
+            with progress.part(0.55):
+                graph = SimpleGraph(growth, plan.method.resolve)
+                traits = sorted(plan.traits, key=lambda trait: not trait.needs_communities)
+                counts = {trait.count: trait.apply(graph) for trait in traits}
+                self.shards, self.summary = graph.publish()
         self.summary["counts"] |= counts
         self.summary["warnings"] += plan.warnings
-        self.summary["numba_steps"] = twins.run_since(began)
+        self.summary["numba_steps"] = numba_steps
 
     def stage(self, folder: Location, files: FileOptions, source_nodes: SourceNodes | None = None) -> Staged:
         """Write the tables in `folder`, with the ids of `source_nodes` if given, and describe them."""

@@ -98,7 +98,9 @@ def take_notes() -> list[str]:
 
 
 @contextmanager
-def logged() -> Iterator[None]:
-    began = time.monotonic()
-    yield
-    log.info("steps that Numba ran: %s", ", ".join(run_since(began)) or "none")
+def logged() -> Iterator[list[str]]:
+    """Yields a list that has the twins of the block once that has ended."""
+    began, names = time.monotonic(), list[str]()
+    yield names
+    names += run_since(began)
+    log.info("steps that Numba ran: %s", ", ".join(names) or "none")

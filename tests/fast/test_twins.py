@@ -1,6 +1,5 @@
 """Each of Numba's twins gives the bits and the types of its NumPy step."""
 
-import json
 from collections import Counter
 from dataclasses import replace
 
@@ -17,6 +16,7 @@ from tcl_spark.runtime.twins import CHOICES
 from tcl_spark.shards.arrays import ints
 from tcl_spark.shards.codec import EdgeCodec
 from tcl_spark.shards.degrees import Histogram
+from tests.cluster.programs import RELEASED
 from tests.helpers import MODEL, ROOT, histograms
 
 FIXTURES = ROOT / "tests/fixtures"
@@ -129,7 +129,7 @@ def test_a_stored_model_keeps_its_edges_and_the_manifest_names_the_twins(at_once
     caplog.set_level("INFO", "tcl_spark")
     method = "matched" if "matched" in key else "tcl"
     manifest = generate(Model.load(model), method=method, scale=int(scale), engine="local").write(tmp_path / "out")
-    assert manifest["checksum"] == json.loads((FIXTURES / "checksums.json").read_text())[key][scale]
+    assert manifest["checksum"] == RELEASED[key][scale]
     assert "generation.merge" in manifest["numba_steps"]
     assert ("geometric.offers" in manifest["numba_steps"]) == (method == "matched")
     assert f"steps that Numba ran: {', '.join(manifest['numba_steps'])}" in caplog.messages
