@@ -41,7 +41,8 @@ class Matched(Method):
         found: dict[str, Any] = {}
         if needs_orienting:
             strong = source.figures.get("strong")
-            with progress.part(0.5, steps=3), run_trial(graph, model, min(graph.edges, DRIVER_EDGES), 0) as trial:
+            edges = min(graph.edges, DRIVER_EDGES)
+            with progress.part(0.5, steps=3), run_trial(graph, model, edges, 0, is_whole=True) as trial:
                 found["hierarchy"], of_arcs = calibrate_hierarchy(graph.fitted, strong, trial.graph, trial.layout)
             reached |= of_arcs
         if warnings := list(misses(source.figures, reached)):

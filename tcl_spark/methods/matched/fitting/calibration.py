@@ -11,13 +11,17 @@ import numpy as np
 from tcl_spark.measure.measures import Statistics
 from tcl_spark.measure.structure import Clustering
 from tcl_spark.methods.matched.fitting import source
+from tcl_spark.methods.matched.fitting.goal import Goal
+from tcl_spark.methods.matched.fitting.settling import has_settled, noise_of
 from tcl_spark.methods.matched.fitting.steps import (
     FEWEST_STEPS,
     LEAST_COHESION,
     Estimate,
-    Goal,
+    first_guess,
     gain_at,
     is_second_half,
+    needs_cycles,
+    nudged,
 )
 from tcl_spark.methods.matched.fitting.trials import DRIVER_EDGES, run_trial, widened
 from tcl_spark.methods.matched.part import BlockModel
@@ -74,10 +78,14 @@ def _when_shrunk(graph: ShardedGraph, model: BlockModel, wanted: float, edges: i
     model = replace(model, shrunk_by=round(graph.edges / edges, 1))
     # Large trials have little noise, so a few will do. They take the steps of middling size.
     runs = min(_SHRINKING_RUNS, max(_SHRINKING_EDGES // edges, _FEWEST_SHRINKING_RUNS))
+    factors = [model.when_shrunk]
     for run in range((_SHRINKING_RUNS - runs) // 2, (_SHRINKING_RUNS + runs) // 2):
         got = _clustering(graph, model, edges, run).mean
         factor = model.when_shrunk * ((wanted + 1e-4) / (got + 1e-4)) ** (3 * gain_at(run, _SHRINKING_RUNS))
         model = replace(model, when_shrunk=round(max(0.01, min(factor, 2.5)), 3))
+        factors.append(model.when_shrunk)
+        if factors[-3:].count(model.when_shrunk) == 3:  # it is held at a limit
+            break
     return model
 
 
@@ -87,13 +95,20 @@ def calibrate(graph: ShardedGraph, measured: source.Source) -> tuple[BlockModel,
     edges = min(graph.edges, source.TRIAL_EDGES)
     surpluses, runs = _chance_surpluses(graph, measured, edges), run_count(edges)
     goals = {size: Goal(graph.histogram, clustering, measured.figures, surplus) for size, surplus in surpluses.items()}
-    estimate, trials, run = goals[edges].first_guess(model), [], 0
+    estimate, noise = first_guess(goals[edges], model), noise_of(clustering.triangles)
+    errors, final, run = [], list[Statistics](), 0
     while run < runs:
         size = edges if is_second_half(run, runs) else min(goals)  # for coarse steps, the smaller trial will do
-        with progress.part(1 / (runs - run + 1), steps=4), run_trial(graph, estimate.fitted(), size, run) as trial:
-            estimate = goals[size].nudged(estimate, trial, runs)
+        goal, runs_left = goals[size], runs - run - 1
+        with progress.part(1 / (runs_left + 2), steps=4), run_trial(graph, estimate.fitted(), size, run) as trial:
+            errors.append(goal.errors(trial))
+            if size == edges and has_settled(errors, runs_left, noise) and not needs_cycles(goal, trial):
+                final.append(goal.figures(trial) | trial.size_bound_figures())
+                log.info("calibration has settled after %d runs", run + 1)
+                break
+            estimate = nudged(goal, estimate, trial, runs)
             if is_final(run, runs):
-                trials.append(goals[size].figures(trial) | trial.size_bound_figures())
+                final.append(goal.figures(trial) | trial.size_bound_figures())
         if run == 1:  # which has decided on most of the bicliques
             runs = run_count(edges, estimate.model.biclique_share)
         run += 1
@@ -102,4 +117,4 @@ def calibrate(graph: ShardedGraph, measured: source.Source) -> tuple[BlockModel,
     model, mean = estimate.fitted(), round(clustering.mean, 6)
     if edges >= _LEAST_RESIZED_EDGES:
         model = _when_shrunk(graph, model, mean, edges // 10)
-    return model, mean_figures(trials)
+    return model, mean_figures(final)

@@ -7,12 +7,13 @@ import numpy as np
 
 from tcl_spark.measure.measures import Statistics
 from tcl_spark.methods.matched.fitting.calibration import is_final, mean_figures, run_count
+from tcl_spark.methods.matched.fitting.goal import assortativity_error, cycle_shortfall
+from tcl_spark.methods.matched.fitting.settling import has_settled, noise_of
 from tcl_spark.methods.matched.fitting.source import TRIAL_EDGES, Source
 from tcl_spark.methods.matched.fitting.steps import (
     LEAST_COHESION,
     SPARE_CYCLES,
     Estimate,
-    cycle_shortfall,
     gain_at,
     steered,
 )
@@ -28,16 +29,20 @@ def calibrate_cycles(graph: ShardedGraph, source: Source) -> tuple[BlockModel, S
     """Also returns the figures that it reached."""
     edges, model, cohesion = min(graph.edges, TRIAL_EDGES), source.model, _FIRST_COHESION
     runs, blocks = run_count(edges), model.templates.has_bin.shape
-    trials = []
+    errors, final, noise = [], [], noise_of(source.figures["four_cycles"])
     for run in range(runs):
         fitted, gain = Estimate(model, np.full(blocks, cohesion)).fitted(), gain_at(run, runs)
         with progress.part(1 / (runs - run + 1), steps=5), run_trial(graph, fitted, edges, run) as trial:
             shortfall = cycle_shortfall(source.figures, trial)
-            model = steered(model, source.figures, trial, gain)
-            if is_final(run, runs):
+            errors.append({"four_cycles_per_edge": -shortfall} | assortativity_error(source.figures, trial))
+            is_last = has_settled(errors, runs - run - 1, noise)
+            if is_last or is_final(run, runs):
                 cycles = {"four_cycles": trial.four_cycles_per_edge * graph.edges}
-                trials.append(cycles | trial.size_bound_figures())
+                final.append(cycles | trial.size_bound_figures())
+            if is_last:
+                break
+            model = steered(model, source.figures, trial, gain)
         aligned = model.aligned_share + 5 * gain * (shortfall - SPARE_CYCLES)
         model = replace(model, aligned_share=round(max(0.0, min(aligned, 1.0)), 5) if cohesion == 1 else 0.0)
         cohesion = round(max(LEAST_COHESION, min(cohesion * math.exp(5 * gain * shortfall), 1.0)), 5)
-    return Estimate(model, np.full(blocks, cohesion)).fitted(), mean_figures(trials)
+    return Estimate(model, np.full(blocks, cohesion)).fitted(), mean_figures(final)

@@ -19,12 +19,14 @@ from tcl_spark.methods.matched.communities.placement import Placement, place
 from tcl_spark.methods.matched.part import BlockModel
 from tcl_spark.shards.arrays import GOLDEN_SHARE, Array, Arrays, distinct
 from tcl_spark.shards.codec import EdgeCodec
+from tcl_spark.shards.engines.base import Engine
 from tcl_spark.shards.engines.local import LocalEngine
 from tcl_spark.shards.exchange import Inbox, Step, shard_count
 from tcl_spark.shards.graph import LINK, NODE, ShardedGraph, node_type
 from tcl_spark.shards.sums import read_histogram, reduced, table
 
 DRIVER_EDGES = 1 << 21
+_DRIVER_SHARD_EDGES = 200_000  # at most. Shards so small keep the cores busy, and their arrays stay in the cache.
 _EXACT_WEDGES = 1 << 23
 _FIRST_SEED = 1 << 62  # far from those that people choose, whose graphs calibration should not favour
 
@@ -84,14 +86,20 @@ def _as_graph(layout: Layout, placement: Placement, shard: int, _: Arrays, inbox
     return Step({**state, "membership": membership}, report=table("degrees", degrees.compress(degrees > 0)))
 
 
+def _engine(source: ShardedGraph, edges: int) -> Engine:
+    if edges <= DRIVER_EDGES:
+        return LocalEngine.resized(1 << ((edges - 1) // _DRIVER_SHARD_EDGES).bit_length(), edges)
+    return source.engine.resized(shard_count(edges), edges)
+
+
 @contextmanager
-def run_trial(source: ShardedGraph, model: BlockModel, edges: int, run: int) -> Iterator[Trial]:
-    """In this process if the graph is small, and else on the source's engine.
+def run_trial(source: ShardedGraph, model: BlockModel, edges: int, run: int, is_whole: bool = False) -> Iterator[Trial]:
+    """In this process if the graph is small, and else on the source's engine. If it `is_whole`, it has one shard.
 
     A trial that is smaller than the source keeps other communities in each run.
     """
-    real, shards = source.by_role, 1 if edges <= DRIVER_EDGES else shard_count(edges)
-    engine = LocalEngine(1, 1) if edges <= DRIVER_EDGES else source.engine.resized(shards, edges)
+    engine = LocalEngine(1, 1) if is_whole else _engine(source, edges)
+    real, shards = source.by_role, engine.shards
     histogram = scale_histogram(with_scaled_hubs(real, edges, keeps_hubs=True), edges, keeps_hubs=True)
     layout = Layout(histogram, shards, EdgeCodec.plan(histogram.nodes, shards, 1), _FIRST_SEED + run, edges)
     scale = histogram.nodes / real.nodes

@@ -1,0 +1,37 @@
+"""Decide when further trials would gain too little."""
+
+import math
+
+from tcl_spark.measure.measures import MEASURES
+
+Errors = dict[str, float]  # of one trial, by the name of the measure
+
+_LIMITS = {measure.name: measure.limit for measure in MEASURES if measure.limit}
+_NEAR = 0.25  # of a measure's limit in a comparison
+_MOST_NOISE = 0.025  # as much as is near for triangles
+_FEWEST_TRIALS = 3  # the whole graph's figures can be right before each block's are
+_DEVIATIONS = 3
+
+
+def noise_of(count: float) -> float:
+    """The share by which chance may move a count of triangles or four-cycles."""
+    return _DEVIATIONS / math.sqrt(count + 1)
+
+
+def has_settled(trials: list[Errors], runs_left: int, noise: float) -> bool:
+    """Whether the other runs can be left out: each error is small, or within its limit and hardly changing.
+
+    `noise` is that of the counts. The more it could hide, the smaller the errors must be, until only the average of
+    many runs will do.
+    """
+    if len(trials) < _FEWEST_TRIALS or not runs_left:
+        return False
+    before, last = trials[-2:]
+    near = _NEAR * (1 - noise / _MOST_NOISE)
+
+    def is_settled(name: str) -> bool:
+        error, limit = abs(last[name]), _LIMITS[name]
+        to_gain = runs_left * abs(last[name] - before[name]) if name in before else math.inf
+        return error <= limit and min(error, to_gain) <= near * limit
+
+    return all(map(is_settled, last))
