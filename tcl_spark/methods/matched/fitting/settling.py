@@ -7,6 +7,7 @@ from tcl_spark.measure.measures import MEASURES
 Errors = dict[str, float]  # of one trial, by the name of the measure
 
 _LIMITS = {measure.name: measure.limit for measure in MEASURES if measure.limit}
+_LIMITS["four_cycles_per_edge"] = _LIMITS["triangles_per_edge"]  # with two sides, they take the triangles' place
 _NEAR = 0.25  # of a measure's limit in a comparison
 _MOST_NOISE = 0.025  # as much as is near for triangles
 _FEWEST_TRIALS = 3  # the whole graph's figures can be right before each block's are

@@ -101,7 +101,7 @@ def nudged(goal: Goal, estimate: Estimate, trial: Trial, runs: int) -> Estimate:
     triangles, mean = goal.shortfalls(trial)
     model = _spread_out(goal, estimate.model, trial, gain, goal.blend(triangles, mean))
     model = steered(model, goal.source, trial, gain)
-    left = _left_after_step(goal, trial, estimate.cohesion, triangles, mean)
+    left = _left_after_step(goal, trial, estimate, triangles, mean)
     # Alignment closes triangles and four-cycles across communities, but adds modularity, so it comes last.
     shortfall = left[0] - _SPARE_TRIANGLES
     if is_late and trial.is_full_size:
@@ -182,15 +182,16 @@ def _spread_out(goal: Goal, model: BlockModel, trial: Trial, gain: float, pull: 
     return replace(model, clique_share=np.round(cliques, 4).tolist(), random_share=np.round(random_shares, 4).tolist())
 
 
-def _left_after_step(goal: Goal, trial: Trial, cohesion: Array, *shortfalls: float) -> list[float]:
+def _left_after_step(goal: Goal, trial: Trial, estimate: Estimate, *shortfalls: float) -> list[float]:
     """What will be left of the two shortfalls once the blocks whose cohesion is free to move have followed.
 
     Only that calls for more than a block's own correction. To answer the present shortfalls would correct the
     same error several times, and the trials would swing between too little clustering and too much.
     """
     nodes, sums = goal.clustering.by_block
-    is_free = (cohesion > LEAST_COHESION) & (cohesion < 1)
-    parts = is_free * (sums + nodes * goal.surplus) / np.maximum(nodes.sum(axis=0), 1)
+    is_free = (estimate.cohesion > LEAST_COHESION) & (estimate.cohesion < 1)
+    steps = is_free / (1 + estimate.cohesion_pace.flips)
+    parts = steps * (sums + nodes * goal.surplus) / np.maximum(nodes.sum(axis=0), 1)
     free, cured = ordered_sum(parts), ordered_sum(parts * goal.block_errors(trial, np.zeros(1)))
     return [
         (shortfall - math.fsum(by * cured)) / (1 + _PULL * math.fsum(by * free))
