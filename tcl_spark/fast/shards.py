@@ -3,8 +3,9 @@
 import numpy as np
 
 from tcl_spark.fast.compiling import compiled
-from tcl_spark.shards.arrays import Array, ints
+from tcl_spark.shards.arrays import Array, Arrays, ints, starts_of
 from tcl_spark.shards.degrees import Histogram
+from tcl_spark.shards.graph import NODE
 from tcl_spark.shards.hashing import XX_PRIMES
 
 _U = np.uint64
@@ -78,6 +79,41 @@ def _grouped(receivers: Array, bounds: Array, column: Array) -> Array:
         grouped[places[receiver]] = column[row]
         places[receiver] += _U(1)
     return grouped[: bounds[-1]]
+
+
+def to_neighbours(shards: int, state: Arrays, tellers: Array, *columns: Array) -> tuple[Array, ...]:
+    edges = starts_of(state["degrees"]), state["neighbours"], ints(tellers), NODE.low_bits
+    bounds, nodes = _neighbours_by_shard(*edges, shards)
+    values = (_told(*edges, bounds, column.view(f"i{column.itemsize}")).view(column.dtype) for column in columns)
+    return bounds, nodes, *values
+
+
+@compiled
+def _neighbours_by_shard(starts: Array, others: Array, tellers: Array, bits: int, shards: int) -> tuple[Array, Array]:
+    bounds = np.zeros(shards + 1, np.int64)
+    for teller in tellers:
+        for slot in range(_U(starts[teller]), _U(starts[teller + 1])):
+            bounds[_U((others[slot] >> bits) + 1)] += 1
+    for shard in range(shards):
+        bounds[shard + 1] += bounds[shard]
+    nodes, places = np.empty(bounds[-1], np.uint32), bounds.astype(_U)
+    for teller in tellers:
+        for slot in range(_U(starts[teller]), _U(starts[teller + 1])):
+            receiver = _U(others[slot] >> bits)
+            nodes[places[receiver]] = others[slot] & (1 << bits) - 1
+            places[receiver] += _U(1)
+    return bounds, nodes
+
+
+@compiled
+def _told(starts: Array, others: Array, tellers: Array, bits: int, bounds: Array, column: Array) -> Array:
+    values, places = np.empty(bounds[-1], column.dtype), bounds.astype(_U)
+    for row, teller in enumerate(tellers):
+        for slot in range(_U(starts[teller]), _U(starts[teller + 1])):
+            receiver = _U(others[slot] >> bits)
+            values[places[receiver]] = column[row]
+            places[receiver] += _U(1)
+    return values
 
 
 def hash_words(words: Array, seeds: Array) -> Array:

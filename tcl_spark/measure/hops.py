@@ -5,11 +5,13 @@ from functools import partial
 
 import numpy as np
 
-from tcl_spark.shards.arrays import Array, Arrays, ints, ranges, starts_of
+from tcl_spark.runtime.twins import twinned
+from tcl_spark.shards.arrays import Array, Arrays, ints
 from tcl_spark.shards.codec import bit_counts, single_bits
 from tcl_spark.shards.draws import keyed
-from tcl_spark.shards.exchange import Inbox, Step, post
+from tcl_spark.shards.exchange import Inbox, Parcel, Step
 from tcl_spark.shards.graph import NODE, own_nodes
+from tcl_spark.shards.neighbours import to_neighbours
 from tcl_spark.shards.sums import dense_table, table
 
 UNREACHED = 2000  # the depth of any node that is no nearer, so that neighbours differ by one at most
@@ -51,11 +53,18 @@ def as_left(_: int, state: Arrays) -> Arrays:
     return state
 
 
+@twinned("measure.union_by_node")
+def _union_by_node(nodes: Array, masks: Array, count: int) -> Array:
+    union = np.zeros(count, masks.dtype)
+    np.bitwise_or.at(union, ints(nodes), masks)
+    return union
+
+
 def _absorbed(state: Arrays, inbox: Inbox) -> Arrays:
-    seen, nodes = state["seen"], ints(inbox["nodes"])
+    seen, nodes = state["seen"], inbox["nodes"]
     frontier = np.zeros_like(seen)
-    for word, arrived in enumerate(frontier if len(nodes) else ()):
-        np.bitwise_or.at(arrived, nodes, inbox[f"word {word}"])
+    for word in range(len(seen) if len(nodes) else 0):
+        frontier[word] = _union_by_node(nodes, inbox[f"word {word}"], seen.shape[1])
     frontier &= ~seen
     reached = np.concatenate([bit_counts(word[word != 0]) for word in frontier])
     if "depths" in state:
@@ -65,11 +74,10 @@ def _absorbed(state: Arrays, inbox: Inbox) -> Arrays:
 
 
 def _spread(shards: int, state: Arrays) -> Step:
-    frontier, degrees = state["frontier"], state["degrees"]
-    active = np.flatnonzero(frontier.any(axis=0))
-    others = state["neighbours"].take(ranges(starts_of(degrees)[active], degrees[active]))
-    words = {f"word {word}": np.repeat(masks[active], degrees[active]) for word, masks in enumerate(frontier)}
-    mail = post(NODE.high(others), shards, nodes=NODE.low(others).astype(np.uint32), **words)
+    active = np.flatnonzero(state["frontier"].any(axis=0))
+    bounds, nodes, *words = to_neighbours(shards, state, active, *state["frontier"].take(active, axis=1))
+    mail = {f"word {word}": Parcel(masks, bounds) for word, masks in enumerate(words)}
+    mail["nodes"] = Parcel(nodes, bounds)
     return Step({name: array for name, array in state.items() if name != "frontier"}, mail)
 
 

@@ -2,17 +2,22 @@
 
 import numpy as np
 
-from tcl_spark.shards.arrays import Array, Arrays, owners_of, sum_by
+from tcl_spark.shards.arrays import Array, Arrays, sum_by
 from tcl_spark.shards.degrees import bin_of
-from tcl_spark.shards.exchange import Inbox, Step, counters, post
-from tcl_spark.shards.graph import LINK, NODE, own_nodes
+from tcl_spark.shards.exchange import Inbox, Parcel, Step, counters
+from tcl_spark.shards.graph import LINK, node_type, own_nodes
+from tcl_spark.shards.neighbours import to_neighbours
 from tcl_spark.shards.sums import dense_table
 
 
 def offer_degrees(shards: int, keep: tuple[str, ...], shard: int, state: Arrays, _: Inbox) -> Step:
-    holders, others = owners_of(state["degrees"]), state["neighbours"]
-    links = LINK.pack(NODE.low(others), own_nodes(shard, holders))
-    mail = post(NODE.high(others), shards, links=links, degrees=state["degrees"].astype(np.uint32).take(holders))
+    tellers = np.arange(len(state["degrees"]))
+    columns: tuple[Array, Array] = (
+        own_nodes(shard, tellers).astype(node_type(shards)),
+        state["degrees"].astype(np.uint32),
+    )
+    bounds, nodes, holders, degrees = to_neighbours(shards, state, tellers, *columns)
+    mail = {"links": Parcel(LINK.pack(nodes, holders), bounds), "degrees": Parcel(degrees, bounds)}
     return Step({name: state[name] for name in keep if name in state}, mail)
 
 

@@ -13,6 +13,7 @@ from tcl_spark.measure.mixing import is_lower, leads_upward, offer_degrees
 from tcl_spark.measure.sampling import GROUPS, Design, Sampled, one_per_stride, sample_pairs
 from tcl_spark.measure.structure import Mixing
 from tcl_spark.shards.arrays import Arrays, contains, starts_of
+from tcl_spark.shards.codec import stable_order
 from tcl_spark.shards.exchange import Inbox, Kernel, Step, counters, post
 from tcl_spark.shards.graph import LINK, NODE, ShardedGraph, links_of, own_nodes
 from tcl_spark.shards.sums import reduced, table
@@ -33,7 +34,10 @@ def _draw(shards: int, design: Design, shard: int, state: Arrays, inbox: Inbox) 
     is_centre = np.bincount(centres, minlength=len(degrees)) > 0
     rows = rows.compress(is_centre.take(holders))
     links = inbox["links"].take(rows)
-    ends = LINK.low(links).take(np.lexsort((links, inbox["degrees"].take(rows), LINK.high(links))))
+    order = stable_order(LINK.low(links))
+    for keys in (inbox["degrees"].take(rows), LINK.high(links)):  # as `np.lexsort`, which is far slower
+        order = order.take(stable_order(keys.take(order)))
+    ends = LINK.low(links).take(order)
     firsts = starts_of(sizes * is_centre).take(centres)
     low, high = (ends.take(firsts + place) for place in np.sort(places, axis=0))
     wedges = {"centres": own_nodes(shard, centres), "degrees": degrees.take(centres), "high": high, "draws": draws}

@@ -9,13 +9,14 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from hypothesis.extra import numpy as arrays
 
-from tcl_spark import Model, generate
+from tcl_spark import Model, compare, generate
 from tcl_spark.generation.adjacency import Adjacency
 from tcl_spark.generation.layout import Layout
 from tcl_spark.runtime.twins import CHOICES
 from tcl_spark.shards.arrays import ints
 from tcl_spark.shards.codec import EdgeCodec
 from tcl_spark.shards.degrees import Histogram
+from tcl_spark.shards.graph import NODE, node_type
 from tests.cluster.programs import RELEASED
 from tests.helpers import MODEL, ROOT, histograms
 
@@ -55,6 +56,28 @@ def test_by_receiver(data, shards, kind):
     assert_alike("shards.by_receiver", receivers, shards, strided, np.arange(len(receivers)))
 
 
+@given(st.lists(st.integers(0, 9)), st.sampled_from([1, 4, 256, 512]), st.sampled_from([0, 0.5, 1]), seeds)
+def test_to_neighbours(degrees, shards, share, seed):
+    rng, ends = np.random.default_rng(seed), sum(degrees)
+    others = NODE.pack(rng.integers(shards, size=ends), rng.choice([0, 5, 2**NODE.low_bits - 1], ends))
+    state = {"degrees": ints(degrees), "neighbours": others.astype(node_type(shards))}
+    tellers = np.flatnonzero(rng.random(len(degrees)) < share)
+    columns = [tellers, *(rng.integers(-(2**63), 2**63, len(tellers)).astype(kind) for kind in ("i2", "u4", "u8"))]
+    assert_alike("shards.to_neighbours", shards, state, tellers, *columns)
+    bounds, nodes, senders, *_ = CHOICES["shards.to_neighbours"].step(shards, state, tellers, *columns)
+    rows = zip(NODE.pack(np.repeat(np.arange(shards), np.diff(bounds)), nodes).tolist(), senders.tolist(), strict=True)
+    edges = zip(others.tolist(), np.repeat(np.arange(len(degrees)), ints(degrees)).tolist(), strict=True)
+    assert list(rows) == sorted(
+        (edge for edge in edges if edge[1] in tellers), key=lambda edge: edge[0] >> NODE.low_bits
+    )
+
+
+@given(st.lists(st.tuples(st.integers(0, 9), longs)), st.sampled_from(["u4", "u8"]))
+def test_union_by_node(rows, kind):
+    nodes, masks = ints(rows).reshape(-1, 2).T
+    assert_alike("measure.union_by_node", nodes.astype(np.uint32), masks.astype(kind), 10)
+
+
 @given(arrays.arrays(np.uint64, st.tuples(st.integers(0, 40), st.just(2))))
 def test_hash_words(rows):
     assert_alike("shards.hash_words", *rows.T)
@@ -92,7 +115,7 @@ def test_merge(codec, sizes, evict_below, seed):
     assert_alike("generation.merge", graph, proposals, rng.permutation(held)[: sizes[2] // 9], evict_below)
 
 
-def test_every_call_in_a_job(at_once, eight_shards, monkeypatch):
+def test_every_call_in_a_job(at_once, eight_shards, many_shards, monkeypatch):
     """The geometric steps take a graph half way through its building, so whole jobs draw their arguments."""
     calls = Counter()
 
@@ -115,6 +138,7 @@ def test_every_call_in_a_job(at_once, eight_shards, monkeypatch):
 
     job()
     generate(Model.load(MODEL), engine="local")
+    compare(ROOT / "examples/synthetic.txt", engine="local")
     assert set(calls) == set(CHOICES)
 
 

@@ -5,12 +5,13 @@ from collections.abc import Callable
 import numpy as np
 
 from tcl_spark.measure.communities.louvain import best_of, better_communities
-from tcl_spark.shards.arrays import Array, Arrays, ints, owners_of, ranges, ranks_in, starts_of
+from tcl_spark.shards.arrays import Array, Arrays, ints, owners_of, ranks_in
 from tcl_spark.shards.codec import Pair, summed_by_key
 from tcl_spark.shards.degrees import BLOCK
 from tcl_spark.shards.draws import chance, keyed
 from tcl_spark.shards.exchange import Inbox, Parcel, Step, counters, post
 from tcl_spark.shards.graph import NODE, own_nodes, strata_in
+from tcl_spark.shards.neighbours import to_neighbours
 from tcl_spark.shards.schema import node_arrays
 from tcl_spark.shards.sums import table
 
@@ -32,11 +33,8 @@ def count_seeds(rate: float, seed: int, _: int, state: Arrays, __: Inbox) -> Ste
 
 def tell_neighbours(shards: int, state: Arrays, tellers: Array, values: Array) -> dict[str, Parcel]:
     """Mail `votes` with each teller's value to all of its neighbours."""
-    degrees = state["degrees"].take(tellers)
-    others = state["neighbours"]
-    if degrees.sum() < len(others):
-        others = others.take(ranges(starts_of(state["degrees"]).take(tellers), degrees))
-    return post(NODE.high(others), shards, votes=VOTE.pack(NODE.low(others), np.repeat(values, degrees)))
+    bounds, nodes, values = to_neighbours(shards, state, tellers, values)
+    return {"votes": Parcel(VOTE.pack(nodes, values), bounds)}
 
 
 def counted_votes(votes: Array) -> tuple[Array, Array, Array]:
