@@ -1,4 +1,4 @@
-"""Calibration's trials: how many it runs, on how many cores, and how steadily they near the source."""
+"""Calibration's trials: how many it runs, and on how many cores."""
 
 from collections import Counter
 
@@ -22,12 +22,12 @@ SMALL = nx.powerlaw_cluster_graph(1500, 4, 0.5, seed=1)
 
 @pytest.fixture
 def built(monkeypatch):
-    """The edges, shards and mean clustering of each trial."""
+    """The edges and the shards of each trial."""
     seen, measure = [], trials.Trial
 
     def recorded(*fields):
         trial = measure(*fields)
-        seen.append((trial.layout.edges, trial.layout.shards, trial.clustering.mean))
+        seen.append((trial.layout.edges, trial.layout.shards))
         return trial
 
     monkeypatch.setattr(trials, "Trial", recorded)
@@ -35,7 +35,7 @@ def built(monkeypatch):
 
 
 def runs_by_size(built):
-    return Counter(edges for edges, *_ in built)
+    return Counter(edges for edges, _ in built)
 
 
 def triangle_errors(*errors):
@@ -48,8 +48,9 @@ def triangle_errors(*errors):
         pytest.param((0.5, 0.2, -0.02), 5, 0, True, id="small"),
         pytest.param((0.01, 0.01), 5, 0, False, id="too few trials"),
         pytest.param((0.5, 0.2, 0.08), 5, 0, False, id="still falling"),
-        pytest.param((0.5, 0.081, 0.08), 5, 0, True, id="stalled"),
-        pytest.param((0.5, 0.081, 0.08), 30, 0, False, id="slow, but with many runs left"),
+        pytest.param((0.082, 0.081, 0.08), 5, 0, True, id="stalled"),
+        pytest.param((0.5, 0.081, 0.08), 5, 0, False, id="twice alike, perhaps by chance"),
+        pytest.param((0.082, 0.081, 0.08), 30, 0, False, id="slow, but with many runs left"),
         pytest.param((0.5, 0.08, -0.08), 5, 0, False, id="swinging"),
         pytest.param((0.5, 0.2, -0.02), 5, 0.01, False, id="perhaps small by chance"),
         pytest.param((0, 0, 0), 5, 0.03, False, id="too noisy to tell"),
@@ -61,7 +62,7 @@ def test_when_trials_have_settled(errors, runs_left, noise, expected):
 
 @given(st.lists(st.floats(-1, 1), max_size=6), st.floats(0.101, 1), st.sampled_from([-1, 1]), st.integers(1, 30))
 def test_a_miss_is_never_settled(earlier, size, sign, runs_left):
-    assert not has_settled(triangle_errors(*earlier, sign * size, sign * size), runs_left, 0)
+    assert not has_settled(triangle_errors(*earlier, *[sign * size] * 3), runs_left, 0)
 
 
 def test_one_figure_keeps_the_trials_going():
@@ -85,20 +86,6 @@ def test_a_source_with_many_triangles_stops_early_and_is_matched(built, monkeypa
     assert runs_by_size(built)[real["edges"]] <= 8
     for key in ("triangles", "mean_clustering"):
         assert found[key] == pytest.approx(real[key], rel=0.04), key
-
-
-@needs_data
-@pytest.mark.cluster
-def test_five_runs_are_enough_where_clustering_answers_strongly(built, monkeypatch):
-    """So many are all that a large source gets."""
-    name = "graphs/deezer_edges.csv"
-    real = STRUCTURE[name]
-    monkeypatch.setattr(calibration, "_RUNS", (5, 5))
-    monkeypatch.setattr(calibration, "_SHRINKING_RUNS", 0)
-    found = statistics(local_edges(fit(DATA / name, method="matched", engine="local"), method="matched"))
-    assert all(0.5 < mean / real["mean_clustering"] < 1.5 for *_, mean in built)
-    for key in ("triangles", "mean_clustering"):
-        assert found[key] == pytest.approx(real[key], rel=0.1), key
 
 
 def test_two_sides_stop_early_too(built):

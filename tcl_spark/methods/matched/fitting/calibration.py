@@ -96,19 +96,19 @@ def calibrate(graph: ShardedGraph, measured: source.Source) -> tuple[BlockModel,
     surpluses, runs = _chance_surpluses(graph, measured, edges), run_count(edges)
     goals = {size: Goal(graph.histogram, clustering, measured.figures, surplus) for size, surplus in surpluses.items()}
     estimate, noise = first_guess(goals[edges], model), noise_of(clustering.triangles)
-    errors, final, run = [], list[Statistics](), 0
+    errors, final, run = [], [], 0
     while run < runs:
         size = edges if is_second_half(run, runs) else min(goals)  # for coarse steps, the smaller trial will do
         goal, runs_left = goals[size], runs - run - 1
         with progress.part(1 / (runs_left + 2), steps=4), run_trial(graph, estimate.fitted(), size, run) as trial:
-            errors.append(goal.errors(trial))
-            if size == edges and has_settled(errors, runs_left, noise) and not needs_cycles(goal, trial):
-                final.append(goal.figures(trial) | trial.size_bound_figures())
-                log.info("calibration has settled after %d runs", run + 1)
-                break
             estimate = nudged(goal, estimate, trial, runs)
-            if is_final(run, runs):
+            errors.append(goal.errors(trial))
+            is_last = size == edges and has_settled(errors, runs_left, noise) and not needs_cycles(goal, trial)
+            if is_last or is_final(run, runs):
                 final.append(goal.figures(trial) | trial.size_bound_figures())
+        if is_last:
+            log.info("calibration has settled after %d runs", run + 1)
+            break
         if run == 1:  # which has decided on most of the bicliques
             runs = run_count(edges, estimate.model.biclique_share)
         run += 1

@@ -34,15 +34,15 @@ def calibrate_cycles(graph: ShardedGraph, source: Source) -> tuple[BlockModel, S
         fitted, gain = Estimate(model, np.full(blocks, cohesion)).fitted(), gain_at(run, runs)
         with progress.part(1 / (runs - run + 1), steps=5), run_trial(graph, fitted, edges, run) as trial:
             shortfall = cycle_shortfall(source.figures, trial)
+            model = steered(model, source.figures, trial, gain)
             errors.append({"four_cycles_per_edge": -shortfall} | assortativity_error(source.figures, trial))
             is_last = has_settled(errors, runs - run - 1, noise)
             if is_last or is_final(run, runs):
                 cycles = {"four_cycles": trial.four_cycles_per_edge * graph.edges}
                 final.append(cycles | trial.size_bound_figures())
-            if is_last:
-                break
-            model = steered(model, source.figures, trial, gain)
         aligned = model.aligned_share + 5 * gain * (shortfall - SPARE_CYCLES)
         model = replace(model, aligned_share=round(max(0.0, min(aligned, 1.0)), 5) if cohesion == 1 else 0.0)
         cohesion = round(max(LEAST_COHESION, min(cohesion * math.exp(5 * gain * shortfall), 1.0)), 5)
+        if is_last:
+            break
     return Estimate(model, np.full(blocks, cohesion)).fitted(), mean_figures(final)

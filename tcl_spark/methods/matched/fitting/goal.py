@@ -77,15 +77,10 @@ class Goal:
         triangles, mean = (math.log((math.fsum(by * wanted) + 1) / (math.fsum(by * got) + 1)) for by in weights)
         return triangles, mean
 
-    @cached_property
-    def weights(self) -> list[Array]:
-        """Per bin, the share by which a unit of its clustering raises the triangles, and the mean clustering."""
-        wanted = self.bin_means + self.surplus
-        return [by / (math.fsum(by * wanted) + 1) for by in (self._wedges, bin_sizes(self.histogram))]
-
     def blend(self, triangles: float, mean: float) -> Array:
-        """Per bin, a mean of two shortfalls, by the bin's part in each."""
-        one, other = self.weights
+        """Per bin, a mean of those two shortfalls, by the bin's part in each."""
+        wanted = self.bin_means + self.surplus
+        one, other = (by / (math.fsum(by * wanted) + 1) for by in (self._wedges, bin_sizes(self.histogram)))
         return (one * triangles + other * mean) / np.maximum(one + other, 1e-30)
 
     def block_errors(self, trial: Trial, pull: Array) -> Array:

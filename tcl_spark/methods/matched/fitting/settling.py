@@ -10,7 +10,7 @@ _LIMITS = {measure.name: measure.limit for measure in MEASURES if measure.limit}
 _LIMITS["four_cycles_per_edge"] = _LIMITS["triangles_per_edge"]  # with two sides, they take the triangles' place
 _NEAR = 0.25  # of a measure's limit in a comparison
 _MOST_NOISE = 0.025  # as much as is near for triangles
-_FEWEST_TRIALS = 3  # the whole graph's figures can be right before each block's are
+_FEWEST_TRIALS = 3  # since two can agree by chance, and the whole graph can be right before its blocks are
 _DEVIATIONS = 3
 
 
@@ -27,12 +27,11 @@ def has_settled(trials: list[Errors], runs_left: int, noise: float) -> bool:
     """
     if len(trials) < _FEWEST_TRIALS or not runs_left:
         return False
-    before, last = trials[-2:]
     near = _NEAR * (1 - noise / _MOST_NOISE)
 
     def is_settled(name: str) -> bool:
-        error, limit = abs(last[name]), _LIMITS[name]
-        to_gain = runs_left * abs(last[name] - before[name]) if name in before else math.inf
-        return error <= limit and min(error, to_gain) <= near * limit
+        errors, limit = [trial.get(name, math.inf) for trial in trials[-_FEWEST_TRIALS:]], _LIMITS[name]
+        to_gain = runs_left * (max(errors) - min(errors)) / (len(errors) - 1)
+        return abs(errors[-1]) <= limit and min(abs(errors[-1]), to_gain) <= near * limit
 
-    return all(map(is_settled, last))
+    return all(map(is_settled, trials[-1]))

@@ -13,7 +13,7 @@ from tcl_spark.methods.matched.fitting.goal import Goal, assortativity_error, cy
 from tcl_spark.methods.matched.fitting.settling import noise_of
 from tcl_spark.methods.matched.fitting.trials import Trial, widened
 from tcl_spark.methods.matched.part import BlockModel
-from tcl_spark.shards.arrays import Array, ordered_sum
+from tcl_spark.shards.arrays import Array
 
 FEWEST_STEPS = 8  # a shorter calibration takes the first of so many
 LEAST_COHESION = 1e-3
@@ -22,7 +22,9 @@ _TRUSTED_NODES = 50  # a bin with so many is steered at half the gain by the spr
 _SPARE_TRIANGLES, SPARE_CYCLES = 0.04, 0.1  # the shortfalls that call for no alignment
 _MOST_SURPLUS = 0.02  # of triangles or clustering, that alignment may cause for the sake of four-cycles
 _CYCLES_FOR_BICLIQUES, _CYCLES_WITH_BICLIQUES = 0.2, 0.12  # the missing share that calls for them, and that they leave
-_PULL = 1.5  # times the whole graph's shortfall: how far a block overshoots its own clustering to make up for others
+# Times the whole graph's shortfall: how far a block overshoots its own clustering to make up for others. The first
+# trials swing with so much, but with less the hubs' blocks rise too slowly, and Epinions loses a tenth of its cliques.
+_PULL = 1.5
 _PULL_ON_CLIQUES = 0.25  # more cliques than a block needs would use up the shared neighbours of others
 _MOST_SHORTFALL = 0.08  # of triangles or clustering, that bicliques may cause where trials have no noise
 _HIGH_COHESION = 0.9  # a mean from which it has too little left to make up for them
@@ -99,11 +101,10 @@ def nudged(goal: Goal, estimate: Estimate, trial: Trial, runs: int) -> Estimate:
     """After one of so many runs. Counting four-cycles takes time, so they mostly wait for the second half."""
     gain, is_late = gain_at(trial.run, runs), is_second_half(trial.run, runs)
     triangles, mean = goal.shortfalls(trial)
-    model = _spread_out(goal, estimate.model, trial, gain, goal.blend(triangles, mean))
-    model = steered(model, goal.source, trial, gain)
-    left = _left_after_step(goal, trial, estimate, triangles, mean)
+    pull = goal.blend(triangles, mean)
+    model = steered(_spread_out(goal, estimate.model, trial, gain, pull), goal.source, trial, gain)
     # Alignment closes triangles and four-cycles across communities, but adds modularity, so it comes last.
-    shortfall = left[0] - _SPARE_TRIANGLES
+    shortfall = triangles - _SPARE_TRIANGLES
     if is_late and trial.is_full_size:
         cycles = cycle_shortfall(goal.source, trial) - SPARE_CYCLES
         shortfall = max(shortfall, min(cycles, triangles + _MOST_SURPLUS, mean + _MOST_SURPLUS))
@@ -112,8 +113,8 @@ def nudged(goal: Goal, estimate: Estimate, trial: Trial, runs: int) -> Estimate:
 
     # Past 1, cohesion makes cliques of a block's other nodes, which suits only a block that is nearly all cliques.
     (nodes, sums), cohesion = goal.clustering.by_block, estimate.cohesion
-    pull = goal.blend(*left) * np.where(cohesion < 1, _PULL, _PULL_ON_CLIQUES)
-    pace = estimate.cohesion_pace.after(goal.block_errors(trial, pull))
+    pulls = pull * np.where(cohesion < 1, _PULL, _PULL_ON_CLIQUES)
+    pace = estimate.cohesion_pace.after(goal.block_errors(trial, pulls))
     most = np.maximum(1, 2 * sums / np.maximum(nodes, 1) - np.array(model.clique_share))
     most = np.minimum(most, 1 + goal.clustering.spread[:, _SURE_MEMBER_PERCENT:].sum(axis=1) / np.maximum(nodes, 1))
     cohesion = np.where(cohesion < 1, cohesion * np.exp(1.2 * pace.step), cohesion + 0.56 * pace.step)
@@ -123,10 +124,7 @@ def nudged(goal: Goal, estimate: Estimate, trial: Trial, runs: int) -> Estimate:
     # The last third of the runs makes up for the triangles that bicliques have cost.
     is_due = (trial.run == 1 or model.biclique_share or is_late) and 3 * trial.run < 2 * runs
     if is_due and trial.is_full_size and goal.source["four_cycles"] > FEW:
-        # While clustering still rises, the four-cycles rise with the triangles.
-        expected = (triangles, mean) if is_late else left
-        cycles = cycle_shortfall(goal.source, trial) - (triangles - expected[0])
-        return _with_bicliques(goal, estimate, cycles, max(expected), is_late)
+        return _with_bicliques(goal, estimate, trial, max(triangles, mean), is_late)
     return estimate
 
 
@@ -140,10 +138,10 @@ def _slack(goal: Goal, estimate: Estimate, shortfall: float) -> float:
     return _MOST_SHORTFALL - shortfall + (noise if can_rise else -noise)
 
 
-def _with_bicliques(goal: Goal, estimate: Estimate, cycles: float, shortfall: float, is_late: bool) -> Estimate:
+def _with_bicliques(goal: Goal, estimate: Estimate, trial: Trial, shortfall: float, is_late: bool) -> Estimate:
     """Bicliques supply the four-cycles that are still missing, unless triangles or clustering run short."""
     model = estimate.model
-    missing = 1 - math.exp(-max(cycles, -0.2))
+    missing = 1 - math.exp(-max(cycle_shortfall(goal.source, trial), -0.2))
     slack = _slack(goal, estimate, shortfall)
     if not model.biclique_share and missing < _CYCLES_FOR_BICLIQUES:
         return estimate
@@ -180,20 +178,3 @@ def _spread_out(goal: Goal, model: BlockModel, trial: Trial, gain: float, pull: 
     random_shares = np.clip(model.random_share + gains * below / np.maximum(mean, 0.02), 0, _MOST_RANDOM_SHARE)
     random_shares[_FIRST_HUB_BIN:] = 0  # In a dense subgraph, such hubs would be left to link to each other.
     return replace(model, clique_share=np.round(cliques, 4).tolist(), random_share=np.round(random_shares, 4).tolist())
-
-
-def _left_after_step(goal: Goal, trial: Trial, estimate: Estimate, *shortfalls: float) -> list[float]:
-    """What will be left of the two shortfalls once the blocks whose cohesion is free to move have followed.
-
-    Only that calls for more than a block's own correction. To answer the present shortfalls would correct the
-    same error several times, and the trials would swing between too little clustering and too much.
-    """
-    nodes, sums = goal.clustering.by_block
-    is_free = (estimate.cohesion > LEAST_COHESION) & (estimate.cohesion < 1)
-    steps = is_free / (1 + estimate.cohesion_pace.flips)
-    parts = steps * (sums + nodes * goal.surplus) / np.maximum(nodes.sum(axis=0), 1)
-    free, cured = ordered_sum(parts), ordered_sum(parts * goal.block_errors(trial, np.zeros(1)))
-    return [
-        (shortfall - math.fsum(by * cured)) / (1 + _PULL * math.fsum(by * free))
-        for shortfall, by in zip(shortfalls, goal.weights, strict=True)
-    ]
