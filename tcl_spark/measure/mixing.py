@@ -12,11 +12,8 @@ from tcl_spark.shards.sums import dense_table
 
 def offer_degrees(shards: int, keep: tuple[str, ...], shard: int, state: Arrays, _: Inbox) -> Step:
     tellers = np.arange(len(state["degrees"]))
-    columns: tuple[Array, Array] = (
-        own_nodes(shard, tellers).astype(node_type(shards)),
-        state["degrees"].astype(np.uint32),
-    )
-    bounds, nodes, holders, degrees = to_neighbours(shards, state, tellers, *columns)
+    numbers: Array = own_nodes(shard, tellers).astype(node_type(shards))
+    bounds, nodes, holders, degrees = to_neighbours(shards, state, tellers, numbers, state["degrees"].astype(np.uint32))
     mail = {"links": Parcel(LINK.pack(nodes, holders), bounds), "degrees": Parcel(degrees, bounds)}
     return Step({name: state[name] for name in keep if name in state}, mail)
 

@@ -67,9 +67,8 @@ def test_to_neighbours(degrees, shards, share, seed):
     bounds, nodes, senders, *_ = CHOICES["shards.to_neighbours"].step(shards, state, tellers, *columns)
     rows = zip(NODE.pack(np.repeat(np.arange(shards), np.diff(bounds)), nodes).tolist(), senders.tolist(), strict=True)
     edges = zip(others.tolist(), np.repeat(np.arange(len(degrees)), ints(degrees)).tolist(), strict=True)
-    assert list(rows) == sorted(
-        (edge for edge in edges if edge[1] in tellers), key=lambda edge: edge[0] >> NODE.low_bits
-    )
+    told = [(other, holder) for other, holder in edges if holder in tellers]
+    assert list(rows) == sorted(told, key=lambda edge: edge[0] >> NODE.low_bits)
 
 
 @given(st.lists(st.tuples(st.integers(0, 9), longs)), st.sampled_from(["u4", "u8"]))
