@@ -78,12 +78,12 @@ def test_a_source_with_few_triangles_gets_every_run(built):
 @pytest.mark.cluster
 @pytest.mark.parametrize("shards", [1, 4])
 def test_a_source_with_many_triangles_stops_early_and_is_matched(built, monkeypatch, shards):
-    name = "graphs/facebook_combined.txt.gz"
+    name = "graphs/soc-Epinions1.txt.gz"
     real = STRUCTURE[name]
     monkeypatch.setattr(trials, "_DRIVER_SHARD_EDGES", -(-real["edges"] // shards))
     found = statistics(local_edges(fit(DATA / name, method="matched", engine="local"), method="matched"))
     assert built[0][1] == shards
-    assert runs_by_size(built)[real["edges"]] <= 8
+    assert runs_by_size(built)[real["edges"]] <= 8 < calibration.run_count(real["edges"])
     for key in ("triangles", "mean_clustering"):
         assert found[key] == pytest.approx(real[key], rel=0.04), key
 
