@@ -18,7 +18,7 @@ from tcl_spark.shards.arrays import contains
 from tcl_spark.shards.exchange import Step
 from tests.helpers import ROOT
 
-# It prints the twins that ran, and how many functions Numba had to compile.
+# It prints how many twins ran, and how many of our functions Numba had to compile. The one twin has two.
 SCRIPT = """
 import contextlib, sys
 import numpy as np
@@ -32,9 +32,10 @@ with contextlib.suppress(ImportError):
     compiled = recorder.buffer
 values = np.array([5, 6, 7], sys.argv[1])
 assert post(np.array([1, 0, 1]), 2, values=values)["values"].values.tolist() == [6, 5, 7]
-print(len(twins.run_since(0)), bool(compiled))
+modules = [entry.data["dispatcher"].py_func.__module__ for _, entry in compiled if entry.is_start]
+print(len(twins.run_since(0)), modules.count("tcl_spark.fast.shards"))
 """
-COMPILED, CACHED, BY_NUMPY = "1 True", "1 False", "0 False"
+COMPILED, CACHED, BY_NUMPY = (1, 2), (1, 0), (0, 0)
 
 
 def started(package, kind="i8", before="", **variables):
@@ -45,9 +46,9 @@ def started(package, kind="i8", before="", **variables):
 
 
 def outcome(process):
-    printed = process.communicate()[0].strip()
+    printed = process.communicate()[0]
     assert process.returncode == 0
-    return printed
+    return tuple(map(int, printed.split()))
 
 
 @pytest.fixture
@@ -89,7 +90,9 @@ def test_without_numba(how):
 @pytest.mark.cluster
 def test_workers_share_one_cache_and_get_over_its_damage(package):
     workers = [started(package, kind) for kind in ("i8", "i8", "i2")]
-    assert sorted(map(outcome, workers)) == [CACHED, COMPILED, COMPILED]
+    ran, compiled = zip(*map(outcome, workers), strict=True)
+    # Any worker may come first to each function. One is compiled for both types of values, and the other once.
+    assert ran == (1, 1, 1) and sum(compiled) == 3
     assert outcome(started(package, "i2")) == CACHED
     for file in package.rglob("*.nbc"):
         file.write_bytes(file.read_bytes()[:100])
