@@ -3,19 +3,16 @@
 from collections import Counter
 
 import networkx as nx
-import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
 from tcl_spark import fit
-from tcl_spark.methods.matched.fitting import calibration, cycles, trials
+from tcl_spark.methods.matched.fitting import calibration, trials
 from tcl_spark.methods.matched.fitting.misses import misses
 from tcl_spark.methods.matched.fitting.settling import has_settled
-from tests import trait_oracles
 from tests.helpers import DATA, STRUCTURE, local_edges, needs_data
 from tests.oracles import statistics
-from tests.trait_sources import frame
 
 SMALL = nx.powerlaw_cluster_graph(1500, 4, 0.5, seed=1)
 
@@ -86,16 +83,6 @@ def test_a_source_with_many_triangles_stops_early_and_is_matched(built, monkeypa
     assert runs_by_size(built)[real["edges"]] <= 8 < calibration.run_count(real["edges"])
     for key in ("triangles", "mean_clustering"):
         assert found[key] == pytest.approx(real[key], rel=0.04), key
-
-
-def test_two_sides_stop_early_too(built):
-    rng = np.random.default_rng(0)
-    groups = rng.integers(10, size=12_000)
-    rows = np.unique(np.column_stack([rng.integers(size, size=len(groups)) * 10 + groups for size in (80, 40)]), axis=0)
-    model = fit(frame(rows), method="matched", bipartite=True, engine="local")
-    assert len(built) < cycles.run_count(len(rows))
-    found, real = (trait_oracles.sides(each)["four_cycles"] for each in (local_edges(model, method="matched"), rows))
-    assert found == pytest.approx(real, rel=0.1)
 
 
 def test_any_number_of_cores_gives_one_model(built, monkeypatch):

@@ -7,8 +7,7 @@ import numpy as np
 
 from tcl_spark.measure.measures import Statistics
 from tcl_spark.methods.matched.fitting.calibration import is_final, mean_figures, run_count
-from tcl_spark.methods.matched.fitting.goal import assortativity_error, cycle_shortfall
-from tcl_spark.methods.matched.fitting.settling import has_settled, noise_of
+from tcl_spark.methods.matched.fitting.goal import cycle_shortfall
 from tcl_spark.methods.matched.fitting.source import TRIAL_EDGES, Source
 from tcl_spark.methods.matched.fitting.steps import (
     LEAST_COHESION,
@@ -17,7 +16,7 @@ from tcl_spark.methods.matched.fitting.steps import (
     gain_at,
     steered,
 )
-from tcl_spark.methods.matched.fitting.trials import run_trial
+from tcl_spark.methods.matched.fitting.trials import DRIVER_EDGES, run_trial
 from tcl_spark.methods.matched.part import BlockModel
 from tcl_spark.runtime import progress
 from tcl_spark.shards.graph import ShardedGraph
@@ -29,20 +28,16 @@ def calibrate_cycles(graph: ShardedGraph, source: Source) -> tuple[BlockModel, S
     """Also returns the figures that it reached."""
     edges, model, cohesion = min(graph.edges, TRIAL_EDGES), source.model, _FIRST_COHESION
     runs, blocks = run_count(edges), model.templates.has_bin.shape
-    errors, final, noise = [], [], noise_of(source.figures["four_cycles"])
+    is_whole, trials = edges <= DRIVER_EDGES, []
     for run in range(runs):
         fitted, gain = Estimate(model, np.full(blocks, cohesion)).fitted(), gain_at(run, runs)
-        with progress.part(1 / (runs - run + 1), steps=5), run_trial(graph, fitted, edges, run) as trial:
+        with progress.part(1 / (runs - run + 1), steps=5), run_trial(graph, fitted, edges, run, is_whole) as trial:
             shortfall = cycle_shortfall(source.figures, trial)
             model = steered(model, source.figures, trial, gain)
-            errors.append({"four_cycles_per_edge": -shortfall} | assortativity_error(source.figures, trial))
-            is_last = has_settled(errors, runs - run - 1, noise)
-            if is_last or is_final(run, runs):
+            if is_final(run, runs):
                 cycles = {"four_cycles": trial.four_cycles_per_edge * graph.edges}
-                final.append(cycles | trial.size_bound_figures())
+                trials.append(cycles | trial.size_bound_figures())
         aligned = model.aligned_share + 5 * gain * (shortfall - SPARE_CYCLES)
         model = replace(model, aligned_share=round(max(0.0, min(aligned, 1.0)), 5) if cohesion == 1 else 0.0)
         cohesion = round(max(LEAST_COHESION, min(cohesion * math.exp(5 * gain * shortfall), 1.0)), 5)
-        if is_last:
-            break
-    return Estimate(model, np.full(blocks, cohesion)).fitted(), mean_figures(final)
+    return Estimate(model, np.full(blocks, cohesion)).fitted(), mean_figures(trials)

@@ -7,7 +7,6 @@ from tcl_spark.measure.measures import MEASURES
 Errors = dict[str, float]  # of one trial, by the name of the measure
 
 _LIMITS = {measure.name: measure.limit for measure in MEASURES if measure.limit}
-_LIMITS["four_cycles_per_edge"] = _LIMITS["triangles_per_edge"]  # with two sides, they take the triangles' place
 _NEAR = 0.25  # of a measure's limit in a comparison
 _MOST_NOISE = 0.025  # as much as is near for triangles
 _FEWEST_TRIALS = 3  # since two can agree by chance, and the whole graph can be right before its blocks are
@@ -15,7 +14,7 @@ _DEVIATIONS = 3
 
 
 def noise_of(count: float) -> float:
-    """The share by which chance may move a count of triangles or four-cycles."""
+    """The share by which chance may move a count of triangles."""
     return _DEVIATIONS / math.sqrt(count + 1)
 
 
