@@ -16,7 +16,7 @@ from tcl_spark.methods.matched.fitting.steps import (
     gain_at,
     steered,
 )
-from tcl_spark.methods.matched.fitting.trials import DRIVER_EDGES, run_trial
+from tcl_spark.methods.matched.fitting.trials import run_trial
 from tcl_spark.methods.matched.part import BlockModel
 from tcl_spark.runtime import progress
 from tcl_spark.shards.graph import ShardedGraph
@@ -28,10 +28,10 @@ def calibrate_cycles(graph: ShardedGraph, source: Source) -> tuple[BlockModel, S
     """Also returns the figures that it reached."""
     edges, model, cohesion = min(graph.edges, TRIAL_EDGES), source.model, _FIRST_COHESION
     runs, blocks = run_count(edges), model.templates.has_bin.shape
-    is_whole, trials = edges <= DRIVER_EDGES, []
+    trials = []
     for run in range(runs):
         fitted, gain = Estimate(model, np.full(blocks, cohesion)).fitted(), gain_at(run, runs)
-        with progress.part(1 / (runs - run + 1), steps=5), run_trial(graph, fitted, edges, run, is_whole) as trial:
+        with progress.part(1 / (runs - run + 1), steps=5), run_trial(graph, fitted, edges, run, is_whole=True) as trial:
             shortfall = cycle_shortfall(source.figures, trial)
             model = steered(model, source.figures, trial, gain)
             if is_final(run, runs):

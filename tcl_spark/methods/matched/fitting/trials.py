@@ -86,19 +86,21 @@ def _as_graph(layout: Layout, placement: Placement, shard: int, _: Arrays, inbox
     return Step({**state, "membership": membership}, report=table("degrees", degrees.compress(degrees > 0)))
 
 
-def _engine(source: ShardedGraph, edges: int) -> Engine:
-    if edges <= DRIVER_EDGES:
-        return LocalEngine.resized(1 << ((edges - 1) // _DRIVER_SHARD_EDGES).bit_length(), edges)
-    return source.engine.resized(shard_count(edges), edges)
+def _engine(source: ShardedGraph, edges: int, is_whole: bool) -> Engine:
+    if edges > DRIVER_EDGES:
+        return source.engine.resized(shard_count(edges), edges)
+    if is_whole:
+        return LocalEngine(1, 1)
+    return LocalEngine.resized(1 << ((edges - 1) // _DRIVER_SHARD_EDGES).bit_length(), edges)
 
 
 @contextmanager
 def run_trial(source: ShardedGraph, model: BlockModel, edges: int, run: int, is_whole: bool = False) -> Iterator[Trial]:
-    """In this process if the graph is small, and else on the source's engine. If it `is_whole`, it has one shard.
+    """A small trial is built in this process, in one shard if it `is_whole`, and any other on the source's engine.
 
     A trial that is smaller than the source keeps other communities in each run.
     """
-    engine = LocalEngine(1, 1) if is_whole else _engine(source, edges)
+    engine = _engine(source, edges, is_whole)
     real, shards = source.by_role, engine.shards
     histogram = scale_histogram(with_scaled_hubs(real, edges, keeps_hubs=True), edges, keeps_hubs=True)
     layout = Layout(histogram, shards, EdgeCodec.plan(histogram.nodes, shards, 1), _FIRST_SEED + run, edges)
