@@ -16,7 +16,7 @@ from tcl_spark.pipeline.comparing import ReportFiles
 from tcl_spark.pipeline.exporting import ExportOptions
 from tcl_spark.pipeline.graph import Graph
 from tcl_spark.pipeline.plan import Options, make_plan
-from tcl_spark.pipeline.requests import OPTIONS, options_in, run_in
+from tcl_spark.pipeline.requests import OPTIONS, fitting_in, options_in, run_in
 from tcl_spark.pipeline.site import Site
 from tcl_spark.report.thresholds import Thresholds
 from tcl_spark.runtime.errors import InputError
@@ -97,7 +97,7 @@ def fit(edges: Any, **options: Any) -> Model:
     >>> fit("examples/follows.csv", directed=True, engine="local").input_report["detected"]["src"]
     'follower'
     """
-    return fitting.fit(options_in(options, Site), edges, options_in(options, ReadOptions), options["method"])
+    return fitting.fit(options_in(options, Site), edges, fitting_in(options))
 
 
 @_with_keywords("overwrite", "dry_run", "format", "rows_per_file", "partition_by")

@@ -11,7 +11,7 @@ from tcl_spark.pipeline.comparing import ReportFiles
 from tcl_spark.pipeline.exporting import ExportOptions
 from tcl_spark.pipeline.generating import Delivery
 from tcl_spark.pipeline.plan import Options
-from tcl_spark.pipeline.requests import options_in, run_in
+from tcl_spark.pipeline.requests import fitting_in, options_in, run_in
 from tcl_spark.pipeline.site import Site
 from tcl_spark.report.thresholds import Thresholds
 from tcl_spark.runtime.bundle import write_bundle
@@ -29,8 +29,7 @@ def run(flags: Flags) -> None:
 
 
 def fit(flags: Flags) -> None:
-    reading = options_in(flags, ReadOptions)
-    fitting.fit_to_file(_site(flags), flags["input"], reading, flags["method"], flags["model"], flags["overwrite"])
+    fitting.fit_to_file(_site(flags), flags["input"], fitting_in(flags), flags["model"], flags["overwrite"])
 
 
 def generate(flags: Flags) -> None:

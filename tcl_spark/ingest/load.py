@@ -135,7 +135,7 @@ def _sharded(
     hints = hint_about_traits(source, options, histogram, arcs, has_sides and not claims_sides), hint_about_time(source)
     if any(hints):
         report["hint"] = " ".join(filter(None, hints))
-    schema = GraphSchema(options.directed, claims_sides and has_sides)
+    schema = GraphSchema(bool(options.directed), claims_sides and has_sides)
     return SourceGraph(engine, states, histogram, report, store, schema=schema)
 
 

@@ -47,10 +47,10 @@ class ReadOptions:
     bipartite: bool | None = _named(None, "the two columns are two sides, each with ids of its own")
     skip_bad_rows: bool = _named(False, "drop and count bad rows instead of stopping")
     max_degree: int | None = _named(None, "first drop the nodes of degree above D", "D", count)
-    directed: bool = option(False, "each row is an arc from its first end to its second")
+    directed: bool | None = option(None, "each row is an arc from its first end to its second; default: only in a log")
     # A job is named by the table's content.
     nodes: Any = option(None, "a table of nodes, in any form that edges may have", "TABLE", in_name=InName.NEVER)
-    label: str | int | None = option(None, "its categorical column to keep, with method matched", "COLUMN")
+    label: str | int | None = option(None, "its categorical column to keep", "COLUMN")
     node_id: str | int | None = option(
         None, "its column of ids, after src: or dst: for one side; default: detected", "COLUMN"
     )
@@ -60,7 +60,7 @@ class ReadOptions:
     )
 
     edge_columns: Columns | None = option(None, "the edges' columns to keep, with any repeated rows", "A,B")
-    node_columns: Columns | None = option(None, "the node table's columns to keep, with method matched", "A,B")
+    node_columns: Columns | None = option(None, "the node table's columns to keep", "A,B")
 
     def __post_init__(self) -> None:
         for name in ("edge_columns", "node_columns"):
@@ -74,7 +74,7 @@ class ReadOptions:
             pattern_of(str(self.time_format))
         if not self.reads_nodes and (self.nodes is not None or self.node_id is not None):
             raise InputError("Give --label or --node-columns too, to say which columns of the node table to keep.")
-        object.__setattr__(self, "directed", bool(self.directed))
+        object.__setattr__(self, "directed", self.is_log if self.directed is None else bool(self.directed))
         if (self.src is None) != (self.dst is None):
             raise InputError("Give both --src and --dst, or neither.")
         if self.delimiter is not None:
@@ -84,6 +84,15 @@ class ReadOptions:
                     f"delimiter must be a few characters, an escape like \\001, tab or space, not {self.delimiter!r}."
                 )
         make_whole(self, "max_degree", 1, 2**62)
+
+    @property
+    def is_log(self) -> bool:
+        return self.time is not None or self.edge_columns is not None
+
+    @property
+    def is_bare(self) -> bool:
+        """Whether they ask for nothing but undirected edges."""
+        return not (self.directed or self.bipartite or self.reads_nodes or self.is_log)
 
     @property
     def reads_nodes(self) -> bool:

@@ -3,7 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any, ClassVar
+from typing import Any, ClassVar, NamedTuple
 
 from tcl_spark.generation.collisions import CollisionStep
 from tcl_spark.generation.growth import Growth
@@ -34,6 +34,13 @@ class Costs:
     local_memory_per_edge: int = 16  # what the local engine holds beside the shards' state, mostly mail
 
 
+class Miss(NamedTuple):
+    """A figure of the source that a fit did not reach."""
+
+    sentence: str
+    factor: float  # the larger of the two values over the smaller
+
+
 class Method(ABC):
     """The class fits and reads its part of a model. An instance generates from that part with one set of options."""
 
@@ -46,9 +53,9 @@ class Method(ABC):
 
     @staticmethod
     def fit(graph: ShardedGraph) -> Fields:
-        """Its `fields`, as JSON values or dataclasses of them. All but the default method may use up the graph.
+        """Its `fields`, as JSON values or dataclasses of them. All but the plain method may use up the graph.
 
-        What it could not fit goes into the field `warnings`, as sentences under the method's name.
+        What it could not fit goes under the key `misses`, as a list of `Miss`.
         """
         return {}
 

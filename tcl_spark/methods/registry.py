@@ -5,10 +5,13 @@ from tcl_spark.methods.chung_lu.method import ChungLu
 from tcl_spark.methods.matched.method import Matched
 from tcl_spark.methods.tcl.method import TransitiveChungLu
 from tcl_spark.runtime.checks import check_choice
+from tcl_spark.shards.degrees import SIDES
+from tcl_spark.shards.graph import Fields
 
 METHODS: dict[str, type[Method]] = {method.name: method for method in (TransitiveChungLu, ChungLu, Matched)}
-# Every model holds this method's part, whatever else it was fitted for.
-DEFAULT_METHOD = TransitiveChungLu.name
+# The default for a bare undirected graph. Every model holds its part, whatever else it was fitted for.
+PLAIN_METHOD = TransitiveChungLu.name
+FULL_METHOD = Matched.name  # the default for any other graph
 
 
 def method_named(name: str) -> type[Method]:
@@ -18,3 +21,16 @@ def method_named(name: str) -> type[Method]:
 
 def methods_with_communities() -> str:
     return " or ".join(name for name, method in METHODS.items() if method.builds_communities)
+
+
+def methods_with_sides() -> str:
+    return " or ".join(name for name, method in METHODS.items() if method.keeps_sides)
+
+
+def method_of(fitted: Fields) -> str:
+    """The one that a model was fitted with. A model names it only where its other fields do not imply it."""
+    if "method" in fitted:
+        return fitted["method"]
+    if Matched.name in fitted:
+        return Matched.name
+    return ChungLu.name if len(fitted.get("role_histograms", ())) == SIDES else PLAIN_METHOD

@@ -10,7 +10,7 @@ from dataclasses import dataclass, field, fields
 from importlib import resources
 from typing import Any
 
-from tcl_spark.methods.registry import METHODS
+from tcl_spark.methods.registry import METHODS, PLAIN_METHOD, method_of
 from tcl_spark.model.degrees import checked_degrees
 from tcl_spark.runtime.checks import is_list, refuse_unknown, require
 from tcl_spark.runtime.errors import InputError
@@ -22,7 +22,7 @@ from tcl_spark.storage.locate import locate
 from tcl_spark.storage.location import Location
 from tcl_spark.traits.registry import TRAITS
 
-FORMAT_VERSION = 5
+FORMAT_VERSION = 6
 MAX_MODEL_BYTES = 64 << 20
 EXAMPLE_PREFIX = "example:"
 _unzipped = ExitStack()  # examples that were copied out of a zip
@@ -112,9 +112,9 @@ def rows_of(model: Model) -> int:
     return log["rows"] if log else arcs_of(model)
 
 
-def fit_warnings(model: Model, method: str) -> list[str]:
-    """What that method's fit could not reach."""
-    return list(model._others.get("warnings", {}).get(method, ()))
+def fit_warnings(model: Model, method: str | None = None) -> list[str]:
+    """What the fit of that method, or of the model's own, could not reach."""
+    return list(model._others.get("warnings", {}).get(method or method_of(fields_in(model)), ()))
 
 
 def example_at(path: str) -> Location | None:
@@ -130,6 +130,8 @@ def example_at(path: str) -> Location | None:
 
 def _format_of(found: Fields) -> int:
     """The oldest format that holds the model. Jobs are named by their model's text, so an old one must keep it."""
+    if "method" in found:
+        return 6
     if found.keys() & set(TABLE_FIELDS):
         return 5
     if "warnings" in found:
@@ -167,8 +169,9 @@ def decode_model(document: dict[str, Any], source: Location) -> Model:
     del document["format_version"]
     try:
         parts = [name for kinds in (TRAITS, METHODS) for kind in kinds.values() for name in kind.fields]
-        refuse_unknown(document, list(dict.fromkeys([*_SAVED, "role_histograms", "warnings", *parts])))
+        refuse_unknown(document, list(dict.fromkeys([*_SAVED, "role_histograms", "method", "warnings", *parts])))
         require(document, "description", isinstance(document.get("description", ""), str), "text")
+        require(document, "method", document.get("method", PLAIN_METHOD) in list(METHODS), " or ".join(METHODS))
         require(document, "warnings", _are_warnings(document.get("warnings", {})), "lines of text by method")
         histogram = checked_degrees(document)
         for trait in TRAITS.values():

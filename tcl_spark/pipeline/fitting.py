@@ -1,13 +1,23 @@
 """From an input to its model."""
 
-from dataclasses import replace
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from typing import Any
 
 from tcl_spark.ingest.columns.reading import refuse_ids
 from tcl_spark.ingest.load import SourceGraph
 from tcl_spark.ingest.options import ReadOptions
 from tcl_spark.ingest.source import Input
-from tcl_spark.methods.registry import DEFAULT_METHOD, METHODS, method_named, methods_with_communities
+from tcl_spark.methods.base import Miss
+from tcl_spark.methods.registry import (
+    FULL_METHOD,
+    METHODS,
+    PLAIN_METHOD,
+    method_named,
+    method_of,
+    methods_with_communities,
+    methods_with_sides,
+)
 from tcl_spark.model.degrees import fit_degrees
 from tcl_spark.model.model import Model, encode_model, fit_warnings, make_model
 from tcl_spark.pipeline import summary
@@ -15,57 +25,93 @@ from tcl_spark.pipeline.reading import find_inputs, read_graph, scratch_parent
 from tcl_spark.pipeline.site import Site
 from tcl_spark.runtime import progress, twins
 from tcl_spark.runtime.errors import InputError
+from tcl_spark.runtime.options import option
 from tcl_spark.runtime.progress import log
 from tcl_spark.storage.locate import PathLike
 from tcl_spark.storage.location import Location
 from tcl_spark.traits.registry import TRAITS
 
+_WORST_FACTOR = 2
+_TELLING_EDGES = 10_000  # In a smaller graph, chance alone can double a figure.
 
-def check_fittable(reading: ReadOptions, method: str) -> None:
-    builds_communities, takers = method_named(method).builds_communities, methods_with_communities()
-    wanted = (("labels", "--label", reading.label), ("node columns", "--node-columns", reading.node_columns))
-    for what, flag, value in wanted:
-        if value is not None and not builds_communities:
-            raise InputError(f"Method {method} cannot keep {what}. Give --method {takers}, or leave out {flag}.")
+
+@dataclass(frozen=True)
+class Fitting:
+    """How a model is fitted. Checked on creation, so that a method that cannot keep it all fails before any work."""
+
+    reading: ReadOptions
+    method: str | None = None  # as the user named it
+    accept_misses: bool = option(False, f"keep a model that misses a figure by over a factor of {_WORST_FACTOR}")
+
+    def __post_init__(self) -> None:
+        method, reading = method_named(self.method_for()), self.reading
+        wanted = (("labels", "--label", reading.label), ("node columns", "--node-columns", reading.node_columns))
+        for what, flag, value in wanted:
+            if value is not None and not method.builds_communities:
+                takers = methods_with_communities()
+                raise InputError(
+                    f"Method {method.name} cannot keep {what}. Give --method {takers}, or leave out {flag}."
+                )
+
+    def method_for(self, is_two_sided: bool = False) -> str:
+        """An input may turn out to have two sides, though no option asks for them."""
+        is_two_sided = is_two_sided or bool(self.reading.bipartite)
+        name = self.method or (PLAIN_METHOD if self.reading.is_bare and not is_two_sided else FULL_METHOD)
+        if is_two_sided and not method_named(name).keeps_sides:
+            raise InputError(f"Method {name} cannot keep the input's two sides. Give --method {methods_with_sides()}.")
+        return name
+
+
+def _refuse_far_misses(misses: Sequence[Miss]) -> None:
+    if far := [miss.sentence for miss in misses if miss.factor > _WORST_FACTOR]:
+        raise InputError(
+            f"{' '.join(far)} That is off by over a factor of {_WORST_FACTOR}, so the model does not suit this graph. "
+            "Give --accept-misses to use it all the same."
+        )
 
 
 @progress.tracked("fit")
 @twins.logged()
-def fit_graph(graph: SourceGraph, method: str) -> Model:
+def fit_graph(graph: SourceGraph, fitting: Fitting) -> Model:
     """Uses up the graph's shards."""
+    method = fitting.method_for(graph.schema.is_two_sided)
     refuse_ids(graph)
     with progress.part(0.25 if graph.events else 0.03, steps=graph.schema.is_directed + bool(graph.events)):
         found = graph.fitted = fit_degrees(graph)
         for trait in TRAITS.values():
             found |= trait.fit(graph)
-    for name in dict.fromkeys([DEFAULT_METHOD, method]):
+    for name in dict.fromkeys([PLAIN_METHOD, method]):
         with progress.part(1 if name == method else 0.05):
             found |= METHODS[name].fit(graph)
+    if misses := found.pop("misses", ()):
+        if graph.edges >= _TELLING_EDGES and not fitting.accept_misses:
+            _refuse_far_misses(misses)
+        found["warnings"] = {method: [miss.sentence for miss in misses]}
+    if method_of(found) != method:
+        found["method"] = method
     return replace(make_model(found), input_report=graph.report)
 
 
-def fit_input(site: Site, given: Input, reading: ReadOptions, method: str, result: Location | None = None) -> Model:
-    with read_graph(site, given, reading, scratch_parent(site, result)) as graph:
-        return fit_graph(graph, method)
+def fit_input(site: Site, given: Input, fitting: Fitting, result: Location | None = None) -> Model:
+    with read_graph(site, given, fitting.reading, scratch_parent(site, result)) as graph:
+        return fit_graph(graph, fitting)
 
 
-def _fit_and_warn(site: Site, given: Input, reading: ReadOptions, method: str, result: Location | None = None) -> Model:
+def _fit_and_warn(site: Site, given: Input, fitting: Fitting, result: Location | None = None) -> Model:
     """For a job that ends with the model. One that goes on to generate warns then."""
-    model = fit_input(site, given, reading, method, result)
-    for warning in fit_warnings(model, method):
+    model = fit_input(site, given, fitting, result)
+    for warning in fit_warnings(model):
         log.warning("%s", warning)
     return model
 
 
-def fit(site: Site, edges: Any, reading: ReadOptions, method: str) -> Model:
-    check_fittable(reading, method)
-    (given,) = find_inputs(site, [edges], reading)
-    return _fit_and_warn(site, given, reading, method)
+def fit(site: Site, edges: Any, fitting: Fitting) -> Model:
+    (given,) = find_inputs(site, [edges], fitting.reading)
+    return _fit_and_warn(site, given, fitting)
 
 
-def fit_to_file(site: Site, edges: Any, reading: ReadOptions, method: str, path: PathLike, overwrite: bool) -> None:
-    check_fittable(reading, method)
-    (given,), target = find_inputs(site, [edges], reading), site.locate(path)
+def fit_to_file(site: Site, edges: Any, fitting: Fitting, path: PathLike, overwrite: bool) -> None:
+    (given,), target = find_inputs(site, [edges], fitting.reading), site.locate(path)
     if any(place.holds(target) for place in given.all_places):
         raise InputError(f"The model {target} would be written into the input. Choose another path.")
     if target.is_folder():
@@ -73,6 +119,6 @@ def fit_to_file(site: Site, edges: Any, reading: ReadOptions, method: str, path:
     if target.exists() and not overwrite:
         raise InputError(f"{target} exists. Use --overwrite to replace it.")
     target.check_writable()
-    model = _fit_and_warn(site, given, reading, method, target)
+    model = _fit_and_warn(site, given, fitting, target)
     target.write(encode_model(model))
-    site.tell(summary.of_fit(model, method, str(target)))
+    site.tell(summary.of_fit(model, str(target)))

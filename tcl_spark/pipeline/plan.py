@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from fractions import Fraction
 from functools import partial, reduce
 from numbers import Real
@@ -13,7 +13,7 @@ from tcl_spark.generation.layout import Layout
 from tcl_spark.generation.scaling import scale_histogram
 from tcl_spark.generation.tail import with_scaled_hubs
 from tcl_spark.methods.base import Method
-from tcl_spark.methods.registry import DEFAULT_METHOD, METHODS, method_named, methods_with_communities
+from tcl_spark.methods.registry import METHODS, method_named, method_of, methods_with_communities, methods_with_sides
 from tcl_spark.model.degrees import by_role_in, histogram_of
 from tcl_spark.model.model import Model, arcs_of, fields_in, fit_warnings, rows_of
 from tcl_spark.runtime.checks import MAX_EDGES, make_whole, whole_seed
@@ -36,7 +36,9 @@ class Options:
     """What the user asked for. Checked on creation, so that a bad value fails before any work."""
 
     seed: int = _named(0, "fixes every random draw", "N", count)
-    method: str = _named(DEFAULT_METHOD, "matched comes closest, and needs a model fitted for it", choices=METHODS)
+    method: str | None = _named(
+        None, "default: the model's; for a fit, tcl on a bare undirected graph and else matched", choices=METHODS
+    )
     scale: float | None = _named(None, "X times the model's size", "X", float)
     edges: int | None = _named(None, "exactly M edges, arcs or rows of a log, such as 1e9", "M", count)
     rho: float | None = _named(None, "for tcl: the share of edges that close a triangle; default: fitted", "P", float)
@@ -44,7 +46,6 @@ class Options:
     scale_hubs: bool = option(False, "let the highest degrees grow or shrink with the size")
 
     def __post_init__(self) -> None:
-        method = method_named(self.method)
         if self.scale is not None and self.edges is not None:
             raise InputError("Give scale or edges, not both.")
         if self.scale is not None and not (isinstance(self.scale, Real) and 0 < self.scale < math.inf):
@@ -59,9 +60,12 @@ class Options:
         object.__setattr__(self, "scale_hubs", bool(self.scale_hubs))
         make_whole(self, "edges", 1, MAX_EDGES)
         make_whole(self, "rounds", 1, MAX_ROUNDS)
-        if unused := min(self.for_method.keys() - method.options, default=None):
-            takers = " or ".join(other.name for other in METHODS.values() if unused in other.options)
-            raise InputError(f"{unused} belongs to method {takers}; {self.method} does not use it.")
+        if self.method is not None and (unused := self.for_method.keys() - method_named(self.method).options):
+            takers = " or ".join(other.name for other in METHODS.values() if min(unused) in other.options)
+            raise InputError(
+                f"{min(unused)} belongs to method {takers}; {self.method} does not use it. Leave it out, or give "
+                f"--method {takers}."
+            )
 
     @property
     def for_method(self) -> dict[str, Any]:
@@ -106,7 +110,7 @@ class Plan:
 def _losses(fitted: Fields, source: Histogram, method: Method) -> Iterator[str]:
     """What the model has, and the method drops."""
     if source.roles == SIDES and not method.keeps_sides:
-        takers = " or ".join(name for name, other in METHODS.items() if other.keeps_sides)
+        takers = methods_with_sides()
         yield f"The source has two sides, but method {method.name} mixes them. Use --method {takers} to keep them."
     for trait in traits_in(fitted):
         if trait.needs_communities and not method.builds_communities:
@@ -116,7 +120,9 @@ def _losses(fitted: Fields, source: Histogram, method: Method) -> Iterator[str]:
 
 
 def make_plan(model: Model, options: Options) -> Plan:
-    kind, fitted = METHODS[options.method], fields_in(model)
+    fitted = fields_in(model)
+    kind = METHODS[options.method or method_of(fitted)]
+    options = replace(options, method=kind.name)  # which checks the method's own options
     if not fitted.keys() >= set(kind.fields):
         raise InputError(f"This model lacks what method {kind.name} needs. Refit it with --method {kind.name}.")
     rows = options.edges or max(1, round(rows_of(model) * Fraction(options.scale or 1)))

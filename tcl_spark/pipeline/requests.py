@@ -7,6 +7,7 @@ from typing import Any, TypeVar
 from tcl_spark.ingest.options import ReadOptions
 from tcl_spark.pipeline.comparing import ReportFiles
 from tcl_spark.pipeline.exporting import ExportOptions
+from tcl_spark.pipeline.fitting import Fitting
 from tcl_spark.pipeline.generating import Delivery
 from tcl_spark.pipeline.plan import Options
 from tcl_spark.pipeline.running import Run
@@ -18,13 +19,14 @@ from tcl_spark.tables.options import FileOptions
 T = TypeVar("T")
 
 _READING = {"reading (the layout is detected unless given)": options_of(ReadOptions)}
+_FITTING = {"fitting": options_of(Options, "method") + options_of(Fitting) + options_of(Delivery, "overwrite")}
 _GENERATING = {"generating": options_of(Options), "writing": options_of(FileOptions) + options_of(Delivery)}
 _JUDGING = {"judging": [*options_of(Thresholds), Option("auto", "", choices=GRAPHFRAMES, name="graphframes")]}
 _OPERATING = {"operating": options_of(Site)}
 # By command, and then by heading.
 OPTIONS: dict[str, dict[str, list[Option]]] = {
-    "run": {"running": options_of(Run)} | _GENERATING | _READING | _JUDGING | _OPERATING,
-    "fit": {"fitting": options_of(Options, "method") + options_of(Delivery, "overwrite")} | _READING | _OPERATING,
+    "run": {"running": options_of(Run) + options_of(Fitting)} | _GENERATING | _READING | _JUDGING | _OPERATING,
+    "fit": _FITTING | _READING | _OPERATING,
     "generate": _GENERATING | _OPERATING,
     "compare": {"reporting": options_of(ReportFiles) + options_of(Options, "seed")} | _READING | _JUDGING | _OPERATING,
     "verify": _OPERATING,
@@ -38,7 +40,11 @@ def options_in(given: Mapping[str, Any], kind: type[T]) -> T:
     return kind(**{item.name: given[item.name] for item in fields(kind) if item.name in given})  # type: ignore[arg-type]
 
 
+def fitting_in(given: Mapping[str, Any]) -> Fitting:
+    return options_in({**given, "reading": options_in(given, ReadOptions)}, Fitting)
+
+
 def run_in(given: Mapping[str, Any]) -> Run:
-    parts = {"delivery": Delivery, "reading": ReadOptions, "options": Options, "files": FileOptions}
-    parts["thresholds"] = Thresholds
-    return options_in({**given, **{name: options_in(given, kind) for name, kind in parts.items()}}, Run)
+    kinds = {"delivery": Delivery, "options": Options, "files": FileOptions, "thresholds": Thresholds}
+    parts: dict[str, Any] = {name: options_in(given, kind) for name, kind in kinds.items()}
+    return options_in({**given, **parts, "fitting": fitting_in(given)}, Run)

@@ -16,7 +16,7 @@ from tcl_spark.model.model import Model, decode_model, encode_model, rows_of
 from tcl_spark.pipeline import summary
 from tcl_spark.pipeline.building import build_and_stage, warn_of_formulas
 from tcl_spark.pipeline.comparing import compare_inputs, measured
-from tcl_spark.pipeline.fitting import check_fittable, fit_graph, fit_input
+from tcl_spark.pipeline.fitting import Fitting, fit_graph, fit_input
 from tcl_spark.pipeline.generating import Delivery, preview
 from tcl_spark.pipeline.plan import Options, make_plan
 from tcl_spark.pipeline.reading import find_inputs, read_graph
@@ -42,7 +42,7 @@ class Run:
     """All of `run`'s options but its input and its site."""
 
     delivery: Delivery
-    reading: ReadOptions
+    fitting: Fitting
     options: Options
     files: FileOptions
     thresholds: Thresholds
@@ -50,13 +50,16 @@ class Run:
     report: bool = option(False, "compare with the source, and write report.html and report.json")
 
     def __post_init__(self) -> None:
-        check_fittable(self.reading, self.options.method)
         if self.reading.time is None:
             self.files.check_suits(None)
         if self.keep_ids and self.options.scale not in (None, 1):
             raise InputError("--keep-ids needs a graph of the source's size. Leave out --scale.")
         if self.report:
             require_libraries("matplotlib", purpose="--report")
+
+    @property
+    def reading(self) -> ReadOptions:
+        return self.fitting.reading
 
     @property
     def is_judged(self) -> bool:
@@ -74,10 +77,11 @@ class _Findings:
 def run(site: Site, edges: Any, job: Run) -> dict[str, Any]:
     """Returns the manifest, or for a dry run the estimates."""
     site = site if job.is_judged else replace(site, graphframes="off")
+    options = replace(job.options, method=job.fitting.method_for())
     (given,) = find_inputs(site, [edges], job.reading)
     root = None if job.delivery.output is None else site.locate(job.delivery.output)
     if root is None or job.delivery.dry_run:
-        model = fit_input(site, given, job.reading, job.options.method, root)
+        model = fit_input(site, given, job.fitting, root)
         plan = make_plan(model, job.options)
         plan.check_suits(job.files)
         return preview(site, plan, job.files)
@@ -85,7 +89,7 @@ def run(site: Site, edges: Any, job: Run) -> dict[str, Any]:
     identity = given.identity(EdgeRequest(job.reading))
     if table := NodeTable.of(given, job.reading):
         identity = [identity, table.identity(given)]
-    name = fingerprint(identity, *map(identity_of, (job.reading, job.options, job.files)), bool(job.keep_ids))
+    name = fingerprint(identity, *map(identity_of, (job.reading, options, job.files)), bool(job.keep_ids))
     output = Output(root, name, job.delivery.overwrite, site.work_parent)
     output.protect(given.all_places)
     findings = _Findings()
@@ -127,10 +131,10 @@ def _fit_durably(
             )
             nodes = save_nodes(site, graph, step.folder) if job.keep_ids else None
             if job.is_judged and not given.model:  # a generated graph is read by its own options for a comparison
-                model = fit_graph(graph.copy(), job.options.method)
+                model = fit_graph(graph.copy(), job.fitting)
                 statistics = measured(graph, given, job.options.seed)
             else:
-                model, statistics = fit_graph(graph, job.options.method), None
+                model, statistics = fit_graph(graph, job.fitting), None
         saved = nodes and [nodes.folder.name, nodes.schema, nodes.tally]
         step.finish(json.dumps([encode_model(model).decode(), model.input_report, saved, statistics]).encode())
     text, report, saved, statistics = json.loads(step.result())

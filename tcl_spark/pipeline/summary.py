@@ -6,6 +6,7 @@ from typing import Any
 
 from tcl_spark.ingest.options import describe_layout
 from tcl_spark.ingest.review import first_edges_of, warnings_of
+from tcl_spark.methods.registry import method_of
 from tcl_spark.model.degrees import by_role_in
 from tcl_spark.model.model import Model, fields_in, fit_warnings, rows_of
 from tcl_spark.pipeline.estimate import core_hours, estimate, readable, submit_flags
@@ -68,7 +69,7 @@ def size_of(counts: dict[str, Any]) -> str:
     return f"{counts['edges']:,} arcs ({counts['mutual_arcs'] / counts['edges']:.1%} mutual)"
 
 
-def of_fit(model: Model, method: str, target: str) -> str:
+def of_fit(model: Model, target: str) -> str:
     size = f"{model.nodes:,} nodes, {model.edges:,} edges" + (f" that are {model.arcs:,} arcs" if model.arcs else "")
     if (by_role := by_role_in(fields_in(model))).roles == SIDES:
         size += ", sides of {:,} and {:,} nodes".format(*(side.nodes for side in by_role.by_role))
@@ -77,11 +78,11 @@ def of_fit(model: Model, method: str, target: str) -> str:
     size += f", {rows_of(model):,} rows" if schema.is_log else ""
     size += f" with a time ({schema.time.type})" if schema.time else ""
     size += f", rho {model.rho:.4f}"
-    rows = input_rows(model.input_report) | {"Model": size}
+    rows = input_rows(model.input_report) | {"Model": size, "Method": method_of(fields_in(model))}
     for table, title in (("edges", "Edge columns"), ("vertices", "Node columns")):
         if names := schema.fitted_columns(table):
             rows[title] = ", ".join(f"{name!r} ({schema.types(table)[name]})" for name in names)
-    rows |= _warning_row(fit_warnings(model, method))
+    rows |= _warning_row(fit_warnings(model))
     return _lines(rows | {"Written": target})
 
 

@@ -39,6 +39,9 @@ class Option:
     def is_switch(self) -> bool:
         return not self.metavar and self.choices is None
 
+    def is_given(self, value: Any) -> bool:
+        return bool(value) if self.is_switch else value != self.default
+
     @property
     def is_list(self) -> bool:
         """Whether it takes several values, which commas part on the command line."""
@@ -67,7 +70,7 @@ def identity_of(options: Any) -> dict[str, Any]:
         item.name: getattr(options, item.name)
         for item in options_of(options)
         if item.in_name is InName.ALWAYS
-        or (item.in_name is InName.IF_GIVEN and getattr(options, item.name) != item.default)
+        or (item.in_name is InName.IF_GIVEN and item.is_given(getattr(options, item.name)))
     }
 
 

@@ -1,3 +1,3 @@
 """The release number, where both the build and the manifest can read it."""
 
-VERSION = "0.3.0"
+VERSION = "0.4.0"

@@ -45,8 +45,7 @@ class Matched(Method):
             with progress.part(0.5, steps=3), run_trial(graph, model, edges, 0, is_whole=True) as trial:
                 found["hierarchy"], of_arcs = calibrate_hierarchy(graph.fitted, strong, trial.graph, trial.layout)
             reached |= of_arcs
-        if warnings := list(misses(source.figures, reached)):
-            found["warnings"] = {Matched.name: warnings}
+        found["misses"] = list(misses(source.figures, reached))
         if source.labels:
             model = LabelledBlockModel(**vars(model), **vars(source.labels))
         return {"matched": model, **found}

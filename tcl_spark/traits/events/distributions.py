@@ -50,6 +50,27 @@ def ranked(classes: Array, scores: Array, shard: int) -> Array:
     return quantiles
 
 
+def _turns(shard: int, counts: Array) -> Array:
+    """The quantiles that a shard gets, in ascending order, if all take one in turn from the highest down."""
+    rounds = int(counts[shard])
+    takers, earlier = (
+        len(own) - np.cumsum(np.bincount(np.minimum(own, rounds), minlength=rounds + 1))[:rounds]
+        for own in (counts, counts[:shard])
+    )
+    return 1 - (starts_of(takers)[:-1] + earlier + 0.5)[::-1] / max(int(counts.sum()), 1)
+
+
+def ranked_in_turn(classes: Array, scores: Array, shard: int, counts: Array) -> Array:
+    """As `ranked`, but each quantile occurs once among all shards, so that none misses or repeats a rare value.
+
+    `counts` has the rows by class and shard.
+    """
+    quantiles = np.empty(len(classes))
+    order = stable_order(Pair.below(scores.max(initial=0) + 1).pack(classes, scores))
+    quantiles[order] = np.concatenate([_turns(shard, own) for own in counts])
+    return quantiles
+
+
 def as_scores(values: Array) -> Array:
     """Integers in the order of some floats that are not negative."""
     return values.astype(np.float32).view(np.int32)
@@ -107,6 +128,12 @@ class Distributions:
         if not len(self.classes):
             return np.zeros(len(classes), np.int64)
         return self._at(nearest(self._known, classes), quantiles)
+
+    def mean_of_highest(self, classes: Array, shares: Array) -> Array:
+        """Over that share of each class, for a few classes."""
+        steps = (np.arange(1 << QUANTILE_BITS) + 0.5) / (1 << QUANTILE_BITS)
+        values = self.at(np.repeat(classes, len(steps)), 1 - np.outer(shares, steps).ravel())
+        return (values.reshape(-1, len(steps)).sum(axis=1) + len(steps) // 2) >> QUANTILE_BITS
 
     def draw(self, classes: Array, bits: Array) -> Array:
         """From random integers, of which it takes the last QUANTILE_BITS. Much faster than `at`."""

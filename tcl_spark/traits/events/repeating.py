@@ -16,7 +16,7 @@ from tcl_spark.shards.exchange import Inbox, Kernel, Parcel, Step, broadcast
 from tcl_spark.shards.graph import IN, OUT
 from tcl_spark.shards.schema import node_arrays
 from tcl_spark.traits.aligned import accept_edges, offer_edges, tell_other_ends
-from tcl_spark.traits.events.distributions import ranked
+from tcl_spark.traits.events.distributions import ranked, ranked_in_turn
 from tcl_spark.traits.events.part import ONE, RowTables, degree_class
 
 _ROUNDS = 7
@@ -84,7 +84,8 @@ class _Repeating:
         )
         nodes = {"repeats": per_stub * degrees, "node_rows": degrees + ints(per_stub * degrees + 0.5)}
         nodes |= {"intensity": _intensities(_doublings(per_stub + 0.3 / degrees)), "hashes": stream.raw(len(degrees))}
-        return Step(state | nodes, tell_other_ends(state, hashes=nodes["hashes"]))
+        pairs = broadcast(self.layout.shards, *np.bincount(is_mutual(state), minlength=2))
+        return Step(state | nodes, tell_other_ends(state, hashes=nodes["hashes"]) | {"pair_counts": pairs})
 
     def take_least_hashes(self, _: int, state: Arrays, inbox: Inbox) -> Step:
         """Two nodes share such a MinHash as often as a neighbour of either is one of both (Broder, 1997)."""
@@ -93,9 +94,8 @@ class _Repeating:
             for own, others in zip(least, _hashes_in(heard).T, strict=True):
                 np.minimum.at(own, ints(nodes), others)
         hashes = np.ascontiguousarray(least.T).view("<i8").ravel()
-        return Step(
-            state | {"hashes": hashes}, tell_other_ends(state, True, hashes=hashes, intensity=state["intensity"])
-        )
+        mail = tell_other_ends(state, True, hashes=hashes, intensity=state["intensity"])
+        return Step(state | {"hashes": hashes, "pair_counts": inbox["pair_counts"]}, mail)
 
     def deal_first(self, shard: int, state: Arrays, inbox: Inbox) -> Step:
         shared = (_hashes_in(state["hashes"].take(state["local"]) ^ inbox["upper_hashes"]) == 0).sum(axis=1)
@@ -105,7 +105,13 @@ class _Repeating:
     def _dealt(self, shard: int, state: Arrays, inbox: Inbox) -> Array:
         scores = ints(state["affinity"]) + state["intensity"].take(state["local"]) + inbox["upper_intensity"]
         mutual = ints(is_mutual(state))
-        return np.maximum(self.tables.pair_rows.at(mutual, ranked(mutual, scores + 2 * _LIMIT, shard)), 1 + mutual)
+        counts = state["pair_counts"].reshape(-1, 2).T
+        quantiles = ranked_in_turn(mutual, scores + 2 * _LIMIT, shard, counts)
+        rows, widths = self.tables.pair_rows.at(mutual, quantiles), 1 / counts.sum(axis=1).take(mutual)
+        # In a smaller log, the busiest pair stands for several of the source's, and their rows may differ widely.
+        busiest = np.flatnonzero(quantiles > 1 - widths)
+        rows[busiest] = self.tables.pair_rows.mean_of_highest(mutual.take(busiest), widths.take(busiest))
+        return np.maximum(rows, 1 + mutual)
 
     def deal(self, shard: int, state: Arrays, inbox: Inbox) -> Step:
         rows = self._dealt(shard, state, inbox)
@@ -133,7 +139,7 @@ class _Repeating:
         (found, pairs), weights = inbox["repeats"].reshape(-1, 2).T, state["pair_repeats"]
         wanted = apportion(self.layout.repeats, found if found.any() else pairs)[[shard]]
         repeats = shared_out(wanted, weights if found.any() else np.ones_like(weights), ints([len(weights)]))
-        spent = ("repeats", "intensity", "pace", "hashes", "affinity", "own_rows", "pair_repeats")
+        spent = ("repeats", "intensity", "pace", "hashes", "affinity", "own_rows", "pair_repeats", "pair_counts")
         return Step(
             {name: values for name, values in state.items() if name not in spent}
             | {"rows": 1 + is_mutual(state) + repeats}

@@ -4,21 +4,35 @@ from collections.abc import Iterator
 
 from tcl_spark.measure.judging import are_comparable, is_match, widest_gap
 from tcl_spark.measure.measures import Kind, Measure, Statistics
+from tcl_spark.methods.base import Miss
 from tcl_spark.traits.registry import all_measures
 
 _STRAY_TRIANGLES = 1e-5  # per edge: so many can close where a trial's shards meet, though one shard would give a tree
+_CHANCE_COUNT = 100  # of triangles or cycles
 
 
-def _both_figures(measure: Measure, source: Statistics, trial: Statistics) -> str:
+def _miss(measure: Measure, source: Statistics, trial: Statistics) -> Miss:
     wanted, found = source[measure.key], trial[measure.key]
     if measure.kind is Kind.KS:
         degree, wanted, found = widest_gap(wanted, found)
-        return f"{found:.1%} of the nodes have {degree:,} or more, against {wanted:.1%} in the source"
-    style = "," if isinstance(wanted, int) else ".3g"
-    return f"{found:{style}}, against {wanted:{style}} in the source"
+        figures = f"{found:.1%} of the nodes have {degree:,} or more, against {wanted:.1%} in the source"
+    else:
+        style = "," if isinstance(wanted, int) else ".3g"
+        figures = f"{found:{style}}, against {wanted:{style}} in the source"
+    factor = max(abs(wanted), abs(found)) / max(min(abs(wanted), abs(found)), _chance_level(measure, source))
+    return Miss(f"The matched fit missed the {measure.title}: {figures}.", factor)
 
 
-def misses(source: Statistics, trial: Statistics) -> Iterator[str]:
+def _chance_level(measure: Measure, source: Statistics) -> float:
+    """A figure below this counts as this, since any two figures near 0 differ by a large factor."""
+    if measure.kind is not Kind.RELATIVE:
+        return measure.limit or 1
+    if measure.key == "mean_clustering":  # about what so many triangles give
+        return _CHANCE_COUNT / source["edges"]
+    return _CHANCE_COUNT if measure.per else 1
+
+
+def misses(source: Statistics, trial: Statistics) -> Iterator[Miss]:
     """`trial` has the figures of trial graphs, as they would be at the source's size."""
     counts = {name: round(value) for name, value in trial.items() if isinstance(source.get(name), int)}
     trial = trial | counts | {"edges": source["edges"]}
@@ -26,4 +40,4 @@ def misses(source: Statistics, trial: Statistics) -> Iterator[str]:
         trial |= {"triangles": None, "mean_clustering": None}
     for measure in all_measures():
         if are_comparable(measure, source, trial) and not is_match(measure, source, trial):
-            yield f"The matched fit missed the {measure.title}: {_both_figures(measure, source, trial)}."
+            yield _miss(measure, source, trial)
