@@ -22,7 +22,7 @@ LOGS = {
         "events/soc-sign-bitcoinalpha.csv",
         {"src": "source", "dst": "target", "time": "timestamp", "directed": True},
     ),
-    "Hospital": ("events/hospital-contacts.tsv.gz", {"src": 1, "dst": 2, "time": 0}),
+    "Hospital": ("events/hospital-contacts.tsv.gz", {"src": 1, "dst": 2, "time": 0, "directed": False}),
     "Bikes": ("events/citibike-trips.csv.gz", _BIKES),
     "Retail": ("events/online-retail.csv.gz", _RETAIL),
 }
@@ -55,7 +55,7 @@ def source_log(name):
     table = pd.DataFrame({column: table[options[column]] for column in ("src", "dst", "time")}).dropna()
     if options.get("bipartite"):
         table["dst"] = -1 - pd.factorize(table["dst"])[0]
-    return as_log(table, is_ordered=options.keys().isdisjoint({"directed", "bipartite"}))
+    return as_log(table, is_ordered=not (options.get("directed") or options.get("bipartite")))
 
 
 def made_up_log(seed=0, nodes=120, sessions=1500, start=1_700_000_000):

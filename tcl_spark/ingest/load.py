@@ -39,7 +39,8 @@ from tcl_spark.shards.degrees import ROLES, SIDES, Histogram
 from tcl_spark.shards.engines.base import Reports, Shards
 from tcl_spark.shards.exchange import TASK_EDGES, Inbox, Kernel, Step, shard_count
 from tcl_spark.shards.graph import MAX_SHARDS, NARROW_SHARDS, Events, ShardedGraph
-from tcl_spark.shards.schema import Categories, Column, GraphSchema
+from tcl_spark.shards.privacy import Holders, least_nodes, made_up_names
+from tcl_spark.shards.schema import NO_CODE, Categories, Column, GraphSchema
 from tcl_spark.shards.sums import read_histogram, read_sums, reduced
 from tcl_spark.traits.events import sampling
 from tcl_spark.traits.labels.mixing import LABEL
@@ -84,16 +85,16 @@ def load_graph(store: ChunkStore, source: Source, table: NodeTable | None, optio
         found = table.report(store, source.nodes, counts, graph.shards.reports, graph.histogram.nodes)
         graph.report["node_table"], graph.report["warnings"] = found
     if source.has_values:
-        _add_columns(graph, source, counts["pairs"])
+        _add_columns(graph, source, counts["pairs"], options)
     if source.selection.times:
-        _add_events(graph, source.selection.times, counts)
+        _add_events(graph, source.selection.times, counts, options.is_public(options.time))
     if graph.events:
         graph.report["dropped"] |= {"repeats": 0, "reversed": 0}
     _review(graph, source, counts, names)
     if options.max_degree is not None:
         _drop_hubs(graph, options.max_degree)
     if table and options.label is not None:
-        _add_used_labels(graph, table.labels)
+        _add_used_labels(graph, table.labels, options.is_public(options.label))
     if graph.schema.roles > 1:
         graph.role_histogram = _by_role(graph.shards.reports, graph.schema.roles)
     sizes = (f"{size:,}" for size in (counts["rows"], graph.histogram.nodes, graph.edges))
@@ -139,22 +140,22 @@ def _sharded(
     return SourceGraph(engine, states, histogram, report, store, schema=schema)
 
 
-def _add_columns(graph: SourceGraph, source: Source, rows: int) -> None:
+def _add_columns(graph: SourceGraph, source: Source, rows: int, options: ReadOptions) -> None:
     with progress.part(0.7, steps=6):
-        values = read_columns(graph, graph.store, source, rows)
+        values = read_columns(graph, graph.store, source, rows, options)
     if source.selection.values and not source.selection.times:
         graph.events = Events(values, rows, None)
     else:
         graph.engine.discard(values)
 
 
-def _add_events(graph: SourceGraph, rules: TimeRules, counts: Counter[str]) -> None:
+def _add_events(graph: SourceGraph, rules: TimeRules, counts: Counter[str], is_public: bool) -> None:
     shards, rows, seen = graph.engine.shards, counts["pairs"], Counter(counts_under(counts, SEEN))
     spread = partial(sampling.spread_rows, shards, graph.schema.is_ordered)
     _, states = graph.store.to_shards(shards, rows, spread, [partial(sampling.keep_rows, rows)], is_last=True)
     if (found := states.reports.total("rows")) != rows:
         raise DamageError(f"the packed input has {found:,} events instead of {rows:,}")
-    graph.events = Events(states, rows, rules.type_of(seen))
+    graph.events = Events(states, rows, rules.type_of(seen), is_public)
     if seen["timestamp"] and seen["timestamp_ntz"]:
         graph.report["warnings"] = [*graph.report.get("warnings", ()), "Some times have no zone. They are read as UTC."]
 
@@ -214,7 +215,7 @@ def _first_edges(source: Source, store: ChunkStore) -> list[list[str]]:
 
 
 def _review(graph: SourceGraph, source: Source, counts: Counter[str], names: int) -> None:
-    """Add to the report what the user should check. Ids go under `examples`, which no output keeps."""
+    """Add to the report what the user should check. No file keeps that, since it may show ids."""
     report, store = graph.report, graph.store
     warnings = [*source.warnings, *misread_warnings(source, counts, graph.histogram)]
     warnings += [*line_warnings(source, counts), *trait_warnings(source, graph.schema), *report.get("warnings", ())]
@@ -256,15 +257,22 @@ def _report(source: Source, counts: Counter[str], directed_pairs: int, kept: int
     }
 
 
-def _add_used_labels(graph: SourceGraph, labels: Categories) -> None:
-    """A model should hold no value that only rows without a node have."""
+def _add_used_labels(graph: SourceGraph, labels: Categories, is_public: bool) -> None:
+    """Rows without a node count for nothing. A rare label's name and its place follow from its size alone."""
     reports = graph.shards.reports
-    if not len(used := read_sums(reports, "codes")[0]):
+    used, nodes, stubs = read_sums(reports, "codes", "nodes", "stubs")
+    if not len(used):
         raise InputError("No node that --max-degree leaves has a label.")
-    if len(used) < len(labels):
-        shards = graph.engine.advance("drop labels", graph.shards, [partial(sharding.keep_labels, used)])
+    is_enough = Holders.of_nodes(nodes, least_nodes(is_public)).are_enough(len(used))
+    order = np.lexsort((-stubs * ~is_enough, -nodes * ~is_enough, ~is_enough))
+    names = made_up_names([labels[code] for code in used.tolist()], is_enough, order)
+    if len(used) < len(labels) or not is_enough.all():
+        codes = np.full(len(labels), NO_CODE)
+        codes[used.take(order)] = np.arange(len(used))
+        shards = graph.engine.advance("recode labels", graph.shards, [partial(sharding.recode_labels, codes)])
         graph.shards = replace(shards, reports=reports)
-    graph.schema = graph.schema.with_node_column(Column(LABEL, np.array(labels, object).take(used).tolist()))
+    graph.schema = graph.schema.with_node_column(Column(LABEL, [names[place] for place in order.tolist()]))
+    graph.withheld[LABEL] = float(nodes.compress(~is_enough).sum() / graph.histogram.nodes)
 
 
 def _drop_hubs(graph: SourceGraph, max_degree: int) -> None:

@@ -25,15 +25,19 @@ def _unescaped(text: str) -> str:
     return chr(int(found[1], 8) if found[1] else int(found[2] or found[3], 16)) if found else text
 
 
-def _listed(flag: str, given: Any) -> Columns | None:
+def _listed(flag: str, given: Any, most: int = MAX_COLUMNS) -> Columns | None:
     """From a list, or from text with commas."""
     columns = [name.strip() for name in given.split(",")] if isinstance(given, str) else given
     if columns is None:
         return None
     columns = tuple(columns) if isinstance(columns, Iterable) else (columns,)
-    if len(columns) > MAX_COLUMNS or not all(type(name) in (str, int) and name != "" for name in columns):
-        raise InputError(f"{flag} takes up to {MAX_COLUMNS} names or indexes, such as amount,kind, not {given!r}.")
+    if len(columns) > most or not all(type(name) in (str, int) and name != "" for name in columns):
+        raise InputError(f"{flag} takes up to {most} names or indexes, such as amount,kind, not {given!r}.")
     return columns or None
+
+
+def _folded(column: str | int) -> str:
+    return str(column).casefold()
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,10 +65,17 @@ class ReadOptions:
 
     edge_columns: Columns | None = option(None, "the edges' columns to keep, with any repeated rows", "A,B")
     node_columns: Columns | None = option(None, "the node table's columns to keep", "A,B")
+    public: Columns | None = option(None, "the columns, label or time whose values may all be written", "A,B")
 
     def __post_init__(self) -> None:
         for name in ("edge_columns", "node_columns"):
             object.__setattr__(self, name, _listed("--" + name.replace("_", "-"), getattr(self, name)))
+        object.__setattr__(self, "public", _listed("--public", self.public, 2 * MAX_COLUMNS + 2))
+        for unknown in (it for it in self.public or () if _folded(it) not in map(_folded, self.kept)):
+            raise InputError(
+                f"--public names {unknown!r}, which the job does not keep. Spell it as in --edge-columns, "
+                "--node-columns, --label or --time."
+            )
         if self.time is None and self.time_format is not None:
             raise InputError("Give --time too, to say which column --time-format is for.")
         kept = {"--time": self.time, "--edge-columns": self.edge_columns, "--node-columns": self.node_columns}
@@ -86,13 +97,22 @@ class ReadOptions:
         make_whole(self, "max_degree", 1, 2**62)
 
     @property
+    def kept(self) -> list[str | int]:
+        """The columns whose values the job reads."""
+        columns = (self.time, self.label, *(self.edge_columns or ()), *(self.node_columns or ()))
+        return [column for column in columns if column is not None]
+
+    def is_public(self, column: str | int | None) -> bool:
+        return column is not None and _folded(column) in map(_folded, self.public or ())
+
+    @property
     def is_log(self) -> bool:
         return self.time is not None or self.edge_columns is not None
 
     @property
     def is_bare(self) -> bool:
         """Whether they ask for nothing but undirected edges."""
-        return not (self.directed or self.bipartite or self.reads_nodes or self.is_log)
+        return not (self.directed or self.bipartite or self.kept)
 
     @property
     def reads_nodes(self) -> bool:

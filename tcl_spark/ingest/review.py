@@ -27,6 +27,11 @@ _NOTES = {
     "wider": "{:,} rows have more fields than the others, and only one is the label. If values hold the separator, put "
     "quotes round them. If a node has several labels, keep one.",
 }
+_WRITTEN = (
+    *("source", "detected", "rows", "dropped", "bad_rows", "other_lines", "hint"),
+    *("nodes_above_max_degree", "nodes_left_without_edges"),
+    *("id", "label", "columns", "rows_without_node", "nodes_without_label"),  # of a node table
+)
 _MENDING = {
     OTHER_SEPARATOR: "Give every row the same separator.",
     TOO_MANY_FIELDS: "Put quotes round the values that hold the separator.",
@@ -153,6 +158,8 @@ def warnings_of(report: dict[str, Any]) -> list[str]:
     return found
 
 
-def without_examples(report: dict[str, Any]) -> dict[str, Any]:
-    """An output travels further than its source, so it gets none of the source's edges."""
-    return {key: value for key, value in report.items() if key != "examples"}
+def as_written(report: dict[str, Any]) -> dict[str, Any]:
+    """For a manifest or a comparison: counts, and the names of columns and files. Warnings may quote the source."""
+    kept = {key: value for key, value in report.items() if key in _WRITTEN}
+    kept["source"] = report["source"].rstrip("/").rpartition("/")[2]
+    return kept | ({"node_table": as_written(report["node_table"])} if "node_table" in report else {})

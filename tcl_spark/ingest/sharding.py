@@ -7,7 +7,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from tcl_spark.ingest.nodes.joining import Join
-from tcl_spark.shards.arrays import Array, Arrays, contains, distinct, ints, run_heads
+from tcl_spark.shards.arrays import Array, Arrays, distinct, ints, run_heads
 from tcl_spark.shards.codec import home_of
 from tcl_spark.shards.degrees import ROLES
 from tcl_spark.shards.engines.wire import integer_table
@@ -85,8 +85,11 @@ def _adjacency(shards: int, state: Arrays, links: Array, ways: Array | None) -> 
         graph |= {"ways": ways, "roles": (1 + ints(receives) - sends).astype(np.int8)}
         report |= table("roles", (ROLES * degrees + graph["roles"]).compress(degrees > 0))
     if CODES in state:
-        codes = state[CODES].compress((state[CODES] != NO_CODE) & (degrees > 0))
-        report |= table("codes", codes) | counters(labelled=len(codes))
+        labelled = np.flatnonzero((state[CODES] != NO_CODE) & (degrees > 0))
+        report |= table(
+            "codes", state[CODES].take(labelled), nodes=np.ones_like(labelled), stubs=degrees.take(labelled)
+        )
+        report |= counters(labelled=len(labelled))
     return Step(graph, report=report)
 
 
@@ -133,10 +136,8 @@ def accept_light_links(shards: int, _: int, state: Arrays, inbox: Inbox) -> Step
     return _adjacency(shards, state, *_with_ways(arriving, leaving))
 
 
-def keep_labels(used: Array, _: int, state: Arrays, __: Inbox) -> Step:
-    codes = state[CODES]
-    kept = np.where(contains(used, codes), np.searchsorted(used, codes), NO_CODE)
-    return Step({**state, CODES: kept.astype(codes.dtype)})
+def recode_labels(codes: Array, _: int, state: Arrays, __: Inbox) -> Step:
+    return Step(state | {CODES: np.append(codes, NO_CODE).astype(state[CODES].dtype).take(state[CODES])})
 
 
 def node_schema(columns: Sequence[str], has_names: bool) -> str:

@@ -125,14 +125,16 @@ class Input(ABC):
         return None
 
     def own_options(self) -> ReadOptions:
-        """For a generated graph, those that read all that it has."""
+        """For a generated graph, those that read all that it has. Its values are written already."""
         options = ReadOptions(
             directed=self.schema.is_directed,
             label=LABEL if self.schema.categories(LABEL) else None,
             edge_columns=self.schema.fitted_columns("edges"),
             node_columns=self.schema.fitted_columns("vertices"),
         )
-        return replace(options, time=TIME, time_format=self.schema.time.epoch) if self.schema.time else options
+        if self.schema.time:
+            options = replace(options, time=TIME, time_format=self.schema.time.epoch)
+        return replace(options, public=options.kept)
 
     def with_own_traits(self, source: Source) -> Source:
         return replace(source, says_directed=self.schema.is_directed, lists_sides=self.schema.is_two_sided)

@@ -31,7 +31,7 @@ atexit.register(_unzipped.close)
 
 @dataclass(frozen=True)
 class Model:
-    """A degree histogram and what the methods fitted. It holds no node id and no edge, but values of any columns.
+    """A degree histogram and what the methods fitted. It holds no id, no edge, and no value that few nodes have.
 
     Get one from `tcl_spark.fit` or `Model.load`.
     """
@@ -130,7 +130,7 @@ def example_at(path: str) -> Location | None:
 
 def _format_of(found: Fields) -> int:
     """The oldest format that holds the model. Jobs are named by their model's text, so an old one must keep it."""
-    if "method" in found:
+    if found.keys() & {"method", "public"}:
         return 6
     if found.keys() & set(TABLE_FIELDS):
         return 5
@@ -169,9 +169,15 @@ def decode_model(document: dict[str, Any], source: Location) -> Model:
     del document["format_version"]
     try:
         parts = [name for kinds in (TRAITS, METHODS) for kind in kinds.values() for name in kind.fields]
-        refuse_unknown(document, list(dict.fromkeys([*_SAVED, "role_histograms", "method", "warnings", *parts])))
+        refuse_unknown(
+            document, list(dict.fromkeys([*_SAVED, "role_histograms", "method", "public", "warnings", *parts]))
+        )
         require(document, "description", isinstance(document.get("description", ""), str), "text")
         require(document, "method", document.get("method", PLAIN_METHOD) in list(METHODS), " or ".join(METHODS))
+        public = document.get("public", [])
+        require(
+            document, "public", is_list(public) and all(isinstance(name, str) for name in public), "a list of names"
+        )
         require(document, "warnings", _are_warnings(document.get("warnings", {})), "lines of text by method")
         histogram = checked_degrees(document)
         for trait in TRAITS.values():

@@ -6,7 +6,7 @@ from typing import Any
 
 from tcl_spark.ingest.load import SourceGraph
 from tcl_spark.ingest.options import ReadOptions
-from tcl_spark.ingest.review import without_examples
+from tcl_spark.ingest.review import as_written
 from tcl_spark.ingest.source import Input
 from tcl_spark.measure.measures import Statistics
 from tcl_spark.measure.statistics import measure
@@ -42,7 +42,7 @@ def measured(graph: SourceGraph, given: Input, seed: int) -> Statistics:
     for trait in TRAITS.values():
         with progress.part(0.15, steps=8):
             of_traits |= trait.measure(graph, seed)
-    about = {"input": without_examples(graph.report), "em_trace": given.model.em_trace if given.model else []}
+    about = {"input": as_written(graph.report), "em_trace": given.model.em_trace if given.model else []}
     return measure(graph, given.declared_nodes(), seed) | of_traits | about
 
 

@@ -89,7 +89,10 @@ def fit_graph(graph: SourceGraph, fitting: Fitting) -> Model:
         found["warnings"] = {method: [miss.sentence for miss in misses]}
     if method_of(found) != method:
         found["method"] = method
-    return replace(make_model(found), input_report=graph.report)
+    if fitting.reading.kept:
+        found["public"] = list(map(str, fitting.reading.public or ()))
+    withheld = {name: share for name, share in graph.withheld.items() if share}
+    return replace(make_model(found), input_report=graph.report | ({"withheld": withheld} if withheld else {}))
 
 
 def fit_input(site: Site, given: Input, fitting: Fitting, result: Location | None = None) -> Model:

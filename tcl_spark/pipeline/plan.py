@@ -119,6 +119,11 @@ def _losses(fitted: Fields, source: Histogram, method: Method) -> Iterator[str]:
             yield f"The model has {trait.name}, but method {method.name} gives none. {advice}"
 
 
+def _leaks(fitted: Fields) -> Iterator[str]:
+    if "public" not in fitted and any(trait.has_values for trait in traits_in(fitted)):
+        yield "This model is from before release 0.4, and may hold values that one node has. Fit it again to share it."
+
+
 def make_plan(model: Model, options: Options) -> Plan:
     fitted = fields_in(model)
     kind = METHODS[options.method or method_of(fitted)]
@@ -132,7 +137,7 @@ def make_plan(model: Model, options: Options) -> Plan:
     arcs = max(round(Fraction(rows * arcs_of(model), rows_of(model))), 1)
     edges = max(round(Fraction(arcs * model.edges, arcs_of(model))), (arcs + 1) // 2)
     method, source = kind(fitted, options.for_method), by_role_in(fitted)
-    warnings = (*fit_warnings(model, method.name), *_losses(fitted, source, method))
+    warnings = (*fit_warnings(model, method.name), *_losses(fitted, source, method), *_leaks(fitted))
     if source.roles == SIDES and not method.keeps_sides:
         senders, receivers = source.by_role
         as_roles = Histogram.of_roles([senders, histogram_of([]), receivers])

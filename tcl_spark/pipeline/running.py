@@ -9,7 +9,7 @@ from tcl_spark.ingest.ends.request import EdgeRequest
 from tcl_spark.ingest.nodes.table import NodeTable
 from tcl_spark.ingest.options import ReadOptions
 from tcl_spark.ingest.paths import PathInput
-from tcl_spark.ingest.review import without_examples
+from tcl_spark.ingest.review import as_written
 from tcl_spark.ingest.source import Input
 from tcl_spark.measure.measures import Statistics
 from tcl_spark.model.model import Model, decode_model, encode_model, rows_of
@@ -70,7 +70,7 @@ class Run:
 class _Findings:
     """What the fit has seen of the source, beyond the model. Nothing, if the output was finished before."""
 
-    examples: dict[str, Any] = field(default_factory=dict)  # for the summary alone
+    read: dict[str, Any] = field(default_factory=dict)  # for the summary alone
     statistics: Statistics | None = None
 
 
@@ -94,7 +94,7 @@ def run(site: Site, edges: Any, job: Run) -> dict[str, Any]:
     output.protect(given.all_places)
     findings = _Findings()
     manifest, is_new = output.publish(partial(_produce, site, given, job, findings), SiteStager(site))
-    site.tell(summary.of_output(manifest, str(root), is_new, findings.examples))
+    site.tell(summary.of_output(manifest, str(root), is_new, findings.read))
     if job.is_judged:
         _judge(site, given, job, output, findings.statistics)
     return manifest
@@ -109,8 +109,8 @@ def _produce(site: Site, given: Input, job: Run, findings: _Findings, work: Work
     if job.keep_ids and plan.scale != 1:
         raise InputError(f"--keep-ids needs the source's {rows_of(model):,} edges. Leave out --edges.")
     staged = build_and_stage(site, plan, work, folder, job.files, nodes)
-    staged.manifest |= {"input": without_examples(model.input_report), "seconds": seconds | staged.manifest["seconds"]}
-    findings.examples = model.input_report["examples"]
+    staged.manifest |= {"input": as_written(model.input_report), "seconds": seconds | staged.manifest["seconds"]}
+    findings.read = model.input_report
     if job.keep_ids and model.input_report.get("has_formulas"):
         warn_of_formulas(staged.manifest, "ids")
     return staged

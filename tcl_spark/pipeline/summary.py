@@ -12,6 +12,7 @@ from tcl_spark.model.model import Model, fields_in, fit_warnings, rows_of
 from tcl_spark.pipeline.estimate import core_hours, estimate, readable, submit_flags
 from tcl_spark.pipeline.plan import Plan
 from tcl_spark.shards.degrees import SIDES
+from tcl_spark.shards.privacy import LEAST_NODES
 from tcl_spark.shards.schema import GraphSchema
 from tcl_spark.traits.registry import TRAITS, traits_in
 
@@ -55,6 +56,9 @@ def input_rows(report: dict[str, Any]) -> dict[str, str]:
             + _other_lines(table)
             + (f"; {table['nodes_without_label']:,} nodes without a label" if has_label else "")
         )
+    if withheld := report.get("withheld"):
+        shares = ", ".join(f"{share:.2%} of {name!r}" for name, share in withheld.items())
+        rows["Withheld"] = f"{shares}, which under {LEAST_NODES} nodes have. --public keeps all of a column's values."
     if warnings := warnings_of(report):
         rows["Check"] = " ".join(warnings)
     return rows | ({"Hint": report["hint"]} if "hint" in report else {})
@@ -86,11 +90,12 @@ def of_fit(model: Model, target: str) -> str:
     return _lines(rows | {"Written": target})
 
 
-def of_output(manifest: dict[str, Any], target: str, is_new: bool, examples: dict[str, Any] | None = None) -> str:
+def of_output(manifest: dict[str, Any], target: str, is_new: bool, read: dict[str, Any] | None = None) -> str:
+    """`read` is the whole report on the input, of which a manifest has only a part."""
     counts, options = manifest["counts"], manifest["options"]
     rho = f", rho {options['rho']:.4f}" if options.get("rounds") else ""
     isolated = f"{counts['isolated_nodes']:,} isolated, {counts['isolated_nodes'] / counts['nodes']:.1%}"
-    rows = input_rows(manifest["input"] | {"examples": examples or {}}) if manifest.get("input") else {}
+    rows = input_rows(report) if (report := read or manifest.get("input")) else {}
     rows["Graph"] = f"{size_of(counts)}, {counts['nodes']:,} nodes ({isolated})"
     if "communities" in counts:
         rows["Graph"] += f", {counts['communities']:,} communities"

@@ -38,6 +38,7 @@ class Events(NamedTuple):
     shards: Shards
     rows: int
     time: TimeType | None
+    is_public: bool = False  # whether its times may be written
 
 
 @dataclass
@@ -50,6 +51,8 @@ class ShardedGraph:
     role_histogram: Histogram | None = field(default=None, kw_only=True)
     events: Events | None = field(default=None, kw_only=True)
     tables: dict[str, SourceTable] = field(default_factory=dict, kw_only=True)  # by name, if they have columns
+    # By column: the share of its rows whose value too few nodes have, and which get a made-up or a capped one.
+    withheld: dict[str, float] = field(default_factory=dict, kw_only=True)
 
     @property
     def by_role(self) -> Histogram:

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import pyarrow as pa
 
 from tcl_spark.shards.arrays import Array, numbered
+from tcl_spark.shards.privacy import Holders
 
 CATEGORY, NUMBER, FLAG, DATE, TIMESTAMP = FORMS = ("category", "number", "flag", "date", "timestamp")
 
@@ -50,6 +51,7 @@ class SourceColumn(NamedTuple):
     nulls: int
     distinct: int  # of all its values
     places: Array  # per row of the sample: its value's index, or NO_CODE
+    holders: Holders
 
 
 class SourceTable(NamedTuple):

@@ -57,6 +57,7 @@ class Trait(ABC):
     costs: EdgeCosts = EdgeCosts()
     row_costs: EdgeCosts = EdgeCosts()  # likewise, for each row of the table of edges
     needs_communities: ClassVar[bool] = False  # then only a method that builds those keeps it
+    has_values: ClassVar[bool] = False  # whether its part of a model has values of the source
 
     def __init__(self, fitted: Fields) -> None:
         self.fitted = fitted

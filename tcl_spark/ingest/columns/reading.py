@@ -1,6 +1,7 @@
 """Read the columns that a job keeps, once its graph has been read."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -9,9 +10,11 @@ import pyarrow.compute as pc
 
 from tcl_spark.ingest.columns.forms import numbers_in, typed
 from tcl_spark.ingest.columns.gathering import Gathering
+from tcl_spark.ingest.columns.holders import Rows, holders_of
 from tcl_spark.ingest.columns.sampling import sample_edges, sample_nodes
 from tcl_spark.ingest.columns.texts import NO_VALUE, as_arrays, distinct_texts, texts_of, value_key
 from tcl_spark.ingest.ends.names import names_a_key
+from tcl_spark.ingest.options import ReadOptions
 from tcl_spark.ingest.request import Declared
 from tcl_spark.ingest.source import Source
 from tcl_spark.ingest.stores.base import ChunkStore
@@ -20,6 +23,7 @@ from tcl_spark.shards.arrays import Array, Arrays, contains, distinct, ints
 from tcl_spark.shards.engines.base import Reports, Shards
 from tcl_spark.shards.exchange import Inbox, Step
 from tcl_spark.shards.graph import ShardedGraph
+from tcl_spark.shards.privacy import Holders, least_nodes
 from tcl_spark.shards.samples import CATEGORY, NUMBER, Sample, SourceColumn, SourceTable
 from tcl_spark.shards.schema import MAX_CATEGORIES, NO_CODE
 from tcl_spark.shards.times import TIME
@@ -35,8 +39,16 @@ def _report_texts(wanted: Array, _: int, state: Arrays, __: Inbox) -> Step:
     return Step({}, report=as_arrays(hashes, texts_of(state, hashes)))
 
 
+def _holders(rows: Rows | None, hashes: Array, counts: Array) -> Holders:
+    """Of the values with those hashes. Without rows, the counts are of nodes."""
+    if rows is None:
+        return Holders.of_nodes(counts)
+    values, src, dst = (column.compress(contains(hashes, rows[0])) for column in rows)
+    return Holders(np.searchsorted(hashes, values), src, dst)
+
+
 def _column(
-    declared: Declared, key: str, counted: Reports, known: Arrays, hashes: Array, sample: Sample
+    declared: Declared, key: str, counted: Reports, known: Arrays, hashes: Array, sample: Sample, held: Rows | None
 ) -> SourceColumn:
     """`hashes` has its value in each row of the sample. Sampled values stand for all the rows that are not listed."""
     listed, listed_counts = counted.column(f"{key} hashes"), counted.column(f"{key} counts")
@@ -53,7 +65,8 @@ def _column(
     places = np.append(np.where(found.is_value, np.cumsum(found.is_value) - 1, NO_CODE), NO_CODE).take(places)
     counts, weights = counts.compress(found.is_value), weights.compress(found.is_value)
     values = counted.total(f"{key} distinct") - np.count_nonzero(~found.is_value)
-    return SourceColumn(declared.name, *found[:4], counts, weights, nulls, int(values), places)
+    holders = _holders(held, own.compress(found.is_value), counts)
+    return SourceColumn(declared.name, *found[:4], counts, weights, nulls, int(values), places, holders)
 
 
 def _refusal(column: SourceColumn, flag: str, found: str) -> str:
@@ -109,19 +122,21 @@ def _keys(table: str, source: Source | None) -> tuple[str, ...]:
 
 
 def _columns(
-    graph: ShardedGraph, values: Shards, source: Source, table: str, sample: Sample, rows: Arrays
+    graph: ShardedGraph, values: Shards, source: Source, table: str, sample: Sample, rows: Arrays, options: ReadOptions
 ) -> Iterator[SourceColumn]:
-    keys: Sequence[str] = _keys(table, source)
+    keys = _keys(table, source)
+    held = holders_of(graph, values, keys, rows) if table == "edges" else {}
+    named = (options.edge_columns if table == "edges" else options.node_columns) or ()
     wanted = distinct(np.concatenate([rows[key] for key in keys]))
     asked = graph.engine.ask("look up texts", values, [partial(_report_texts, wanted)])
-    for declared, key in zip(source.selection.values, keys, strict=True):
+    for declared, key, given in zip(source.selection.values, keys, named, strict=True):
         known = {name: np.append(asked.column(name), values.reports.column(f"{key} {name}")) for name in _TEXT_ARRAYS}
-        column = _column(declared, key, values.reports, distinct_texts(known), rows[key], sample)
+        column = _column(declared, key, values.reports, distinct_texts(known), rows[key], sample, held.get(key))
         _refuse_free_text(source.name, _FLAGS[table], column)
-        yield column
+        yield column._replace(holders=replace(column.holders, least=least_nodes(options.is_public(given))))
 
 
-def read_columns(graph: ShardedGraph, store: ChunkStore, source: Source, rows: int) -> Shards:
+def read_columns(graph: ShardedGraph, store: ChunkStore, source: Source, rows: int, options: ReadOptions) -> Shards:
     """Fills the graph's `tables`. Returns shards that have the edges' rows, if those have columns."""
     edge_keys, node_keys = _keys("edges", source), _keys("vertices", source.nodes)
     covariates = ("src", "dst", *[TIME] * bool(source.selection.times))
@@ -133,10 +148,12 @@ def read_columns(graph: ShardedGraph, store: ChunkStore, source: Source, rows: i
         if (found := values.reports.total("rows")) != rows:
             raise DamageError(f"the packed input has {found:,} rows of values instead of {rows:,}")
         sample, sampled = sample_edges(graph, values, gathering.row_keys)
-        graph.tables["edges"] = SourceTable(list(_columns(graph, values, source, "edges", sample, sampled)), sample)
+        graph.tables["edges"] = SourceTable(
+            list(_columns(graph, values, source, "edges", sample, sampled, options)), sample
+        )
     if source.nodes and node_keys:
         _refuse_clashes(store, source.nodes, values.reports)
         sample, sampled = sample_nodes(graph, values, node_keys)
-        columns = list(_columns(graph, values, source.nodes, "vertices", sample, sampled))
+        columns = list(_columns(graph, values, source.nodes, "vertices", sample, sampled, options))
         graph.tables["vertices"] = SourceTable(columns, sample)
     return values

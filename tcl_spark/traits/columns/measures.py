@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
 from datetime import datetime, timedelta
 from functools import partial
 from typing import Any
@@ -12,9 +13,11 @@ from tcl_spark.measure.curves import curve
 from tcl_spark.measure.judging import ks_distance
 from tcl_spark.measure.measures import Kind, Measure, Statistics
 from tcl_spark.shards.arrays import distinct, numbered
+from tcl_spark.shards.privacy import LEAST_NODES
 from tcl_spark.shards.samples import CATEGORY, DATE, NUMBER, TIMESTAMP, SourceColumn, SourceTable
 from tcl_spark.shards.schema import MAX_CATEGORIES
-from tcl_spark.traits.columns.fitting import levels_of, public_names
+from tcl_spark.traits.columns.fitting import PIECES, levels_of
+from tcl_spark.traits.columns.pieces import pieces_of, public_names
 from tcl_spark.traits.columns.samples import is_headline
 from tcl_spark.traits.columns.ties import measure_ties
 
@@ -24,37 +27,53 @@ _TICKS = {DATE: timedelta(days=1), TIMESTAMP: timedelta(microseconds=1)}
 Figures = dict[str, Any]  # of one column
 
 
+def _of_numbers(column: SourceColumn) -> Figures:
+    """From the pieces that a model would hold, with a range as its mean."""
+    column = column._replace(holders=replace(column.holders, least=LEAST_NODES))  # a report needs no more detail
+    if not (pieces := pieces_of(column, PIECES).pieces):
+        return {}
+    values, rows = (np.array([float(piece[end]) for piece in pieces]) for end in (0, -1))
+    at_least = np.cumsum(rows[::-1])[::-1] / rows.sum()
+    typical = {"median": float(values[at_least >= 0.5][-1]), "mean": float(values @ (rows / rows.sum()))}
+    return {"ccdf": curve(values, at_least), **typical}
+
+
 def _distribution(column: SourceColumn) -> Figures:
     """Numbers with few values get shares too, since a text file cannot say that they are categories."""
     rows = max(float(column.weights.sum()), 1)
     found: Figures = {"name": column.name, "type": column.type, "form": column.form}
     found["nulls"] = column.nulls / (column.nulls + float(column.weights.sum()))
     if column.distinct <= MAX_CATEGORIES:
-        found["shares"] = shares = defaultdict[str, float](float)
-        for name, share in zip(public_names(column), (column.weights / rows).tolist(), strict=True):
+        shares = defaultdict[str, float](float)
+        for name, share in zip(public_names(column)[0], (column.weights / rows).tolist(), strict=True):
             shares[" ".join(name.split())] += share  # as the readers of text files leave it
-    if column.form != CATEGORY:
-        values = distinct(column.numbers)
-        at_least = np.cumsum(np.bincount(numbered(column.numbers), column.weights / rows)[::-1])[::-1]
-        places = np.searchsorted(-at_least, -np.arange(_STEPS + 1) / _STEPS)
-        places = distinct(np.clip(np.append(places, places - 1), 0, len(values) - 1))  # so that a tie is one step
-        found["ccdf"] = curve(values.take(places), at_least.take(places))
-        found |= {"median": float(values[at_least >= 0.5][-1]), "mean": float(column.numbers @ (column.weights / rows))}
-    return found
+        found["shares"] = dict(sorted(shares.items()))  # their first order follows from their hashes
+    return found if column.form == CATEGORY else found | _of_numbers(column)
 
 
-def figures_of(table: SourceTable) -> list[Figures]:
-    """Categories are ranked by name, which is the same in any graph."""
-    keys = (np.array(public_names(it), object) if it.form == CATEGORY else it.numbers for it in table.columns)
+def _exact_curve(column: SourceColumn) -> Figures:
+    if column.form == CATEGORY:
+        return {}
+    values, shares = distinct(column.numbers), column.weights / max(float(column.weights.sum()), 1)
+    at_least = np.cumsum(np.bincount(numbered(column.numbers), shares)[::-1])[::-1]
+    places = np.searchsorted(-at_least, -np.arange(_STEPS + 1) / _STEPS)
+    places = distinct(np.clip(np.append(places, places - 1), 0, len(values) - 1))  # so that a tie is one step
+    return {"ccdf": curve(values.take(places), at_least.take(places))}
+
+
+def figures_of(table: SourceTable) -> tuple[list[Figures], list[Figures]]:
+    """Those that may be written, and those to compare. Categories are ranked by name, as in any other graph."""
+    keys = (np.array(public_names(it)[0], object) if it.form == CATEGORY else it.numbers for it in table.columns)
     ties = measure_ties(list(map(levels_of, table.columns, map(numbered, keys))), table.sample)
     between = {column.name: row for column, row in zip(table.columns, ties.between, strict=True)}
     covariates = {name: row for name, row in ties.covariates.items() if is_headline(name)}
     named = {"columns": between, "covariates": covariates, "relations": ties.relations}
-    return [
+    written = [
         _distribution(column)
         | {key: {name: float(row[place]) for name, row in rows.items()} for key, rows in named.items()}
         for place, column in enumerate(table.columns)
     ]
+    return written, [figures | _exact_curve(column) for figures, column in zip(written, table.columns, strict=True)]
 
 
 def _distances(one: Figures, other: Figures) -> Iterator[float]:
@@ -106,6 +125,8 @@ def _typical(column: Figures) -> str:
     if column["form"] == CATEGORY:
         name, share = max(column["shares"].items(), key=lambda item: item[1], default=("", 0))
         return f"{share:.1%} {name[:20]!r}{nulls}"
+    if "mean" not in column:
+        return f"on too few nodes{nulls}"
     if column["form"] in _TICKS:
         return f"median {datetime(1970, 1, 1) + column['median'] * _TICKS[column['form']]:%Y-%m-%d}{nulls}"
     if column["form"] == NUMBER:

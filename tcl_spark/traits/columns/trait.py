@@ -12,6 +12,7 @@ from tcl_spark.runtime.checks import require
 from tcl_spark.runtime.errors import InputError
 from tcl_spark.shards.degrees import Histogram
 from tcl_spark.shards.graph import Fields, ShardedGraph
+from tcl_spark.shards.privacy import EXACT
 from tcl_spark.shards.samples import CATEGORY
 from tcl_spark.shards.schema import GraphSchema, taken_names
 from tcl_spark.traits.base import Check, EdgeCosts, Tables, Trait
@@ -30,6 +31,7 @@ class _Columns(Trait):
     """Its `count` is also its key in a model and among a graph's statistics."""
 
     table: ClassVar[str]
+    has_values = True
 
     def __init__(self, fitted: Fields) -> None:
         super().__init__(fitted)
@@ -45,7 +47,9 @@ class _Columns(Trait):
     def fit(cls, graph: ShardedGraph) -> Fields:
         if cls.table not in graph.tables:
             return {}
-        stored = fit_columns(graph.tables[cls.table]).stored()
+        model, withheld = fit_columns(graph.tables[cls.table])
+        graph.withheld |= withheld
+        stored = model.stored()
         if len(json.dumps(stored, separators=(",", ":"))) > _MAX_BYTES:
             longest = max(stored["columns"], key=lambda column: len(json.dumps(column)))["name"]
             raise InputError(
@@ -75,7 +79,9 @@ class _Columns(Trait):
 
     @classmethod
     def measure(cls, graph: ShardedGraph, seed: int) -> Statistics:
-        return {cls.count: figures_of(graph.tables[cls.table])} if cls.table in graph.tables else {}
+        if cls.table not in graph.tables:
+            return {}
+        return dict(zip((cls.count, EXACT + cls.count), figures_of(graph.tables[cls.table]), strict=True))
 
     @classmethod
     def details(cls, graphs: Sequence[Statistics]) -> list[list[str]]:

@@ -4,16 +4,17 @@ import numpy as np
 
 from tcl_spark.measure.curves import curve
 from tcl_spark.measure.measures import Kind, Measure, Statistics, distribution
-from tcl_spark.shards.arrays import Array, distinct, ints, starts_of
+from tcl_spark.shards.arrays import Array, distinct, starts_of
 from tcl_spark.shards.engines.base import Reports
+from tcl_spark.shards.privacy import EXACT
 from tcl_spark.shards.schema import GraphSchema
-from tcl_spark.shards.times import HOUR, TimeType
+from tcl_spark.shards.times import TimeType
+from tcl_spark.traits.events.clock import WEEK, Clock, hours_of_week
 from tcl_spark.traits.events.distributions import Distributions
 from tcl_spark.traits.events.surveying import LIFETIME_BITS, WINDOWS, Survey
 
-_HOURS = 168
-_HOURS_BEFORE_1970 = 72  # of its first week, from Monday on
 _TIME_STEPS = 1024
+_GAPS = ("sender_gap", "arc_gap")
 
 
 def _hours_apart(reference: Statistics, other: Statistics) -> float:
@@ -52,6 +53,19 @@ def _time_ccdf(times: Array, per_second: int) -> list[list[float]]:
     return curve(points / per_second, 1 - np.searchsorted(times, points) / len(times))
 
 
+def _rounded(ccdf: list[list[float]], longest: float) -> list[list[float]]:
+    """Of durations, to two digits. Capped, or the longest would tell when an outlier's row came."""
+    points = {float(f"{min(seconds, longest):.2g}"): share for seconds, share in reversed(ccdf)}
+    return sorted(map(list, points.items()))
+
+
+def _of_clock(clock: Clock) -> Statistics:
+    cells = distinct(np.searchsorted(clock.positions[:-1], np.arange(_TIME_STEPS + 1) / _TIME_STEPS, side="right") - 1)
+    seconds = (clock.origin + clock.cells.starts.take(cells) * clock.tick) / clock.per_second
+    hours = np.bincount(clock.cells.hours, np.diff(clock.positions), WEEK)
+    return {"time_ccdf": curve(seconds, 1 - clock.positions.take(cells)), "hours_of_week": hours.tolist()}
+
+
 def _top_share(rows: Distributions) -> float:
     counts, values = rows.counts[::-1], rows.values[::-1].astype(float)
     taken = np.clip(max(int(counts.sum()) // 100, 1) - starts_of(counts)[:-1], 0, counts)
@@ -64,18 +78,19 @@ def row_statistics(reports: Reports, rows: int) -> Statistics:
 
 
 def statistics_of(found: Survey, rows: int, time: TimeType, schema: GraphSchema) -> Statistics:
-    times, per_second = found.sample.times, time.per_second
-    seconds = found.sample.clock.tick / per_second
-    hours = np.bincount(ints((times // per_second // HOUR + _HOURS_BEFORE_1970) % _HOURS), minlength=_HOURS)
+    times, clock = found.sample.times, found.sample.clock
+    seconds = clock.tick / time.per_second
+    durations = {f"{name}_ccdf": _ccdf(Distributions.read(found.reports, name), seconds) for name in _GAPS}
+    durations["lifetime_ccdf"] = _ccdf(Distributions.read(found.reports, "lifetime", LIFETIME_BITS), seconds)
+    exact = durations | {
+        "time_ccdf": _time_ccdf(times, time.per_second),
+        "hours_of_week": (np.bincount(hours_of_week(times, time.per_second), minlength=WEEK) / len(times)).tolist(),
+    }
+    written = {name: _rounded(ccdf, (clock.last - clock.first) * seconds) for name, ccdf in durations.items()}
     return {
         **row_statistics(found.reports, rows),
-        "time_ccdf": _time_ccdf(times, per_second),
-        "hours_of_week": (hours / len(times)).tolist(),
-        **{
-            f"{name}_ccdf": _ccdf(Distributions.read(found.reports, name), seconds)
-            for name in ("sender_gap", "arc_gap")
-        },
-        "lifetime_ccdf": _ccdf(Distributions.read(found.reports, "lifetime", LIFETIME_BITS), seconds),
+        **(written | _of_clock(clock) if found.sample.is_writable else {name: [] for name in exact}),
+        **{EXACT + name: figures for name, figures in exact.items()},
         "new_rows": found.total("new") / max(found.total("late"), 1),
         **({"replied": found.total("replied") / rows} if schema.is_directed else {}),
         **{name: found.total(name) / WINDOWS for name in ("window_nodes", "window_pairs")},

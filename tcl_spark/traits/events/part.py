@@ -1,6 +1,7 @@
 """A model's part for events. docs/formats.md describes its fields."""
 
 from dataclasses import asdict, dataclass, fields
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -12,7 +13,7 @@ from tcl_spark.shards.degrees import bin_of
 from tcl_spark.shards.times import CALENDAR_TYPES, EPOCH_UNITS, NUMBER_TYPES, TimeType
 from tcl_spark.traits.events.clock import Clock
 from tcl_spark.traits.events.distributions import Distributions
-from tcl_spark.traits.events.timelines import Timelines
+from tcl_spark.traits.events.timelines import TimelineGroups, Timelines
 
 ONE = 1 << 24  # shares and ratios are counted in units of 1 / ONE
 MAX_BURST = 1 << 12  # rows. A longer one counts as several, so that no task has to hold a pair whole.
@@ -76,8 +77,12 @@ class EventModel:
     rows: int
     time: TimeType
     clock: Clock
-    timelines: Timelines
+    groups: TimelineGroups
     tables: Tables
+
+    @cached_property
+    def timelines(self) -> Timelines:
+        return self.groups.spread_out()
 
     @staticmethod
     def load(document: dict[str, Any]) -> "EventModel":
@@ -100,13 +105,13 @@ class EventModel:
             is_whole(document.get("digits"), 0, 6 * (kind == "double")),
             "0, or for a double up to 6",
         )
-        clock = Clock.load(document)
+        time = TimeType(document["type"], document["epoch"], document["digits"])
+        clock = Clock.load(document, time.per_second)
         most = dict.fromkeys(("burst_share", "pair_span", "minority", "turn_share", "session_share"), ONE)
         most |= {"pair_rows": document["rows"], "has_turn": 1, "burst_gap": clock.pause, "session_gap": clock.pause}
         tables = Tables(**{name: Distributions.load(document, name, most.get(name, 1 << 62)) for name in names})
-        time = TimeType(document["type"], document["epoch"], document["digits"])
-        refuse_unknown(document, ["rows", *asdict(time), *clock.stored(), "timelines", *names])
-        return EventModel(document["rows"], time, clock, Timelines.load(document), tables)
+        refuse_unknown(document, ["rows", *asdict(time), *clock.stored(), "timelines", "timeline_spreads", *names])
+        return EventModel(document["rows"], time, clock, TimelineGroups.load(document), tables)
 
     def stored(self) -> dict[str, Any]:
         tables = {name: found.stored() for name, found in vars(self.tables).items()}
@@ -114,6 +119,6 @@ class EventModel:
             "rows": self.rows,
             **asdict(self.time),
             **self.clock.stored(),
-            "timelines": self.timelines.stored(),
+            **self.groups.stored(),
             **tables,
         }

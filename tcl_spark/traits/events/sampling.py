@@ -2,18 +2,21 @@
 
 import math
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
-from tcl_spark.shards.arrays import Array, Arrays, ints, ranks_in, run_heads, run_lengths
+from tcl_spark.shards.arrays import Array, Arrays, ints, numbered, ranks_in, run_heads, run_lengths
 from tcl_spark.shards.codec import home_of
 from tcl_spark.shards.draws import chance, keyed
-from tcl_spark.shards.engines.base import Reports
 from tcl_spark.shards.exchange import Inbox, Parcel, Step, counters, post
+from tcl_spark.shards.graph import Events
 from tcl_spark.shards.hashing import hashed
+from tcl_spark.shards.privacy import Holders, ends_of, least_nodes
 from tcl_spark.shards.times import TIME, TimeType
 from tcl_spark.traits.events.clock import Clock
+from tcl_spark.traits.events.clock_fitting import fit_clock
 
 SAMPLE_ROWS = 1 << 20
 _COLUMNS = ("src", "dst", TIME)
@@ -26,6 +29,7 @@ class Sample(NamedTuple):
     dst: Array
     times: Array
     clock: Clock
+    is_writable: bool  # False if too few nodes have rows for any range, so that the clock holds their own times
 
 
 def spread_rows(shards: int, is_ordered: bool, chunks: Iterator[Arrays]) -> Iterator[dict[str, Parcel]]:
@@ -36,7 +40,7 @@ def spread_rows(shards: int, is_ordered: bool, chunks: Iterator[Arrays]) -> Iter
 
 
 def keep_rows(rows: int, _: int, __: Arrays, inbox: Inbox) -> Step:
-    """Reports its part of the sample, and the range and the resolution of its times. Its first row is always taken."""
+    """Reports its part of the sample, and the least and the resolution of its times. Its first row is always taken."""
     state = {name: inbox[name] for name in _COLUMNS}
     times, keys = state[TIME], hashed(*state.values())
     order = np.argsort(keys)
@@ -44,13 +48,28 @@ def keep_rows(rows: int, _: int, __: Arrays, inbox: Inbox) -> Step:
     draws = keyed(0, "events", keys, ranks_in(run_lengths(run_heads(keys))))  # equal rows draw apart
     rows_taken = order.compress(chance(draws, SAMPLE_ROWS / rows) | (np.arange(len(keys)) == 0))
     report = {name: column.take(rows_taken) for name, column in state.items()} | counters(rows=len(times))
-    report["range"] = ints([times.min(), times.max(), np.gcd.reduce(times - times.min())] if len(times) else [])
+    report["range"] = ints([times.min(), np.gcd.reduce(times - times.min())] if len(times) else [])
     return Step(state, report=report)
 
 
-def sample_of(reports: Reports, time: TimeType) -> Sample:
-    firsts, lasts, ticks = reports.column("range").reshape(-1, 3).T.tolist()
+def _quieter_ends(src: Array, dst: Array) -> Array:
+    nodes = numbered(np.append(src, dst))
+    rows = np.bincount(nodes).take(nodes)
+    return np.where(rows[: len(src)] <= rows[len(src) :], src, dst)
+
+
+def sample_of(events: Events, time: TimeType, is_directed: bool) -> Sample:
+    """Where a few nodes take part in every row, a time says nothing of those, and counts for the other end."""
+    reports = events.shards.reports
+    firsts, ticks = reports.column("range").reshape(-1, 2).T.tolist()
     tick = math.gcd(*ticks, *(first - firsts[0] for first in firsts)) or 1
     order = np.argsort(reports.column(TIME), kind="stable")
     src, dst, times = (reports.column(name).take(order) for name in _COLUMNS)
-    return Sample(src, dst, times, Clock.of_sample(times, min(firsts), max(lasts), tick, time.per_second))
+    holders = Holders(np.arange(len(times)), *ends_of(src, dst, is_directed), least_nodes(events.is_public))
+    clock = fit_clock(times, holders, tick, time.per_second)
+    if clock is None:
+        ends = _quieter_ends(src, dst)
+        clock = fit_clock(times, replace(holders, src=ends, dst=ends), tick, time.per_second)
+    own = clock or fit_clock(times, replace(holders, least=1), tick, time.per_second)
+    assert own is not None
+    return Sample(src, dst, times, own, is_writable=clock is not None)

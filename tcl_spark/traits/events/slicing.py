@@ -51,7 +51,7 @@ class Slicing:
     def grouped(self, keys: Array, ticks: Array, marks: Array) -> Groups:
         """Rows of one time go by their marks, which are bytes. The order of the slices means nothing."""
         order = np.argsort(marks, kind="stable")
-        order = order.take(stable_order(ticks.take(order)))
+        order = order.take(stable_order(ticks.take(order) - ticks.min(initial=0)))
         numbers = ints(pa.array(self.sliced(keys, ticks)).dictionary_encode().indices)
         order = order.take(stable_order(numbers.take(order)))
         heads = run_heads(numbers.take(order))

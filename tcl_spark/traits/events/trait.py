@@ -10,12 +10,15 @@ from tcl_spark.generation.finish import SimpleGraph
 from tcl_spark.generation.layout import Layout
 from tcl_spark.measure.measures import Statistics
 from tcl_spark.runtime.checks import require
+from tcl_spark.runtime.errors import InputError
 from tcl_spark.shards.arrays import ints
 from tcl_spark.shards.degrees import Histogram
 from tcl_spark.shards.exchange import Kernel, side_by_side
 from tcl_spark.shards.graph import Fields, ShardedGraph
+from tcl_spark.shards.privacy import LEAST_NODES
 from tcl_spark.shards.schema import GraphSchema
 from tcl_spark.shards.sums import read_dense, read_sums, reduced
+from tcl_spark.shards.times import TIME
 from tcl_spark.traits.base import Check, EdgeCosts, Tables, Trait
 from tcl_spark.traits.events import part
 from tcl_spark.traits.events.bursts import burst_kernels
@@ -27,7 +30,7 @@ from tcl_spark.traits.events.rows import row_kernels
 from tcl_spark.traits.events.sessions import CELLS, form_sessions
 from tcl_spark.traits.events.spans import Spans
 from tcl_spark.traits.events.surveying import survey
-from tcl_spark.traits.events.timelines import Timelines
+from tcl_spark.traits.events.timelines import TimelineGroups
 
 _PARQUET_BYTES = 2  # for a time, since those in order compress well
 _LETTERS = {"timestamp": 30, "timestamp_ntz": 29, "date": 11}
@@ -38,6 +41,7 @@ class Time(Trait):
     count = "distinct_edges"
     fields = ("events",)
     measures = MEASURES
+    has_values = True
     costs = EdgeCosts(shuffle=170, scratch=230, carried=2500, memory=40, core_microseconds=7)
 
     def __init__(self, fitted: Fields) -> None:
@@ -51,12 +55,19 @@ class Time(Trait):
         if graph.events is None or graph.events.time is None:
             return {}
         sample, reports = survey(graph, graph.events, graph.events.time)
+        if not sample.is_writable:
+            raise InputError(
+                f"The log has too few nodes to hide their times among {LEAST_NODES}. Name the column of --time in "
+                "--public if its values are no secret."
+            )
+        first, last = (sample.clock.origin + end * sample.clock.tick for end in (sample.clock.first, sample.clock.last))
+        graph.withheld[TIME] = float(np.mean((sample.times < first) | (sample.times > last)))
         tables = {item.name: Distributions.read(reports, item.name) for item in fields(part.Tables)}
         classes, joins, chances = read_sums(reports, "sessions", "joins", "chances")
         shares = ints(np.minimum(joins / np.maximum(chances, 1), 1) * ONE)
         tables["session_share"] = Distributions(classes, shares, np.zeros_like(shares), np.ones_like(shares))
         model = EventModel(
-            graph.events.rows, graph.events.time, sample.clock, Timelines.read(reports), part.Tables(**tables)
+            graph.events.rows, graph.events.time, sample.clock, TimelineGroups.read(reports), part.Tables(**tables)
         )
         return {"events": model.stored()}
 

@@ -44,7 +44,7 @@ class Labels(Trait):
         Measure("label_degree", "a label's mean degree, at worst", Kind.RELATIVE, 0.15, "labels", error=_degree_error),
     )
     costs = EdgeCosts(shuffle=32, scratch=57, carried=120, core_microseconds=0.7)
-    needs_communities = True
+    needs_communities = has_values = True
 
     def __init__(self, fitted: Fields) -> None:
         super().__init__(fitted)

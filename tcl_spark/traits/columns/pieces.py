@@ -1,0 +1,108 @@
+"""What may be written of a column: its common values exactly, and the others as ranges or under made-up names."""
+
+from collections import Counter
+from decimal import Decimal
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from tcl_spark.shards.arrays import Array, ints, run_heads
+from tcl_spark.shards.privacy import LEAST_NODES, Ranges, cell_of, made_up_names
+from tcl_spark.shards.samples import FLAG, SourceColumn
+from tcl_spark.shards.schema import MAX_CATEGORIES
+
+_MOST_RANGES = 256  # with equally many rows. Further ones grow narrower towards both ends, which keeps a sum.
+_TAIL_GROWTH = 1.5
+
+
+class Pieces(NamedTuple):
+    pieces: list[list[Any]]  # in order, as a `Marginal` has them; none if too few nodes have any value
+    in_ranges: Array  # the places of the values that the ranges stand for, without those that were capped
+    capped: float  # the rows that count as another value
+
+
+def public_names(column: SourceColumn) -> tuple[list[str], float]:
+    """Of its values, and the rows of those that are rare. They get made-up names, by their rank in rows."""
+    is_enough = column.holders.are_enough(len(column.counts))
+    names = made_up_names(column.texts.to_pylist(), is_enough, np.argsort(-column.counts, kind="stable"))
+    return names, float(column.weights.compress(~is_enough).sum())
+
+
+def _spelling(value: Decimal, kind: str) -> str:
+    """The same for every spelling of a number."""
+    if kind in ("float", "double"):
+        return repr(float(value) + 0.0)
+    text = format(value, "f") if value else "0"
+    return text.rstrip("0").rstrip(".") if "." in text else text
+
+
+def _exact_values(column: SourceColumn, most: int) -> tuple[list[list[Any]], Array]:
+    """The commonest as pieces, and which of the column's texts those are."""
+    places = np.argsort(-column.counts, kind="stable")[: 4 * most]
+    values, rows, weights = (
+        list(map(Decimal, column.texts.take(places).to_pylist())),
+        Counter[Decimal](),
+        Counter[Decimal](),
+    )
+    for value, own, weight in zip(
+        values, *(it.take(places).tolist() for it in (column.counts, column.weights)), strict=True
+    ):
+        rows[value] += own
+        weights[value] += weight
+    ranked = [value for value, own in rows.most_common() if own]
+    ranks = np.full(len(column.counts), -1)
+    ranks[places] = list(map({value: rank for rank, value in enumerate(ranked)}.get, values, [-1] * len(values)))
+    kept = np.flatnonzero(column.holders.of(ranks).are_enough(len(ranked)))[:most]
+    exact = sorted(ranked[rank] for rank in kept.tolist())
+    return [[_spelling(value, column.type), max(round(weights[value]), 1)] for value in exact], np.isin(ranks, kept)
+
+
+def _proposed(weights: Array, most: int) -> Array:
+    """A range for each of some values in order."""
+    running = np.cumsum(weights)
+    width, tail = running[-1] / most, [float(LEAST_NODES)]
+    while tail[-1] < width:
+        tail.append(tail[-1] * _TAIL_GROWTH)
+    bounds = np.concatenate([tail, np.arange(1, most) * width, running[-1] - np.array(tail)])
+    return np.searchsorted(np.sort(bounds), running)
+
+
+def _as_pieces(ranges: Ranges, numbers: Array, weights: Array) -> list[list[Any]]:
+    """Each has about the mean of its values, and spreads about as far as they do, but no further than they reach."""
+    numbers, owners = np.clip(numbers, numbers[ranges.low], numbers[ranges.high]), ranges.numbers
+    firsts, rows = np.flatnonzero(run_heads(owners)), np.bincount(owners, weights)
+    lows, highs, shares = numbers.take(firsts), np.maximum.reduceat(numbers, firsts), weights / rows.take(owners)
+    means = np.bincount(owners, shares * numbers)
+    spreads = 2 * np.bincount(owners, shares * np.abs(numbers - means.take(owners)))
+    cells = np.where(highs > lows, cell_of(highs - lows, 1 / np.maximum.reduceat(shares, firsts)), 1)
+    first, last = np.floor(lows / cells) + 1, np.ceil(highs / cells) - 2  # of the cells that touch neither end
+    middle = np.clip(np.floor(means / cells), first, last)
+    others = np.clip(np.floor(spreads / cells), 0, np.maximum(np.minimum(middle - first, last - middle), 0))
+    means = np.clip((middle + 0.5) * cells, lows, highs)
+    spreads = np.minimum((others + 0.5) * cells, np.minimum(means - lows, highs - means))
+    return list(
+        map(list, zip(means.tolist(), spreads.tolist(), np.maximum(ints(np.rint(rows)), 1).tolist(), strict=True))
+    )
+
+
+def _added_to_nearest(exact: list[list[Any]], numbers: Array, weights: Array) -> list[list[Any]]:
+    values = np.array([float(value) for value, _ in exact])
+    added = np.bincount(np.searchsorted(values[:-1] / 2 + values[1:] / 2, numbers), weights, len(exact))
+    return [[value, rows + round(more)] for (value, rows), more in zip(exact, added.tolist(), strict=False)]
+
+
+def pieces_of(column: SourceColumn, room: int) -> Pieces:
+    """Of numbers, flags, dates or timestamps. Values that too few nodes have for a range join the nearest exact one."""
+    exact, is_exact = _exact_values(column, min(room // 2, MAX_CATEGORIES))
+    rest = np.flatnonzero(~is_exact & (column.weights > 0))
+    rest = rest.take(np.argsort(column.numbers.take(rest), kind="stable"))
+    numbers, weights, places = column.numbers.take(rest), column.weights.take(rest), np.full(len(is_exact), -1)
+    places[rest] = np.arange(len(rest))
+    ranges = None
+    if len(rest) and column.form != FLAG:
+        ranges = column.holders.of(places).ranges(numbers, _proposed(weights, min(room // 2, _MOST_RANGES)))
+    if ranges is None:
+        return Pieces(_added_to_nearest(exact, numbers, weights), ints(), float(weights.sum()))
+    pieces = sorted(exact + _as_pieces(ranges, numbers, weights), key=lambda row: float(row[0]))
+    within = slice(ranges.low, ranges.high + 1)
+    return Pieces(pieces, rest[within], float(weights.sum() - weights[within].sum()))
