@@ -41,7 +41,7 @@ def main() -> None:
     args = parser.parse_args()
     edges, model = args.edges, EPINIONS_MATCHED if args.method == "matched" else EPINIONS
     plan = make_plan(Model.load(model), Options(edges=edges, method=args.method))
-    expected = estimate(plan, "parquet")
+    expected = estimate(plan)
     with tempfile.TemporaryDirectory() as folder:
         out = Path(folder, "out")
         command = tcl_spark("generate", model, out, "--edges", edges, "--method", args.method)

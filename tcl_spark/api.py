@@ -68,7 +68,7 @@ def run(input: Any, output: PathLike | None = None, **options: Any) -> dict[str,
     Returns
     -------
     The output's manifest, or with `dry_run` the graph's size and the estimated needs. A graph beyond a `limit` is
-    written, and then raises TclSparkError.
+    not written, and raises TclSparkError.
 
     Examples
     --------
@@ -100,7 +100,7 @@ def fit(edges: Any, **options: Any) -> Model:
     return fitting.fit(options_in(options, Site), edges, fitting_in(options))
 
 
-@_with_keywords("overwrite", "dry_run", "format", "rows_per_file", "partition_by")
+@_with_keywords("overwrite", "dry_run", "format", "rows_per_file", "partition_by", "allow_formulas")
 def generate(model: Model, **options: Any) -> Graph:
     """Generate a simple graph. The same model, options and seed give the same edges on any cluster and engine.
 

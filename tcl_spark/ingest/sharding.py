@@ -18,6 +18,7 @@ from tcl_spark.shards.schema import NO_CODE, node_arrays, node_key
 from tcl_spark.shards.sums import table
 from tcl_spark.traits.labels.mixing import CODES
 
+EDGE_SCHEMA = "lower bigint, upper bigint"
 _SPREAD_ROWS = 1 << 21
 _REPORTED = "report "  # what the first kernel has found waits in the state for the last
 
@@ -142,12 +143,19 @@ def recode_labels(codes: Array, _: int, state: Arrays, __: Inbox) -> Step:
 
 def node_schema(columns: Sequence[str], has_names: bool) -> str:
     codes = "".join(f", code_{name} bigint" for name in columns)
-    return f"id {'string' if has_names else 'bigint'}, degree bigint, role bigint{codes}"
+    return f"id {'string' if has_names else 'bigint'}, node bigint, degree bigint, role bigint{codes}"
 
 
-def node_rows(columns: Sequence[str], _: int, state: Arrays) -> pa.Table:
+def node_rows(columns: Sequence[str], shard: int, state: Arrays) -> pa.Table:
     """Of the nodes that have an edge. Without roles, each both sends and receives."""
     degrees = state["degrees"]
-    found = {"id": state["ids"], "degree": degrees, "role": state.get("roles", np.ones_like(degrees))}
+    found = {"id": state["ids"], "node": own_nodes(shard, np.arange(len(degrees))), "degree": degrees}
+    found["role"] = state.get("roles", np.ones_like(degrees))
     found |= {f"code_{name}": state[node_key(name)] for name in columns}
     return integer_table({name: values[degrees > 0] for name, values in found.items()})
+
+
+def edge_rows(shard: int, state: Arrays) -> pa.Table:
+    """Each edge once, by the `node` of its ends."""
+    one, other = np.repeat(own_nodes(shard, np.arange(len(state["degrees"]))), state["degrees"]), state["neighbours"]
+    return integer_table({"lower": one.compress(one < other), "upper": other.compress(one < other)})

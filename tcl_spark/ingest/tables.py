@@ -18,6 +18,7 @@ from tcl_spark.shards.types import quoted_table
 from tcl_spark.storage.catalogs import NO_METASTORE, TABLE_PREFIX, jar_advice, lacks_jar, name_parts
 from tcl_spark.storage.locate import locate
 from tcl_spark.storage.location import Location
+from tcl_spark.storage.spark_files import ONE_CALENDAR
 
 if TYPE_CHECKING:
     from pyspark.sql import DataFrame, SparkSession
@@ -60,7 +61,7 @@ class TableInput(_VersionedInput):
 
         self._spark, self._parts = spark, name_parts(name.removeprefix(TABLE_PREFIX))
         try:
-            super().__init__(spark.table(name.removeprefix(TABLE_PREFIX)), name)
+            super().__init__(spark.read.options(**ONE_CALENDAR).table(name.removeprefix(TABLE_PREFIX)), name)
             _ = self._frame.schema  # Spark Connect looks the table up only now
         except AnalysisException as error:
             has_hive = spark.conf.get("spark.sql.catalogImplementation", "hive") == "hive"
@@ -126,7 +127,7 @@ class LakeInput(_VersionedInput):
         return [self._folder]
 
     def _load(self, suffix: str = "") -> DataFrame:
-        return self._spark.read.format(self._kind.lower()).load(self._folder.uri + suffix)
+        return self._spark.read.format(self._kind.lower()).options(**ONE_CALENDAR).load(self._folder.uri + suffix)
 
     def _version(self) -> Any:
         if self._kind == DELTA:

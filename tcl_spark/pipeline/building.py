@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import platform
-import re
 from abc import ABC, abstractmethod
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any, ClassVar
@@ -13,12 +12,11 @@ import pyarrow as pa
 
 from tcl_spark.generation.finish import SimpleGraph
 from tcl_spark.generation.growth import Growth
-from tcl_spark.ingest.chunks import FORMULA
 from tcl_spark.model.model import encode_model
 from tcl_spark.pipeline.estimate import check_fits_in_memory
 from tcl_spark.pipeline.plan import Plan
 from tcl_spark.pipeline.site import Site
-from tcl_spark.pipeline.staging import SourceNodes, check_nodes, require_tally
+from tcl_spark.pipeline.staging import SourceIds, check_ids, require_tally
 from tcl_spark.runtime import progress, twins
 from tcl_spark.runtime.options import identity_of
 from tcl_spark.runtime.progress import log, timed
@@ -45,16 +43,6 @@ if TYPE_CHECKING:
 def generation_job(plan: Plan, files: FileOptions) -> str:
     """Names the result, which is the same on both engines."""
     return fingerprint(encode_model(plan.model).decode(), plan.resolved(), identity_of(files))
-
-
-def warn_of_formulas(manifest: dict[str, Any], what: str) -> None:
-    if manifest["options"]["format"] != "parquet":
-        warning = (
-            f"Some {what} begin with =, +, - or @. They are written exactly, so a spreadsheet would run them as "
-            "formulas. Import the files as text."
-        )
-        log.warning(warning)
-        manifest["warnings"] = [*manifest["warnings"], warning]
 
 
 def _manifest_format(plan: Plan) -> int:
@@ -87,24 +75,21 @@ class Built(ABC):
         self.summary["warnings"] += plan.warnings
         self.summary["numba_steps"] = numba_steps
 
-    def stage(self, folder: Location, files: FileOptions, source_nodes: SourceNodes | None = None) -> Staged:
-        """Write the tables in `folder`, with the ids of `source_nodes` if given, and describe them."""
+    def stage(self, folder: Location, files: FileOptions, ids: SourceIds | None = None) -> Staged:
+        """Write the tables in `folder`, with the source's `ids` if given, and describe them."""
         seconds = dict(self.summary["seconds"])
         log.info("writing %s", files.format)
         with timed(seconds, "write"):
-            written, changes = self._write(folder, files, source_nodes.folder if source_nodes else None)
-        tallies = self._checked_tallies(written, has_new_ids=source_nodes is not None)
-        schema = replace(self.plan.layout.schema, id_type=source_nodes.id_type if source_nodes else "bigint")
+            written, changes = self._write(folder, files, ids)
+        tallies = self._checked_tallies(written, has_new_ids=ids is not None)
+        schema = replace(self.plan.layout.schema, id_type=ids.id_type if ids else "bigint")
         options = self.plan.resolved() | identity_of(files)
-        options |= {"keep_ids": source_nodes is not None, "engine": "local" if self.is_local else "spark"}
+        options |= {"keep_ids": ids is not None, "engine": "local" if self.is_local else "spark"}
         manifest = {"format_version": _manifest_format(self.plan), "versions": self._versions(), "options": options}
         manifest |= {"id_type": schema.id_type, **self.summary, **changes, "seconds": seconds}
         manifest |= {"checksum": format_checksum(tallies["edges"].checksum), "files": written.files}
         if schema.fitted_columns("vertices"):
             manifest["vertex_checksum"] = format_checksum(tallies["vertices"].checksum)
-        for trait in self.plan.traits:
-            if any(re.match(FORMULA, text) for text in trait.texts):
-                warn_of_formulas(manifest, trait.name)
         described = {table: [schema.ddl(table), *tally] for table, tally in tallies.items()}
         within = "" if written.folder is folder else written.folder.name
         return Staged(encode_model(self.plan.model).decode(), manifest, within, described)
@@ -123,9 +108,7 @@ class Built(ABC):
         return {"tcl_spark": VERSION, "python": platform.python_version(), **libraries}
 
     @abstractmethod
-    def _write(
-        self, folder: Location, files: FileOptions, source_nodes: Location | None
-    ) -> tuple[Written, dict[str, Any]]:
+    def _write(self, folder: Location, files: FileOptions, ids: SourceIds | None) -> tuple[Written, dict[str, Any]]:
         """Also returns what that adds to the manifest."""
 
     @abstractmethod
@@ -136,20 +119,20 @@ class _BuiltLocally(Built):
     is_local = True
     engine: LocalEngine
 
-    def _write(
-        self, folder: Location, files: FileOptions, source_nodes: Location | None
-    ) -> tuple[Written, dict[str, Any]]:
+    def _write(self, folder: Location, files: FileOptions, ids: SourceIds | None) -> tuple[Written, dict[str, Any]]:
         tables = {
             "edges": local_edges(self.plan.layout, self.shards.handle),
             "vertices": local_vertices(self.plan.layout, self.shards.handle),
         }
-        if source_nodes is not None:
+        changes = {}
+        if ids is not None:
             from tcl_spark.tables.keep_ids import relabel_locally
 
-            tables = relabel_locally(tables, source_nodes, self.plan.layout, self.shards.handle)
+            folders = ids.nodes.folder, ids.edges.folder
+            tables, changes["real_edges"] = relabel_locally(tables, *folders, self.plan.layout, self.shards.handle)
         return write_locally(
-            self.engine, tables, self.plan.layout.schema, folder, files, has_new_ids=source_nodes is not None
-        ), {}
+            self.engine, tables, self.plan.layout.schema, folder, files, has_new_ids=ids is not None
+        ), changes
 
     def frames(self, site: Site) -> dict[str, DataFrame]:
         spark = site.session("DataFrames are Spark's; to_arrow() needs none")
@@ -162,22 +145,21 @@ class _BuiltOnSpark(Built):
     is_local = False
     engine: Any  # a SparkEngine, which the local engine's jobs must not import
 
-    def _write(
-        self, folder: Location, files: FileOptions, source_nodes: Location | None
-    ) -> tuple[Written, dict[str, Any]]:
+    def _write(self, folder: Location, files: FileOptions, ids: SourceIds | None) -> tuple[Written, dict[str, Any]]:
         from tcl_spark.tables.keep_ids import relabel_on_spark
         from tcl_spark.tables.spark import write_tables, write_with_spark
 
         graph, access = (self.engine, self.plan.layout, self.shards), self.engine.access
-        if source_nodes is None:
+        if ids is None:
             written, path = write_tables(*graph, folder, files)
-        else:
-            time = self.plan.layout.schema.time
-            written = access.attempt(
-                lambda _: write_with_spark(relabel_on_spark(*graph, source_nodes), time, folder, files)
-            )
-            path = "jvm"
-        return written, {"data_path": {"work": access.path, "output": path}}
+            return written, {"data_path": {"work": access.path, "output": path}}
+
+        def write_with_ids(_: object) -> tuple[Written, dict[str, Any]]:
+            tables, recurring = relabel_on_spark(*graph, ids.nodes.folder, ids.edges.folder)
+            written = write_with_spark(tables, self.plan.layout.schema.time, folder, files)
+            return written, {"real_edges": recurring, "data_path": {"work": access.path, "output": "jvm"}}
+
+        return access.attempt(write_with_ids)
 
     def frames(self, site: Site) -> dict[str, DataFrame]:
         from tcl_spark.tables.spark import spark_tables
@@ -208,9 +190,9 @@ def build_and_stage(
     work: WorkFolder,
     folder: Location,
     files: FileOptions,
-    source_nodes: SourceNodes | None = None,
+    ids: SourceIds | None = None,
 ) -> Staged:
     built = build(site, plan, work)
-    if source_nodes:
-        check_nodes(site, source_nodes)
-    return built.stage(folder, files, source_nodes)
+    if ids:
+        check_ids(site, ids)
+    return built.stage(folder, files, ids)

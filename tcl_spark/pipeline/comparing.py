@@ -42,7 +42,10 @@ def measured(graph: SourceGraph, given: Input, seed: int) -> Statistics:
     for trait in TRAITS.values():
         with progress.part(0.15, steps=8):
             of_traits |= trait.measure(graph, seed)
-    about = {"input": as_written(graph.report), "em_trace": given.model.em_trace if given.model else []}
+    about = {
+        "input": as_written(graph.report | {"source": given.name}),
+        "em_trace": given.model.em_trace if given.model else [],
+    }
     return measure(graph, given.declared_nodes(), seed) | of_traits | about
 
 

@@ -5,18 +5,23 @@ from dataclasses import dataclass, replace
 from importlib.util import find_spec
 
 import numpy as np
+import pyarrow as pa
 
 from tcl_spark.methods.base import Costs, Sizes
 from tcl_spark.pipeline.plan import Plan
 from tcl_spark.runtime import machine
 from tcl_spark.runtime.errors import InputError
 from tcl_spark.shards.exchange import TASK_EDGES
+from tcl_spark.shards.types import array_of
+from tcl_spark.tables.files import write_file
+from tcl_spark.tables.options import FileOptions
 from tcl_spark.traits.base import EdgeCosts
 
 _MIB, _GIB = 1 << 20, 1 << 30
 _PYTHON_BASE = (350 if find_spec("numba") else 150) * _MIB
 _SUGGESTED_HOURS = 0.25
 _EXECUTOR_CORES = 4
+_BLOCK = 4096
 _BYTES_PER_SHUFFLE_BLOCK = 16  # an allowance for what the driver keeps of each
 
 
@@ -63,7 +68,7 @@ def core_hours(plan: Plan) -> float:
 
 def submit_flags(plan: Plan) -> str:
     """Executors for about a quarter of an hour's run, if the shards can keep so many cores busy."""
-    needs, shards = estimate(plan, "parquet"), plan.layout.shards
+    needs, shards = estimate(plan), plan.layout.shards
     wanted = min(max(core_hours(plan) / _SUGGESTED_HOURS, 2), shards)
     cores = min(math.ceil(wanted), _EXECUTOR_CORES)
     heap = math.ceil(cores * needs.heap_per_core / _GIB)
@@ -75,8 +80,32 @@ def submit_flags(plan: Plan) -> str:
     )
 
 
-def estimate(plan: Plan, output_format: str) -> Estimate:
-    layout, edges = plan.layout, plan.layout.edges
+def count_files(plan: Plan, files: FileOptions) -> tuple[int, int]:
+    """Of both tables, if each shard is a task. Also the folders of the periods."""
+    layout, period = plan.layout, files.partition_by
+    folders = sum(trait.periods(period, layout.rows) for trait in plan.traits) if period else 0
+    sizes = (layout.rows, layout.histogram.nodes)
+    count = sum(-(-rows // files.rows_per_file) if files.rows_per_file else layout.shards for rows in sizes)
+    return count + max(folders - 1, 0), folders
+
+
+def _bytes_of_a_file(plan: Plan, output_format: str) -> int:
+    """Of edges, with one row: nearly all header or footer."""
+    columns = plan.layout.schema.edge_columns
+    values = [array_of(np.zeros(1), pa.int64())] * 2 + [column.values(np.zeros(1, np.int64)) for column in columns]
+    row = pa.table(values, list(plan.layout.schema.types("edges")))
+    return write_file(pa.BufferOutputStream(), iter([row]), output_format, with_checksum=False).size
+
+
+def on_disk(size: int, files: int, folders: int) -> int:
+    """Each file and each folder takes whole blocks."""
+    return _BLOCK * (folders + files * math.ceil(size / files / _BLOCK))
+
+
+def estimate(plan: Plan, files: FileOptions | None = None) -> Estimate:
+    """Without `files`, the output is that of the rows alone."""
+    layout, edges, output_format = plan.layout, plan.layout.edges, files.format if files else "parquet"
+    of_files = count_files(plan, files)[0] * _bytes_of_a_file(plan, output_format) if files else 0
     nodes, shard_edges = (
         layout.histogram.nodes,
         (edges + layout.repeats) // layout.shards + layout.histogram.max_degree // 2,
@@ -96,7 +125,7 @@ def estimate(plan: Plan, output_format: str) -> Estimate:
         scratch=int(costs.scratch),
         jvm_shuffle=int(costs.shuffle + costs.carried),
         jvm_scratch=int(costs.scratch + costs.carried_at_once),
-        output=int(per_row * plan.edges + per_id * nodes + of_traits),
+        output=int(per_row * plan.edges + per_id * nodes + of_traits + of_files),
         local_memory=_PYTHON_BASE
         + int(sizes.state + held * edges)
         + kernel * shard_edges * min(machine.cores(), layout.shards),
@@ -112,7 +141,7 @@ def readable(size: float) -> str:
 
 
 def check_fits_in_memory(plan: Plan) -> None:
-    needed, present = estimate(plan, "parquet").local_memory, machine.memory_bytes()
+    needed, present = estimate(plan).local_memory, machine.memory_bytes()
     if needed > machine.usable_memory():
         raise InputError(
             f"The local engine would need about {readable(needed)} for {plan.edges:,} edges, and this machine has "

@@ -6,7 +6,7 @@ from typing import Any
 from tcl_spark.model.model import read_model
 from tcl_spark.pipeline import summary
 from tcl_spark.pipeline.building import build_and_stage, generation_job
-from tcl_spark.pipeline.estimate import check_fits_in_memory, core_hours, estimate, submit_flags
+from tcl_spark.pipeline.estimate import check_fits_in_memory, core_hours, count_files, estimate, submit_flags
 from tcl_spark.pipeline.plan import Options, Plan, make_plan
 from tcl_spark.pipeline.site import Site
 from tcl_spark.pipeline.staging import SiteStager
@@ -32,10 +32,14 @@ class Delivery:
 
 def preview(site: Site, plan: Plan, files: FileOptions) -> dict[str, Any]:
     """What a dry run says: the size, and what it would need."""
-    site.tell(summary.of_plan(plan, files.format))
+    site.tell(summary.of_plan(plan, files))
     size = {"nodes": plan.layout.histogram.nodes, "edges": plan.edges, "shards": plan.layout.shards}
     size |= {name: count for name, count in plan.counts.items() if name != "communities"}
-    needs = {"bytes": asdict(estimate(plan, files.format)), "core_hours": core_hours(plan)}
+    needs = {
+        "bytes": asdict(estimate(plan, files)),
+        "files": count_files(plan, files)[0],
+        "core_hours": core_hours(plan),
+    }
     return size | {"max_degree": plan.layout.histogram.max_degree, **needs, "spark_submit": submit_flags(plan)}
 
 

@@ -94,6 +94,7 @@ class Graph:
         format: str = "parquet",
         rows_per_file: int | None = None,
         partition_by: str | None = None,
+        allow_formulas: bool = False,
     ) -> dict[str, Any]:
         """Write an output folder. If it already holds this graph, nothing is done.
 
@@ -104,6 +105,7 @@ class Graph:
         format : "parquet", "csv" or "tsv"
         rows_per_file : the most rows in a file; by default each task writes one file
         partition_by : for a log, "day", "month" or "year"
+        allow_formulas : whether to write CSV or TSV even if a spreadsheet would run a value
 
         Returns
         -------
@@ -114,7 +116,7 @@ class Graph:
         >>> generate(Model.load("example:epinions"), edges=100, engine="local").write("out/tiny")["counts"]["edges"]
         100
         """
-        files = FileOptions(format, rows_per_file, partition_by)
+        files = FileOptions(format, rows_per_file, partition_by, allow_formulas)
         self._plan.check_suits(files)
         output = Output(self._site.locate(path), generation_job(self._plan, files), overwrite)
         return output.publish(lambda _, folder: self._built.stage(folder, files), SiteStager(self._site))[0]

@@ -1,6 +1,7 @@
 """Check the options and derive, from them and the model alone, all that shapes the generated graph."""
 
 import math
+import re
 from collections.abc import Iterator
 from dataclasses import asdict, dataclass, replace
 from fractions import Fraction
@@ -12,6 +13,7 @@ from typing import Any
 from tcl_spark.generation.layout import Layout
 from tcl_spark.generation.scaling import scale_histogram
 from tcl_spark.generation.tail import with_scaled_hubs
+from tcl_spark.ingest.chunks import FORMULA
 from tcl_spark.methods.base import Method
 from tcl_spark.methods.registry import METHODS, method_named, method_of, methods_with_communities, methods_with_sides
 from tcl_spark.model.degrees import by_role_in, histogram_of
@@ -99,6 +101,9 @@ class Plan:
 
     def check_suits(self, files: FileOptions) -> None:
         files.check_suits(self.layout.schema.time, self.layout.schema.types("edges"))
+        for trait in self.traits:
+            for text in (text for text in trait.texts if re.match(FORMULA, text)):
+                files.check_formulas(f"The {trait.name} have the text {text[:40]!r}")
 
     def resolved(self) -> dict[str, Any]:
         """The options with every default filled in. Each manifest has rho and rounds, if only as 0."""

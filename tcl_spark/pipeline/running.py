@@ -1,29 +1,27 @@
 """Fit, generate and judge, as one job that resumes."""
 
 import json
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
 from tcl_spark.ingest.ends.request import EdgeRequest
 from tcl_spark.ingest.nodes.table import NodeTable
 from tcl_spark.ingest.options import ReadOptions
-from tcl_spark.ingest.paths import PathInput
 from tcl_spark.ingest.review import as_written
 from tcl_spark.ingest.source import Input
 from tcl_spark.measure.measures import Statistics
 from tcl_spark.model.model import Model, decode_model, encode_model, rows_of
 from tcl_spark.pipeline import summary
-from tcl_spark.pipeline.building import build_and_stage, warn_of_formulas
-from tcl_spark.pipeline.comparing import compare_inputs, measured
+from tcl_spark.pipeline.building import build_and_stage
+from tcl_spark.pipeline.comparing import measured
 from tcl_spark.pipeline.fitting import Fitting, fit_graph, fit_input
 from tcl_spark.pipeline.generating import Delivery, preview
+from tcl_spark.pipeline.judging import Judge
 from tcl_spark.pipeline.plan import Options, make_plan
 from tcl_spark.pipeline.reading import find_inputs, read_graph
 from tcl_spark.pipeline.site import Site
-from tcl_spark.pipeline.staging import SiteStager, SourceNodes, save_nodes
-from tcl_spark.report.files import earlier_report, write_report
-from tcl_spark.report.table import as_text
+from tcl_spark.pipeline.staging import SavedTable, SiteStager, SourceIds, save_ids
 from tcl_spark.report.thresholds import Thresholds
 from tcl_spark.runtime.errors import InputError
 from tcl_spark.runtime.options import identity_of, option
@@ -31,10 +29,12 @@ from tcl_spark.runtime.progress import timed
 from tcl_spark.runtime.pythons import require_libraries
 from tcl_spark.storage.documents import fingerprint
 from tcl_spark.storage.location import Location
-from tcl_spark.storage.output import REPORTS, Output, Staged
+from tcl_spark.storage.output import Output, Staged
 from tcl_spark.storage.work import WorkFolder
 from tcl_spark.tables.options import FileOptions
 from tcl_spark.tables.tally import Tally
+
+FIT_STEP = "fit"
 
 
 @dataclass(frozen=True)
@@ -46,7 +46,7 @@ class Run:
     options: Options
     files: FileOptions
     thresholds: Thresholds
-    keep_ids: bool = option(False, "give a graph of the source's size the source's ids, by degree")
+    keep_ids: bool = option(False, "give a graph of the source's size the source's ids and labels")
     report: bool = option(False, "compare with the source, and write report.html and report.json")
 
     def __post_init__(self) -> None:
@@ -59,98 +59,88 @@ class Run:
 
     @property
     def reading(self) -> ReadOptions:
-        return self.fitting.reading
+        """With its ids, a node keeps its label too."""
+        reading = self.fitting.reading
+        if self.keep_ids and reading.label is not None and not reading.is_public(reading.label):
+            return replace(reading, public=(*(reading.public or ()), reading.label))
+        return reading
 
     @property
     def is_judged(self) -> bool:
         return self.report or bool(self.thresholds)
 
 
-@dataclass
-class _Findings:
-    """What the fit has seen of the source, beyond the model. Nothing, if the output was finished before."""
-
-    read: dict[str, Any] = field(default_factory=dict)  # for the summary alone
-    statistics: Statistics | None = None
-
-
 def run(site: Site, edges: Any, job: Run) -> dict[str, Any]:
     """Returns the manifest, or for a dry run the estimates."""
     site = site if job.is_judged else replace(site, graphframes="off")
-    options = replace(job.options, method=job.fitting.method_for())
+    named = job.fitting.reading, replace(job.options, method=job.fitting.method_for()), job.files
+    job = replace(job, fitting=replace(job.fitting, reading=job.reading))
     (given,) = find_inputs(site, [edges], job.reading)
     root = None if job.delivery.output is None else site.locate(job.delivery.output)
     if root is None or job.delivery.dry_run:
-        model = fit_input(site, given, job.fitting, root)
-        plan = make_plan(model, job.options)
+        plan = make_plan(fit_input(site, given, job.fitting, root), job.options)
         plan.check_suits(job.files)
         return preview(site, plan, job.files)
 
     identity = given.identity(EdgeRequest(job.reading))
     if table := NodeTable.of(given, job.reading):
         identity = [identity, table.identity(given)]
-    name = fingerprint(identity, *map(identity_of, (job.reading, options, job.files)), bool(job.keep_ids))
+    name = fingerprint(identity, *map(identity_of, named), bool(job.keep_ids))
     output = Output(root, name, job.delivery.overwrite, site.work_parent)
     output.protect(given.all_places)
-    findings = _Findings()
-    manifest, is_new = output.publish(partial(_produce, site, given, job, findings), SiteStager(site))
-    site.tell(summary.of_output(manifest, str(root), is_new, findings.read))
+    judge = Judge(site, given, job.reading, job.options.seed, job.thresholds, job.report, output)
+    read: dict[str, Any] = {}
+    checks = fingerprint(bool(job.report), identity_of(job.thresholds))
+    manifest, is_new = output.publish(partial(_produce, site, given, job, judge, read), SiteStager(site), checks)
+    site.tell(summary.of_output(manifest, str(root), is_new, read))
     if job.is_judged:
-        _judge(site, given, job, output, findings.statistics)
+        judge.conclude(is_new)
     return manifest
 
 
-def _produce(site: Site, given: Input, job: Run, findings: _Findings, work: WorkFolder, folder: Location) -> Staged:
-    """Fills in the `findings`."""
+def _produce(
+    site: Site, given: Input, job: Run, judge: Judge, read: dict[str, Any], work: WorkFolder, folder: Location
+) -> Staged:
+    """Puts the whole report on the input into `read`, for the summary."""
     seconds: dict[str, float] = {}
     with timed(seconds, "fit"):
-        model, nodes, findings.statistics = _fit_durably(site, given, job, work)
+        model, ids, statistics = _fit_durably(site, given, job, work)
+    read |= model.input_report
     plan = make_plan(model, job.options)
+    plan.check_suits(job.files)
     if job.keep_ids and plan.scale != 1:
         raise InputError(f"--keep-ids needs the source's {rows_of(model):,} edges. Leave out --edges.")
-    staged = build_and_stage(site, plan, work, folder, job.files, nodes)
-    staged.manifest |= {"input": as_written(model.input_report), "seconds": seconds | staged.manifest["seconds"]}
-    findings.read = model.input_report
-    if job.keep_ids and model.input_report.get("has_formulas"):
-        warn_of_formulas(staged.manifest, "ids")
+    if job.keep_ids and read.get("has_formulas"):
+        job.files.check_formulas("Some of the source's ids begin with =, +, - or @")
+    staged = build_and_stage(site, plan, work, folder, job.files, ids)
+    staged.manifest |= {"input": as_written(read), "seconds": seconds | staged.manifest["seconds"]}
+    if job.is_judged:
+        judge.check_staged(staged, folder, work.folder, statistics)
     return staged
 
 
 def _fit_durably(
     site: Site, given: Input, job: Run, work: WorkFolder
-) -> tuple[Model, SourceNodes | None, Statistics | None]:
+) -> tuple[Model, SourceIds | None, Statistics | None]:
     """The model, where the source's ids are kept for --keep-ids, and its statistics for a comparison.
 
     A rerun finds them in the work folder.
     """
-    step = work.step("fit")
+    step = work.step(FIT_STEP)
     if not step.is_done:
         with read_graph(site, given, job.reading, work.folder) as graph:
             job.files.check_suits(
                 graph.events.time if graph.events else None, graph.report["detected"].get("columns", ())
             )
-            nodes = save_nodes(site, graph, step.folder) if job.keep_ids else None
+            tables = save_ids(site, graph, step.folder) if job.keep_ids else ()
             if job.is_judged and not given.model:  # a generated graph is read by its own options for a comparison
                 model = fit_graph(graph.copy(), job.fitting)
                 statistics = measured(graph, given, job.options.seed)
             else:
                 model, statistics = fit_graph(graph, job.fitting), None
-        saved = nodes and [nodes.folder.name, nodes.schema, nodes.tally]
+        saved = [[table.folder.name, table.schema, table.tally] for table in tables]
         step.finish(json.dumps([encode_model(model).decode(), model.input_report, saved, statistics]).encode())
     text, report, saved, statistics = json.loads(step.result())
     model = replace(decode_model(json.loads(text), step.folder), input_report=report)
-    return model, SourceNodes(step.folder / saved[0], saved[1], Tally(*saved[2])) if saved else None, statistics
-
-
-def _judge(site: Site, given: Input, job: Run, output: Output, source: Statistics | None) -> None:
-    """Compare an output with its source. A rerun finds the report there, and judges it again."""
-    page, document = (output.root / name for name in REPORTS)
-    report = earlier_report(document)
-    if report is None:
-        with output.revisit() as work:
-            inputs = [given, PathInput(output.root)]
-            report = compare_inputs(site, inputs, job.reading, job.options.seed, work.folder, source)
-            if job.report:
-                write_report(report, page, document)
-    site.tell(f"\n{as_text(report)}" + (f"\nReport: {page}" if job.report else ""))
-    job.thresholds.enforce(report)
+    found = [SavedTable(step.folder / name, schema, Tally(*tally)) for name, schema, tally in saved]
+    return model, SourceIds(*found) if found else None, statistics

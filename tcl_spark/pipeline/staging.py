@@ -2,28 +2,34 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 from tcl_spark.ingest.load import SourceGraph
+from tcl_spark.ingest.sharding import EDGE_SCHEMA
 from tcl_spark.pipeline.site import Site
 from tcl_spark.runtime.errors import DamageError
 from tcl_spark.storage.location import FileInfo, Location
 from tcl_spark.storage.output import Staged
 from tcl_spark.tables.tally import Tally, tally_locally, tally_on_spark
 
-_NODES = "the table of the source's ids"
+_IDS = "a table of the source's ids"
 
 
-@dataclass(frozen=True)
-class SourceNodes:
-    """A folder of Parquet with the source's ids, for --keep-ids."""
-
-    folder: Location
+class SavedTable(NamedTuple):
+    folder: Location  # of Parquet
     schema: str
     tally: Tally
 
+
+class SourceIds(NamedTuple):
+    """What --keep-ids needs of the source."""
+
+    nodes: SavedTable
+    edges: SavedTable
+
     @property
     def id_type(self) -> str:
-        return "string" if self.schema.startswith("id string") else "bigint"
+        return "string" if self.nodes.schema.startswith("id string") else "bigint"
 
 
 def read_back(site: Site, files: Sequence[FileInfo], kind: str, schema: str) -> Tally:
@@ -39,16 +45,21 @@ def require_tally(what: object, found: Tally, expected: Tally) -> None:
         raise DamageError(f"{what} fails its checksum")
 
 
-def save_nodes(site: Site, graph: SourceGraph, parent: Location) -> SourceNodes:
-    folder, schema = graph.store.save_nodes(graph.shards, [column.name for column in graph.schema.node_columns], parent)
+def _tallied(site: Site, folder: Location, schema: str, rows: int) -> SavedTable:
     found = read_back(site, folder.data_files(), "parquet", schema)
-    require_tally(_NODES, found, Tally(graph.histogram.nodes, found.checksum))
-    return SourceNodes(folder, schema, found)
+    require_tally(_IDS, found, Tally(rows, found.checksum))
+    return SavedTable(folder, schema, found)
 
 
-def check_nodes(site: Site, nodes: SourceNodes) -> None:
-    found = read_back(site, nodes.folder.data_files(), "parquet", nodes.schema)
-    require_tally(_NODES, found, nodes.tally)
+def save_ids(site: Site, graph: SourceGraph, parent: Location) -> SourceIds:
+    nodes = graph.store.save_nodes(graph.shards, [column.name for column in graph.schema.node_columns], parent)
+    edges = graph.store.save_edges(graph.shards, parent)
+    return SourceIds(_tallied(site, *nodes, graph.histogram.nodes), _tallied(site, edges, EDGE_SCHEMA, graph.edges))
+
+
+def check_ids(site: Site, ids: SourceIds) -> None:
+    for table in ids:
+        require_tally(_IDS, read_back(site, table.folder.data_files(), "parquet", table.schema), table.tally)
 
 
 @dataclass(frozen=True)

@@ -9,11 +9,12 @@ from tcl_spark.ingest.review import first_edges_of, warnings_of
 from tcl_spark.methods.registry import method_of
 from tcl_spark.model.degrees import by_role_in
 from tcl_spark.model.model import Model, fields_in, fit_warnings, rows_of
-from tcl_spark.pipeline.estimate import core_hours, estimate, readable, submit_flags
+from tcl_spark.pipeline.estimate import core_hours, count_files, estimate, on_disk, readable, submit_flags
 from tcl_spark.pipeline.plan import Plan
 from tcl_spark.shards.degrees import SIDES
 from tcl_spark.shards.privacy import LEAST_NODES
 from tcl_spark.shards.schema import GraphSchema
+from tcl_spark.tables.options import FileOptions
 from tcl_spark.traits.registry import TRAITS, traits_in
 
 _IN_OTHER_ROWS = ("sides", "mutual_arcs", "distinct_edges")  # of a plan's counts
@@ -104,6 +105,9 @@ def of_output(manifest: dict[str, Any], target: str, is_new: bool, read: dict[st
     for kind in TRAITS.values():
         if isinstance(counts.get(kind.count), list):
             rows["Graph"] += f", {len(counts[kind.count]):,} {kind.name}"
+    if (real := manifest.get("real_edges")) is not None:
+        pairs = counts.get("distinct_edges", counts["edges"]) - counts.get("mutual_arcs", 0) // 2
+        rows["Real edges"] = f"{real:,} of the source's {pairs:,} recur ({real / pairs:.1%}), under their real ids"
     rows["Method"] = f"{options['method']}{rho}, seed {options['seed']}"
     rows |= _warning_row(manifest.get("warnings", ()))
     rows["Checksum"] = manifest["checksum"]
@@ -120,8 +124,15 @@ def of_export(manifest: dict[str, Any], rows: dict[str, str], is_new: bool) -> s
     return _lines(graph | _warning_row(manifest.get("warnings", ())) | rows | where)
 
 
-def of_plan(plan: Plan, output_format: str) -> str:
-    needs, hours, layout = estimate(plan, output_format), core_hours(plan), plan.layout
+def _files(plan: Plan, files: FileOptions, size: int) -> str:
+    count, folders = count_files(plan, files)
+    if not folders:
+        return f"about {count:,}"
+    return f"about {count:,} in {folders:,} folders, which take {readable(on_disk(size, count, folders))} of a disk"
+
+
+def of_plan(plan: Plan, files: FileOptions) -> str:
+    needs, hours, layout = estimate(plan, files), core_hours(plan), plan.layout
     counts = plan.counts
     rows = {
         "Nodes": f"{layout.histogram.nodes:,}",
@@ -138,7 +149,8 @@ def of_plan(plan: Plan, output_format: str) -> str:
         "Shuffle": f"{readable(needs.shuffle)} in all",
         "Scratch": f"{readable(needs.scratch)} at the peak, shuffle files and work folder together",
         "JVM data path": f"{readable(needs.jvm_shuffle)} of shuffle, {readable(needs.jvm_scratch)} of scratch",
-        "Output": f"{readable(needs.output)} of {output_format}",
+        "Output": f"{readable(needs.output)} of {files.format}",
+        "Files": _files(plan, files, needs.output),
         "Local engine": f"{readable(needs.local_memory)} of memory",
         "Core-hours": f"{hours:,.0f}" if hours >= 10 else f"{max(hours, 0.01):.2g}",
         "spark-submit": submit_flags(plan),

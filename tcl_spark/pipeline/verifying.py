@@ -4,6 +4,7 @@ from typing import Any
 
 from tcl_spark.model.model import read_model
 from tcl_spark.model.outputs import described_by
+from tcl_spark.pipeline.running import FIT_STEP
 from tcl_spark.pipeline.site import Site
 from tcl_spark.pipeline.summary import size_of
 from tcl_spark.runtime import progress
@@ -14,6 +15,8 @@ from tcl_spark.storage.damage import spark_reading
 from tcl_spark.storage.locate import PathLike
 from tcl_spark.storage.location import Location
 from tcl_spark.storage.manifest import TABLES, read_manifest
+from tcl_spark.storage.output import JOBS, WORK
+from tcl_spark.storage.scratch import SCRATCH
 from tcl_spark.tables.audit import content_problems
 from tcl_spark.tables.audit_local import LocalAudit
 
@@ -32,9 +35,20 @@ def verify(site: Site, output: PathLike) -> dict[str, Any]:
         problems.append(str(error))
     if problems:
         raise TclSparkError("\n  ".join([f"{root} does not match its manifest:", *problems[:_MAX_PROBLEMS]]))
+    _refuse_source_data(root)
     repeats = "" if "distinct_edges" in manifest["counts"] else " no repeat,"
     site.tell(f"{root} is sound: {size_of(manifest['counts'])}, no loop,{repeats} checksum {manifest['checksum']}")
     return manifest
+
+
+def _refuse_source_data(root: Location) -> None:
+    """A later run that reads a source, to replace this output or to judge it, leaves rows here if it is killed."""
+    entries = (entry.location.name for job in (root / WORK / JOBS).children() for entry in job.location.children())
+    if any(name.startswith((SCRATCH, FIT_STEP)) for name in entries):
+        raise TclSparkError(
+            f"{root} is not ready to hand out, since {root / WORK} has data of the source from an unfinished run. "
+            "Run that job again, or delete that folder."
+        )
 
 
 @progress.tracked("verify")

@@ -25,11 +25,15 @@ def report_of(graphs: list[dict[str, Any]]) -> dict[str, Any]:
     return {"format_version": FORMAT_VERSION, "graphs": written, "comparisons": comparisons}
 
 
+def page_of(report: dict[str, Any]) -> str:
+    from tcl_spark.report.page import as_html  # Matplotlib takes a while to import
+
+    return as_html(report)
+
+
 def write_report(report: dict[str, Any], page: Location | None, document: Location | None) -> None:
     if page is not None:
-        from tcl_spark.report.page import as_html  # Matplotlib takes a while to import
-
-        page.write(as_html(report).encode())
+        page.write(page_of(report).encode())
     if document is not None:
         write_json(document, report)
 

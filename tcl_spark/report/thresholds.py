@@ -6,7 +6,7 @@ from difflib import get_close_matches
 from typing import Any
 
 from tcl_spark.measure.measures import Kind, Measure
-from tcl_spark.runtime.errors import InputError, TclSparkError
+from tcl_spark.runtime.errors import InputError, LimitError
 from tcl_spark.runtime.options import not_negative, option, options_of
 from tcl_spark.traits.registry import all_measures
 
@@ -68,4 +68,4 @@ class Thresholds:
                     what = f"the {_ERRORS[measure.kind]} {measure.title}"
                     failures.append(f"{found['graph']}: {what} is {size}, and {flag} is {allowed:g}.")
         if failures:
-            raise TclSparkError("\n".join(failures))
+            raise LimitError("\n".join(failures))

@@ -11,3 +11,7 @@ class InputError(TclSparkError, ValueError):
 
 class DamageError(TclSparkError):
     """Something in the work folder is not as it was written. The message says what, as a clause."""
+
+
+class LimitError(TclSparkError):
+    """A graph is beyond a limit."""

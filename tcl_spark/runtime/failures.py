@@ -36,6 +36,9 @@ _KNOWN = {
     r"No module named '?tcl_spark": (
         "The executors do not have tcl-spark. Run `tcl-spark bundle tcl_spark.zip` and pass it with --py-files."
     ),
+    r"No module named '?distutils": (
+        "PySpark 3.5 needs setuptools from Python 3.12 on, so pip install setuptools for the driver and the executors."
+    ),
     r"No module named '?(numpy|pyarrow|pandas)|PACKAGE_NOT_INSTALLED|UNSUPPORTED_PACKAGE_VERSION": (
         f"The executors' Python lacks a library, so {choose_python()}"
     ),

@@ -53,6 +53,13 @@ def _without_task_logs(jvm: Any) -> Iterator[None]:
             log4j.core.config.Configurator.setLevel(name, level)
 
 
+def _for_distutils() -> list[str]:
+    """PySpark 3.5 imports distutils, which only setuptools provides from Python 3.12 on."""
+    import pyspark
+
+    return ["setuptools"] if sys.version_info >= (3, 12) and pyspark.__version__.startswith("3.") else []
+
+
 def _missing_on_an_executor(spark: SparkSession) -> list[str]:
     def missing(name: str) -> bool:  # nested, so that it travels whole to a Python that lacks this package
         import importlib.util
@@ -60,12 +67,16 @@ def _missing_on_an_executor(spark: SparkSession) -> list[str]:
         return importlib.util.find_spec(name) is None
 
     with _without_task_logs(spark._jvm):
-        return spark.sparkContext.parallelize([*_WORKER_LIBRARIES, "tcl_spark"], 1).filter(missing).collect()
+        return (
+            spark.sparkContext.parallelize([*_WORKER_LIBRARIES, *_for_distutils(), "tcl_spark"], 1)
+            .filter(missing)
+            .collect()
+        )
 
 
 def check_workers(spark: SparkSession) -> None:
     """Once for each Spark. Under Spark Connect only a failing job can tell, and `explain` then advises alike."""
-    require_libraries("pandas", purpose="PySpark")
+    require_libraries("pandas", *_for_distutils(), purpose="PySpark")
     from pyspark.sql.pandas.utils import require_minimum_pandas_version, require_minimum_pyarrow_version
 
     try:
@@ -79,7 +90,7 @@ def check_workers(spark: SparkSession) -> None:
         log.info("checking an executor's Python")
         with explained():
             missing = _missing_on_an_executor(spark)
-        if libraries := [name for name in missing if name in _WORKER_LIBRARIES]:
+        if libraries := [name for name in missing if name != "tcl_spark"]:
             raise TclSparkError(f"The executors' Python lacks {' and '.join(libraries)}, so {choose_python()}")
         if missing:
             ship_package(spark)

@@ -6,7 +6,8 @@ import os
 import re
 import sys
 import tempfile
-from contextlib import suppress
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -46,6 +47,19 @@ def setting_of(spark: SparkSession, key: str) -> str:
         if not is_spark_failure(error):
             raise
         return ""
+
+
+@contextmanager
+def temporary_settings(spark: SparkSession, settings: Settings) -> Iterator[None]:
+    """For what Spark takes only from the session. A managed server may forbid some, and then keeps its own."""
+    before = {key: setting_of(spark, key) for key in settings}
+    changed = {key: value for key, value in settings.items() if before[key] not in ("", value)}
+    apply_to_running(spark, changed)
+    try:
+        yield
+    finally:
+        with suppress(Exception):  # a dead JVM is the job's own error to report
+            apply_to_running(spark, {key: before[key] for key in changed})
 
 
 def active_session() -> SparkSession | None:

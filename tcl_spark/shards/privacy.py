@@ -124,11 +124,9 @@ class Holders:
             is_enough = np.logical_or.reduceat(is_enough, np.flatnonzero(np.append(True, ~joins)))
         return np.cumsum(heads) - 1
 
-    def ranges(self, values: Array, proposed: Array) -> Ranges | None:
-        """As `joined`, but the values at both ends are capped and count towards no range. None if too few have any."""
-        if (caps := self.caps(len(values))) is None:
-            return None
-        (low, high), places = caps, np.arange(len(values))
+    def ranges(self, values: Array, proposed: Array, low: int, high: int) -> Ranges:
+        """As `joined`, but the values beyond those two places are capped, and count towards no range."""
+        places = np.arange(len(values))
         within = self.of(np.where(places <= high, places - low, -1))
         numbers = within.joined(values[low : high + 1], proposed[low : high + 1])
         return Ranges(low, high, numbers.take(places - low, mode="clip"))

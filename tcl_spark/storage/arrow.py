@@ -10,8 +10,11 @@ from pyarrow import fs
 
 from tcl_spark.runtime.errors import InputError
 from tcl_spark.storage.direct import DirectError, DirectFolder
+from tcl_spark.storage.local import LocalLocation
 from tcl_spark.storage.location import FileInfo, Location
-from tcl_spark.storage.s3 import output_stream
+from tcl_spark.storage.s3 import MAX_COPY_BYTES, output_stream
+
+_PIECE_BYTES = 64 << 20
 
 
 class ArrowLocation(Location):
@@ -62,14 +65,29 @@ class ArrowLocation(Location):
             with self._explaining("delete", OSError):
                 (self._system.delete_dir if info.is_folder else self._system.delete_file)(self._path)
 
+    def make_private(self) -> None:
+        if self._system.type_name == "local":
+            LocalLocation(self._path).make_private()
+
     def remove_if_empty(self) -> None:
         if self.is_folder() and not self.children():
             self.delete()
 
     def move_to(self, target: Location) -> None:
         assert isinstance(target, ArrowLocation)
-        with target._writing():
-            self._system.move(self._path, target._path)
+        if self._system.type_name != "s3" or not (info := self.info()) or info.size <= MAX_COPY_BYTES:
+            with target._writing():
+                self._system.move(self._path, target._path)
+            return
+        with (
+            target._writing(),
+            self._system.open_input_file(self._path) as source,
+            output_stream(self._system, target._path) as stream,
+        ):
+            while piece := source.read(_PIECE_BYTES):
+                stream.flush()  # which waits for the parts so far, or they would pile up in memory
+                stream.write(piece)
+        self.delete()
 
     def upload(self, local_file: str) -> None:
         with self._writing(), open(local_file, "rb") as source, output_stream(self._system, self._path) as stream:

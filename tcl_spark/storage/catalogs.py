@@ -16,16 +16,22 @@ NO_METASTORE = (
     "This session sees no Hive metastore. For one, put hive-site.xml in Spark's conf folder or set "
     "spark.hadoop.hive.metastore.uris. A session of your own also needs enableHiveSupport()."
 )
-# Per format: its artifact, the release that is tested with Spark 3.5, and any further settings.
+# By format and release of Spark, with S for the version of Scala: a jar that has been published.
 _JARS = {
-    "delta": (
-        "io.delta:delta-spark_{scala}",
-        "3.3.2",
-        " --conf spark.sql.extensions=io.delta.sql.DeltaSparkSessionExtension"
-        " --conf spark.sql.catalog.spark_catalog=org.apache.spark.sql.delta.catalog.DeltaCatalog",
-    ),
-    "iceberg": ("org.apache.iceberg:iceberg-spark-runtime-{spark}_{scala}", "1.10.0", ""),
+    "delta": {
+        "3.5": "io.delta:delta-spark_S:3.3.2",
+        **{release: f"io.delta:delta-spark_{release}_S:4.4.1" for release in ("4.0", "4.1", "4.2")},
+        "4.3": "io.delta:delta-spark_4.3_S:4.5.0",
+    },
+    "iceberg": {
+        release: f"org.apache.iceberg:iceberg-spark-runtime-{release}_S:{version}"
+        for release, version in (("3.5", "1.10.0"), ("4.0", "1.12.0"), ("4.1", "1.12.0"))
+    },
 }
+_DELTA_SETTINGS = (
+    " --conf spark.sql.extensions=io.delta.sql.DeltaSparkSessionExtension"
+    " --conf spark.sql.catalog.spark_catalog=org.apache.spark.sql.delta.catalog.DeltaCatalog"
+)
 _NO_JAR = r"DATA_SOURCE_NOT_FOUND|Failed to find (the )?data source|ClassNotFound|DELTA_CONFIGURE_SPARK_SESSION"
 _PART = r"`((?:[^`]|``)+)`|([^.`\s]+)"
 
@@ -45,12 +51,10 @@ def lacks_jar(error: Exception) -> bool:
 
 def jar_advice(spark: SparkSession, kind: str) -> str:
     """For "delta" or "iceberg": a sentence without its full stop."""
-    artifact, tested, settings = _JARS[kind]
-    release = ".".join(spark.version.split(".")[:2])
-    # From Spark 4.1 on, Delta has a jar for each release too.
-    scala = f"{release}_" * (kind == "delta" and release not in ("3.5", "4.0")) + scala_version(spark)
-    package = artifact.format(spark=release, scala=scala)
-    version, which = (
-        (tested, "") if release == "3.5" else ("VERSION", f", with a VERSION that supports Spark {release}")
-    )
-    return f"Start it with --conf spark.jars.packages={package}:{version}{settings}{which}"
+    jars, release = _JARS[kind], ".".join(spark.version.split(".")[:2])
+    start = "Start it"
+    if release not in jars:
+        start = f"No {kind} jar is known for Spark {release}. Use Spark {max(jars)}, as from "
+        start += f"pip install 'pyspark=={max(jars)}.*', and start it"
+    package = jars.get(release, jars[max(jars)]).replace("_S:", f"_{scala_version(spark)}:")
+    return f"{start} with --conf spark.jars.packages={package}{_DELTA_SETTINGS * (kind == 'delta')}"

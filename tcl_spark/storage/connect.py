@@ -5,6 +5,7 @@ from __future__ import annotations
 import os
 import re
 from contextlib import suppress
+from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 from weakref import WeakKeyDictionary
 
@@ -24,6 +25,7 @@ if TYPE_CHECKING:
 
 MOUNT_ROOT = "/"
 _ENCRYPTION = ("encryption.algorithm", "server-side-encryption-algorithm")
+_KEYS = ("access.key", "secret.key", "session.token")
 _defaults: WeakKeyDictionary[Any, tuple[str, str]] = WeakKeyDictionary()
 
 
@@ -57,37 +59,56 @@ def _qualified(spark: SparkSession, text: str) -> str:
     return system.rstrip("/") + (text if text.startswith("/") else f"/user/{user}/{text}")
 
 
-def _s3(spark: SparkSession, root: str, settings: Settings) -> fs.FileSystem:
+@dataclass(frozen=True)
+class _Bucket:
+    """S3A's settings for one bucket, as the client and the server have them."""
+
+    spark: SparkSession
+    name: str
+    settings: Settings
+
+    def given(self, key: str) -> str | None:
+        return self.settings.get(f"spark.hadoop.fs.s3a.{key}")
+
+    def general(self, key: str) -> str | None:
+        return self.given(key) or _hadoop_setting(self.spark, f"fs.s3a.{key}")
+
+    def own(self, key: str) -> str | None:
+        is_plain = re.fullmatch(r"[\w.-]+", self.name)  # no other name may enter a statement
+        return self.general(f"bucket.{self.name}.{key}") if is_plain else None
+
+    def setting(self, key: str) -> str | None:
+        return self.own(key) or self.general(key)
+
+
+def _s3(bucket: _Bucket) -> fs.FileSystem:
     """The server says where S3 is, unless the client's settings do. The credentials are always the client's."""
-
-    def given(name: str) -> str | None:
-        return settings.get(f"spark.hadoop.fs.s3a.{name}")
-
-    def setting(name: str) -> str | None:
-        return given(name) or _hadoop_setting(spark, f"fs.s3a.{name}")
-
-    endpoint = os.environ.get("AWS_ENDPOINT_URL_S3") or os.environ.get("AWS_ENDPOINT_URL") or setting("endpoint")
+    access_key, secret_key, token = (bucket.given(f"bucket.{bucket.name}.{key}") or bucket.given(key) for key in _KEYS)
+    if access_key is None and any(map(bucket.own, ("access.key", "assumed.role.arn"))):
+        raise InputError(
+            f"The bucket {bucket.name} has credentials of its own, which a Spark Connect client cannot take from the "
+            f"server. Set spark.hadoop.fs.s3a.bucket.{bucket.name}.access.key and .secret.key with --conf or --config."
+        )
+    usual = os.environ.get("AWS_ENDPOINT_URL_S3") or os.environ.get("AWS_ENDPOINT_URL")
     return open_s3(
-        root.partition("://")[2],
-        endpoint,
-        setting("endpoint.region"),
-        access_key=given("access.key"),
-        secret_key=given("secret.key"),
-        session_token=given("session.token"),
-        scheme="http" if setting("connection.ssl.enabled") == "false" else "https",
+        bucket.name,
+        bucket.own("endpoint") or usual or bucket.general("endpoint"),
+        bucket.setting("endpoint.region"),
+        access_key=access_key,
+        secret_key=secret_key,
+        session_token=token,
+        scheme="http" if bucket.setting("connection.ssl.enabled") == "false" else "https",
     )
 
 
-def _refusal_to_write(spark: SparkSession, bucket: str, settings: Settings) -> str | None:
+def _refusal_to_write(bucket: _Bucket) -> str | None:
     """The client copies the output into place, which would drop the server's encryption. S3 applies AES256 anyway."""
-    scopes = [f"bucket.{bucket}."] if re.fullmatch(r"[\w.-]+", bucket) else []  # no other name may enter a statement
-    keys = (f"fs.s3a.{scope}{name}" for scope in (*scopes, "") for name in _ENCRYPTION)
-    values = (settings.get(f"spark.hadoop.{key}") or _hadoop_setting(spark, key) for key in keys)
+    values = (find(key) for find in (bucket.own, bucket.general) for key in _ENCRYPTION)
     if (algorithm := next(filter(None, values), None)) in (None, "AES256"):
         return None
     return (
-        f"S3A is set to encrypt the bucket {bucket} with {algorithm}, which a Spark Connect client cannot do for the "
-        "files that it writes. Use spark-submit, or make that the bucket's default encryption instead."
+        f"S3A is set to encrypt the bucket {bucket.name} with {algorithm}, which a Spark Connect client cannot do for "
+        "the files that it writes. Use spark-submit, or make that the bucket's default encryption instead."
     )
 
 
@@ -108,8 +129,8 @@ def open_under_connect(spark: SparkSession, text: str, settings: Settings) -> Lo
     refusal = None
     try:
         if scheme in ("s3", "s3a"):
-            refusal = _refusal_to_write(spark, authority, settings)
-            system, base = _s3(spark, root, settings), authority
+            bucket = _Bucket(spark, authority, settings)
+            system, base, refusal = _s3(bucket), authority, _refusal_to_write(bucket)
         else:
             system, base = fs.FileSystem.from_uri(root + "/")
     except (OSError, pa.ArrowException) as error:

@@ -26,8 +26,12 @@ def read_json(source: Location, kind: str, limit: int) -> dict[str, Any]:
     return document
 
 
+def as_json(document: dict[str, Any]) -> str:
+    return json.dumps(document, indent=2, allow_nan=False) + "\n"
+
+
 def write_json(target: Location, document: dict[str, Any]) -> None:
-    target.write(json.dumps(document, indent=2, allow_nan=False).encode() + b"\n")
+    target.write(as_json(document).encode())
 
 
 def check_format_version(source: Location, document: dict[str, Any], newest: int) -> None:

@@ -15,7 +15,7 @@ from tcl_spark.runtime.secrets import redact
 from tcl_spark.storage.direct import DirectFolder
 from tcl_spark.storage.hadoop_direct import direct_folder
 from tcl_spark.storage.local import LocalLocation
-from tcl_spark.storage.location import FileInfo, Location, has_scheme
+from tcl_spark.storage.location import FileInfo, Location, has_scheme, private_mode
 
 _JAVA_ERRORS = (Py4JJavaError, PySparkException)
 _CONNECTORS = {"s3a": "hadoop-aws", "abfs": "hadoop-azure", "abfss": "hadoop-azure", "wasb": "hadoop-azure"}
@@ -151,6 +151,15 @@ class HadoopLocation(Location):
     def delete(self) -> None:
         with self._trying("delete"):
             self.system.delete(self.path, True)
+
+    def make_private(self) -> None:
+        if not self.is_object_store:
+            with self._trying("write"):
+                self.system.mkdirs(self.path)
+                mode = private_mode(self.system.getFileStatus(self.path).getPermission().toShort())
+                self.system.setPermission(
+                    self.path, self._jvm.org.apache.hadoop.fs.permission.FsPermission(f"{mode:o}")
+                )
 
     def remove_if_empty(self) -> None:
         with contextlib.suppress(*_JAVA_ERRORS):

@@ -12,7 +12,7 @@ from pathlib import Path
 from pyarrow import fs
 
 from tcl_spark.storage.direct import DirectFolder
-from tcl_spark.storage.location import FileInfo, Location
+from tcl_spark.storage.location import FileInfo, Location, private_mode
 
 
 class LocalLocation(Location):
@@ -76,6 +76,12 @@ class LocalLocation(Location):
                 shutil.rmtree(self.path)
             else:
                 self.path.unlink()
+
+    def make_private(self) -> None:
+        with self._explaining("write", OSError):
+            self.path.mkdir(parents=True, exist_ok=True)
+        with contextlib.suppress(OSError):  # a mounted bucket or share has no modes to set
+            self.path.chmod(private_mode(stat.S_IMODE(self.path.stat().st_mode)))
 
     def remove_if_empty(self) -> None:
         with contextlib.suppress(OSError):

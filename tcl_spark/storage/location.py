@@ -27,6 +27,11 @@ def has_scheme(text: str) -> bool:
     return bool(_SCHEME.match(text))
 
 
+def private_mode(mode: int) -> int:
+    """A group that may write keeps its access, since executors that run as another user depend on it."""
+    return mode & ~(0o007 if mode & 0o020 else 0o077)
+
+
 @dataclass(frozen=True)
 class FileInfo:
     location: Location
@@ -93,6 +98,9 @@ class Location(ABC):
         probe.delete()
         if not existed:
             self.parent.remove_if_empty()
+
+    def make_private(self) -> None:  # noqa: B027
+        """Make this a folder that others cannot open, where the storage has permissions."""
 
     def is_folder(self) -> bool:
         info = self.info()

@@ -3,24 +3,25 @@
 import json
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, field
 from typing import Any, Protocol
 
-from tcl_spark.runtime.errors import DamageError, InputError, TclSparkError
+from tcl_spark.runtime.errors import DamageError, InputError, LimitError, TclSparkError
 from tcl_spark.runtime.progress import log
 from tcl_spark.runtime.version import VERSION
 from tcl_spark.storage.contents import OF_OUTPUT, Contents
 from tcl_spark.storage.documents import fingerprint, write_json
 from tcl_spark.storage.lease import Lease
 from tcl_spark.storage.location import FileInfo, Location
-from tcl_spark.storage.manifest import MANIFEST, is_cut_short
+from tcl_spark.storage.manifest import MANIFEST, TABLES, is_cut_short
 from tcl_spark.storage.swap import Swap
 from tcl_spark.storage.work import WorkFolder
 
 WORK = "_work"
 MODEL = "model.json"
 REPORTS = ("report.html", "report.json")
-_JOBS = "jobs"
+JOBS = "jobs"
+SUCCESS = "_SUCCESS"
 _MANIFEST_START = b'{"format_version":'
 
 
@@ -32,6 +33,7 @@ class Staged:
     manifest: dict[str, Any]
     folder: str  # that has the manifest's files, below the one that was given; empty for that one itself
     tallies: dict[str, Any]  # by table, for `Stager.check`
+    reports: dict[str, str] = field(default_factory=dict)  # the text of those to publish, by name
 
 
 class Stager(Protocol):
@@ -62,7 +64,7 @@ class Output:
         self._private = root / WORK
         self._staging = self._private / "staging"
         self._swap = Swap(root, self._private / "swap.json", contents)
-        self._jobs = work_dir / f"_tcl-spark-{fingerprint(root.uri)}" if work_dir else self._private / _JOBS
+        self._jobs = work_dir / f"_tcl-spark-{fingerprint(root.uri)}" if work_dir else self._private / JOBS
 
     def protect(self, inputs: Sequence[Location]) -> None:
         for source in inputs:
@@ -71,8 +73,11 @@ class Output:
             if source.holds(self.root):
                 raise InputError(f"The output {self.root} lies in the input {source}. Choose another output.")
 
-    def publish(self, produce: Produce, stager: Stager) -> tuple[dict[str, Any], bool]:
-        """Have `produce(work, folder)` write the tables, and commit them. Returns the manifest and if it is new."""
+    def publish(self, produce: Produce, stager: Stager, checks: str = "") -> tuple[dict[str, Any], bool]:
+        """Have `produce(work, folder)` write the tables, and commit them. Returns the manifest and if it is new.
+
+        `checks` names what `produce` asks of its tables. Those that a killed run has staged under others are not used.
+        """
         manifest = self._finished()
         if manifest is not None and not (self._private.exists() or self._jobs.exists() or self._drafts()):
             return manifest, False
@@ -81,13 +86,13 @@ class Output:
                 self._discard_work()
                 return manifest, False
             try:
-                return self._attempt(produce, stager), True
+                return self._attempt(produce, stager, checks), True
             except DamageError as error:
                 log.warning("The work folder is damaged: %s. Starting over.", error)
-            return self._attempt(produce, stager), True
+            return self._attempt(produce, stager, checks), True
 
-    def _attempt(self, produce: Produce, stager: Stager) -> dict[str, Any]:
-        work, staging = self._open_work()
+    def _attempt(self, produce: Produce, stager: Stager, checks: str) -> dict[str, Any]:
+        work, staging = self._open_work(checks)
         step = staging.step("tables")
         try:
             if not step.is_done:
@@ -102,13 +107,13 @@ class Output:
             self._discard_work()  # a step's source is deleted once it is done, so no step can be redone by itself
             raise
         except Exception as error:
-            # After bad input a rerun would fail alike, and with no step done there is nothing to resume.
-            if isinstance(error, InputError) or not (work.has_results or staging.has_results):
+            # After bad input or a limit a rerun would fail alike, and with no step done there is nothing to resume.
+            if isinstance(error, InputError | LimitError) or not (work.has_results or staging.has_results):
                 with suppress(TclSparkError):
                     self._discard_work()
             raise
         manifest = {**staged.manifest, "job": self.job, "resumed_steps": work.resumed_steps + step.is_done}
-        self._commit(folder, staged.model.encode(), manifest, stager)
+        self._commit(folder, staged, manifest, stager)
         return manifest
 
     @contextmanager
@@ -165,10 +170,12 @@ class Output:
                 if not existed:
                     self.root.remove_if_empty()
 
-    def _open_work(self) -> tuple[WorkFolder, WorkFolder]:
+    def _open_work(self, checks: str = "") -> tuple[WorkFolder, WorkFolder]:
         """This job's folders for intermediates and for finished tables. Other jobs' leftovers are deleted."""
-        folders, name = [], fingerprint(self.job, VERSION)  # another release may lay its work out differently
-        for parent in (self._jobs, self._staging):
+        for folder in (self._private, self._jobs):  # they will hold rows of the source
+            folder.make_private()
+        folders, work = [], fingerprint(self.job, VERSION)  # another release may lay its work out differently
+        for parent, name in ((self._jobs, work), (self._staging, fingerprint(work, checks))):
             for other in parent.children():
                 if other.location.name != name or not self._contents.resumes:
                     other.location.delete()
@@ -176,21 +183,25 @@ class Output:
         folders[0].check_writable()
         return folders[0], folders[1]
 
-    def _commit(self, staged: Location, model: bytes, manifest: dict[str, Any], stager: Stager) -> None:
-        """The old manifest goes first, and the new one comes last."""
-        old, new = self._our_files(), manifest["files"]
+    def _commit(self, folder: Location, staged: Staged, manifest: dict[str, Any], stager: Stager) -> None:
+        """All of the source goes before anything is published. The old manifest goes first, and the new comes last."""
+        old, new, is_output = self._our_files(), manifest["files"], self._contents.has_model
+        markers = [self.root / table / SUCCESS for table in TABLES if is_output]
         self._lease.check()
+        for work in (self._jobs, self._private / JOBS):
+            work.delete()
         self._swap.begin({*old, *new})
-        for name in (MANIFEST, *(REPORTS if old and self._contents.has_model else ())):
-            (self.root / name).delete()
-        self._swap.move_in(staged, old, new, stager.copy)
-        if self._contents.has_model:
-            (self.root / MODEL).write(model)
+        for file in (self.root / MANIFEST, *markers, *(self.root / name for name in REPORTS if old and is_output)):
+            file.delete()
+        self._swap.move_in(folder, old, new, stager.copy)
+        for name, text in ({MODEL: staged.model} | staged.reports).items() if is_output else ():
+            (self.root / name).write(text.encode())
         if problems := self._contents.problems(self.root, new):
             self._staging.delete()
-            self._jobs.delete()
             raise TclSparkError(f"{self.root} changed while it was being written: {problems[0]}. Run the job again.")
         self._lease.check()
+        for marker in markers:
+            marker.write_in_place(b"")
         write_json(self.root / MANIFEST, manifest)
         self._discard_work()
 
@@ -200,7 +211,7 @@ class Output:
 
     def _discard_work(self) -> None:
         """Delete what this and any earlier attempt left, which may have had no work folder of its own."""
-        for leftover in (self._staging, self._jobs, self._private / _JOBS, *self._drafts()):
+        for leftover in (self._staging, self._jobs, self._private / JOBS, *self._drafts()):
             leftover.delete()
         if self._swap.record.exists() and self._manifest() is not None:
             self._swap.record.delete()

@@ -20,6 +20,8 @@ from tcl_spark.storage.work import WorkFolder
 if TYPE_CHECKING:
     from pyspark.sql import SparkSession
 
+SCRATCH = "_tcl-spark-"  # begins the name of such a folder
+
 
 def _default_parent(spark: SparkSession) -> Location:
     if setting_of(spark, "spark.master").startswith("local"):
@@ -32,7 +34,8 @@ def _default_parent(spark: SparkSession) -> Location:
 
 
 def _create(spark: SparkSession, parent: Location | None) -> WorkFolder:
-    work = WorkFolder((parent or _default_parent(spark)) / f"_tcl-spark-{uuid.uuid4().hex[:12]}")
+    work = WorkFolder((parent or _default_parent(spark)) / f"{SCRATCH}{uuid.uuid4().hex[:12]}")
+    work.folder.make_private()
     work.check_writable()
     return work
 

@@ -13,6 +13,14 @@ if TYPE_CHECKING:
 
 # Whatever the session says, a lost or damaged file must fail the job and not shrink the graph. And a path is no glob.
 _EXACT = {"ignoreCorruptFiles": "false", "ignoreMissingFiles": "false", "__globPaths__": "false"}
+# Dates before 1582 and times before 1900 are in today's calendar, as for PyArrow. Spark 3.5 would refuse them.
+ONE_CALENDAR = {"datetimeRebaseMode": "CORRECTED", "int96RebaseMode": "CORRECTED"}
+WRITE_ONE_CALENDAR = {f"spark.sql.parquet.{key}InWrite": value for key, value in ONE_CALENDAR.items()}
+# The types that PyArrow writes: timestamps as INT64 with their zone, and decimals as fixed-length bytes.
+WRITE_AS_ARROW = WRITE_ONE_CALENDAR | {
+    "spark.sql.parquet.outputTimestampType": "TIMESTAMP_MICROS",
+    "spark.sql.parquet.writeLegacyFormat": "true",
+}
 # Hadoop's usual local file system cannot form the name of the checksum file for a name with a colon.
 _UNCHECKED = {"fs.file.impl": "org.apache.hadoop.fs.RawLocalFileSystem", "fs.file.impl.disable.cache": "true"}
 # Left to itself, Spark would trim the ids that it writes.
@@ -33,7 +41,7 @@ _PACKED_PARQUET = {
 def read_files(reader: DataFrameReader, kind: str, places: Iterable[Location], **options: Any) -> DataFrame:
     places = list(places)
     has_colon = any(place.is_local and ":" in place.name for place in places)
-    reader = reader.format(kind).options(**_EXACT, **(_UNCHECKED if has_colon else {}), **options)
+    reader = reader.format(kind).options(**_EXACT, **ONE_CALENDAR, **(_UNCHECKED if has_colon else {}), **options)
     return reader.load([place.uri for place in places])
 
 

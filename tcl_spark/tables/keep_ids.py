@@ -2,7 +2,8 @@
 
 A category keeps its nodes' degree bins and not their exact degrees, so ids that find no such node then go by category
 and rank of degree. Generated ids are scrambled by the seed, so pairing equals in id order is a seeded random pairing.
-`nodes` is a folder of Parquet with each source node's `id`, `degree` and `role`, and a `code_NAME` for each column.
+`nodes` is a folder of Parquet with each source node's `id`, `node`, `degree` and `role`, and a `code_NAME` for each
+column. `real` has the `node` of each source edge's ends, to count those that the new graph has too.
 """
 
 from __future__ import annotations
@@ -13,11 +14,13 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
 from tcl_spark.generation.layout import Layout
 from tcl_spark.generation.tables import vertex_rows
-from tcl_spark.shards.arrays import Array, Arrays, ints, numbered, ranks_in
+from tcl_spark.runtime.jobs import named_job
+from tcl_spark.shards.arrays import Array, Arrays, contains, ints, numbered, ranks_in
 from tcl_spark.shards.codec import Pair, stable_order
 from tcl_spark.shards.degrees import signs
 from tcl_spark.shards.engines.base import Shards
@@ -86,11 +89,30 @@ def _source_rows(ours: Arrays, theirs: Arrays, rounds: list[list[str]]) -> Array
     return partners
 
 
+def _read(folder: Location) -> pa.Table:
+    return pa.concat_tables(pq.read_table(info.open()) for info in folder.data_files())
+
+
+def _pairs(one: Array, other: Array) -> Array:
+    return _PLACE.pack(np.minimum(one, other), np.maximum(one, other))
+
+
+def _recurring(new: LocalTable, rows: Array, nodes: pa.Table, real: pa.Table) -> int:
+    """`rows` has each generated id's row in the source's nodes."""
+    ends = (ints(pc.index_in(column, nodes["node"].combine_chunks())) for column in real.columns)
+    pairs, is_found = np.sort(_pairs(*ends)), np.zeros(len(real), bool)
+    for piece in map(new.piece, range(len(new.rows))):
+        own = _pairs(rows.take(ints(piece["src"])), rows.take(ints(piece["dst"])))
+        is_found[np.searchsorted(pairs, own.compress(contains(pairs, own)))] = True
+    return int(np.count_nonzero(is_found))
+
+
 def relabel_locally(
-    tables: dict[str, LocalTable], nodes: Location, layout: Layout, states: Sequence[Arrays]
-) -> dict[str, LocalTable]:
-    source = pa.concat_tables(pq.read_table(info.open()) for info in nodes.data_files()).sort_by("id")
-    marks = source.column_names[1:]
+    tables: dict[str, LocalTable], nodes: Location, real: Location, layout: Layout, states: Sequence[Arrays]
+) -> tuple[dict[str, LocalTable], int]:
+    """Also returns how many of the source's edges recur."""
+    source = _read(nodes).sort_by("id")
+    marks = source.column_names[2:]
     generated = pa.concat_tables(map(partial(_marked_rows, layout, marks), range(layout.shards), states)).sort_by("id")
     # Per generated id, its row in the source, and so its rank among the source's ids.
     ours, theirs = ({name: ints(table[name]) for name in marks} for table in (generated, source))
@@ -107,11 +129,11 @@ def relabel_locally(
     return {
         "edges": LocalTable(tables["edges"].rows, edges),
         "vertices": LocalTable(ints([len(source)]), lambda _: vertices.set_column(0, "id", ids)),
-    }
+    }, _recurring(tables["edges"], rows, source, _read(real))
 
 
 def _paired(ours: DataFrame, theirs: DataFrame, rounds: list[list[str]]) -> DataFrame:
-    """Our rows, each with its partner's `id`. Their own is `generated`."""
+    """Our rows, each with its partner's `id` and `node`. Their own is `generated`."""
     from pyspark.sql import Window
     from pyspark.sql import functions as F
 
@@ -120,20 +142,23 @@ def _paired(ours: DataFrame, theirs: DataFrame, rounds: list[list[str]]) -> Data
 
     names, *later = rounds
     ours, theirs, keys = placed(ours, names, "generated"), placed(theirs, names, "id"), [*names, "place"]
-    pairs = ours.join(theirs.select("id", *keys), keys, "inner").drop("place")
+    pairs = ours.join(theirs.select("id", "node", *keys), keys, "inner").drop("place")
     if not later:
         return pairs
     rest = (one.join(other, keys, "left_anti").drop("place") for one, other in ((ours, theirs), (theirs, ours)))
     return pairs.unionByName(_paired(next(rest), next(rest), later))
 
 
-def relabel_on_spark(engine: SparkEngine, layout: Layout, graph: Shards, nodes: Location) -> dict[str, DataFrame]:
+def relabel_on_spark(
+    engine: SparkEngine, layout: Layout, graph: Shards, nodes: Location, real: Location
+) -> tuple[dict[str, DataFrame], int]:
+    """Also returns how many of the source's edges recur."""
     from pyspark.sql import functions as F
 
     from tcl_spark.tables.spark import spark_tables
 
     tables, source = spark_tables(engine, layout, graph), read_files(engine.spark.read, "parquet", [nodes])
-    marks = source.columns[1:]
+    marks = source.columns[2:]
     types = layout.schema.types("vertices")
     names = _by_place(list(types), 1)
     schema = as_ddl(dict(zip(names, types.values(), strict=True)) | dict.fromkeys(marks, "bigint"))
@@ -142,11 +167,15 @@ def relabel_on_spark(engine: SparkEngine, layout: Layout, graph: Shards, nodes: 
     columns = _by_place(tables["edges"].columns, 2)
     edges = tables["edges"].toDF(*columns)
     for end in ("src", "dst"):
-        edges = edges.join(mapping.select(F.col("generated").alias(end), F.col("id").alias(f"{end}_id")), end, "inner")
+        partners = mapping.select("generated", "id", "node").toDF(end, f"{end}_id", f"{end}_node")
+        edges = edges.join(partners, end, "inner")
+    pairs = edges.select(F.least("src_node", "dst_node"), F.greatest("src_node", "dst_node")).toDF("lower", "upper")
+    with named_job(engine.spark, "count the real edges that recur"):
+        recurring = read_files(engine.spark.read, "parquet", [real]).join(pairs, pairs.columns, "left_semi").count()
     ends = [F.col("src_id"), F.col("dst_id")]
     src, dst = (F.least(*ends), F.greatest(*ends)) if layout.schema.is_ordered else ends
     edges = edges.select(src.alias("src"), dst.alias("dst"), *columns[2:]).toDF(*tables["edges"].columns)
     return {
         "edges": edges.repartitionByRange(layout.shards, TIME) if layout.schema.time else edges,
         "vertices": mapping.select(*names).toDF(*types),
-    }
+    }, recurring

@@ -15,12 +15,23 @@ class FileOptions:
     format: str = option("parquet", "of the tables' files", choices=FORMATS, in_name=InName.ALWAYS)
     rows_per_file: int | None = option(None, "at most N rows in each file", "N", count, in_name=InName.ALWAYS)
     partition_by: str | None = option(None, "for a log: a folder of edges for each such period", choices=PERIODS)
+    allow_formulas: bool = option(
+        False, "write csv or tsv even if a spreadsheet would run a value", in_name=InName.NEVER
+    )
 
     def __post_init__(self) -> None:
         check_choice("format", self.format, FORMATS)
         make_whole(self, "rows_per_file", 1, 2**62)
         if self.partition_by is not None:
             check_choice("partition_by", self.partition_by, PERIODS)
+
+    def check_formulas(self, finding: str) -> None:
+        """For tables that have a formula. To escape it would change the value for every other reader."""
+        if self.format != "parquet" and not self.allow_formulas:
+            raise InputError(
+                f"{finding}, so a spreadsheet that opens the {self.format} files would run a formula. Give --format "
+                "parquet, or --allow-formulas if no spreadsheet will open them."
+            )
 
     def check_suits(self, time: TimeType | None, columns: Iterable[str] = ()) -> None:
         """Of the edges that are to be written."""

@@ -10,7 +10,7 @@ from tcl_spark.generation.layout import Layout
 from tcl_spark.generation.tables import edge_rows, vertex_rows
 from tcl_spark.runtime import progress
 from tcl_spark.runtime.jobs import followed_job
-from tcl_spark.runtime.session import setting_of
+from tcl_spark.runtime.session import setting_of, temporary_settings
 from tcl_spark.shards.engines.base import Part, Rows, Shards
 from tcl_spark.shards.engines.probe import Access
 from tcl_spark.shards.engines.spark import SparkEngine
@@ -19,7 +19,7 @@ from tcl_spark.shards.types import as_ddl
 from tcl_spark.storage.direct import DirectFolder
 from tcl_spark.storage.location import Location
 from tcl_spark.storage.manifest import DELIMITERS, list_tables, sizes_of
-from tcl_spark.storage.spark_files import EXACT_CSV, ISO_TIMES
+from tcl_spark.storage.spark_files import EXACT_CSV, ISO_TIMES, WRITE_AS_ARROW
 from tcl_spark.storage.work import fresh_folder
 from tcl_spark.tables.files import SHARES, Written, write_parts
 from tcl_spark.tables.options import FileOptions
@@ -97,7 +97,8 @@ def write_with_spark(
         writer = writer.option("maxRecordsPerFile", options.rows_per_file or 0)
         with progress.part(SHARES[name]), followed_job(spark, f"write {name}"):
             if options.format == "parquet":
-                writer.option("parquet.enable.dictionary", "false").parquet((folder / name).uri)
+                with temporary_settings(spark, WRITE_AS_ARROW):
+                    writer.option("parquet.enable.dictionary", "false").parquet((folder / name).uri)
             else:
                 writer.options(**EXACT_CSV, **ISO_TIMES).csv((folder / name).uri, sep=DELIMITERS[options.format])
         found = {file: info for file, info in list_tables(folder).items() if file.startswith(f"{name}/")}

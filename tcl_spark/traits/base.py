@@ -88,6 +88,10 @@ class Trait(ABC):
         """What a dry run should show."""
         return {}
 
+    def periods(self, period: str, rows: int) -> int:
+        """About how many days, months or years so many rows will have, if it gives them times."""
+        return 0
+
     @abstractmethod
     def apply(self, graph: SimpleGraph) -> Any:
         """Add it, without changing which nodes are linked. Returns its `count`."""

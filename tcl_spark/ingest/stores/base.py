@@ -34,7 +34,10 @@ class ChunkStore(Protocol):
         """The last call uses up the pairs, and keeps the names."""
 
     def save_nodes(self, graph: Shards, columns: Sequence[str], parent: Location) -> tuple[Location, str]:
-        """Write each node's `id`, `degree`, `role` and the codes of those columns as Parquet.
+        """Write each node's `id`, `node` (its number), `degree`, `role` and the codes of those columns as Parquet.
 
         Ids are strings unless all are integers. Returns the new folder and its schema.
         """
+
+    def save_edges(self, graph: Shards, parent: Location) -> Location:
+        """Write the numbers of each edge's `lower` and `upper` end as Parquet. Returns the new folder."""

@@ -3,6 +3,7 @@
 from collections import Counter, deque
 from collections.abc import Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
+from itertools import starmap
 from typing import Any
 
 import pyarrow as pa
@@ -11,7 +12,7 @@ import pyarrow.parquet as pq
 
 from tcl_spark.ingest.chunks import Chunk, Fault, first_fault
 from tcl_spark.ingest.ids import hash_names
-from tcl_spark.ingest.sharding import node_rows, node_schema
+from tcl_spark.ingest.sharding import edge_rows, node_rows, node_schema
 from tcl_spark.ingest.source import NeedsSpark, Source
 from tcl_spark.ingest.stores.summaries import Summary
 from tcl_spark.runtime import machine
@@ -78,10 +79,17 @@ class LocalStore:
         if len(self._names):
             names = self._names.take(pc.index_in(nodes["id"], self._hashes))
             nodes = nodes.set_column(0, "id", pc.coalesce(names, nodes["id"].cast(pa.large_string())))
-        folder = fresh_folder(parent)
-        with (folder / "part-0.parquet").spooled() as path:
-            pq.write_table(nodes, path)
-        return folder, node_schema(columns, len(self._names) > 0)
+        return _saved(nodes, parent), node_schema(columns, len(self._names) > 0)
+
+    def save_edges(self, graph: Shards, parent: Location) -> Location:
+        return _saved(pa.concat_tables(starmap(edge_rows, enumerate(graph.handle))), parent)
+
+
+def _saved(table: pa.Table, parent: Location) -> Location:
+    folder = fresh_folder(parent)
+    with (folder / "part-0.parquet").spooled() as path:
+        pq.write_table(table, path)
+    return folder
 
 
 def _chunks(source: Source) -> Iterator[Chunk]:

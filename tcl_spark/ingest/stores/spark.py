@@ -13,7 +13,7 @@ from pyspark.sql import functions as F
 from tcl_spark.ingest import chunks
 from tcl_spark.ingest.chunks import Fault, RowReader
 from tcl_spark.ingest.ids import FIRST_HASH
-from tcl_spark.ingest.sharding import node_rows, node_schema
+from tcl_spark.ingest.sharding import EDGE_SCHEMA, edge_rows, node_rows, node_schema
 from tcl_spark.ingest.source import Part, Source
 from tcl_spark.ingest.stores import chunk_files
 from tcl_spark.ingest.stores.summaries import SUMMARIES, Summary, add_summaries
@@ -151,3 +151,10 @@ class SparkStore:
             nodes = named.select(name.alias("id"), *nodes.columns[1:]).where(F.col("id").isNotNull())
         nodes.write.parquet(folder.uri)
         return folder
+
+    def save_edges(self, graph: Shards, parent: Location) -> Location:
+        def save(_: DirectFolder | None) -> Location:
+            self._engine.table(graph, edge_rows, EDGE_SCHEMA).write.parquet((folder := fresh_folder(parent)).uri)
+            return folder
+
+        return self._access.attempt(save)

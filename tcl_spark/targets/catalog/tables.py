@@ -12,10 +12,12 @@ from tcl_spark.runtime.errors import InputError
 from tcl_spark.runtime.failures import root_cause
 from tcl_spark.runtime.jobs import followed_job
 from tcl_spark.runtime.progress import log
-from tcl_spark.runtime.session import setting_of
+from tcl_spark.runtime.session import setting_of, temporary_settings
 from tcl_spark.shards.times import TIME
+from tcl_spark.shards.types import quoted_name
 from tcl_spark.storage.catalogs import NO_METASTORE, TABLE_PREFIX, jar_advice, lacks_jar
 from tcl_spark.storage.manifest import EXPORT, TABLES
+from tcl_spark.storage.spark_files import WRITE_ONE_CALENDAR
 from tcl_spark.tables.files import SHARES
 from tcl_spark.tables.periods import period_in_sql
 from tcl_spark.tables.tally import tally_of
@@ -43,7 +45,15 @@ class Tables(Target):
         self._tables = {table: self._name.with_suffix(f"_{table}") for table in TABLES}
         has_times = self.source.schema.time is not None and TIME in self.source.columns("edges")
         self._period: str | None = self.source.manifest["options"].get("partition_by") if has_times else None
-        self._job = self.source.job(self._period)
+
+    def _in_utc(self, kind: str, table: str) -> list[str]:
+        """The zone-less times of a table in a Hive metastore, where Spark would hide all columns for one such type."""
+        is_hives = self._name.catalog == SESSION_CATALOG and kind not in ("delta", "iceberg")
+        is_hives = is_hives and setting_of(self._spark, "spark.sql.catalogImplementation") == "hive"
+        return [name for name, own in self.source.columns(table).items() if is_hives and own == "timestamp_ntz"]
+
+    def _job(self, kind: str) -> str:
+        return self.source.job(self._period, *(name for table in TABLES for name in self._in_utc(kind, table)))
 
     def summary(self, manifest: dict[str, Any]) -> dict[str, str]:
         kind = f", as {manifest[EXPORT]}" if manifest[EXPORT] else ""
@@ -58,7 +68,9 @@ class Tables(Target):
                     kind, waiting = self._plan()  # another run may have ended meanwhile
                     self._write(kind, waiting, claim)
         tables = {table: str(name) for table, name in self._tables.items()}
-        return {EXPORT: kind or None, **self.source.described(), "tables": tables, "job": self._job}, bool(waiting)
+        return {EXPORT: kind or None, **self.source.described(), "tables": tables, "job": self._job(kind)}, bool(
+            waiting
+        )
 
     @contextmanager
     def _explained(self) -> Iterator[None]:
@@ -102,7 +114,7 @@ class Tables(Target):
         kind = self.job.kind or (kinds[0] if kinds else self._default_kind())
         waiting = []
         for table, old in found.items():
-            if not old or (old.get(JOB), old.get(FORMAT, "")) != (self._job, kind):
+            if not old or (old.get(JOB), old.get(FORMAT, "")) != (self._job(kind), kind):
                 if old and JOB in old and not self.job.overwrite:
                     raise InputError(f"{self._tables[table]} holds another export. Use --overwrite to replace it.")
                 waiting.append(table)
@@ -113,15 +125,21 @@ class Tables(Target):
         for table in (table for table in waiting if not self._tables[table].exists()):
             claim.check(self._tables[table])
         with progress.part(_CHECK_SHARE, steps=len(waiting)):
-            frames = {table: self._checked_frame(table) for table in waiting}
-        contents = {JOB: self._job, CHECKSUM: self.source.manifest["checksum"]}
+            frames = {table: self._checked_frame(kind, table) for table in waiting}
+        contents = {JOB: self._job(kind), CHECKSUM: self.source.manifest["checksum"]}
         for table in waiting:
             name, period = self._tables[table], self._period if table == "edges" else None
             log.info("writing %s", name)
-            with progress.part(SHARES[table]), followed_job(self._spark, f"write {name}"):
+            with (
+                progress.part(SHARES[table]),
+                followed_job(self._spark, f"write {name}"),
+                temporary_settings(self._spark, WRITE_ONE_CALENDAR),
+            ):
                 NewTable(name, kind, frames[table], self.source.rows(table), period, contents).write(claim)
 
-    def _checked_frame(self, table: str) -> DataFrame:
+    def _checked_frame(self, kind: str, table: str) -> DataFrame:
+        from pyspark.sql import functions as F
+
         frame, time = self.source.frame(self._spark, table), self.source.schema.time
         with self.source.read_by(self._spark, table):
             found = tally_of(frame)
@@ -130,5 +148,9 @@ class Tables(Target):
             frame = frame.drop(name)
         if table == "edges" and self._period and time:
             period = f"cast({period_in_sql(time, self._period)} as {_PERIOD_TYPES[self._period]}) as {self._period}"
-            frame = frame.selectExpr("*", period).sortWithinPartitions(self._period, TIME)
-        return frame
+            frame = frame.selectExpr("*", period)
+        for name in self._in_utc(kind, table):  # by way of text with a zone, so that the session's plays no part
+            frame = frame.withColumn(
+                name, F.concat(frame[quoted_name(name)].cast("string"), F.lit("Z")).cast("timestamp")
+            )
+        return frame.sortWithinPartitions(self._period, TIME) if table == "edges" and self._period else frame

@@ -71,11 +71,13 @@ class NewTable:
 
         The rows still change in one commit. Around it, the table has no property that says what it holds.
         """
-        self.name.alter(f"UNSET TBLPROPERTIES IF EXISTS ('{JOB}', '{CHECKSUM}')")
         if self._needs_mapping:
             self._set({_MAPPING: "name", "delta.minReaderVersion": "2", "delta.minWriterVersion": "5"})
+        if any(kind == "timestamp_ntz" for _, kind in self.frame.dtypes):
+            self._set({"delta.feature.timestampNtz": "supported"})
         folder = self.name.spark.sql(f"DESCRIBE DETAIL {self.name.sql}").collect()[0]["location"]
         writer = self.frame.write.options(overwriteSchema="true", partitionOverwriteMode="static")
+        self.name.alter(f"UNSET TBLPROPERTIES IF EXISTS ('{JOB}', '{CHECKSUM}')")
         writer.save(unquote(folder), "delta", "overwrite", self.period)
         self.name.spark.catalog.refreshTable(self.name.sql)
         self._finish()

@@ -98,11 +98,10 @@ def pieces_of(column: SourceColumn, room: int) -> Pieces:
     rest = rest.take(np.argsort(column.numbers.take(rest), kind="stable"))
     numbers, weights, places = column.numbers.take(rest), column.weights.take(rest), np.full(len(is_exact), -1)
     places[rest] = np.arange(len(rest))
-    ranges = None
-    if len(rest) and column.form != FLAG:
-        ranges = column.holders.of(places).ranges(numbers, _proposed(weights, min(room // 2, _MOST_RANGES)))
-    if ranges is None:
+    holders = column.holders.of(places)
+    if column.form == FLAG or (caps := holders.caps(len(rest))) is None:
         return Pieces(_added_to_nearest(exact, numbers, weights), ints(), float(weights.sum()))
+    ranges = holders.ranges(numbers, _proposed(weights, min(room // 2, _MOST_RANGES)), *caps)
     pieces = sorted(exact + _as_pieces(ranges, numbers, weights), key=lambda row: float(row[0]))
     within = slice(ranges.low, ranges.high + 1)
     return Pieces(pieces, rest[within], float(weights.sum() - weights[within].sum()))

@@ -7,13 +7,14 @@ import numpy as np
 
 from tcl_spark.shards.arrays import Array, distinct, ints, numbered, run_heads
 from tcl_spark.shards.privacy import Holders, cell_of
-from tcl_spark.shards.times import HOUR
+from tcl_spark.shards.times import DAY, HOUR
 from tcl_spark.traits.events.clock import MAX_WEIGHT, WEEK, Clock, hours_of_week
 
 _MAX_INTERVALS = 1 << 17
 _LEAST_ROWS_PER_INTERVAL = 16  # on average, in one of under an hour
 _LEAST_PAUSES = 2048  # that fit into the span of the rows
 _CELLS = 8  # to which the first and the last range are rounded, at least
+_MARGINS = 32  # that fit between the caps, at least
 _WEEK_ROUNDS = 24
 
 
@@ -58,19 +59,29 @@ def _with_week(clock: Clock, hours: Array, rows: Array, holders: Holders) -> Clo
     return replace(clock, week=week)
 
 
-def fit_clock(times: Array, holders: Holders, tick: int, per_second: int) -> Clock | None:
-    """From some times in order, with a row of the holders for each. None if too few nodes have any."""
-    holders = holders.of(places := numbered(times))
-    values, rows = distinct(times), np.bincount(places)
-    phase = int(values[0] % tick)
-    ticks = (values - phase) // tick
-    width = _width(ticks.take(places), tick, per_second)
-    if (ranges := holders.ranges(ticks, ticks // width)) is None:
+def _widened(ticks: Array, low: int, high: int, day: int) -> tuple[int, int]:
+    """Rows just beyond the caps are no outliers, but a quiet start or end."""
+    margin = min(day, int(ticks[high] - ticks[low]) // _MARGINS)
+    return int(np.searchsorted(ticks, ticks[low] - margin)), int(
+        np.searchsorted(ticks, ticks[high] + margin, "right")
+    ) - 1
+
+
+def fit_clock(times: Array, holders: Holders, of_ranges: Holders, tick: int, per_second: int) -> Clock | None:
+    """From some times in order, with a row of the holders for each. None if too few nodes have any.
+
+    The first holders decide on the caps and on single ticks, and the others on anything longer.
+    """
+    values, places = distinct(times), numbered(times)
+    if (caps := holders.of(places).caps(len(values))) is None:
         return None
-    if ranges.low == ranges.high and len(values) > 1:  # then the tick would tell how far off the others are
-        return fit_clock(
-            np.full_like(times, values[ranges.low]), replace(holders, places=np.arange(len(times))), 1, per_second
-        )
+    if caps[0] == caps[1] and len(values) > 1:  # then the tick would tell how far off the others are
+        return fit_clock(np.full_like(times, values[caps[0]]), holders, of_ranges, 1, per_second)
+    phase, rows = int(values[0] % tick), np.bincount(places)
+    ticks = (values - phase) // tick
+    width, holders = _width(ticks.take(places), tick, per_second), holders.of(places)
+    of_ranges = of_ranges.of(places) if width > 1 else holders
+    ranges = of_ranges.ranges(ticks, ticks // width, *_widened(ticks, *caps, DAY * per_second // tick))
     ticks, heads = np.clip(ticks, ticks[ranges.low], ticks[ranges.high]), np.flatnonzero(run_heads(ranges.numbers))
     lows, highs, is_enough = ticks.take(heads), np.maximum.reduceat(ticks, heads), holders.are_enough(len(values))
     first, last = (
@@ -95,4 +106,4 @@ def fit_clock(times: Array, holders: Holders, tick: int, per_second: int) -> Clo
     )
     if width > 1 and width * tick > HOUR * per_second:
         return clock
-    return _with_week(clock, hours_of_week(phase + ticks * tick, per_second), rows, holders)
+    return _with_week(clock, hours_of_week(phase + ticks * tick, per_second), rows, of_ranges)

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Iterator
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -58,18 +57,27 @@ def _quieter_ends(src: Array, dst: Array) -> Array:
     return np.where(rows[: len(src)] <= rows[len(src) :], src, dst)
 
 
+def _holders(src: Array, dst: Array, is_directed: bool, least: int) -> Iterator[tuple[Holders, Holders]]:
+    """For single times and for stretches of time. Both ends of a row were active in a stretch, so both count.
+
+    Then for a log in which a few nodes take part in every row: a time says nothing of those, and counts for the other.
+    """
+    rows = np.arange(len(src))
+    yield Holders(rows, *ends_of(src, dst, is_directed), least), Holders(rows, src, dst, -(-least // 2))
+    ends = _quieter_ends(src, dst)
+    yield (holders := Holders(rows, ends, ends, least)), holders
+
+
 def sample_of(events: Events, time: TimeType, is_directed: bool) -> Sample:
-    """Where a few nodes take part in every row, a time says nothing of those, and counts for the other end."""
     reports = events.shards.reports
     firsts, ticks = reports.column("range").reshape(-1, 2).T.tolist()
     tick = math.gcd(*ticks, *(first - firsts[0] for first in firsts)) or 1
     order = np.argsort(reports.column(TIME), kind="stable")
     src, dst, times = (reports.column(name).take(order) for name in _COLUMNS)
-    holders = Holders(np.arange(len(times)), *ends_of(src, dst, is_directed), least_nodes(events.is_public))
-    clock = fit_clock(times, holders, tick, time.per_second)
-    if clock is None:
-        ends = _quieter_ends(src, dst)
-        clock = fit_clock(times, replace(holders, src=ends, dst=ends), tick, time.per_second)
-    own = clock or fit_clock(times, replace(holders, least=1), tick, time.per_second)
-    assert own is not None
-    return Sample(src, dst, times, own, is_writable=clock is not None)
+    wanted = least_nodes(events.is_public)
+    return next(
+        Sample(src, dst, times, clock, is_writable=least == wanted)
+        for least in (wanted, 1)
+        for holders in _holders(src, dst, is_directed, least)
+        if (clock := fit_clock(times, *holders, tick, time.per_second))
+    )

@@ -8,7 +8,6 @@ import numpy as np
 
 from tcl_spark.runtime.checks import is_list, is_whole, require
 from tcl_spark.shards.arrays import (
-    GOLDEN_SHARE,
     Array,
     Arrays,
     distinct,
@@ -29,7 +28,10 @@ QUARTILES = 5  # with the least and the greatest
 SEGMENTS = 40  # equal parts of the clock
 _STEPS = 1 << 20  # of the clock, in which a model counts positions
 _MOST_PER_CLASS = 64 * LEAST_NODES
+_HALVINGS = 7  # of a class
+_LENGTH_WEIGHT = 2  # against a gap, in grouping, since lifetimes follow from it
 _MOST_TIMELINES = 1 << 16  # so that each has a number of 16 bits
+_GAPS = QUARTILES + 1
 _NAMES = [f"quartile {index}" for index in range(QUARTILES)]
 
 
@@ -64,51 +66,57 @@ def sampled(classes: Array, priorities: Array, quartiles: Array, segments: Array
     return table("timelines", classes, sums_or_sample, priorities=priorities, segments=segments, **steps)
 
 
-def _lengths_and_places(steps: Array) -> tuple[Array, Array]:
-    """A place is the share of the time outside a timeline that lies before it."""
-    lengths = steps[-1] - steps[0]
-    return lengths, steps[0] / np.maximum(_STEPS - 1 - lengths, 1) * _STEPS
+def _roots(steps: Array) -> Array:
+    """Of the six gaps that timelines cut the clock into. A mean of roots keeps short gaps short."""
+    return np.sqrt(np.sqrt(np.diff(steps, axis=0, prepend=0, append=_STEPS - 1) / _STEPS))
 
 
-def _groups(classes: Array, lengths: Array, places: Array) -> Array:
-    """Each node's group, with enough nodes of like class. A class is cut into strips by length, and those by place."""
-    known, classes = distinct(classes), numbered(classes)
-    classes = Holders.of_nodes(np.bincount(classes)).joined(known, known).take(classes)
-    sizes = np.bincount(classes)
-    counts = np.maximum(sizes // LEAST_NODES, 1)
-    groups = ranks_in(sizes) * np.repeat(counts, sizes) // np.repeat(sizes, sizes)
-    strips = groups * np.repeat(ints(np.ceil(np.sqrt(2 * counts))), sizes) // np.repeat(counts, sizes)
-    order, found = np.lexsort((places, lengths, classes)), np.empty_like(groups)
-    order = order.take(np.lexsort((places.take(order), strips, classes.take(order))))
-    found[order] = groups + np.repeat(starts_of(counts)[:-1], sizes)
-    return found
+def _steps(roots: Array) -> Array:
+    running = np.cumsum(np.square(np.square(np.maximum(roots, 0))), axis=0)
+    return np.rint(running[:-1] / np.maximum(running[-1], 1e-30) * (_STEPS - 1))
+
+
+def _means(groups: Array, rows: Array) -> Array:
+    return np.array([np.bincount(groups, values) for values in rows]) / np.bincount(groups)
+
+
+def _deviations(groups: Array, rows: Array) -> Array:
+    return _means(groups, np.abs(rows - _means(groups, rows).take(groups, axis=1)))
+
+
+def _groups(classes: Array, features: Array, least: int) -> Array:
+    """Each node's, as in a k-d tree: a class is halved where its timelines differ most, while enough nodes are left."""
+    known, groups = distinct(classes), numbered(classes)
+    groups = Holders.of_nodes(np.bincount(groups), least).joined(known, known).take(groups)
+    for _ in range(_HALVINGS):
+        sizes, widest = np.bincount(groups), _deviations(groups, features).argmax(axis=0)
+        order = np.lexsort((features[widest.take(groups), np.arange(len(groups))], groups))
+        is_upper = np.empty(len(groups), bool)
+        is_upper[order] = ranks_in(sizes) >= np.repeat(sizes // (2 * least) * least, sizes)
+        groups = numbered(2 * groups + is_upper)
+    return groups
 
 
 @dataclass(frozen=True, eq=False)
 class TimelineGroups:
-    """In order of class. Each has the mean timeline of some nodes, and how far their lengths and places spread."""
+    """In order of class. Each has the mean timeline of some nodes, and how far theirs spread."""
 
     classes: Array
     segments: Array
     steps: Array  # a row for each quartile
-    spreads: Array  # a row for the lengths and one for the places
+    spreads: Array  # a row for the root of each gap
 
     @staticmethod
-    def read(reports: Reports) -> "TimelineGroups":
+    def read(reports: Reports, least: int) -> "TimelineGroups":
         classes, _, segments, *steps = read_sums(
             reports, "timelines", "priorities", "segments", *_NAMES, reduce=sums_or_sample
         )
-        groups = _groups(classes, *(shapes := _lengths_and_places(ints(steps))))
-
-        def means(values: Array) -> Array:
-            return np.bincount(groups, values) / np.bincount(groups)
-
-        middles = ints(classes.take(np.lexsort((classes, groups))))
-        middles = middles.take(starts_of(np.bincount(groups))[:-1] + np.bincount(groups) // 2)
-        order = np.argsort(middles, kind="stable")
-        spreads = [2 * means(np.abs(values - means(values).take(groups))) for values in shapes]
-        found = middles, means(segments) + 0.5, list(map(means, steps)), spreads
-        return TimelineGroups(*(ints(values).take(order, axis=-1) for values in found))
+        roots, lengths = _roots(ints(steps)), np.sqrt(np.sqrt((steps[-1] - steps[0]) / _STEPS))
+        groups = _groups(classes, np.vstack([roots, _LENGTH_WEIGHT * lengths]), least)
+        sizes, (segments,) = np.bincount(groups), _means(groups, segments[None])
+        classes = classes.take(np.lexsort((classes, groups))).take(starts_of(sizes)[:-1] + sizes // 2)
+        found = classes, segments + 0.5, _steps(_means(groups, roots)), 2 * _deviations(groups, roots) * _STEPS
+        return TimelineGroups(*(ints(values).take(np.argsort(classes, kind="stable"), axis=-1) for values in found))
 
     @staticmethod
     def load(document: dict[str, Any]) -> "TimelineGroups":
@@ -124,10 +132,10 @@ class TimelineGroups:
             is_sound and rows == sorted(rows, key=lambda row: row[0]),
             "rows of [class, segments, five steps]",
         )
-        spreads = document.get("timeline_spreads", [[0, 0]] * len(rows))
-        is_sound = is_list(spreads, len(rows)) and all(is_list(row, 2) for row in spreads)
+        spreads = document.get("timeline_spreads", [[0] * _GAPS] * len(rows))
+        is_sound = is_list(spreads, len(rows)) and all(is_list(row, _GAPS) for row in spreads)
         is_sound = is_sound and all(is_whole(value, 0, _STEPS) for row in spreads for value in row)
-        require(document, "timeline_spreads", is_sound, "two spreads for each timeline")
+        require(document, "timeline_spreads", is_sound, f"{_GAPS} spreads for each timeline")
         classes, segments, *steps = ints(rows).T
         return TimelineGroups(classes, segments, np.cumsum(steps, axis=0), ints(spreads).T)
 
@@ -138,14 +146,11 @@ class TimelineGroups:
     def spread_out(self) -> "Timelines":
         """Several timelines for each group, evenly within its spreads."""
         copies = min(LEAST_NODES, _MOST_TIMELINES // len(self.classes)) if self.spreads.any() else 1
-        groups, ranks = np.divmod(np.arange(copies * len(self.classes)), copies)
-        steps, spreads = self.steps.take(groups, axis=1), self.spreads.take(groups, axis=1)
-        (lengths, places), most = _lengths_and_places(steps), _STEPS - 1
-        longer = np.minimum(spreads[0], np.minimum(lengths, most - lengths)) * ((2 * ranks + 1) / copies - 1)
-        places = places + spreads[1] * (2 * ((0.5 + np.arange(len(groups)) * GOLDEN_SHARE) % 1) - 1)
-        starts = np.clip(places / _STEPS, 0, 1) * (most - lengths - longer)
-        steps = starts + (steps - steps[0]) * (1 + longer / np.maximum(lengths, 1))
-        return Timelines(self.classes.take(groups), self.segments.take(groups), (np.rint(steps) + 0.5) / _STEPS)
+        groups = np.repeat(np.arange(len(self.classes)), copies)
+        # Multiples of the roots of primes fill a cube evenly.
+        offsets = 2 * ((0.5 + np.outer(np.sqrt([2, 3, 5, 7, 11, 13]), np.arange(len(groups)))) % 1) - 1
+        roots = _roots(self.steps).take(groups, axis=1) + offsets * self.spreads.take(groups, axis=1) / _STEPS
+        return Timelines(self.classes.take(groups), self.segments.take(groups), (_steps(roots) + 0.5) / _STEPS)
 
 
 @dataclass(frozen=True, eq=False)

@@ -11,11 +11,11 @@ from tcl_spark.generation.layout import Layout
 from tcl_spark.measure.measures import Statistics
 from tcl_spark.runtime.checks import require
 from tcl_spark.runtime.errors import InputError
-from tcl_spark.shards.arrays import ints
+from tcl_spark.shards.arrays import ints, run_heads
 from tcl_spark.shards.degrees import Histogram
 from tcl_spark.shards.exchange import Kernel, side_by_side
 from tcl_spark.shards.graph import Fields, ShardedGraph
-from tcl_spark.shards.privacy import LEAST_NODES
+from tcl_spark.shards.privacy import LEAST_NODES, least_nodes
 from tcl_spark.shards.schema import GraphSchema
 from tcl_spark.shards.sums import read_dense, read_sums, reduced
 from tcl_spark.shards.times import TIME
@@ -27,6 +27,7 @@ from tcl_spark.traits.events.measures import MEASURES, statistics_of
 from tcl_spark.traits.events.part import ONE, EventModel
 from tcl_spark.traits.events.repeating import accept_pairs, offer_pairs, repeating_kernels
 from tcl_spark.traits.events.rows import row_kernels
+from tcl_spark.traits.events.sampling import SAMPLE_ROWS
 from tcl_spark.traits.events.sessions import CELLS, form_sessions
 from tcl_spark.traits.events.spans import Spans
 from tcl_spark.traits.events.surveying import survey
@@ -67,7 +68,11 @@ class Time(Trait):
         shares = ints(np.minimum(joins / np.maximum(chances, 1), 1) * ONE)
         tables["session_share"] = Distributions(classes, shares, np.zeros_like(shares), np.ones_like(shares))
         model = EventModel(
-            graph.events.rows, graph.events.time, sample.clock, TimelineGroups.read(reports), part.Tables(**tables)
+            graph.events.rows,
+            graph.events.time,
+            sample.clock,
+            TimelineGroups.read(reports, least_nodes(graph.events.is_public)),
+            part.Tables(**tables),
         )
         return {"events": model.stored()}
 
@@ -83,6 +88,11 @@ class Time(Trait):
 
     def preview(self, layout: Layout) -> dict[str, int]:
         return {self.count: layout.arcs}
+
+    def periods(self, period: str, rows: int) -> int:
+        time, clock, count = self._model.time, self._model.clock, min(rows, SAMPLE_ROWS)
+        times = clock.origin + clock.ticks_at((np.arange(count) + 0.5) / count) * clock.tick
+        return int(np.count_nonzero(run_heads(time.periods(period, time.values(times)))))
 
     def apply(self, graph: SimpleGraph) -> int:
         layout, model = graph.layout, self._model
