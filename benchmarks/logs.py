@@ -95,7 +95,7 @@ def with_columns(log: pd.DataFrame) -> pd.DataFrame:
 def busy_pair(rows: float) -> None:
     """On Spark: a log in which one pair has a tenth of all rows, beside the log that it was made from."""
     source, table = with_columns(oracle.source_log("CollegeMsg")), []
-    model = tcl_spark.fit(source, time="time", edge_columns="amount,kind", directed=True, engine="local")
+    model = tcl_spark.fit(source, time="time", edge_columns="amount,kind", method="tcl", engine="local")
     usual = tcl_spark.generate(model, method="cl", edges=rows, engine="local").to_arrow().to_pandas()
     is_moved = np.arange(len(usual)) % 10 == 0
     busy = usual.assign(src=usual["src"].mask(is_moved, 0), dst=usual["dst"].mask(is_moved, 1))

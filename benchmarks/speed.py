@@ -130,7 +130,7 @@ def jobs(folder: Path, scale: int) -> dict[str, list[str]]:
         found[f"matched run on {name}"] = tcl_spark("run", DATA / path, out, *_LOCALLY)
     for name, path in (("a grid", folder / "grid.parquet"), ("a social graph", folder / "social/edges")):
         found[f"compare of {name}"] = tcl_spark("compare", path, "--engine", "local")
-        found[f"matched fit of {name}"] = tcl_spark("fit", path, out, *_LOCALLY)
+        found[f"matched fit of {name}"] = tcl_spark("fit", path, out, "--accept-misses", *_LOCALLY)
     for engine in ("local", "Spark"):
         where = [out, "--engine", engine.lower()]
         for method in ("tcl", "cl", "matched"):

@@ -34,7 +34,7 @@ DATA = Path(os.environ["TCL_SPARK_DATA"]) if os.environ.get("TCL_SPARK_DATA") el
 EXPECTED = json.loads((DATA / "graphs/expected.json").read_text()) if DATA else {}
 STRUCTURE = json.loads((DATA / "structure/expected.json").read_text()) if DATA else {}
 needs_data = pytest.mark.skipif(DATA is None, reason="set TCL_SPARK_DATA to the folder with graphs/ and formats/")
-MODEL = ROOT / "tests/fixtures/version1/model.json"
+MODEL = ROOT / "tests/fixtures/tcl.json"  # the model of version1, with tcl as its method
 # On jobs this small, the optimising compiler, a concurrent collector and checks of Spark's bytecode only cost time.
 QUICK_JVM = "-XX:TieredStopAtLevel=1 -XX:+UseSerialGC -XX:+UnlockDiagnosticVMOptions -XX:-BytecodeVerificationRemote"
 # From tests/cluster/archive-classes. A JVM with other jars passes over it, and would say so on standard output.

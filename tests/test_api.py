@@ -19,7 +19,7 @@ def test_the_keywords_are_the_flags(command):
     # In Python these belong to Model.save and Graph.write.
     elsewhere = {
         "fit": {"overwrite"},
-        "generate": {"overwrite", "format", "rows_per_file", "partition_by", "dry_run"},
+        "generate": {"overwrite", "format", "rows_per_file", "partition_by", "allow_formulas", "dry_run"},
     }.get(command, set())
     for name in {"help", "config", "quiet", "verbose", *elsewhere}:
         del flags[name]

@@ -9,7 +9,7 @@ from tcl_spark.measure.measures import Kind
 from tcl_spark.report.thresholds import judged_measures
 from tests.helpers import ROOT
 
-PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", ROOT / "CHANGELOG.md", *sorted((ROOT / "docs").glob("*.md"))]
 
 
 def commands_in(text):
@@ -32,7 +32,7 @@ def test_the_tutorials_commands_print_what_it_shows(cli, in_a_clone, tmp_path):
     assert (tmp_path / "out/report.html").exists()
 
 
-@pytest.mark.parametrize("page", ["usage", "input", "traits", "logs", "columns", "compare", "using"])
+@pytest.mark.parametrize("page", ["usage", "input", "traits", "logs", "columns", "privacy", "compare", "using"])
 def test_a_pages_commands_run(cli, in_a_clone, page):
     commands = commands_in((ROOT / f"docs/{page}.md").read_text())
     assert commands and [cli(*command, "--engine", "local")[0] for command in commands] == [0] * len(commands)

@@ -50,9 +50,9 @@ def disjoint_rows(groups: Array, src: Array, dst: Array, most: int = LEAST_NODES
     return np.sort(np.append(found.compress(~is_open.take(owners)), others))
 
 
-def ends_of(src: Array, dst: Array, is_directed: bool) -> tuple[Array, Array]:
-    """With direction, a column describes the sender or the receiver, so a node counts in each role."""
-    return ints(src), hashed(ints(dst), ints(1)) if is_directed else ints(dst)
+def ends_of(src: Array, dst: Array, are_apart: bool) -> tuple[Array, Array]:
+    """They `are_apart` if a value describes one known end, as with direction. A node then counts once at each end."""
+    return ints(src), hashed(ints(dst), ints(1)) if are_apart else ints(dst)
 
 
 class Ranges(NamedTuple):

@@ -1,5 +1,6 @@
 """Programs that test_catalogs.py runs to export tables, each in a Spark of its own. The oldest stack has no pytest."""
 
+import datetime as dt
 import json
 import os
 import signal
@@ -12,7 +13,7 @@ from pathlib import Path
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from tcl_spark import InputError, export
+from tcl_spark import InputError, export, run, verify
 from tcl_spark.runtime.session import get_session
 
 STEP, SETTINGS, OUTPUTS = sys.argv[1], *map(json.loads, sys.argv[2:4])
@@ -53,6 +54,29 @@ def files(folder):
     return {path: path.stat().st_mtime_ns for path in Path(folder).rglob("*") if path.is_file()}
 
 
+def in_the_metastore(table):
+    """Its columns as Hive and Trino get them, without what Spark keeps in the table's properties."""
+    client = spark._jsparkSession.sharedState().externalCatalog().unwrapped().client()
+    return client.getTable("db", table).schema().simpleString()
+
+
+def ancient():
+    """From a file that Spark did not write. Excel's first day, and the least date of many databases."""
+    ids, folder = range(40), Path("ancient")
+    columns = {"at": pa.array([dt.datetime(1899, 12, 30)] * 40, pa.timestamp("us", "UTC")), "day": [dt.date.min] * 40}
+    pq.write_table(pa.table({"src": ids, "dst": range(40, 80), **columns}), "ancient.parquet")
+    for path in ("true", "false"):
+        options = {"time": "at", "edge_columns": "day", "method": "cl", "conf": {"spark.tcl.direct": path}}
+        run("ancient.parquet", folder / path, **options)
+        verify(folder / path)
+        assert [set(column.to_pylist()) for column in rows_in(folder / path, "edges").columns[2:]] == [
+            {dt.datetime(1899, 12, 30, tzinfo=dt.timezone.utc)},
+            {dt.date.min},
+        ]
+    spark.conf.unset("spark.tcl.direct")
+    return folder / "true"
+
+
 def refused(cause, *arguments, **options):
     try:
         export(*arguments, **options)
@@ -90,7 +114,7 @@ def begin():
         manifest = export(LOG, f"table:{name}", as_=None if kind != "delta" else kind)
         assert manifest["export"] == described(f"{name}_edges")["Provider"] == kind
         assert holds(name, LOG) and holds(name, LOG, "vertices")
-        months = {path.name[6:] for path in (LOG / "edges").iterdir()}
+        months = {path.name[6:] for path in (LOG / "edges").glob("*=*")}
         assert {row[0] for row in spark.table(f"{name}_edges").select("month").collect()} == months
         assert [column.name for column in spark.catalog.listColumns(f"{name}_edges") if column.isPartition] == ["month"]
         properties = dict(map(tuple, spark.sql(f"show tblproperties {name}_vertices").collect()))
@@ -99,6 +123,7 @@ def begin():
         assert export(LOG, f"table:{name}", overwrite=True) == manifest
         refused("Use --overwrite", TEXTS, f"table:{name}")
         assert files(folder) == before
+    assert "time:timestamp," in in_the_metastore("p_edges") and "local:timestamp," in in_the_metastore("p_edges")
     refused("not in an Iceberg catalog", PLAIN, "table:db.x", as_="iceberg")
     refused("has no parquet tables", PLAIN, "table:ice.db.x", as_="parquet")
     refused("only ASCII letters", PLAIN, "table:db.`a b`")
@@ -125,6 +150,10 @@ def end():
     assert not spark.catalog.tableExists("db.new_edges") and files("ware house/db.db/new_edges")
     export(PLAIN, "table:db.new", as_="delta")
     assert holds("db.new", PLAIN) and holds("db.new", PLAIN, "vertices")
+    export(LOG, "table:db.new", overwrite=True)  # which has zone-less times, for the first time
+    assert holds("db.new", LOG)
+    export(old := ancient(), "table:db.p", overwrite=True)
+    assert holds("db.p", old)
     export(PLAIN, "table:db.p", as_="delta", overwrite=True)
     assert holds("db.p", PLAIN) and described("db.p_edges")["Provider"] == "delta"
     export(SPACED, "table:db.p", overwrite=True)

@@ -5,6 +5,8 @@ import sys
 
 import pytest
 
+from tcl_spark.storage import arrow
+from tcl_spark.storage.s3 import open_s3
 from tests.cluster.programs import (
     RELEASED,
     SECRET,
@@ -29,6 +31,7 @@ def client(s3, tmp_path_factory):
     settings = {"spark.connect.grpc.binding.port": port, "spark.connect.grpc.binding.address": "127.0.0.1"}
     settings |= {"spark.ui.enabled": "false", "spark.driver.extraJavaOptions": QUICK_JVM}
     settings |= s3.settings | {"spark.hadoop.fs.defaultFS": "s3a://graphs", "spark.sql.shuffle.partitions": 2}
+    settings["spark.hadoop.fs.s3a.bucket.guarded.access.key"] = "another-dummy-key"
     server = [SPARK_HOME / "bin/spark-submit", "--master", "local[2]", *conf_flags(settings)]
     server += ["--class", "org.apache.spark.sql.connect.service.SparkConnectServer", "spark-internal"]
     variables = {
@@ -39,8 +42,8 @@ def client(s3, tmp_path_factory):
     }
     with started(server, folder / "server.log", SPARK_HOME=SPARK_HOME, PYSPARK_PYTHON=sys.executable):
         wait_for(lambda: is_listening(port), "the Spark Connect server")
-        yield lambda *words, expect=0: finished(
-            [sys.executable, "-m", "tcl_spark", *words], folder, expect, **variables
+        yield lambda *words, expect=0, **more: finished(
+            [sys.executable, "-m", "tcl_spark", *words], folder, expect, **variables | more
         )
 
 
@@ -72,3 +75,26 @@ def test_the_client_does_not_write_what_it_cannot_encrypt(client, s3):
 def test_an_export_to_the_servers_storage(client, s3, tmp_path):
     client("export", f"file://{output('log')}", "/neptune", "--as", "neptune")
     assert_holds(s3.get("neptune", tmp_path), output("log"))
+
+
+def test_a_buckets_own_settings_win(client, s3):
+    """The general endpoint leads nowhere."""
+    own = {"endpoint": s3.settings["spark.hadoop.fs.s3a.endpoint"], "access.key": "own-key", "secret.key": SECRET}
+    nowhere = {"AWS_ENDPOINT_URL": f"http://127.0.0.1:{free_port()}"}
+    command = ["generate", MODEL, "s3a://graphs/own", "--engine", "local"]
+    settings = {f"spark.hadoop.fs.s3a.bucket.graphs.{key}": value for key, value in own.items()}
+    client(*command, *conf_flags(settings), **nowhere)
+    assert "own/edges/_SUCCESS" in s3.keys("own")
+    assert "has credentials of its own" in client("verify", "s3a://guarded/out", expect=2)
+
+
+def test_a_file_too_large_for_one_copy_is_moved(s3, monkeypatch):
+    monkeypatch.setattr(arrow, "MAX_COPY_BYTES", 1 << 20)
+    monkeypatch.setattr(arrow, "_PIECE_BYTES", 5 << 20)
+    s3.client.put_object(Bucket="graphs", Key="large/a", Body=(data := bytes(range(251)) * 50_000))
+    keys = {"access_key": "dummy-access-key", "secret_key": SECRET}
+    system = open_s3("graphs", s3.settings["spark.hadoop.fs.s3a.endpoint"], "us-east-1", **keys)
+    folder = arrow.ArrowLocation(system, "s3a://graphs/large", "graphs/large")
+    (folder / "a").move_to(folder / "b")
+    assert [key for key in s3.keys("large/") if not key.endswith("/")] == ["large/b"] and s3.read("large/b") == data
+    assert "-" in s3.client.head_object(Bucket="graphs", Key="large/b")["ETag"]  # as after an upload in parts

@@ -54,6 +54,7 @@ def test_a_state_that_is_damaged_after_a_kill_is_made_again(driver, hdfs, tmp_pa
     killer.start()
     assert driver.run(*command)[0] == KILLED
     killer.join()
+    assert hdfs.system.getFileStatus(hdfs.path(f"{out}/_work")).getPermission().toString() == "rwx------"
     states = [file for file in files_in(hdfs, out) if "-settle." in file.getPath().getParent().toString()]
     state = max(states, key=lambda file: file.getLen()).getPath().toString()
     data = bytearray(hdfs.get(state, tmp_path / "state").read_bytes())

@@ -32,7 +32,7 @@ def rows_read(path, **options):
 
 def labels_read(folder, edges, engine="local", **options):
     """Each node's label by its id as text, and the report on the reading."""
-    site, options = Site(engine), ReadOptions(**options)
+    site, options = Site(engine), ReadOptions(**options, public=[options["label"]])
     with read_graph(site, *find_inputs(site, [edges], options), options, None) as graph:
         saved = graph.store.save_nodes(graph.shards, ["label"], site.locate(folder / "saved"))[0]
     saved, labels = pd.read_parquet(str(saved)), [*graph.schema.categories("label"), None]

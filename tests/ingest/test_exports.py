@@ -8,6 +8,8 @@ import tarfile
 import unicodedata
 import zipfile
 from collections import defaultdict
+from contextlib import nullcontext
+from functools import partial
 
 import networkx as nx
 import numpy as np
@@ -339,13 +341,15 @@ def test_the_summary_shows_the_first_edges_and_the_output_keeps_none(cli, tmp_pa
 
 
 @pytest.mark.parametrize(
-    ("name", "kind", "warns"),
+    ("name", "kind", "stops"),
     [("=1+1", "csv", True), ("@a", "tsv", True), ("=1", "parquet", False), ("-7", "csv", False)],
 )
-def test_a_kept_id_that_begins_as_a_formula_stays_exact_with_a_warning(tmp_path, name, kind, warns):
-    manifest = run(np.array([[name, "b"], ["b", "c"]]), tmp_path, keep_ids=True, format=kind, engine="local")
-    assert any("formulas" in warning for warning in manifest["warnings"]) == warns
-    assert name in {node for pair in rows_read(tmp_path)[0] for node in pair} or not warns
+def test_a_kept_id_that_begins_as_a_formula_stops_the_job_or_stays_exact(tmp_path, name, kind, stops):
+    job = partial(run, np.array([[name, "b"], ["b", "c"]]), tmp_path, keep_ids=True, format=kind, engine="local")
+    with pytest.raises(InputError, match="would run a formula") if stops else nullcontext():
+        job()
+    job(allow_formulas=True)
+    assert name in {node for pair in rows_read(tmp_path)[0] for node in pair} or not stops
 
 
 @needs_data

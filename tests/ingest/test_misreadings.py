@@ -32,7 +32,7 @@ CASES = {
     "edges30.txt --nodes community_lines.txt --label 1": "tcl-spark: .*a community on each line",
     "from_zero.csv --nodes from_one.csv --label team": r"Check: .*0\.\.29.* 1\.\.30",
     "ratings.tsv --bipartite --nodes users.txt --label 3": "0 without a node.* 12 nodes without.*--node-id src:0",
-    "ratings.tsv --bipartite --nodes users.txt --label 3 --node-id src:0": "12 nodes without a label\nHint: ",
+    "ratings.tsv --bipartite --nodes users.txt --label 3 --node-id src:0": "12 nodes without a label\n(?!.*Check)",
     "user_item.csv --bipartite --nodes user_item_nodes.csv --label kind": " 0 nodes without a label.* 30 nodes",
     "edges40.csv --nodes films.dat --label 2": " 0 nodes without a label.* 3 labels",
     "edges40.csv --nodes semicolons.csv --label 2": " 0 nodes without a label.* 4 labels",

@@ -35,7 +35,7 @@ def written(path, times, separator=","):
 
 def span_of(source, engine="local", **options):
     """The source's first and last time, as an output would hold them."""
-    model = fit(source, time="at", engine=engine, **options)
+    model = fit(source, time="at", public="at", method="tcl", engine=engine, **options)
     kind, events = generate(model, engine="local").to_arrow()["time"].type, model._others["events"]
     units = [events["origin"] + events["tick"] * events[end] for end in ("first", "last")]
     if pa.types.is_date(kind):
@@ -94,7 +94,7 @@ def test_an_epoch_stays_a_number_of_its_unit(tmp_path, unit, power):
     times = [epoch(moment, 10**power) + 1 for moment in MOMENTS]
     source = written(tmp_path / "e.csv", times)
     assert span_of(source) == [times[0], times[-1]]
-    assert fit(source, time="at", engine="local")._others["events"]["epoch"] == unit
+    assert fit(source, time="at", public="at", engine="local")._others["events"]["epoch"] == unit
 
 
 def test_what_only_a_late_row_shows_is_read_again(tmp_path):
@@ -206,5 +206,5 @@ def test_an_input_that_looks_like_a_log_gets_a_hint(tmp_path):
         written(tmp_path / "b.csv", rising),
     ):
         assert "looks like a log. Give --time at" in hint(source)
-        assert "log" not in hint(source, time="at")
+        assert "log" not in hint(source, time="at", public="at")
     assert "log" not in hint(written(tmp_path / "c.csv", range(200)))

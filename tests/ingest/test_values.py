@@ -24,8 +24,8 @@ def one_step(monkeypatch):
 
 
 def drawn(source, columns="x", **options):
-    model = fit(source, edge_columns=columns, engine="local", **options)
-    return generate(model, method="cl", engine="local").to_arrow(), encode_model(model).decode()
+    model = fit(source, edge_columns=columns, method="cl", engine="local", **options)
+    return generate(model, engine="local").to_arrow(), encode_model(model).decode()
 
 
 def as_csv(tmp_path, values):
@@ -69,7 +69,7 @@ def test_text_gets_the_type_that_holds_it(tmp_path, texts, kind, values):
 @pytest.mark.parametrize("digits", [22, 60])
 def test_amounts_beyond_int64_keep_their_distribution(tmp_path, digits):
     amounts = [int(10 ** (digits * share)) + 1 for share in np.random.default_rng(0).random(len(ROWS))]
-    rows, _ = drawn(as_csv(tmp_path, amounts))
+    rows, _ = drawn(as_csv(tmp_path, amounts), public="x")
     found = np.sort([len(str(amount)) for amount in rows["x"].to_pylist()])
     assert np.abs(found - np.sort([len(str(amount)) for amount in amounts])).max() <= 1
     assert sum(map(int, rows["x"].to_pylist())) == pytest.approx(sum(amounts), rel=0.05)
@@ -118,7 +118,7 @@ def test_ids_and_free_text_are_refused_by_name(name, values, message):
         ({"edge_columns": "x", "time": "x"}, "'x' is in use already"),
         ({"edge_columns": "x,"}, "--edge-columns takes up to 16"),
         ({"edge_columns": "x", "max_degree": 5}, "--max-degree cannot be used with --edge-columns"),
-        ({"node_columns": "x"}, "Method tcl cannot keep node columns"),
+        ({"node_columns": "x", "method": "tcl"}, "Method tcl cannot keep node columns"),
         ({"node_columns": "x", "method": "matched"}, "has no table of nodes"),
         (
             {
@@ -142,4 +142,4 @@ def test_more_text_than_a_model_has_room_for_is_refused():
         {"src": rows % 50, "dst": 50 + rows % 37, "a": rows % 2, "b": [f"{'é' * 99}{row % 999}" for row in rows]}
     )
     with pytest.raises(InputError, match="column 'b' has most"):
-        fit(source, edge_columns="a,b", engine="local")
+        fit(source, edge_columns="a,b", public="b", engine="local")

@@ -29,7 +29,10 @@ def test_direction_and_labels(many_shards, rows):
     labels = pd.Series([None if node % 7 == 6 else "xyz"[node % 3] for node in range(25)], name="kind").rename_axis(
         "id"
     )
-    found, wanted = measured(rows, directed=True, nodes=labels.reset_index(), label="kind"), oracle.direction(rows)
+    found, wanted = (
+        measured(rows, directed=True, nodes=labels.reset_index(), label="kind", public="kind"),
+        oracle.direction(rows),
+    )
     assert [found["reciprocity"], found["strong"]] == pytest.approx([wanted["reciprocity"], wanted["strong"]])
     assert [found["out_degree_ccdf"], found["in_degree_ccdf"]] == [ccdf(wanted["out"]), ccdf(wanted["in"])]
     wanted, table = oracle.labelling(rows, labels), pd.DataFrame(found["labels"]).set_index("label")

@@ -169,9 +169,9 @@ def test_a_table_of_labels_that_is_too_long_is_thinned_fairly(monkeypatch):
 
 
 def test_tcl_gives_a_two_sided_source_the_edges_of_a_plain_one_and_warns(tmp_path):
-    model = fitted("ratings", "tcl")
+    model = fitted("ratings", "cl")
     plain = model_of(nx.Graph((RATINGS + np.array([0, 1000])).tolist()), model.rho)
-    graph = generate(model, engine="local")
+    graph = generate(model, method="tcl", engine="local")
     assert np.array_equal(edges_of(graph), local_edges(plain))
     assert "side" not in graph.to_arrow("vertices").column_names
     assert "two sides" in graph.write(tmp_path)["warnings"][-1]

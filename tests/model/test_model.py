@@ -35,7 +35,10 @@ def test_save_and_load(tmp_path, stored):
 @pytest.mark.parametrize(
     ("edit", "message"),
     [
-        ({"format_version": 6}, "format version 6.*Upgrade"),
+        ({"format_version": 7}, "format version 7.*Upgrade"),
+        ({"method": "best"}, '"method" must be'),
+        ({"method": []}, '"method" must be'),
+        ({"public": "a"}, '"public" must be'),
         ({"format_version": None}, "format_version"),
         ({"rho": 1.5}, '"rho" must be a number from 0 to 1, but found 1.5'),
         ({"rho": float("nan")}, '"rho"'),

@@ -18,15 +18,15 @@ def test_ks_distance():
 def test_run_reports_and_fails_on_a_threshold(cli, tmp_path):
     source = write_edges(tmp_path / "<b>$x$&.txt", nx.connected_caveman_graph(30, 6).edges)
     command = ["run", source, tmp_path / "out", "--engine", "local", "--report", "--max-clustering-error"]
-    code, table, error = cli(*command, 0.1)
+    (code, table, error), saved = cli(*command, 0.1), tmp_path / "out.rejected"
     assert code == 1 and "--max-clustering-error is 0.1" in error
     assert "mean clustering" in table and re.search(r"out differs from <b>", table)
-    page, report = (tmp_path / "out/report.html").read_text(), json.loads((tmp_path / "out/report.json").read_text())
+    page, report = (saved / "report.html").read_text(), json.loads((saved / "report.json").read_text())
     assert "<b>" not in page and "&lt;b&gt;$x$&amp;.txt" in page
     assert page.count("data:image/svg+xml") == 2 and "http" not in page
     first, second = report["graphs"]
     assert first["nodes"] == second["nodes"] + second["isolated_nodes"] == 180
-    assert cli(*command, 0.1)[0] == 1 and cli(*command, 1)[0] == 0
+    assert [cli(*command, limit)[0] for limit in (0.1, 1, 0.1)] == [1, 0, 1]
 
 
 LOG = {"time": "paid_at", "directed": True, "edge_columns": "amount", "nodes": ROOT / "examples/accounts.csv"}

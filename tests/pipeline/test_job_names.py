@@ -18,7 +18,7 @@ RUNS = {
     "writing": (FOLLOWS, {"format": "csv", "rows_per_file": 100, "keep_ids": True}),
     "reading": (FOLLOWS, {"src": "dst", "dst": 0, "delimiter": "tab", "header": True, "comment": "", "max_degree": 9}),
     "judging": (FOLLOWS, {"report": True, "max_degree_ks": 0.1, "overwrite": True}),
-    "sides": (RATINGS, {"bipartite": True, "skip_bad_rows": True, "multiline": True, "edges": 1e4}),
+    "sides": (RATINGS, {"bipartite": True, "method": "cl", "skip_bad_rows": True, "multiline": True, "edges": 1e4}),
     "labels": (FOLLOWS, {**LABELLED, "nodes": NODES}),
     "a stated id": (FOLLOWS, {**LABELLED, "nodes": NODES, "node_id": 0}),
 }

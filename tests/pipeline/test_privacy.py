@@ -74,10 +74,10 @@ def texts_in(folder):
 def numbers_in(document):
     if isinstance(document, dict | list):
         return [n for it in (document.values() if isinstance(document, dict) else document) for n in numbers_in(it)]
-    return [float(document)] if re.fullmatch(r"-?[\d.]+(e[-+]?\d+)?", str(document)) else []
+    return [float(document)] if re.fullmatch(r"-?\d+(\.\d+)?(e[-+]?\d+)?", str(document)) else []
 
 
-@pytest.mark.parametrize("directed", [True, False])
+@pytest.mark.parametrize("directed", [True, pytest.param(False, marks=pytest.mark.cluster)])
 def test_no_file_has_a_value_that_few_nodes_have(tmp_path, directed, many_shards):
     (rows, nodes), folder, out = source(), tmp_path / "MARK-folder", tmp_path / "out"
     folder.mkdir()
@@ -96,7 +96,7 @@ def test_no_file_has_a_value_that_few_nodes_have(tmp_path, directed, many_shards
     assert not vertices["is_vip"].any()
     assert edges["amount"].max() < rows["amount"].nlargest(10).min()
     assert vertices["salary"].max() < nodes["salary"].nlargest(10).min()
-    assert vertices["born"].min() > sorted(nodes["born"].dropna())[9]
+    assert vertices["born"].dropna().min() > sorted(nodes["born"].dropna())[9]
     usual = rows["at"][rows["src"] != 505]
     assert usual.min() < edges["time"].min() and edges["time"].max() < usual.max()
 
@@ -112,7 +112,7 @@ def test_an_outlier_leaves_no_trace():
     """If the model and the report's figures are the same wherever it lies, it cannot be worked out from them."""
     (rows, nodes), found = source(), []
     for factor in (1, 3):
-        moved = rows.assign(amount=rows["amount"].where(rows["src"] != 504, rows["amount"] * factor))
+        moved = rows.assign(amount=rows["amount"].where(rows["amount"] < 9e5, rows["amount"] * factor))
         moved["at"] = rows["at"].where(rows["src"] != 505, START + (rows["at"] - START) * factor)
         table = nodes.assign(salary=nodes["salary"].where(nodes["id"] != 7, nodes["salary"] * factor))
         model = json.loads(encode_model(fit(moved, nodes=table, engine="local", **KEPT)))
@@ -187,7 +187,11 @@ def pairs_in(edges):
     return set(map(frozenset, edges[["src", "dst"]].to_numpy().tolist()))
 
 
-@pytest.mark.parametrize("kind", ["directed", "two sides"])
+@pytest.mark.parametrize(
+    ("kind", "engine"),
+    [("directed", "local"), ("two sides", "local"), pytest.param("directed", "spark", marks=pytest.mark.cluster)],
+    indirect=["engine"],
+)
 def test_keep_ids_says_how_many_real_edges_recur(cli, tmp_path, engine, kind, many_shards):
     rows, flags = (frame(FOLLOWS), ["--directed"]) if kind == "directed" else (frame(RATINGS), ["--bipartite"])
     rows.to_csv(tmp_path / "rows.csv", index=False)

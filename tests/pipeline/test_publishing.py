@@ -21,16 +21,17 @@ def killed(*_):
     raise Killed
 
 
+@pytest.mark.parametrize("work", [None, "work"])
 @pytest.mark.parametrize(("umask", "mode"), [(0o022, 0o700), (0o002, 0o770)], ids=["usual", "a group that may write"])
-def test_the_work_folder_is_private_and_the_output_is_not(tmp_path, monkeypatch, umask, mode):
-    out, before = tmp_path / "out", os.umask(umask)
+def test_the_work_folder_is_private_and_the_output_is_not(tmp_path, monkeypatch, umask, mode, work):
+    out, work_dir, before = tmp_path / "out", work and tmp_path / work, os.umask(umask)
     try:
         with monkeypatch.context() as patch, pytest.raises(Killed):
             patch.setattr(running, "build_and_stage", killed)
-            run(NAMED, out, keep_ids=True, work_dir=tmp_path / "work", engine="local")
-        folders = [out / "_work", *(tmp_path / "work").iterdir()]
-        assert [stat.S_IMODE(folder.stat().st_mode) for folder in folders] == [mode, mode]
-        run(NAMED, out, keep_ids=True, work_dir=tmp_path / "work", engine="local")
+            run(NAMED, out, keep_ids=True, work_dir=work_dir, engine="local")
+        (folder,) = work_dir.iterdir() if work_dir else [out / "_work"]
+        assert stat.S_IMODE(folder.stat().st_mode) == mode and any(folder.rglob("*.parquet"))
+        run(NAMED, out, keep_ids=True, work_dir=work_dir, engine="local")
     finally:
         os.umask(before)
     assert all(path.stat().st_mode & stat.S_IROTH for path in out.rglob("*"))

@@ -61,7 +61,8 @@ def test_a_dry_run_returns_estimates_and_writes_nothing(tmp_path):
         run(KARATE, engine="local")
 
 
-def test_a_threshold_fails_the_call_once_the_output_is_written(tmp_path):
+def test_a_finished_output_is_judged_by_a_later_call(tmp_path):
+    run(KARATE, tmp_path, method="cl", engine="local")
     with pytest.raises(TclSparkError, match="max-clustering-error"):
         run(KARATE, tmp_path, method="cl", report=True, max_clustering_error=0.1, engine="local")
     names = ["edges", "manifest.json", "model.json", "report.html", "report.json", "vertices"]

@@ -87,7 +87,7 @@ def test_kept_ids_keep_their_role_and_label_on_both_engines(spark, tmp_path, kno
 
 
 def edited(folder, edit):
-    (part,) = folder.iterdir()
+    (part,) = folder.glob("part-*")
     edit(pd.read_csv(part, keep_default_na=False)).to_csv(part, index=False)
 
 
@@ -108,14 +108,6 @@ def test_an_output_is_a_source_with_all_that_it_has(tmp_path):
     generate(fitted("ratings"), method="matched", engine="local").write(tmp_path / "out")
     graph = generate(fit(tmp_path / "out", engine="local"), method="cl", engine="local")
     assert_two_sided(edges_of(graph), graph.to_arrow("vertices").to_pandas())
-
-
-def test_labels_that_a_spreadsheet_would_run_draw_a_warning(tmp_path):
-    model = fitted("teams")
-    model = replace(model, matched=replace(model.matched, labels=["=1+1", "b", "c", "d"]))
-    graph = generate(model, method="matched", engine="local")
-    assert "Some labels begin with =" in graph.write(tmp_path / "text", format="csv")["warnings"][0]
-    assert graph.write(tmp_path / "columns")["warnings"] == []
 
 
 def test_labels_are_printed_where_the_locale_is_ascii():

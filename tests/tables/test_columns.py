@@ -1,5 +1,6 @@
 """Columns in an output's files: their names, types and checksums, as other readers see them."""
 
+import datetime as dt
 import json
 import shutil
 from decimal import Decimal
@@ -12,6 +13,7 @@ import pyarrow.parquet as pq
 import pytest
 
 from tcl_spark import InputError, TclSparkError, compare, fit, generate, run, verify
+from tcl_spark.runtime.session import temporary_settings
 from tcl_spark.shards.digests import digests_of
 from tests.column_oracles import every_type
 from tests.helpers import ROOT, manifest_of
@@ -36,9 +38,8 @@ def fitted():
 @pytest.mark.parametrize("layout", ["parquet", "csv", "tsv"])
 def test_duckdb_reads_the_names_and_the_values(tmp_path, layout):
     graph, out = generate(fitted(), method="matched", engine="local"), tmp_path / "out"
-    manifest = graph.write(out, format=layout)
+    manifest = graph.write(out, format=layout, allow_formulas=True)
     assert verify(out, engine="local") == manifest and manifest["format_version"] == 3
-    assert any("formulas" in warning for warning in manifest["warnings"]) == (layout != "parquet")
     database = duckdb.connect(config={"autoinstall_known_extensions": False})
     written, rows = database.sql(f"select * from '{out}/edges/*.{layout}'"), graph.to_arrow()
     assert written.columns == SOURCE.column_names
@@ -87,7 +88,7 @@ def test_dataframes_go_in_and_come_out_with_their_types(spark, tmp_path):
 @pytest.mark.parametrize(("table", "problem"), [("edges", "checksum: found"), ("vertices", "checksum of the vertices")])
 def test_verify_finds_a_changed_value(tmp_path, engine, table, problem):
     out = shutil.copytree(ROOT / "tests/fixtures/version5-columns", tmp_path / "out")
-    (file,) = (out / table).iterdir()
+    (file,) = (out / table).glob("part-*")
     rows = pq.read_table(file).to_pandas()
     rows.iloc[0, -1] = None
     rows.to_parquet(file, index=False, schema=pq.read_schema(file))
@@ -131,3 +132,21 @@ def test_a_period_cannot_share_a_columns_name(tmp_path):
             partition_by="day",
             engine="local",
         )
+
+
+def test_both_data_paths_write_the_same_parquet_types(spark, tmp_path):
+    last = pa.array([dt.datetime(9999, 12, 31, tzinfo=dt.timezone.utc)] * len(SOURCE), pa.timestamp("us", "UTC"))
+    source = SOURCE.append_column("until", last).append_column("small sum", SOURCE["tiny"].cast(pa.decimal128(5, 0)))
+    model = fit(source, edge_columns=source.column_names[2:], method="cl", engine="local")
+    before, graph = spark.conf.get("spark.sql.parquet.outputTimestampType"), generate(model)
+    graph.write(tmp_path / "direct")
+    with temporary_settings(spark, {"spark.sql.parquet.compression.codec": "lz4"}):  # which only Spark writes
+        assert graph.write(tmp_path / "jvm")["data_path"]["output"] == "jvm"
+    assert spark.conf.get("spark.sql.parquet.outputTimestampType") == before
+    types = []
+    for file in (next((tmp_path / path / "edges").glob("part-*")) for path in ("direct", "jvm")):
+        schema = pq.ParquetFile(file).schema
+        types.append([(it.name, it.physical_type, it.length, it.logical_type.to_json()) for it in schema])
+        assert set(pd.read_parquet(file, columns=["until"])["until"].dt.year) == {9999}
+        assert duckdb.sql(f"select typeof(until) from '{file}' limit 1").fetchall() == [("TIMESTAMP WITH TIME ZONE",)]
+    assert types[0] == types[1]

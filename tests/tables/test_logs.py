@@ -83,7 +83,7 @@ def test_spark_prunes_the_folders_and_gets_the_checksum(spark, tmp_path, in_toky
     edges = spark.read.parquet(str(out / "edges"))
     ((total,),) = edges.selectExpr("sum(cast(xxhash64(src, dst, time) as decimal(20)))").collect()
     assert dict(edges.dtypes)["time"] == "timestamp" and f"{int(total) % 2**64:016x}" == manifest["checksum"]
-    first, *others = sorted((out / "edges").iterdir())
+    first, *others = sorted((out / "edges").glob("*=*"))
     for file in (file for folder in others for file in folder.iterdir()):
         file.write_bytes(b"?" * file.stat().st_size)
     assert edges.where(edges.day == first.name[4:]).select("time").count() == len(pq.read_table(first))
@@ -103,7 +103,7 @@ def twice_another(lines):
 @pytest.mark.parametrize(("change", "problem"), [(swapped, "rows out of order of time"), (twice_another, "checksum")])
 def test_verify_finds_changed_rows(tmp_path, engine, change, problem):
     generate(fitted("date"), engine="local").write(tmp_path / "out", format="csv")
-    (file,) = (tmp_path / "out/edges").iterdir()
+    (file,) = (tmp_path / "out/edges").glob("part-*")
     change(lines := file.read_text().splitlines(keepends=True))
     file.write_text("".join(lines))
     with pytest.raises(TclSparkError, match=problem):
@@ -122,7 +122,7 @@ def test_another_period_replaces_the_folders(tmp_path):
     graph, out = generate(fitted("date"), engine="local"), tmp_path / "out"
     graph.write(out, partition_by="day")
     graph.write(out, partition_by="year", overwrite=True)
-    assert sorted(path.name for path in (out / "edges").iterdir()) == ["year=2023", "year=2024"]
+    assert sorted(path.name for path in (out / "edges").iterdir()) == ["_SUCCESS", "year=2023", "year=2024"]
 
 
 @pytest.mark.cluster
@@ -157,4 +157,4 @@ def test_partitions_need_a_log_with_dates(cli, tmp_path):
         run(steps, out, time="time", partition_by="day", engine="local")
     assert not out.exists()
     run(steps, out, time="time", time_format="seconds", partition_by="year", engine="local")
-    assert [path.name for path in (out / "edges").iterdir()] == ["year=1970"]
+    assert sorted(path.name for path in (out / "edges").iterdir()) == ["_SUCCESS", "year=1970"]

@@ -29,7 +29,8 @@ def test_text_output_in_small_files_verifies_and_reads_back(spark, cli, tmp_path
         == 0
     )
     parts = [
-        np.loadtxt(p, int, delimiter="," if kind == "csv" else "\t", skiprows=1, ndmin=2) for p in out.glob("edges/*")
+        np.loadtxt(p, int, delimiter="," if kind == "csv" else "\t", skiprows=1, ndmin=2)
+        for p in out.glob("edges/part-*")
     ]
     assert max(map(len, parts)) == 700
     assert np.array_equal(ordered(np.concatenate(parts)), local_edges(Model.load(MODEL), method="cl"))
@@ -48,7 +49,7 @@ def test_text_output_in_small_files_verifies_and_reads_back(spark, cli, tmp_path
 )
 def test_verify_finds_damage(engine, cli, tmp_path, edit, finding):
     generate(Model.load(MODEL), engine="local").write(tmp_path / "out", format="csv")
-    (part,) = (tmp_path / "out/edges").iterdir()
+    (part,) = (tmp_path / "out/edges").glob("part-*")
     header, *rows = part.read_text().split()
     part.write_text("\n".join([header, *edit(rows)]) + "\n")
     code, _, error = cli("verify", tmp_path / "out", "--engine", engine)
@@ -94,7 +95,7 @@ def test_few_large_files_do_not_send_one_worker_all_the_states(spark, many_tasks
 
 def test_verify_names_a_part_that_cannot_be_decoded(engine, tmp_path):
     generate(Model.load(MODEL), engine="local").write(tmp_path / "out")
-    (part,) = (tmp_path / "out/edges").iterdir()
+    (part,) = (tmp_path / "out/edges").glob("part-*")
     part.write_bytes(part.read_bytes()[:-9] + bytes(9))
     with pytest.raises(TclSparkError, match=f"{part.name} is truncated or corrupt"):
         verify(tmp_path / "out", engine=engine)

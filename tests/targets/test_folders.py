@@ -65,7 +65,7 @@ def test_an_export_that_a_release_has_stored_counts_as_finished(cli, tmp_path):
 
 def test_a_changed_value_is_never_exported(engine, tmp_path):
     source = shutil.copytree(output("version1"), tmp_path / "out")
-    file = next((source / "edges").iterdir())
+    file = next((source / "edges").glob("part-*"))
     rows = pq.read_table(file).to_pydict()
     rows["dst"][0] += 1
     pq.write_table(pa.table(rows), file)

@@ -57,7 +57,7 @@ def test_a_name_that_spark_takes_for_a_secret_is_still_known_as_ours(cli, databa
 @pytest.mark.cluster
 def test_a_log_keeps_its_columns_and_its_partitions(spark, database, tmp_path):
     export(output("log"), "table:g", leave_out=["x.y`z"])
-    months = sorted(path.name for path in (output("log") / "edges").iterdir())
+    months = sorted(path.name for path in (output("log") / "edges").glob("*=*"))
     assert sorted(row[0] for row in spark.sql("show partitions g_edges").collect()) == months
     for month in months:
         rows = spark.table("g_edges").where(f"month = '{month[6:]}'").drop("month").toArrow().to_pylist()

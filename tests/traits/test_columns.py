@@ -21,7 +21,7 @@ from tests.helpers import ROOT
 
 STORED = ROOT / "tests/fixtures/version5-columns"
 PAYMENTS = {"src": "src", "dst": "dst", "edge_columns": ["amount", "fee", "country", "is_refund"]}
-KINDS = {"directed": {"directed": True}, "undirected": {}, "two sides": {"bipartite": True}}
+KINDS = {"directed": {"directed": True}, "undirected": {"directed": False}, "two sides": {"bipartite": True}}
 
 
 @cache
@@ -108,7 +108,7 @@ def test_columns_leave_the_arcs_and_the_labels_as_they_are(eight_shards):
     (one, its_nodes), (other, others_nodes) = (tables_of(each, method="matched") for each in (plain, model))
     assert sorted(map(tuple, one.to_numpy())) == sorted(map(tuple, other[["src", "dst"]].to_numpy()))
     assert its_nodes.equals(others_nodes.drop(columns="age")) and b"_columns" not in encode_model(plain)
-    assert "The model has node columns" in generate(model, engine="local")._plan.warnings[-1]
+    assert "The model has node columns" in generate(model, method="tcl", engine="local")._plan.warnings[-1]
 
 
 def test_a_table_of_one_side_gives_the_other_nulls():
@@ -140,9 +140,8 @@ def test_the_model_does_not_depend_on_the_order_of_the_rows(tmp_path, many_shard
     source.to_csv(tmp_path / "whole.csv", index=False)
     for part in range(3):
         flipped[part::3].to_csv(tmp_path / f"parts/{part}.csv", index=False)
-    assert fit(tmp_path / "parts", engine="local", **PAYMENTS) == fit(
-        tmp_path / "whole.csv", engine="local", **PAYMENTS
-    )
+    options = PAYMENTS | {"directed": False, "method": "tcl", "engine": "local"}
+    assert fit(tmp_path / "parts", **options) == fit(tmp_path / "whole.csv", **options)
 
 
 def test_no_kernel_gets_most_rows_of_a_busy_pair(monkeypatch, eight_shards):
@@ -159,7 +158,7 @@ def test_no_kernel_gets_most_rows_of_a_busy_pair(monkeypatch, eight_shards):
     monkeypatch.setattr(LocalEngine, "_superstep", watched)
     source = oracle.made_up_payments()[["src", "dst", "is_refund"]]
     source = pd.concat([source, source.iloc[[0] * 150_000]])
-    rows, _ = tables_of(fit(source, edge_columns="is_refund", directed=True, engine="local"))
+    rows, _ = tables_of(fit(source, edge_columns="is_refund", method="tcl", engine="local"))
     assert len(source) / 8 <= max(sizes) < len(source) / 4
     assert rows.groupby(["src", "dst"]).size().nlargest(2).sum() == pytest.approx(150_000, rel=0.01)
 
@@ -182,21 +181,27 @@ VALUES = [
     st.sampled_from(list(KINDS)),
     st.integers(1, 300),
     st.sampled_from([1, 4]),
+    st.sampled_from([None, "x"]),
 )
-def test_any_small_column_gives_values_within_its_range(tmp_path_factory, values, kind, size, shards):
+def test_any_small_column_gives_values_within_its_range(tmp_path_factory, values, kind, size, shards, public):
+    """Unless it is public, each row has nodes of its own, and there are ten with a value at least."""
+    values = values if public else values * -(-10 // sum(value is not None for value in values))
     rows = np.arange(len(values))
-    source = pd.DataFrame({"src": rows % 3, "dst": 3 + rows % 4, "x": pd.Series(values, dtype=object)})
+    ends = (rows % 3, 3 + rows % 4) if public else (2 * rows, 2 * rows + 1)
+    if not public and set(values) - {None} == {True, False}:  # of which neither may have ten
+        values, ends = values * 10, (2 * np.arange(10 * len(rows)), 2 * np.arange(10 * len(rows)) + 1)
+    source = pd.DataFrame({"src": ends[0], "dst": ends[1], "x": pd.Series(values, dtype=object)})
     path = tmp_path_factory.mktemp("columns") / "model.json"
     with pytest.MonkeyPatch.context() as patch:
         for module in ("ingest.load", "methods.base"):
             patch.setattr(f"tcl_spark.{module}.shard_count", lambda _: shards)
         patch.setattr("tcl_spark.traits.columns.calibration._STEPS", 2)
-        fit(source, edge_columns="x", engine="local", **KINDS[kind]).save(path)
+        fit(source, edge_columns="x", public=public, method="cl", engine="local", **KINDS[kind]).save(path)
         found = generate(Model.load(path), method="cl", edges=size, engine="local").to_arrow()["x"].to_pylist()
     real, drawn = ([value for value in own if value is not None] for own in (values, found))
     assert len(found) == size and (None in values or len(drawn) == size)
     if isinstance(real[0], str):
-        assert all(real.count(value) >= 10 or value.startswith("rare_") for value in drawn)
+        assert all(real.count(value) >= (1 if public else 10) or value.startswith("rare_") for value in drawn)
     else:
         real, drawn = ([getattr(value, "toordinal", lambda: float(value))() for value in own] for own in (real, drawn))  # noqa: B023
         slack = 1e-13 * max(map(abs, real))

@@ -20,7 +20,11 @@ from tests import event_oracles as oracle
 from tests.helpers import ROOT
 
 VERSION_5 = ROOT / "tests/fixtures/version5"
-KINDS = {"directed": {"directed": True}, "undirected": {}, "two sides": {"bipartite": True}}
+KINDS = {
+    "directed": {"directed": True},
+    "undirected": {"directed": False},
+    "two sides": {"bipartite": True, "directed": False},
+}
 
 
 @cache
@@ -74,7 +78,7 @@ def test_times_are_laid_on_the_graph_that_the_method_builds():
 @pytest.mark.cluster
 def test_spark_gives_the_same_model_and_rows(spark, many_shards, monkeypatch):
     monkeypatch.setattr("tcl_spark.methods.base.shard_count", lambda _: 2)
-    source, options = oracle.made_up_log(sessions=300), {"time": "time", "directed": True}
+    source, options = oracle.made_up_log(sessions=300), {"time": "time", "method": "cl"}
     model = fit(spark.createDataFrame(source).repartition(3), **options)
     assert model == fit(source, engine="local", **options)
     assert log_of(model, "spark", method="cl").equals(log_of(model, method="cl"))
@@ -87,13 +91,14 @@ def test_the_model_does_not_depend_on_the_order_of_the_rows(tmp_path, many_shard
     flipped = source.sample(frac=1, random_state=0).rename(columns={"src": "dst", "dst": "src"})
     for part in range(3):
         flipped[part::3].to_csv(tmp_path / f"{part}.csv", index=False)
-    assert fit(tmp_path, time="time", engine="local") == fit(source, time="time", engine="local")
+    options = {"time": "time", "directed": False, "method": "tcl", "engine": "local"}
+    assert fit(tmp_path, **options) == fit(source, **options)
 
 
 def test_equal_rows_are_sampled_one_by_one(monkeypatch):
     monkeypatch.setattr(sampling, "SAMPLE_ROWS", 1000)
     source = pd.DataFrame({"src": 1, "dst": 2, "time": np.repeat([10, 20], [30_000, 10_000])})
-    assert fit(source, time="time", engine="local")._others["events"]["interval_rows"] == pytest.approx(
+    assert fit(source, time="time", public="time", engine="local")._others["events"]["interval_rows"] == pytest.approx(
         [750, 250], abs=80
     )
 
@@ -121,7 +126,7 @@ def test_no_kernel_gets_most_rows_of_a_busy_pair(monkeypatch, eight_shards):
 
         monkeypatch.setattr(owner, name, watched)
     source = with_a_busy_pair()
-    log = oracle.as_log(log_of(model := fit(source, time="time", directed=True, engine="local")))
+    log = oracle.as_log(log_of(model := fit(source, time="time", public="time", engine="local")))
     assert len(sizes) == 24 and max(sizes) < len(source) / 3
     found, real = oracle.figures(log, with_paths=False), oracle.figures(source, with_paths=False)
     assert found["arc_rows"].nlargest(2).sum() == pytest.approx(real["arc_rows"].nlargest(2).sum(), rel=0.02)
@@ -144,7 +149,9 @@ def test_any_small_log_gives_a_sound_one(tmp_path_factory, events, kind, size, s
     with pytest.MonkeyPatch.context() as patch:
         for module in ("ingest.load", "methods.base"):
             patch.setattr(f"tcl_spark.{module}.shard_count", lambda _: shards)
-        fit(source, time="time", time_format="seconds", engine="local", **KINDS[kind]).save(path)
+        fit(source, time="time", time_format="seconds", public="time", method="cl", engine="local", **KINDS[kind]).save(
+            path
+        )
         graph = generate(Model.load(path), method="cl", edges=size, engine="local")
     log = graph.to_arrow().to_pandas()
     assert (len(log), arcs_in(log)) == (
@@ -155,10 +162,25 @@ def test_any_small_log_gives_a_sound_one(tmp_path_factory, events, kind, size, s
     assert (log["src"] != log["dst"]).all()
 
 
+@settings(max_examples=40)
+@given(
+    st.integers(0, 2**32),
+    st.integers(12, 400),
+    st.sampled_from([2, 50, 10**4, 10**8, 2**61]),
+    st.sampled_from([1, 86_400]),
+)
+def test_any_log_of_enough_nodes_gives_times_within_its_own(tmp_path_factory, seed, rows, span, step):
+    times = (span * np.random.default_rng(seed).random(rows) ** 4).astype(np.int64) // step * step - span // 3
+    source = pd.DataFrame({"src": np.arange(rows), "dst": rows + np.arange(rows) % 40, "time": times})
+    path = tmp_path_factory.mktemp("log") / "model.json"
+    fit(source, time="time", time_format="seconds", method="cl", engine="local").save(path)
+    assert log_of(Model.load(path))["time"].between(times.min(), times.max()).all()
+
+
 @pytest.mark.parametrize("step", [20, 86400])
 def test_the_resolution_is_kept(step):
     source = oracle.made_up_log().assign(time=lambda log: log["time"] // step * step + 7)
-    times = log_of(fit(source, time="time", engine="local"), scale=2)["time"]
+    times = log_of(fit(source, time="time", method="tcl", engine="local"), scale=2)["time"]
     assert np.gcd.reduce(times - 7) == step
 
 
@@ -196,6 +218,9 @@ def test_compare_agrees_with_the_oracle(many_shards, monkeypatch, is_sliced):
         (["last"], 2**62, '"last"'),
         (["interval_steps", 1], 0, '"interval_steps"'),
         (["interval_rows"], [1], '"interval_rows"'),
+        (["interval_lengths"], [1], '"interval_lengths"'),
+        (["week"], [1], '"week"'),
+        (["timeline_spreads"], [[0]], '"timeline_spreads"'),
         (["timelines", 0, 2], 1 << 20, '"timelines"'),
         (["burst_gap", 1, 0], 10**9, '"burst_gap"'),
         (["pair_span", 3], [], '"pair_span"'),

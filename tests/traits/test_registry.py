@@ -77,9 +77,9 @@ def test_its_columns_are_written_and_verified(source, tmp_path, engine, eight_sh
 def test_verify_finds_a_changed_value_in_either_column(source, tmp_path):
     out = tmp_path / "out"
     run(source, out, engine="local", format="csv")
-    assert_has_parity(out, lambda folder: pd.concat(map(pd.read_csv, folder.iterdir())))
+    assert_has_parity(out, lambda folder: pd.concat(map(pd.read_csv, folder.glob("part-*"))))
     for table, old, new, problem in (("edges", ",39\n", ",38\n", "checksum"), ("vertices", "odd", "ode", "odd nodes")):
-        part = min((out / table).iterdir())
+        part = min((out / table).glob("part-*"))
         part.write_text(part.read_text().replace(old, new, 1))
         with pytest.raises(TclSparkError, match=f"{problem}: found"):
             verify(out, engine="local")

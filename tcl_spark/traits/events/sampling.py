@@ -57,18 +57,18 @@ def _quieter_ends(src: Array, dst: Array) -> Array:
     return np.where(rows[: len(src)] <= rows[len(src) :], src, dst)
 
 
-def _holders(src: Array, dst: Array, is_directed: bool, least: int) -> Iterator[tuple[Holders, Holders]]:
-    """For single times and for stretches of time. Both ends of a row were active in a stretch, so both count.
+def _holders(src: Array, dst: Array, least: int) -> Iterator[tuple[Holders, Holders]]:
+    """A single time needs that many nodes at each end of its rows. In a stretch of time, both ends were active.
 
-    Then for a log in which a few nodes take part in every row: a time says nothing of those, and counts for the other.
+    Next come those for a log with a few nodes in every row. A time says nothing of them, and counts for the other end.
     """
     rows = np.arange(len(src))
-    yield Holders(rows, *ends_of(src, dst, is_directed), least), Holders(rows, src, dst, -(-least // 2))
+    yield Holders(rows, *ends_of(src, dst, are_apart=True), least), Holders(rows, src, dst, -(-least // 2))
     ends = _quieter_ends(src, dst)
     yield (holders := Holders(rows, ends, ends, least)), holders
 
 
-def sample_of(events: Events, time: TimeType, is_directed: bool) -> Sample:
+def sample_of(events: Events, time: TimeType) -> Sample:
     reports = events.shards.reports
     firsts, ticks = reports.column("range").reshape(-1, 2).T.tolist()
     tick = math.gcd(*ticks, *(first - firsts[0] for first in firsts)) or 1
@@ -78,6 +78,6 @@ def sample_of(events: Events, time: TimeType, is_directed: bool) -> Sample:
     return next(
         Sample(src, dst, times, clock, is_writable=least == wanted)
         for least in (wanted, 1)
-        for holders in _holders(src, dst, is_directed, least)
+        for holders in _holders(src, dst, least)
         if (clock := fit_clock(times, *holders, tick, time.per_second))
     )

@@ -201,7 +201,7 @@ def _pair_keys(src: Array, dst: Array) -> Array:
 
 def survey(graph: ShardedGraph, events: Events, time: TimeType) -> Survey:
     """Uses up the events' shards."""
-    engine, sample = graph.engine, sample_of(events, time, graph.schema.is_directed)
+    engine, sample = graph.engine, sample_of(events, time)
     clock, rate = sample.clock, len(sample.times) / events.rows
     pairs, senders = (Slicing.of_sample(clock, keys, rate) for keys in (_pair_keys(sample.src, sample.dst), sample.src))
     early = sample.times[: max(int(len(sample.times) * (1 - _LATE_SHARE)), 1)]
