@@ -1,7 +1,7 @@
 """The public functions, whose keywords are the command line's flags.
 
-They use the caller's SparkSession, never stop it, and leave no setting changed but those in `conf`. If there is none and one
-is needed, they start one. Bad input raises InputError, and any other known failure TclSparkError.
+They use the caller's SparkSession, never stop it, and leave no setting changed but those in `conf`. If there is none
+and one is needed, they start one. Bad input raises InputError, and any other known failure TclSparkError.
 """
 
 import inspect
