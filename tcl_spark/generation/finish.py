@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 
 from tcl_spark.generation.collisions import CollisionStep
 from tcl_spark.generation.growth import Growth
+from tcl_spark.generation.misses import Miss
 from tcl_spark.generation.settle import settle, tally
 from tcl_spark.generation.tables import published
 from tcl_spark.runtime.errors import TclSparkError
@@ -31,6 +32,7 @@ class SimpleGraph:
     def __init__(self, growth: Growth, resolve: Callable[[CollisionStep], None]) -> None:
         self.layout, self._growth, self._shards = growth.layout, growth, growth.graph
         self._warnings: list[str] = []
+        self.misses: list[Miss] = []  # those of the warnings that may stop the job
         self._reports = Reports({} for _ in range(self.layout.shards))
         with growth.phase("collisions", share=0.1, steps=4):
             self._collisions = CollisionStep(growth)
@@ -82,7 +84,7 @@ class SimpleGraph:
             self.warn(
                 f"The degrees are too dense to place as drawn: {step.unserved:,} edge ends found no partner and "
                 f"{filled:,} edges join uniformly chosen pairs. The graph is valid, but its degrees are not the "
-                "model's."
+                "model's. A larger graph has more room, and at the source's size --method matched keeps them."
             )
         return {
             "counts": {

@@ -17,7 +17,7 @@ from tcl_spark.ingest.ids import IdRules
 from tcl_spark.ingest.options import ReadOptions
 from tcl_spark.ingest.request import Request, Selection
 from tcl_spark.ingest.times import TimeRules
-from tcl_spark.model.model import Model
+from tcl_spark.model.model import Model, follows_the_rule
 from tcl_spark.shards.schema import GraphSchema
 from tcl_spark.shards.times import TIME
 from tcl_spark.storage.location import FileInfo, Location
@@ -125,7 +125,7 @@ class Input(ABC):
         return None
 
     def own_options(self) -> ReadOptions:
-        """For a generated graph, those that read all that it has. Its values are written already."""
+        """For a generated graph, those that read all that it has. Under the rule, its values may all be written."""
         options = ReadOptions(
             directed=self.schema.is_directed,
             label=LABEL if self.schema.categories(LABEL) else None,
@@ -134,7 +134,7 @@ class Input(ABC):
         )
         if self.schema.time:
             options = replace(options, time=TIME, time_format=self.schema.time.epoch)
-        return replace(options, public=options.kept)
+        return replace(options, public=options.kept) if self.model and follows_the_rule(self.model) else options
 
     def with_own_traits(self, source: Source) -> Source:
         return replace(source, says_directed=self.schema.is_directed, lists_sides=self.schema.is_two_sided)

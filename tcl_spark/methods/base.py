@@ -3,7 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any, ClassVar, NamedTuple
+from typing import Any, ClassVar
 
 from tcl_spark.generation.collisions import CollisionStep
 from tcl_spark.generation.growth import Growth
@@ -32,13 +32,6 @@ class Costs:
     carried: float = 0
     carried_at_once: float = 0
     local_memory_per_edge: int = 16  # what the local engine holds beside the shards' state, mostly mail
-
-
-class Miss(NamedTuple):
-    """A figure of the source that a fit did not reach."""
-
-    sentence: str
-    factor: float  # the larger of the two values over the smaller
 
 
 class Method(ABC):

@@ -112,6 +112,13 @@ def rows_of(model: Model) -> int:
     return log["rows"] if log else arcs_of(model)
 
 
+def follows_the_rule(model: Model) -> bool:
+    """On what may be written. Before release 0.4, no fit applied it."""
+    return "public" in model._others or not any(
+        kind.has_values and kind.is_in(fields_in(model)) for kind in TRAITS.values()
+    )
+
+
 def fit_warnings(model: Model, method: str | None = None) -> list[str]:
     """What the fit of that method, or of the model's own, could not reach."""
     return list(model._others.get("warnings", {}).get(method or method_of(fields_in(model)), ()))

@@ -12,6 +12,7 @@ import pyarrow as pa
 
 from tcl_spark.generation.finish import SimpleGraph
 from tcl_spark.generation.growth import Growth
+from tcl_spark.generation.misses import refuse_far_misses
 from tcl_spark.model.model import encode_model
 from tcl_spark.pipeline.estimate import check_fits_in_memory
 from tcl_spark.pipeline.plan import Plan
@@ -70,6 +71,8 @@ class Built(ABC):
                 graph = SimpleGraph(growth, plan.method.resolve)
                 traits = sorted(plan.traits, key=lambda trait: not trait.needs_communities)
                 counts = {trait.count: trait.apply(graph) for trait in traits}
+                if not plan.accept_misses:
+                    refuse_far_misses(graph.misses, layout.edges)
                 self.shards, self.summary = graph.publish()
         self.summary["counts"] |= counts
         self.summary["warnings"] += plan.warnings

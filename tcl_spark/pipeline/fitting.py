@@ -1,14 +1,13 @@
 """From an input to its model."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
+from tcl_spark.generation.misses import refuse_far_misses
 from tcl_spark.ingest.columns.reading import refuse_ids
 from tcl_spark.ingest.load import SourceGraph
 from tcl_spark.ingest.options import ReadOptions
 from tcl_spark.ingest.source import Input
-from tcl_spark.methods.base import Miss
 from tcl_spark.methods.registry import (
     FULL_METHOD,
     METHODS,
@@ -25,14 +24,10 @@ from tcl_spark.pipeline.reading import find_inputs, read_graph, scratch_parent
 from tcl_spark.pipeline.site import Site
 from tcl_spark.runtime import progress, twins
 from tcl_spark.runtime.errors import InputError
-from tcl_spark.runtime.options import option
 from tcl_spark.runtime.progress import log
 from tcl_spark.storage.locate import PathLike
 from tcl_spark.storage.location import Location
 from tcl_spark.traits.registry import TRAITS
-
-_WORST_FACTOR = 2
-_TELLING_EDGES = 10_000  # In a smaller graph, chance alone can double a figure.
 
 
 @dataclass(frozen=True)
@@ -41,7 +36,7 @@ class Fitting:
 
     reading: ReadOptions
     method: str | None = None  # as the user named it
-    accept_misses: bool = option(False, f"keep a model that misses a figure by over a factor of {_WORST_FACTOR}")
+    accept_misses: bool = False
 
     def __post_init__(self) -> None:
         method, reading = method_named(self.method_for()), self.reading
@@ -62,14 +57,6 @@ class Fitting:
         return name
 
 
-def _refuse_far_misses(misses: Sequence[Miss]) -> None:
-    if far := [miss.sentence for miss in misses if miss.factor > _WORST_FACTOR]:
-        raise InputError(
-            f"{' '.join(far)} That is off by over a factor of {_WORST_FACTOR}, so the model does not suit this graph. "
-            "Give --accept-misses to use it all the same."
-        )
-
-
 @progress.tracked("fit")
 @twins.logged()
 def fit_graph(graph: SourceGraph, fitting: Fitting) -> Model:
@@ -84,8 +71,8 @@ def fit_graph(graph: SourceGraph, fitting: Fitting) -> Model:
         with progress.part(1 if name == method else 0.05):
             found |= METHODS[name].fit(graph)
     if misses := found.pop("misses", ()):
-        if graph.edges >= _TELLING_EDGES and not fitting.accept_misses:
-            _refuse_far_misses(misses)
+        if not fitting.accept_misses:
+            refuse_far_misses(misses, graph.edges)
         found["warnings"] = {method: [miss.sentence for miss in misses]}
     if method_of(found) != method:
         found["method"] = method

@@ -11,13 +11,14 @@ from operator import or_
 from typing import Any
 
 from tcl_spark.generation.layout import Layout
+from tcl_spark.generation.misses import WORST_FACTOR
 from tcl_spark.generation.scaling import scale_histogram
 from tcl_spark.generation.tail import with_scaled_hubs
 from tcl_spark.ingest.chunks import FORMULA
 from tcl_spark.methods.base import Method
 from tcl_spark.methods.registry import METHODS, method_named, method_of, methods_with_communities, methods_with_sides
 from tcl_spark.model.degrees import by_role_in, histogram_of
-from tcl_spark.model.model import Model, arcs_of, fields_in, fit_warnings, rows_of
+from tcl_spark.model.model import Model, arcs_of, fields_in, fit_warnings, follows_the_rule, rows_of
 from tcl_spark.runtime.checks import MAX_EDGES, make_whole, whole_seed
 from tcl_spark.runtime.errors import InputError
 from tcl_spark.runtime.options import InName, count, option
@@ -46,6 +47,9 @@ class Options:
     rho: float | None = _named(None, "for tcl: the share of edges that close a triangle; default: fitted", "P", float)
     rounds: int | None = _named(None, "for tcl: replacement rounds, 1 to 64; default: 5", "N", count)
     scale_hubs: bool = option(False, "let the highest degrees grow or shrink with the size")
+    accept_misses: bool = option(
+        False, f"go on if a figure is missed by over a factor of {WORST_FACTOR}", in_name=InName.NEVER
+    )
 
     def __post_init__(self) -> None:
         if self.scale is not None and self.edges is not None:
@@ -84,6 +88,7 @@ class Plan:
     scale_hubs: bool
     traits: list[Trait]
     warnings: tuple[str, ...]
+    accept_misses: bool
 
     @property
     def edges(self) -> int:
@@ -124,8 +129,8 @@ def _losses(fitted: Fields, source: Histogram, method: Method) -> Iterator[str]:
             yield f"The model has {trait.name}, but method {method.name} gives none. {advice}"
 
 
-def _leaks(fitted: Fields) -> Iterator[str]:
-    if "public" not in fitted and any(trait.has_values for trait in traits_in(fitted)):
+def _leaks(model: Model) -> Iterator[str]:
+    if not follows_the_rule(model):
         yield "This model is from before release 0.4, and may hold values that one node has. Fit it again to share it."
 
 
@@ -142,7 +147,7 @@ def make_plan(model: Model, options: Options) -> Plan:
     arcs = max(round(Fraction(rows * arcs_of(model), rows_of(model))), 1)
     edges = max(round(Fraction(arcs * model.edges, arcs_of(model))), (arcs + 1) // 2)
     method, source = kind(fitted, options.for_method), by_role_in(fitted)
-    warnings = (*fit_warnings(model, method.name), *_losses(fitted, source, method), *_leaks(fitted))
+    warnings = (*fit_warnings(model, method.name), *_losses(fitted, source, method), *_leaks(model))
     if source.roles == SIDES and not method.keeps_sides:
         senders, receivers = source.by_role
         as_roles = Histogram.of_roles([senders, histogram_of([]), receivers])
@@ -156,4 +161,4 @@ def make_plan(model: Model, options: Options) -> Plan:
         schema = trait.extend(schema)
     codec = EdgeCodec.plan(histogram.nodes, shards, method.ages)
     layout = Layout(histogram, shards, codec, options.seed, rows, communities, schema, rows - arcs)
-    return Plan(model, method, layout, options.scale_hubs, traits, warnings)
+    return Plan(model, method, layout, options.scale_hubs, traits, warnings, options.accept_misses)

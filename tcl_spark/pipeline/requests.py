@@ -19,13 +19,13 @@ from tcl_spark.tables.options import FileOptions
 T = TypeVar("T")
 
 _READING = {"reading (the layout is detected unless given)": options_of(ReadOptions)}
-_FITTING = {"fitting": options_of(Options, "method") + options_of(Fitting) + options_of(Delivery, "overwrite")}
+_FITTING = {"fitting": options_of(Options, "method", "accept_misses") + options_of(Delivery, "overwrite")}
 _GENERATING = {"generating": options_of(Options), "writing": options_of(FileOptions) + options_of(Delivery)}
 _JUDGING = {"judging": [*options_of(Thresholds), Option("auto", "", choices=GRAPHFRAMES, name="graphframes")]}
 _OPERATING = {"operating": options_of(Site)}
 # By command, and then by heading.
 OPTIONS: dict[str, dict[str, list[Option]]] = {
-    "run": {"running": options_of(Run) + options_of(Fitting)} | _GENERATING | _READING | _JUDGING | _OPERATING,
+    "run": {"running": options_of(Run)} | _GENERATING | _READING | _JUDGING | _OPERATING,
     "fit": _FITTING | _READING | _OPERATING,
     "generate": _GENERATING | _OPERATING,
     "compare": {"reporting": options_of(ReportFiles) + options_of(Options, "seed")} | _READING | _JUDGING | _OPERATING,

@@ -90,7 +90,7 @@ def run(site: Site, edges: Any, job: Run) -> dict[str, Any]:
     output.protect(given.all_places)
     judge = Judge(site, given, job.reading, job.options.seed, job.thresholds, job.report, output)
     read: dict[str, Any] = {}
-    checks = fingerprint(bool(job.report), identity_of(job.thresholds))
+    checks = repr((job.report, job.thresholds))
     manifest, is_new = output.publish(partial(_produce, site, given, job, judge, read), SiteStager(site), checks)
     site.tell(summary.of_output(manifest, str(root), is_new, read))
     if job.is_judged:

@@ -6,6 +6,7 @@ import os
 import re
 import sys
 import tempfile
+import threading
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -33,6 +34,7 @@ if TYPE_CHECKING:
     from pyspark.sql import SparkSession
 
 _CATALOG = "spark.sql.catalogImplementation"
+_changing_settings = threading.RLock()  # or one job would put them back while another writes
 
 
 def is_connect(spark: SparkSession) -> bool:
@@ -52,14 +54,15 @@ def setting_of(spark: SparkSession, key: str) -> str:
 @contextmanager
 def temporary_settings(spark: SparkSession, settings: Settings) -> Iterator[None]:
     """For what Spark takes only from the session. A managed server may forbid some, and then keeps its own."""
-    before = {key: setting_of(spark, key) for key in settings}
-    changed = {key: value for key, value in settings.items() if before[key] not in ("", value)}
-    apply_to_running(spark, changed)
-    try:
-        yield
-    finally:
-        with suppress(Exception):  # a dead JVM is the job's own error to report
-            apply_to_running(spark, {key: before[key] for key in changed})
+    with _changing_settings:
+        before = {key: setting_of(spark, key) for key in settings}
+        changed = {key: value for key, value in settings.items() if before[key] not in ("", value)}
+        apply_to_running(spark, changed)
+        try:
+            yield
+        finally:
+            with suppress(Exception):  # a dead JVM is the job's own error to report
+                apply_to_running(spark, {key: before[key] for key in changed})
 
 
 def active_session() -> SparkSession | None:

@@ -48,7 +48,8 @@ def test_the_zip_on_python_3_10_with_spark_3_5_and_numpy_1_26(bundle, tmp_path):
     zipped, version_2 = {"PYTHONPATH": bundle}, ROOT / "tests/fixtures/version2"
     models = [("matched", MODEL), ("matched, format 2, scale_hubs", version_2, "--scale-hubs")]
     models += [
-        (f"matched, {name}", ROOT / "tests/fixtures" / name) for name in ("version4", "version5", "version5-columns")
+        (f"matched, {name}", ROOT / "tests/fixtures" / name)
+        for name in ("version4", "version5", "version5-columns", "version6")
     ]
     for key, model, *flags in models:
         locally("generate", model, key, "--scale", 300, *flags)

@@ -12,14 +12,16 @@ from tests.helpers import ROOT, manifest_of
 VERSION_1 = ROOT / "tests/fixtures/version1"
 VERSION_2 = ROOT / "tests/fixtures/version2"
 LABELS, SIDES = (ROOT / f"tests/fixtures/version3-{name}" for name in ("directed-labels", "sides"))
-VERSION_4, VERSION_5 = (ROOT / f"tests/fixtures/version{number}" for number in (4, 5))
+VERSION_4, VERSION_5, VERSION_6 = (ROOT / f"tests/fixtures/version{number}" for number in (4, 5, 6))
 COLUMNS = ROOT / "tests/fixtures/version5-columns"
 EXAMPLES = [
     f"example:{name}" for name in ("epinions", "epinions-communities", "epinions-matched", "gnutella30-matched")
 ]
 RELEASED = json.loads((VERSION_1.parent / "checksums.json").read_text())
 every_version = pytest.mark.parametrize(
-    "stored", [VERSION_1, VERSION_2, LABELS, SIDES, VERSION_4, VERSION_5, COLUMNS], ids=lambda path: path.name
+    "stored",
+    [VERSION_1, VERSION_2, LABELS, SIDES, VERSION_4, VERSION_5, COLUMNS, VERSION_6],
+    ids=lambda path: path.name,
 )
 
 
@@ -85,7 +87,10 @@ def test_a_stored_output_still_verifies(engine, cli, stored):
         ("matched, format 2, scale_hubs", VERSION_2, {"method": "matched", "scale_hubs": True}),
         *((f"{method}, {LABELS.name}", LABELS, {"method": method}) for method in ("matched", "tcl")),
         *((f"{method}, {SIDES.name}", SIDES, {"method": method}) for method in ("matched", "cl")),
-        *((f"matched, {stored.name}", stored, {"method": "matched"}) for stored in (VERSION_4, VERSION_5, COLUMNS)),
+        *(
+            (f"matched, {stored.name}", stored, {"method": "matched"})
+            for stored in (VERSION_4, VERSION_5, COLUMNS, VERSION_6)
+        ),
         *((name, name, {"method": "matched"}) for name in EXAMPLES),
     ],
 )

@@ -122,3 +122,13 @@ def test_a_fit_that_is_far_off_stops_unless_that_is_accepted(cli, tmp_path):
     for source, accepted in ((large, ["--accept-misses"]), (small, [])):
         assert cli("fit", source, model, "--overwrite", *flags, *accepted)[0] == 0
         assert "missed the mean distance" in " ".join(json.loads(model.read_text())["warnings"]["matched"])
+
+
+def test_so_does_a_graph_whose_homophily_is_far_off():
+    """Every edge joins an odd node to an even one."""
+    rows = frame(2 * np.random.default_rng(0).integers(1000, size=(11_000, 2)) + [0, 1])
+    nodes = pd.DataFrame({"id": range(2000), "parity": np.arange(2000) % 2})
+    model = fit(rows, nodes=nodes, label="parity", accept_misses=True, engine="local")
+    with pytest.raises(InputError, match=r"the source's was -1.00.*--accept-misses"):
+        generate(model, engine="local")
+    assert generate(model, accept_misses=True, engine="local").to_arrow().num_rows == model.edges

@@ -62,9 +62,8 @@ def _with_week(clock: Clock, hours: Array, rows: Array, holders: Holders) -> Clo
 def _widened(ticks: Array, low: int, high: int, day: int) -> tuple[int, int]:
     """Rows just beyond the caps are no outliers, but a quiet start or end."""
     margin = min(day, int(ticks[high] - ticks[low]) // _MARGINS)
-    return int(np.searchsorted(ticks, ticks[low] - margin)), int(
-        np.searchsorted(ticks, ticks[high] + margin, "right")
-    ) - 1
+    first, end = np.searchsorted(ticks, [ticks[low] - margin, ticks[high] + margin + 1]).tolist()
+    return first, end - 1
 
 
 def fit_clock(times: Array, holders: Holders, of_ranges: Holders, tick: int, per_second: int) -> Clock | None:

@@ -13,7 +13,8 @@ from tcl_spark.shards.degrees import bin_of
 from tcl_spark.shards.times import CALENDAR_TYPES, EPOCH_UNITS, NUMBER_TYPES, TimeType
 from tcl_spark.traits.events.clock import Clock
 from tcl_spark.traits.events.distributions import Distributions
-from tcl_spark.traits.events.timelines import TimelineGroups, Timelines
+from tcl_spark.traits.events.timeline_groups import TimelineGroups
+from tcl_spark.traits.events.timelines import Timelines
 
 ONE = 1 << 24  # shares and ratios are counted in units of 1 / ONE
 MAX_BURST = 1 << 12  # rows. A longer one counts as several, so that no task has to hold a pair whole.

@@ -14,7 +14,7 @@ from tcl_spark.shards.hashing import hashed
 from tcl_spark.shards.schema import GraphSchema
 from tcl_spark.shards.sums import read_sums, reduced, table
 from tcl_spark.shards.times import HOUR, TIME, TimeType
-from tcl_spark.traits.events import timelines
+from tcl_spark.traits.events import timeline_groups, timelines
 from tcl_spark.traits.events.clock import Clock
 from tcl_spark.traits.events.counting import (
     count_arcs,
@@ -187,7 +187,7 @@ class _Surveying:
         sends, receives = (masks >> _FLAGS & way > 0 for way in (OUT, IN))
         roles = roles_of(sends, receives, self.schema)
         priorities = hashed(nodes.take(order.take(firsts)), ints(1))
-        report = timelines.sampled(size_class(rows, roles), priorities, quartiles, _bits_in(masks, SEGMENTS))
+        report = timeline_groups.sampled(size_class(rows, roles), priorities, quartiles, _bits_in(masks, SEGMENTS))
         report |= count_node_rows(rows, degrees, roles)
         lifetimes = np.maximum.reduceat(last, firsts) - np.minimum.reduceat(first, firsts)
         report |= counted("lifetime", lifetimes, bits=LIFETIME_BITS)
@@ -209,7 +209,7 @@ def survey(graph: ShardedGraph, events: Events, time: TimeType) -> Survey:
     longest = min(max(events.rows // _LEAST_BURSTS, _LEAST_BURSTS), MAX_BURST)
     kernels = _Surveying(engine.shards, graph.schema, clock, pairs, senders, hour, last_early, longest)
     chain: list[Kernel] = [kernels.send_by_pair, kernels.find_bursts, kernels.count_pairs]
-    chain += reduced(engine.shards, kernels.count_nodes, timelines.sums_or_sample, is_large=True)
+    chain += reduced(engine.shards, kernels.count_nodes, timeline_groups.sums_or_sample, is_large=True)
     shards = engine.advance("survey events", events.shards, chain)
     engine.discard(shards)
     return Survey(sample, shards.reports)

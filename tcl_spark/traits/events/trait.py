@@ -31,7 +31,7 @@ from tcl_spark.traits.events.sampling import SAMPLE_ROWS
 from tcl_spark.traits.events.sessions import CELLS, form_sessions
 from tcl_spark.traits.events.spans import Spans
 from tcl_spark.traits.events.surveying import survey
-from tcl_spark.traits.events.timelines import TimelineGroups
+from tcl_spark.traits.events.timeline_groups import TimelineGroups
 
 _PARQUET_BYTES = 2  # for a time, since those in order compress well
 _LETTERS = {"timestamp": 30, "timestamp_ntz": 29, "date": 11}

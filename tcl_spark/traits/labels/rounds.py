@@ -7,6 +7,7 @@ import numpy as np
 
 from tcl_spark.generation.finish import SimpleGraph
 from tcl_spark.generation.layout import Layout
+from tcl_spark.generation.misses import Miss
 from tcl_spark.runtime.progress import log
 from tcl_spark.shards.arrays import Array, Arrays, sum_by
 from tcl_spark.shards.draws import Stream
@@ -90,9 +91,11 @@ def label_nodes(graph: SimpleGraph, fit: LabelFit) -> list[int]:
         if wanted is None or abs(gap) <= _CLOSE_ENOUGH or abs(gap) > (1 - _LEAST_PROGRESS) * abs(before):
             break
         goal = Homophily(found.chance + wanted * (1 - found.chance), found.chance)
-    if abs(gap) > _NOTABLE_GAP:
-        graph.warn(
+    if wanted is not None and found.value is not None and abs(gap) > _NOTABLE_GAP:
+        sentence = (
             f"Homophily is {found.value:.2f}, and the source's was {wanted:.2f}. Its labels follow a pattern that this "
             "graph's communities do not hold."
         )
+        graph.warn(sentence)
+        graph.misses.append(Miss.of(sentence, wanted, found.value, _NOTABLE_GAP))
     return read_dense(reports, "labels", "nodes", labels).tolist()

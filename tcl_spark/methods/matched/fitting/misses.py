@@ -2,9 +2,9 @@
 
 from collections.abc import Iterator
 
+from tcl_spark.generation.misses import Miss
 from tcl_spark.measure.judging import are_comparable, is_match, widest_gap
 from tcl_spark.measure.measures import Kind, Measure, Statistics
-from tcl_spark.methods.base import Miss
 from tcl_spark.traits.registry import all_measures
 
 _STRAY_TRIANGLES = 1e-5  # per edge: so many can close where a trial's shards meet, though one shard would give a tree
@@ -19,12 +19,12 @@ def _miss(measure: Measure, source: Statistics, trial: Statistics) -> Miss:
     else:
         style = "," if isinstance(wanted, int) else ".3g"
         figures = f"{found:{style}}, against {wanted:{style}} in the source"
-    factor = max(abs(wanted), abs(found)) / max(min(abs(wanted), abs(found)), _chance_level(measure, source))
-    return Miss(f"The matched fit missed the {measure.title}: {figures}.", factor)
+    sentence = f"The matched fit missed the {measure.title}: {figures}."
+    return Miss.of(sentence, wanted, found, _chance_level(measure, source))
 
 
 def _chance_level(measure: Measure, source: Statistics) -> float:
-    """A figure below this counts as this, since any two figures near 0 differ by a large factor."""
+    """Below this, a figure is as good as 0."""
     if measure.kind is not Kind.RELATIVE:
         return measure.limit or 1
     if measure.key == "mean_clustering":  # about what so many triangles give

@@ -1,0 +1,134 @@
+"""What a model holds of the timelines: the mean of each group of like nodes, from a sample."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from tcl_spark.runtime.checks import is_list, is_whole, require
+from tcl_spark.shards.arrays import (
+    Array,
+    Arrays,
+    distinct,
+    ints,
+    numbered,
+    ranks_in,
+    run_heads,
+    run_lengths,
+    starts_of,
+)
+from tcl_spark.shards.engines.base import Reports
+from tcl_spark.shards.privacy import LEAST_NODES, Holders
+from tcl_spark.shards.sums import KEY, read_sums, sums, table
+from tcl_spark.traits.events.distributions import MAX_CLASS
+from tcl_spark.traits.events.timelines import QUARTILES, Timelines
+
+_STEPS = 1 << 20  # of the clock, in which a model counts positions
+_MOST_PER_CLASS = 64 * LEAST_NODES
+_HALVINGS = 7  # of a class
+_LENGTH_WEIGHT = 2  # against a gap, in grouping, since lifetimes follow from it
+_MOST_TIMELINES = 1 << 16  # so that each has a number of 16 bits
+_GAPS = QUARTILES + 1
+_NAMES = [f"quartile {index}" for index in range(QUARTILES)]
+
+
+def sums_or_sample(columns: Arrays) -> Arrays:
+    """Reduce a table: that of timelines to the first of each class by priority, and any other to its sums."""
+    if "priorities" not in columns:
+        return sums(columns)
+    order = np.lexsort((columns["priorities"], columns[KEY]))
+    order = order.compress(ranks_in(run_lengths(run_heads(columns[KEY].take(order)))) < _MOST_PER_CLASS)
+    return {name: values.take(order) for name, values in columns.items()}
+
+
+def sampled(classes: Array, priorities: Array, quartiles: Array, segments: Array) -> Arrays:
+    """Part of a report, for `TimelineGroups.read`."""
+    steps = dict(zip(_NAMES, ints(quartiles * _STEPS), strict=True))
+    return table("timelines", classes, sums_or_sample, priorities=priorities, segments=segments, **steps)
+
+
+def _roots(steps: Array) -> Array:
+    """Of the six gaps that timelines cut the clock into. A mean of roots keeps short gaps short."""
+    return np.sqrt(np.sqrt(np.diff(steps, axis=0, prepend=0, append=_STEPS - 1) / _STEPS))
+
+
+def _steps(roots: Array) -> Array:
+    running = np.cumsum(np.square(np.square(np.maximum(roots, 0))), axis=0)
+    return np.rint(running[:-1] / np.maximum(running[-1], 1e-30) * (_STEPS - 1))
+
+
+def _means(groups: Array, rows: Array) -> Array:
+    return np.array([np.bincount(groups, values) for values in rows]) / np.bincount(groups)
+
+
+def _deviations(groups: Array, rows: Array) -> Array:
+    return _means(groups, np.abs(rows - _means(groups, rows).take(groups, axis=1)))
+
+
+def _groups(classes: Array, features: Array, least: int) -> Array:
+    """Each node's, as in a k-d tree: a class is halved where its timelines differ most, while enough nodes are left."""
+    known, groups = distinct(classes), numbered(classes)
+    groups = Holders.of_nodes(np.bincount(groups), least).joined(known, known).take(groups)
+    for _ in range(_HALVINGS):
+        sizes, widest = np.bincount(groups), _deviations(groups, features).argmax(axis=0)
+        order = np.lexsort((features[widest.take(groups), np.arange(len(groups))], groups))
+        is_upper = np.empty(len(groups), bool)
+        is_upper[order] = ranks_in(sizes) >= np.repeat(sizes // (2 * least) * least, sizes)
+        groups = numbered(2 * groups + is_upper)
+    return groups
+
+
+@dataclass(frozen=True, eq=False)
+class TimelineGroups:
+    """In order of class. Each has the mean timeline of some nodes, and how far theirs spread."""
+
+    classes: Array
+    segments: Array
+    steps: Array  # a row for each quartile
+    spreads: Array  # a row for the root of each gap
+
+    @staticmethod
+    def read(reports: Reports, least: int) -> "TimelineGroups":
+        classes, _, segments, *steps = read_sums(
+            reports, "timelines", "priorities", "segments", *_NAMES, reduce=sums_or_sample
+        )
+        roots, lengths = _roots(ints(steps)), np.sqrt(np.sqrt((steps[-1] - steps[0]) / _STEPS))
+        groups = _groups(classes, np.vstack([roots, _LENGTH_WEIGHT * lengths]), least)
+        sizes, (segments,) = np.bincount(groups), _means(groups, segments[None])
+        classes = classes.take(np.lexsort((classes, groups))).take(starts_of(sizes)[:-1] + sizes // 2)
+        found = classes, segments + 0.5, _steps(_means(groups, roots)), 2 * _deviations(groups, roots) * _STEPS
+        return TimelineGroups(*(ints(values).take(np.argsort(classes, kind="stable"), axis=-1) for values in found))
+
+    @staticmethod
+    def load(document: dict[str, Any]) -> "TimelineGroups":
+        rows: Any = document.get("timelines")
+        is_sound = (
+            is_list(rows) and 0 < len(rows) <= _MOST_TIMELINES and all(is_list(row, 2 + QUARTILES) for row in rows)
+        )
+        is_sound = is_sound and all(is_whole(value, 0, _STEPS) for row in rows for value in row)
+        is_sound = is_sound and all(row[0] <= MAX_CLASS and row[1] > 0 and sum(row[2:]) < _STEPS for row in rows)
+        require(
+            document,
+            "timelines",
+            is_sound and rows == sorted(rows, key=lambda row: row[0]),
+            "rows of [class, segments, five steps]",
+        )
+        spreads = document.get("timeline_spreads", [[0] * _GAPS] * len(rows))
+        is_sound = is_list(spreads, len(rows)) and all(is_list(row, _GAPS) for row in spreads)
+        is_sound = is_sound and all(is_whole(value, 0, _STEPS) for row in spreads for value in row)
+        require(document, "timeline_spreads", is_sound, f"{_GAPS} spreads for each timeline")
+        classes, segments, *steps = ints(rows).T
+        return TimelineGroups(classes, segments, np.cumsum(steps, axis=0), ints(spreads).T)
+
+    def stored(self) -> dict[str, list[list[int]]]:
+        rows = np.vstack([self.classes, self.segments, np.diff(self.steps, axis=0, prepend=0)])
+        return {"timelines": rows.T.tolist(), "timeline_spreads": self.spreads.T.tolist()}
+
+    def spread_out(self) -> Timelines:
+        """Several timelines for each group, evenly within its spreads."""
+        copies = min(LEAST_NODES, _MOST_TIMELINES // len(self.classes)) if self.spreads.any() else 1
+        groups = np.repeat(np.arange(len(self.classes)), copies)
+        # Multiples of the roots of primes fill a cube evenly.
+        offsets = 2 * ((0.5 + np.outer(np.sqrt([2, 3, 5, 7, 11, 13]), np.arange(len(groups)))) % 1) - 1
+        roots = _roots(self.steps).take(groups, axis=1) + offsets * self.spreads.take(groups, axis=1) / _STEPS
+        return Timelines(self.classes.take(groups), self.segments.take(groups), (_steps(roots) + 0.5) / _STEPS)
