@@ -13,6 +13,7 @@ from tcl_spark.runtime.checks import require
 from tcl_spark.runtime.errors import InputError
 from tcl_spark.shards.arrays import ints, run_heads
 from tcl_spark.shards.degrees import Histogram
+from tcl_spark.shards.draws import Stream
 from tcl_spark.shards.exchange import Kernel, side_by_side
 from tcl_spark.shards.graph import Fields, ShardedGraph
 from tcl_spark.shards.privacy import LEAST_NODES, least_nodes
@@ -91,7 +92,7 @@ class Time(Trait):
 
     def periods(self, period: str, rows: int) -> int:
         time, clock, count = self._model.time, self._model.clock, min(rows, SAMPLE_ROWS)
-        times = clock.origin + clock.ticks_at((np.arange(count) + 0.5) / count) * clock.tick
+        times = clock.origin + clock.ticks_at(np.sort(Stream(0, "periods", 0).unit(count))) * clock.tick
         return int(np.count_nonzero(run_heads(time.periods(period, time.values(times)))))
 
     def apply(self, graph: SimpleGraph) -> int:
