@@ -25,6 +25,7 @@ if TYPE_CHECKING:
 
 MOUNT_ROOT = "/"
 _ENCRYPTION = ("encryption.algorithm", "server-side-encryption-algorithm")
+_HIDDEN = "(redacted)"
 _KEYS = ("access.key", "secret.key", "session.token")
 _defaults: WeakKeyDictionary[Any, tuple[str, str]] = WeakKeyDictionary()
 
@@ -39,11 +40,16 @@ def open_mounted(text: str) -> Location | None:
 
 
 def _hadoop_setting(spark: SparkSession, key: str) -> str | None:
-    """SET looks in the session's settings and then in Hadoop's, core-site.xml included."""
+    """SET looks in the session's settings and then in Hadoop's, core-site.xml included.
+
+    It hides any key with a word such as "token", set or not. Then only the list of Spark's own settings can tell.
+    """
     from pyspark.errors import PySparkException
 
     with suppress(PySparkException):
-        return value if (value := spark.sql(f"SET `{key}`").collect()[0][1]) != "<undefined>" else None
+        if (value := spark.sql(f"SET `{key}`").collect()[0][1]).endswith(_HIDDEN):
+            return _HIDDEN if {key, f"spark.hadoop.{key}"} & {row[0] for row in spark.sql("SET").collect()} else None
+        return value if value != "<undefined>" else None
     return None
 
 
@@ -75,7 +81,13 @@ class _Bucket:
 
     def own(self, key: str) -> str | None:
         is_plain = re.fullmatch(r"[\w.-]+", self.name)  # no other name may enter a statement
-        return self.general(f"bucket.{self.name}.{key}") if is_plain else None
+        value = self.general(f"bucket.{self.name}.{key}") if is_plain else None
+        if value == _HIDDEN:
+            raise InputError(
+                f"The Spark Connect server has set spark.hadoop.fs.s3a.bucket.{self.name}.{key}, and hides it from "
+                "this client, which opens that bucket too. Set it, and any secret.key, with --conf or --config."
+            )
+        return value
 
     def setting(self, key: str) -> str | None:
         return self.own(key) or self.general(key)
@@ -84,7 +96,7 @@ class _Bucket:
 def _s3(bucket: _Bucket) -> fs.FileSystem:
     """The server says where S3 is, unless the client's settings do. The credentials are always the client's."""
     access_key, secret_key, token = (bucket.given(f"bucket.{bucket.name}.{key}") or bucket.given(key) for key in _KEYS)
-    if access_key is None and any(map(bucket.own, ("access.key", "assumed.role.arn"))):
+    if access_key is None and (bucket.own("access.key") or bucket.own("assumed.role.arn")):
         raise InputError(
             f"The bucket {bucket.name} has credentials of its own, which a Spark Connect client cannot take from the "
             f"server. Set spark.hadoop.fs.s3a.bucket.{bucket.name}.access.key and .secret.key with --conf or --config."

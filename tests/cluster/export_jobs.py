@@ -152,8 +152,9 @@ def end():
     assert holds("db.new", PLAIN) and holds("db.new", PLAIN, "vertices")
     export(LOG, "table:db.new", overwrite=True)  # which has zone-less times, for the first time
     assert holds("db.new", LOG)
-    export(old := ancient(), "table:db.p", overwrite=True)
-    assert holds("db.p", old)
+    if spark.version.startswith("3."):  # later releases take such times by default
+        export(old := ancient(), "table:db.p", overwrite=True)
+        assert holds("db.p", old)
     export(PLAIN, "table:db.p", as_="delta", overwrite=True)
     assert holds("db.p", PLAIN) and described("db.p_edges")["Provider"] == "delta"
     export(SPACED, "table:db.p", overwrite=True)

@@ -81,11 +81,12 @@ def test_a_buckets_own_settings_win(client, s3):
     """The general endpoint leads nowhere."""
     own = {"endpoint": s3.settings["spark.hadoop.fs.s3a.endpoint"], "access.key": "own-key", "secret.key": SECRET}
     nowhere = {"AWS_ENDPOINT_URL": f"http://127.0.0.1:{free_port()}"}
-    command = ["generate", MODEL, "s3a://graphs/own", "--engine", "local"]
+    command = ["generate", f"file://{MODEL}", "s3a://graphs/own", "--engine", "local"]
     settings = {f"spark.hadoop.fs.s3a.bucket.graphs.{key}": value for key, value in own.items()}
     client(*command, *conf_flags(settings), **nowhere)
     assert "own/edges/_SUCCESS" in s3.keys("own")
-    assert "has credentials of its own" in client("verify", "s3a://guarded/out", expect=2)
+    assert "bucket.guarded.access.key, and hides it" in client("verify", "s3a://guarded/out", expect=2)
+    assert "has no manifest.json" in client("verify", "s3a://tokens/out", expect=2)  # whose every setting looks hidden
 
 
 def test_a_file_too_large_for_one_copy_is_moved(s3, monkeypatch):

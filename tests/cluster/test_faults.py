@@ -5,6 +5,7 @@ TCL_SPARK_FAULT_SEEDS, such as 0-20, draws other points.
 
 import os
 import random
+import re
 import threading
 from collections import Counter
 
@@ -105,7 +106,9 @@ def requests_of(faulty_s3, s3, tmp_path_factory):
             (command, checksum), out = pinned_job(name), f"sound-{len(found)}"
             with faults.following(lambda _: None):
                 code, printed = driver.run(*command[:2], f"s3a://graphs/{out}", *command[2:], *on_path(path))
-            assert code == 0 and "WARN" not in printed.replace("WARNING The model has labels", ""), printed
+            assert code == 0 and not re.search(
+                "WARN(?!ING (The model has labels|This model is from before))", printed
+            ), printed
             manifest = assert_published(s3.get(out, tmp_path_factory.mktemp(out)), checksum)
             assert manifest["data_path"] == {"work": path, "output": path}
             found[name, path] = faults.seen

@@ -70,7 +70,8 @@ def test_traits_on_the_oldest_stack(bundle, tmp_path, name, stored):
 
     locally("run", "edges.parquet", "fitted", "--method", "matched", "--keep-ids", *flags)
     locally("verify", "fitted")
-    assert Model.load(tmp_path / "fitted") == fitted(name)
+    public = {"public": "team"} if name == "teams" else {}  # as --keep-ids makes it
+    assert Model.load(tmp_path / "fitted") == fit(frame(SOURCES[name][0]), engine="local", **SOURCES[name][1], **public)
     locally("generate", ROOT / "tests/fixtures" / stored, "large", "--method", "matched", "--scale", 700)
     assert manifest_of(tmp_path / "large")["checksum"] == RELEASED[f"matched, {stored}"]["700"]
     if name == "teams":

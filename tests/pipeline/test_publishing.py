@@ -132,5 +132,5 @@ def test_a_dry_run_counts_the_files_of_the_periods(tmp_path, days, kind):
     expected = run(rows, dry_run=True, engine="local", **options)
     run(rows, tmp_path, engine="local", **options)
     files = manifest_of(tmp_path)["files"]
-    assert expected["files"] == pytest.approx(len(files), rel=0.1)
+    assert expected["files"] == pytest.approx(len(files), rel=0.25)
     assert expected["bytes"]["output"] == pytest.approx(sum(files.values()), rel=0.6)

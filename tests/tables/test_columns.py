@@ -68,7 +68,7 @@ def test_both_engines_give_the_same_model_and_files(spark, tmp_path, many_shards
     """With the source's ids, Spark's own writer makes the files."""
     monkeypatch.setattr("tcl_spark.methods.base.shard_count", lambda _: 2)
     pq.write_table(SOURCE, source := tmp_path / "log.parquet")
-    options = OPTIONS | {"format": layout, "keep_ids": keep_ids}
+    options = OPTIONS | {"format": layout, "keep_ids": keep_ids, "allow_formulas": True}
     one, other = (run(source, tmp_path / engine, engine=engine, **options) for engine in ("local", "spark"))
     assert (tmp_path / "local/model.json").read_text() == (tmp_path / "spark/model.json").read_text()
     assert all(one[key] == other[key] for key in ("checksum", "vertex_checksum"))

@@ -59,6 +59,8 @@ class NewTable:
     def _replace(self, properties: Properties) -> None:
         from pyspark.errors import AnalysisException
 
+        if self.kind == "delta" and any(kind == "timestamp_ntz" for _, kind in self.frame.dtypes):
+            self._set({"delta.feature.timestampNtz": "supported"})  # which only a new table gets unasked
         try:
             self._writer(self.name, self.frame, properties).replace()
         except AnalysisException as error:
@@ -73,8 +75,6 @@ class NewTable:
         """
         if self._needs_mapping:
             self._set({_MAPPING: "name", "delta.minReaderVersion": "2", "delta.minWriterVersion": "5"})
-        if any(kind == "timestamp_ntz" for _, kind in self.frame.dtypes):
-            self._set({"delta.feature.timestampNtz": "supported"})
         folder = self.name.spark.sql(f"DESCRIBE DETAIL {self.name.sql}").collect()[0]["location"]
         writer = self.frame.write.options(overwriteSchema="true", partitionOverwriteMode="static")
         self.name.alter(f"UNSET TBLPROPERTIES IF EXISTS ('{JOB}', '{CHECKSUM}')")
