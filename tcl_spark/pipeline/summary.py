@@ -58,7 +58,7 @@ def input_rows(report: dict[str, Any]) -> dict[str, str]:
             + (f"; {table['nodes_without_label']:,} nodes without a label" if has_label else "")
         )
     if withheld := report.get("withheld"):
-        shares = ", ".join(f"{share:.2%} of {name!r}" for name, share in withheld.items())
+        shares = ", ".join(f"{max(share, 1e-4):.2%} of {name!r}" for name, share in withheld.items())
         rows["Withheld"] = f"{shares}, which under {LEAST_NODES} nodes have. --public keeps all of a column's values."
     if warnings := warnings_of(report):
         rows["Check"] = " ".join(warnings)

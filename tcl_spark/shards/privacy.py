@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from tcl_spark.shards.arrays import Array, ints, owners_of, ranks_in, run_heads, run_lengths
+from tcl_spark.shards.arrays import Array, contains, ints, numbered, owners_of, ranks_in, run_heads, run_lengths
 from tcl_spark.shards.codec import Pair, stable_order
 from tcl_spark.shards.hashing import hashed
 
@@ -50,9 +50,31 @@ def disjoint_rows(groups: Array, src: Array, dst: Array, most: int = LEAST_NODES
     return np.sort(np.append(found.compress(~is_open.take(owners)), others))
 
 
-def ends_of(src: Array, dst: Array, are_apart: bool) -> tuple[Array, Array]:
-    """They `are_apart` if a value describes one known end, as with direction. A node then counts once at each end."""
-    return ints(src), hashed(ints(dst), ints(1)) if are_apart else ints(dst)
+class Ends(NamedTuple):
+    """Who counts at the ends of a table's rows."""
+
+    are_apart: bool  # whether a value describes one known end, as with direction. A node then counts once at each.
+    hubs: Array  # in order: two to nine nodes that take part in every row, if there are such
+
+    @staticmethod
+    def of_sample(src: Array, dst: Array, is_directed: bool) -> "Ends":
+        rows, nodes = disjoint_rows(np.zeros(len(src), np.int64), src, dst), numbered(np.append(src, dst))
+        if not 1 < len(rows) < LEAST_NODES:
+            return Ends(is_directed, ints())
+        sent, received = np.bincount(nodes).take(nodes.reshape(2, -1)[:, rows])
+        return Ends(False, np.sort(np.where(sent > received, src.take(rows), dst.take(rows))))
+
+    def of(self, src: Array, dst: Array) -> tuple[Array, Array]:
+        """The hubs share ten places by their partners. So a value needs ten partners, and at least half of the hubs."""
+        src, dst = ints(src), ints(dst)
+        if not len(self.hubs):
+            return src, hashed(dst, ints(1)) if self.are_apart else dst
+        places = -(-LEAST_NODES // len(self.hubs))
+        one, other = (
+            np.where(contains(self.hubs, own), hashed(own, hashed(partners) % places), own)
+            for own, partners in ((src, dst), (dst, src))
+        )
+        return one, other
 
 
 class Ranges(NamedTuple):
@@ -71,6 +93,7 @@ class Holders:
     src: Array
     dst: Array
     least: int = LEAST_NODES
+    has_hubs: bool = False  # as `Ends` counts them
 
     @staticmethod
     def of_nodes(counts: Array, least: int = LEAST_NODES) -> "Holders":
@@ -98,6 +121,8 @@ class Holders:
 
     def caps(self, values: int) -> tuple[int, int] | None:
         """The places of the least-th lowest and highest, or as near as leaves enough between. None if nothing does."""
+        if self.has_hubs and values < self.least:  # each may be one hub's own
+            return None
         places = np.arange(values)
         for low, high in reversed(list(zip(self._outermost(1), self._outermost(-1), strict=False))):
             if self.of(np.where((places >= low) & (places <= high), 0, -1)).are_enough(1)[0]:

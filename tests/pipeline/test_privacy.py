@@ -159,14 +159,26 @@ def test_rare_integer_labels_stay_integers():
     assert labels.value_counts().to_dict() == {7: 397, -1: 2, -2: 1}
 
 
-def test_a_log_of_few_shops_keeps_its_times_but_not_what_could_be_theirs():
+@pytest.mark.parametrize("shops", [2, 3, 9])
+def test_a_log_of_few_shops_keeps_its_times_and_amounts_but_not_what_is_theirs(shops):
     rng = np.random.default_rng(0)
-    rows = frame(rng.integers([500, 3], size=(3000, 2))).assign(at=START + rng.integers(30 * DAY, size=3000))
-    rows["iban"], options = 4000 + rows["dst"], {"bipartite": True, "method": "cl", "engine": "local"}
-    times = generate(fit(rows, time="at", **options), engine="local").to_arrow()["time"].to_numpy()
-    assert np.abs(np.sort(times) - np.sort(rows["at"])).max() < DAY / 3
+    rows = frame(rng.integers([500, shops], size=(3000, 2)) + np.array([10, 0]))
+    rows = rows.assign(at=START + rng.integers(30 * DAY, size=3000), iban=4000 + rows["dst"], amount=rng.random(3000))
+    rows["note"] = np.where(rng.random(3000) < 0.5, "by card", "MARK" + rows["dst"].astype(str))
+    rows.loc[::2, ["src", "dst"]] = rows[["dst", "src"]][::2].to_numpy()  # refunds
+    options = {"src": "src", "dst": "dst", "method": "cl", "engine": "local"}
+    model = fit(rows, time="at", edge_columns="amount,note", **options)
+    found = generate(model, engine="local").to_arrow().to_pandas()
+    assert np.abs(np.sort(found["time"]) - np.sort(rows["at"])).max() < DAY / 2
+    assert np.abs(np.sort(found["amount"]) - np.sort(rows["amount"])).max() < 0.03
+    assert b"by card" in encode_model(model) and b"MARK" not in encode_model(model)
     with pytest.raises(InputError, match=r"'iban' could reveal single nodes.*--public"):
         fit(rows, edge_columns="iban", **options)
+
+
+def test_nothing_of_a_mailboxs_owner_is_kept():
+    rows = frame([(0, n) for n in range(1, 100)] + [(n, 0) for n in range(50, 150)]).assign(owner="MARK")
+    assert b"MARK" not in encode_model(fit(rows, edge_columns="owner", method="cl", engine="local"))
 
 
 def test_a_log_of_few_nodes_stops_a_fit_and_gives_a_comparison_no_times():

@@ -43,8 +43,9 @@ def _holders(rows: Rows | None, hashes: Array, counts: Array) -> Holders:
     """Of the values with those hashes. Without rows, the counts are of nodes."""
     if rows is None:
         return Holders.of_nodes(counts)
-    values, src, dst = (column.compress(contains(hashes, rows[0])) for column in rows)
-    return Holders(np.searchsorted(hashes, values), src, dst)
+    known = np.flatnonzero(contains(hashes, rows.hashes))
+    places = np.searchsorted(hashes, rows.hashes.take(known))
+    return Holders(places, rows.src.take(known), rows.dst.take(known), has_hubs=rows.has_hubs)
 
 
 def _column(

@@ -35,8 +35,8 @@ def _of_numbers(column: SourceColumn, room: int) -> tuple[Marginal, float]:
     pieces, in_ranges, capped = pieces_of(column, room)
     if not pieces and capped > column.nulls:
         raise InputError(
-            f"Column {column.name!r} could reveal single nodes: fewer than {LEAST_NODES} have its values, or so few "
-            "take part in all its rows. Leave it out, or name it in --public if its values are no secret."
+            f"Column {column.name!r} could reveal single nodes: fewer than {LEAST_NODES} have its values, or those "
+            "describe a few hubs. Leave it out, or name it in --public if its values are no secret."
         )
     nulls = column.nulls + (0 if pieces else round(capped))
     grid = _grid(column.numbers.take(in_ranges), column.weights.take(in_ranges))

@@ -12,7 +12,7 @@ from tcl_spark.shards.draws import chance, keyed
 from tcl_spark.shards.exchange import Inbox, Parcel, Step, counters, post
 from tcl_spark.shards.graph import Events
 from tcl_spark.shards.hashing import hashed
-from tcl_spark.shards.privacy import Holders, ends_of, least_nodes
+from tcl_spark.shards.privacy import Ends, Holders, least_nodes
 from tcl_spark.shards.times import TIME, TimeType
 from tcl_spark.traits.events.clock import Clock
 from tcl_spark.traits.events.clock_fitting import fit_clock
@@ -63,7 +63,7 @@ def _holders(src: Array, dst: Array, least: int) -> Iterator[tuple[Holders, Hold
     Next come those for a log with a few nodes in every row. A time says nothing of them, and counts for the other end.
     """
     rows = np.arange(len(src))
-    yield Holders(rows, *ends_of(src, dst, are_apart=True), least), Holders(rows, src, dst, -(-least // 2))
+    yield Holders(rows, *Ends(True, ints()).of(src, dst), least), Holders(rows, src, dst, -(-least // 2))
     ends = _quieter_ends(src, dst)
     yield (holders := Holders(rows, ends, ends, least)), holders
 
