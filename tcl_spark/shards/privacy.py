@@ -119,12 +119,16 @@ class Holders:
         rows = disjoint_rows(np.zeros(len(order), np.int64), self.src.take(order), self.dst.take(order), self.least)
         return self.places.take(order.take(rows)).tolist()
 
-    def caps(self, values: int) -> tuple[int, int] | None:
-        """The places of the least-th lowest and highest, or as near as leaves enough between. None if nothing does."""
+    def caps(self, values: int, widest: tuple[int, int] | None = None) -> tuple[int, int] | None:
+        """The places of the least-th lowest and highest, or as near as leaves enough between, within `widest`.
+
+        None if nothing does.
+        """
         if self.has_hubs and values < self.least:  # each may be one hub's own
             return None
-        places = np.arange(values)
+        places, (first, last) = np.arange(values), widest or (0, values - 1)
         for low, high in reversed(list(zip(self._outermost(1), self._outermost(-1), strict=False))):
+            low, high = max(low, first), min(high, last)
             if self.of(np.where((places >= low) & (places <= high), 0, -1)).are_enough(1)[0]:
                 return low, high
         return None

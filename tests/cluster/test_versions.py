@@ -132,6 +132,7 @@ def test_installed_with_pip(bundle, tmp_path, version, origin):
     assert "WARN" not in finished([program, "run", SOURCE, "out", *flags], tmp_path)
     manifest = manifest_of(tmp_path / "out")
     assert manifest["checksum"] == RELEASED["cl"]["1"] and manifest["versions"]["python"].startswith(version)
+    finished([python, "-c", "from distutils.version import LooseVersion"], tmp_path)  # as PySpark 3.5 does
     assert "405,740" in finished([program, "generate", "example:epinions", "--dry-run"], tmp_path)
     if origin == "git":
         finished([pip, "uninstall", "-qy", "tcl-spark"], tmp_path)

@@ -124,6 +124,14 @@ def test_an_outlier_leaves_no_trace():
     assert found[0] == found[1]
 
 
+@pytest.mark.parametrize("strays", [5, 9, 10, 16, 40])
+def test_outliers_beside_common_values_are_capped_however_few_others_are_rare(strays):
+    values = [1e6, 2e6, 3e6, *(0.5 + np.arange(strays) / 7), *np.arange(300) % 10]
+    rows = frame(np.arange(2 * len(values)).reshape(-1, 2)).assign(x=values)
+    found = generate(fit(rows, edge_columns="x", method="cl", engine="local"), engine="local").to_arrow()["x"]
+    assert found.to_numpy().max() == 9
+
+
 def test_a_value_that_the_sample_misses_is_kept_if_enough_nodes_have_it(monkeypatch, many_shards):
     monkeypatch.setattr(sampling, "SOURCE_ROWS", 50)
     text = encode_model(fit(source()[0], edge_columns="note", method="cl", engine="local"))

@@ -1,17 +1,20 @@
 """Parquet tables in Spark's own catalog. tests/cluster/test_catalogs.py has Hive, Delta and Iceberg."""
 
+import re
 import shutil
 import sys
 import uuid
+from types import SimpleNamespace
 from unittest.mock import Mock
 
 import pytest
 
 from tcl_spark import InputError, export
+from tcl_spark.storage import catalogs
 from tcl_spark.storage.documents import fingerprint
 from tcl_spark.targets.catalog.writing import NewTable
 from tests.cluster.programs import QUICK, finished
-from tests.helpers import manifest_of, snapshot
+from tests.helpers import ROOT, manifest_of, snapshot
 from tests.targets.outputs import bag, output, rows_of
 
 COPIED = fingerprint("original_vertices")  # the mark that a copy of that table has
@@ -111,3 +114,11 @@ def test_a_format_that_spark_lacks_gets_advice_and_leaves_the_old_tables(spark, 
 def test_a_catalog_that_would_end_with_the_command_is_refused(tmp_path):
     command = [sys.executable, "-m", "tcl_spark", "export", output("version1"), "table:g", *QUICK]
     assert "would be forgotten when this job ends. This session sees no Hive" in finished(command, tmp_path, expect=2)
+
+
+@pytest.mark.parametrize(("kind", "version"), [("iceberg", "4.3.0"), ("iceberg", "4.1.1"), ("delta", "4.1.1")])
+def test_the_advice_names_a_jar_that_the_cluster_tests_run_with(monkeypatch, kind, version):
+    monkeypatch.setattr(catalogs, "scala_version", lambda _: "2.13")
+    advice = catalogs.jar_advice(SimpleNamespace(version=version), kind)
+    assert re.search(r"packages=(\S+)", advice)[1] in (ROOT / "tests/cluster/fetch-jars").read_text().split()
+    assert ("pip install 'pyspark==4.1.*'" in advice) == (version == "4.3.0")

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from tcl_spark.shards.arrays import Array, ints, run_heads
+from tcl_spark.shards.arrays import Array, distinct, ints, numbered, run_heads
 from tcl_spark.shards.privacy import LEAST_NODES, Ranges, cell_of, made_up_names
 from tcl_spark.shards.samples import FLAG, SourceColumn
 from tcl_spark.shards.schema import MAX_CATEGORIES
@@ -39,19 +39,14 @@ def _spelling(value: Decimal, kind: str) -> str:
 def _exact_values(column: SourceColumn, most: int) -> tuple[list[list[Any]], Array]:
     """The commonest as pieces, and which of the column's texts those are."""
     places = np.argsort(-column.counts, kind="stable")[: 4 * most]
-    values, rows, weights = (
-        list(map(Decimal, column.texts.take(places).to_pylist())),
-        Counter[Decimal](),
-        Counter[Decimal](),
-    )
-    for value, own, weight in zip(
-        values, *(it.take(places).tolist() for it in (column.counts, column.weights)), strict=True
-    ):
-        rows[value] += own
-        weights[value] += weight
+    values = list(map(Decimal, column.texts.take(places).to_pylist()))
+    rows, weights = Counter[Decimal](), Counter[Decimal]()
+    for value, place in zip(values, places.tolist(), strict=True):
+        rows[value] += column.counts[place].item()
+        weights[value] += column.weights[place].item()
     ranked = [value for value, own in rows.most_common() if own]
-    ranks = np.full(len(column.counts), -1)
-    ranks[places] = list(map({value: rank for rank, value in enumerate(ranked)}.get, values, [-1] * len(values)))
+    ranks, rank_of = np.full(len(column.counts), -1), {value: rank for rank, value in enumerate(ranked)}
+    ranks[places] = [rank_of.get(value, -1) for value in values]
     kept = np.flatnonzero(column.holders.of(ranks).are_enough(len(ranked)))[:most]
     exact = sorted(ranked[rank] for rank in kept.tolist())
     return [[_spelling(value, column.type), max(round(weights[value]), 1)] for value in exact], np.isin(ranks, kept)
@@ -91,6 +86,14 @@ def _added_to_nearest(exact: list[list[Any]], numbers: Array, weights: Array) ->
     return [[value, rows + round(more)] for (value, rows), more in zip(exact, added.tolist(), strict=False)]
 
 
+def _without_outliers(column: SourceColumn, numbers: Array) -> tuple[int, int] | None:
+    """The first and the last of some values in order that lie within the caps of the whole column."""
+    values = distinct(column.numbers)
+    if (caps := column.holders.of(numbered(column.numbers)).caps(len(values))) is None:
+        return None
+    return int(np.searchsorted(numbers, values[caps[0]])), int(np.searchsorted(numbers, values[caps[1]], "right")) - 1
+
+
 def pieces_of(column: SourceColumn, room: int) -> Pieces:
     """Of numbers, flags, dates or timestamps. Values that too few nodes have for a range join the nearest exact one."""
     exact, is_exact = _exact_values(column, min(room // 2, MAX_CATEGORIES))
@@ -99,7 +102,7 @@ def pieces_of(column: SourceColumn, room: int) -> Pieces:
     numbers, weights, places = column.numbers.take(rest), column.weights.take(rest), np.full(len(is_exact), -1)
     places[rest] = np.arange(len(rest))
     holders = column.holders.of(places)
-    if column.form == FLAG or (caps := holders.caps(len(rest))) is None:
+    if column.form == FLAG or (caps := holders.caps(len(rest), _without_outliers(column, numbers))) is None:
         return Pieces(_added_to_nearest(exact, numbers, weights), ints(), float(weights.sum()))
     ranges = holders.ranges(numbers, _proposed(weights, min(room // 2, _MOST_RANGES)), *caps)
     pieces = sorted(exact + _as_pieces(ranges, numbers, weights), key=lambda row: float(row[0]))
