@@ -208,7 +208,9 @@ def test_spark_connects_file_access_publishes_overwrites_and_lists(out):
         )
         assert np.array_equal(read_edges(out), local_edges(Model.load(MODEL), seed=seed))
     assert read_model(root) == Model.load(MODEL) and not (out / "_work").exists()
-    assert [info.size for info in list_files(root / "e*/part-*").files] == [next(out.glob("edges/part-*")).stat().st_size]
+    assert [info.size for info in list_files(root / "e*/part-*").files] == [
+        next(out.glob("edges/part-*")).stat().st_size
+    ]
 
 
 def test_credentials_are_masked():
