@@ -7,6 +7,7 @@ from tests.helpers import ROOT
 def test_the_package_imports_only_what_executors_have():
     """Anything else may be imported only by the modules that the driver alone loads, and Numba by the twins."""
     driver_only = {
+        "display.py": {"tqdm"},
         "page.py": {"matplotlib"},
         "hadoop.py": {"py4j"},
         "session.py": {"findspark"},
@@ -20,6 +21,7 @@ def test_the_package_imports_only_what_executors_have():
         foreign = {name.split(".")[0] for name in names} - {
             *sys.stdlib_module_names,
             "numpy",
+            "pandas",
             "pyarrow",
             "pyspark",
             "tcl_spark",

@@ -25,6 +25,7 @@ COMMANDS = {
     ),
     "bundle": ("write the package as a zip for spark-submit --py-files", {"zip": "the file to write"}),
 }
+_NAMING_DATA = ("nodes", "label", "time", "edge_columns", "node_columns", "public", "null")
 _COMMAND_LINE = [
     Option(None, "a TOML file of these options; flags win over it", "FILE", name="config"),
     Option(False, "print no progress", name="quiet"),
@@ -39,6 +40,19 @@ class Parser(argparse.ArgumentParser):
 
     def error(self, message: str) -> NoReturn:
         raise InputError(f"{message} (see {self.prog} --help)")
+
+
+class _Once(argparse.Action):
+    """For a flag that names data, of which a second value would silently drop the first."""
+
+    def __call__(
+        self, parser: argparse.ArgumentParser, given: argparse.Namespace, value: Any, flag: Any = None
+    ) -> None:
+        earlier = getattr(given, self.dest)
+        if earlier is not self.default and earlier != value:
+            advice = "List its values once, with commas between them." if "," in str(self.metavar) else "It takes one."
+            parser.error(f"{flag} is given twice, as {earlier!r} and {value!r}. {advice}")
+        setattr(given, self.dest, value)
 
 
 def groups_of(command: str) -> dict[str, list[Option]]:
@@ -59,9 +73,10 @@ def _settings(item: Option) -> dict[str, Any]:
     if item.is_switch:
         return {"action": argparse.BooleanOptionalAction, "help": item.help}
     text = item.help.replace("%", "%%") + ("" if item.default is None else f"; default: {item.default}")
-    settings = {"metavar": item.metavar or None, "help": text if item.help else argparse.SUPPRESS}
+    settings: dict[str, Any] = {"metavar": item.metavar or None, "help": text if item.help else argparse.SUPPRESS}
     if item.is_mapping:
         return settings | {"action": "append", "help": f"{text}; may be repeated"}
+    settings |= {"action": _Once} if item.name in _NAMING_DATA else {}
     return settings | {"type": _with_its_message(item.parse), "choices": item.choices}
 
 

@@ -2,20 +2,18 @@
 
 import logging
 import os
-import shutil
 import sys
 import threading
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
+from importlib.util import find_spec
 
 from tcl_spark.runtime import progress
 from tcl_spark.runtime.progress import log
 from tcl_spark.runtime.secrets import redact
 
-_BAR_CELLS = 30
 _REDRAW_SECONDS = 0.5
-_ERASE_LINE = "\r\x1b[K"
 
 
 class _LogLines(logging.StreamHandler):  # type: ignore[type-arg]
@@ -26,8 +24,11 @@ class _LogLines(logging.StreamHandler):  # type: ignore[type-arg]
 
 class _Terminal(logging.StreamHandler):  # type: ignore[type-arg]
     def __init__(self) -> None:
+        from tqdm import tqdm
+
         super().__init__()
-        self._start, self._has_bar = time.time(), False
+        self._start = time.time()
+        self._bar = tqdm(total=1, bar_format="{desc}", file=self.stream, leave=False, dynamic_ncols=True)
 
     def format(self, record: logging.LogRecord) -> str:
         warning = "warning: " * (record.levelno >= logging.WARNING)
@@ -38,23 +39,20 @@ class _Terminal(logging.StreamHandler):  # type: ignore[type-arg]
         super().emit(record)
 
     def draw(self, meter: progress.Meter | None) -> None:
-        self.acquire()
-        try:
-            if meter:
-                bar = ("#" * int(meter.done * _BAR_CELLS)).ljust(_BAR_CELLS, "-")
-                line = f"{meter} [{bar}] {meter.time_left()}"
-                self.stream.write(_ERASE_LINE + line[: shutil.get_terminal_size().columns - 1])
-            elif self._has_bar:
-                self.stream.write(_ERASE_LINE)
-            self._has_bar = meter is not None
-            self.stream.flush()
-        finally:
-            self.release()
+        if meter is None:
+            self._bar.clear()
+        else:
+            self._bar.n, self._bar.bar_format = meter.done, f"{meter} |{{bar}}| {meter.time_left()}"
+            self._bar.refresh()
 
     def redraw_until(self, ended: threading.Event) -> None:
         while not ended.wait(_REDRAW_SECONDS):
             if log.isEnabledFor(logging.INFO):
-                self.draw(next(reversed(progress.running), None))
+                self.acquire()  # so that no line is written meanwhile
+                try:
+                    self.draw(next(reversed(progress.running), None))
+                finally:
+                    self.release()
 
 
 def tell(summary: str) -> None:
@@ -68,7 +66,8 @@ def tell(summary: str) -> None:
 
 @contextmanager
 def showing_progress() -> Iterator[None]:
-    handler = _Terminal() if sys.stderr.isatty() and os.environ.get("TERM") != "dumb" else _LogLines()
+    has_bar = sys.stderr.isatty() and os.environ.get("TERM") != "dumb" and find_spec("tqdm")
+    handler = _Terminal() if has_bar else _LogLines()
     log.handlers, log.propagate = [handler], False
     log.setLevel(logging.WARNING)
     if not isinstance(handler, _Terminal):

@@ -2,92 +2,37 @@
 
 from abc import ABC, abstractmethod
 from collections import Counter
-from collections.abc import Iterable, Iterator
-from dataclasses import dataclass, field
-from typing import Any, NamedTuple
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from tcl_spark.ingest.columns.texts import pack_values
-from tcl_spark.ingest.ids import IdRules, Ids, encode_ids
-from tcl_spark.ingest.text.json_rows import JsonFormat
-from tcl_spark.ingest.text.lines import LineFormat, Rows, flags
-from tcl_spark.ingest.times import BAD_TIME, SEEN, TimeRules
+from tcl_spark.ingest.table import Rows, as_they_are
+from tcl_spark.ingest.values.cells import matches, without_words
+from tcl_spark.ingest.values.ids import IdRules, Ids, encode_ids
+from tcl_spark.ingest.values.texts import pack_values
+from tcl_spark.ingest.values.times import TimeRules
 from tcl_spark.shards.arrays import Array, Arrays
+from tcl_spark.shards.schema import MAX_CATEGORIES
 from tcl_spark.shards.times import TIME
 
 FAULTS = "file string, reason string, example string"
 MISSING_END = "a missing or empty end"
 ROUNDED_ID = "an id rounded by a float export"
-FIRST_EDGES = 3
+BAD_TIME = "a missing or bad time"
 FORMULA = r"^([=@\t\r]|[-+].*[^\d.])"
-
-
-@dataclass(frozen=True)
-class Splitter:
-    """How to get the selected columns from a batch: from its lines if there is a line format, else as they are."""
-
-    lines: LineFormat | JsonFormat | None = None
-    outside: tuple[bool, ...] = ()  # per column: whether it is a partition column. Those follow the lines in the batch.
-
-    def split(self, batch: pa.RecordBatch) -> Rows:
-        if self.lines is None:
-            return Rows(batch.columns)
-        rows, keys = self.lines.split(batch), iter(batch.columns[1:])
-        inside = iter(rows.columns)
-        rows.columns = [next(keys).filter(pa.array(rows.kept)) if is_key else next(inside) for is_key in self.outside]
-        return rows
-
-
-@dataclass(frozen=True)
-class RowReader(ABC):
-    splitter: Splitter
-    spaces: tuple[str, ...]
-    rules: IdRules = field(default_factory=IdRules)
-
-    @abstractmethod
-    def read(self, batch: pa.RecordBatch) -> tuple[Rows, list[Ids], Array]:
-        """The rows, their ids in each of the spaces, and which rows are bad."""
-
-    @abstractmethod
-    def pack(self, batch: pa.RecordBatch) -> "Chunk": ...
-
-
-@dataclass(frozen=True)
-class EdgeReader(RowReader):
-    times: TimeRules | None = None
-
-    def read(self, batch: pa.RecordBatch) -> tuple[Rows, list[Ids], Array]:
-        rows = self.splitter.split(batch)
-        src, dst = (encode_ids(*end, self.rules) for end in zip(rows.columns, self.spaces, strict=False))
-        rows.faults[MISSING_END] = src.is_missing | dst.is_missing
-        rows.faults[ROUNDED_ID] = src.is_rounded | dst.is_rounded
-        if self.times:
-            rows.times, rows.faults[BAD_TIME], seen = self.times.read(rows.columns[2])
-            rows.lines |= {SEEN + name: count for name, count in seen.items()}
-        return rows, [src, dst], sort_faults(rows)
-
-    def pack(self, batch: pa.RecordBatch) -> "Chunk":
-        rows, (src, dst), is_bad = self.read(batch)
-        return _chunk_of_edges(rows, src, dst, is_bad, rows.columns[2 + bool(self.times) :])
-
-
-def sort_faults(rows: Rows) -> Array:
-    """Leave each bad row under its first fault alone. Returns which rows are bad."""
-    is_bad = np.zeros(len(rows.columns[0]), bool)
-    for reason, mask in rows.faults.items():
-        rows.faults[reason] = mask & ~is_bad
-        is_bad |= mask
-    return is_bad
+# Counts that begin so list distinct texts: all of them, or one more than this many. Labels have room for other
+# spellings of a number, and for those of no value.
+MOST_LISTED = {"word:": 10, "label:": 2 * MAX_CATEGORIES}
 
 
 class Chunk(NamedTuple):
     pairs: Arrays  # src, dst and any time and values, without loops and bad rows; or a node table's rows
     names: pa.Array  # the distinct ids that were hashed
     counts: Counter[str]
-    first_edges: list[list[str]]
 
 
 class Fault(NamedTuple):
@@ -96,37 +41,73 @@ class Fault(NamedTuple):
     example: str
 
 
-def _spelling(ids: Ids, row: int) -> str:
-    is_name = ids.name_of is not None and ids.name_of[row] >= 0
-    return ids.names[int(ids.name_of[row])].as_py()[:60] if is_name else str(ids.values[row])  # type: ignore[index]
+def counts_under(counts: Counter[str], prefix: str) -> Counter[str]:
+    return Counter({key.removeprefix(prefix): count for key, count in sorted(counts.items()) if key.startswith(prefix)})
 
 
-def _end_counts(end: str, ids: Ids, is_good: Array, is_kept: Array) -> dict[str, int]:
-    """Sums that add up over chunks. Those of the values tell, modulo 2^64, whether the column only counts rows."""
-    values = ids.values.compress(is_good).view(np.uint64)
-    found: dict[str, Any] = {
-        "floats": ids.floats,
-        "placeholders": ids.placeholders,
-        "words": np.count_nonzero(ids.words),
-    }
-    found |= {"kept_words": np.count_nonzero(ids.words & ids.used(is_kept))}
-    found |= {"sum": int(values.sum()), "squares": int((values * values).sum())}
-    return {f"{end}_{name}": int(count) for name, count in found.items()}
+def listed(prefix: str, texts: pa.Array) -> list[str]:
+    """The keys that list some distinct texts."""
+    return [prefix + text for text in texts[: MOST_LISTED[prefix] + 1].to_pylist()]
 
 
-def _chunk_of_edges(rows: Rows, src: Ids, dst: Ids, is_bad: Array, values: list[pa.Array]) -> Chunk:
-    is_loop = (src.values == dst.values) & ~is_bad
-    keep = ~(is_bad | is_loop)
-    names = pa.concat_arrays([end.names.filter(pa.array(end.used(keep), pa.bool_())) for end in (src, dst)]).unique()
-    counts = Counter(rows.lines)
-    counts.update({f"bad:{reason}": int(mask.sum()) for reason, mask in rows.faults.items()})
-    counts.update(rows=len(keep), pairs=int(keep.sum()), self_loops=int(is_loop.sum()), names=len(names))
-    counts.update(formulas=int(flags(pc.match_substring_regex(names, FORMULA)).sum()))
-    counts.update(_end_counts("src", src, ~is_bad, keep) | _end_counts("dst", dst, ~is_bad, keep))
-    first = [[_spelling(src, row), _spelling(dst, row)] for row in np.flatnonzero(keep)[:FIRST_EDGES]]
-    columns = {"src": src.values, "dst": dst.values} | ({} if rows.times is None else {TIME: rows.times})
-    packed = {name: column.compress(keep) for name, column in columns.items()} | pack_values("edges", values, keep)
-    return Chunk(packed, names, +counts, first)
+@dataclass(frozen=True)
+class RowReader(ABC):
+    spaces: tuple[str, ...]
+    rules: IdRules
+    null: Sequence[str]  # the words that stand for no value
+    split: Callable[[pa.RecordBatch], Rows] = as_they_are
+    sought: str | None = None  # the only fault that is looked for, if one is
+
+    def read(self, batch: pa.RecordBatch) -> tuple[Rows, list[Ids], Array]:
+        """The typed rows, their ids, and which rows are bad. Each of those is left under its first fault alone."""
+        rows = self.split(batch)
+        rows.columns = [without_words(column, self.null) for column in rows.columns]
+        ids, is_bad = self._typed(rows), np.zeros(len(rows.columns[0]), bool)
+        for reason, mask in rows.faults.items():
+            rows.faults[reason] = mask & ~is_bad & (self.sought in (None, reason))
+            rows.seen[f"bad:{reason}"] = int(rows.faults[reason].sum())
+            is_bad |= rows.faults[reason]
+        return rows, ids, is_bad
+
+    @abstractmethod
+    def _typed(self, rows: Rows) -> list[Ids]:
+        """Converts the other columns in place, and adds their faults."""
+
+    @abstractmethod
+    def pack(self, batch: pa.RecordBatch) -> Chunk: ...
+
+
+@dataclass(frozen=True)
+class EdgeReader(RowReader):
+    times: TimeRules | None = None
+
+    def _typed(self, rows: Rows) -> list[Ids]:
+        src, dst = (encode_ids(*end, self.rules) for end in zip(rows.columns, self.spaces, strict=False))
+        rows.faults[MISSING_END] = src.is_missing | dst.is_missing
+        rows.faults[ROUNDED_ID] = src.is_rounded | dst.is_rounded
+        if self.times:
+            units, rows.faults[BAD_TIME], seen = self.times.read(rows.columns[2])
+            rows.columns[2] = pa.array(units)
+            rows.seen.update({f"time:{name}": count for name, count in seen.items()})
+        return [src, dst]
+
+    def pack(self, batch: pa.RecordBatch) -> Chunk:
+        rows, (src, dst), is_bad = self.read(batch)
+        is_loop = (src.values == dst.values) & ~is_bad
+        keep, counts, names = ~(is_bad | is_loop), rows.seen, []
+        for end, ids, space in zip(("src", "dst"), (src, dst), self.spaces, strict=True):
+            is_used = ids.used(keep)
+            names.append(ids.names.filter(is_used))
+            counts.update({f"{end}_floats": ids.floats, f"{end}_words": int(ids.words.sum())})
+            words = ids.names.take(np.flatnonzero(is_used & ids.words)[: MOST_LISTED["word:"] + 1])
+            counts.update(listed("word:", pc.utf8_slice_codeunits(words, len(space))))
+            counts.update(f"placeholder:{word}" for word in ids.placeholders)
+        distinct = pa.concat_arrays(names).unique()
+        counts.update(rows=len(keep), pairs=int(keep.sum()), self_loops=int(is_loop.sum()), names=len(distinct))
+        counts.update(formulas=int(matches(distinct, FORMULA).sum()))
+        columns = {"src": src.values, "dst": dst.values} | ({TIME: rows.columns[2].to_numpy()} if self.times else {})
+        packed = {name: column.compress(keep) for name, column in columns.items()}
+        return Chunk(packed | pack_values("edges", rows.columns[len(columns) :], keep), distinct, +counts)
 
 
 def _first_fault(reader: RowReader, batch: pa.RecordBatch) -> tuple[int, str, str] | None:
@@ -136,7 +117,7 @@ def _first_fault(reader: RowReader, batch: pa.RecordBatch) -> tuple[int, str, st
         return None
     row = int(is_bad.argmax())
     reason = next(reason for reason, mask in rows.faults.items() if mask[row])
-    shown = rows.shown[row].as_py() if rows.shown else tuple(column[row].as_py() for column in rows.columns)
+    shown = rows.shown[row].as_py() if rows.shown else tuple(it[row].as_py() for it in reader.split(batch).columns)
     return row if rows.kept is None else int(np.flatnonzero(rows.kept)[row]), reason, repr(shown)[:120]
 
 

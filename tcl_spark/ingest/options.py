@@ -1,22 +1,26 @@
-"""The options that settle what detection cannot, and how what was detected is put into words."""
+"""The options that settle what detection cannot."""
 
+import codecs
 import re
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
-from tcl_spark.ingest.time_patterns import pattern_of
 from tcl_spark.runtime.checks import make_whole
 from tcl_spark.runtime.errors import InputError
 from tcl_spark.runtime.options import InName, count, option
+from tcl_spark.shards.samples import MAX_COLUMNS
 from tcl_spark.shards.times import EPOCH_UNITS
-from tcl_spark.traits.columns.part import MAX_COLUMNS
 
 Columns = Sequence[str | int]
+SPREADSHEET = "spreadsheet"  # days since 1899-12-30
+STEPS = "steps"  # numbers that have no date
 
 _named = partial(option, in_name=InName.ALWAYS)
 _DELIMITER_NAMES = {"tab": "\t", "\\t": "\t", "^A": "\x01", "space": " ", "comma": ",", "semicolon": ";", "pipe": "|"}
+_TIME_UNITS = (*EPOCH_UNITS, SPREADSHEET, STEPS)
+_TIME_CODES = "YymbBdjaAHIpMSfzFT%"
 
 
 def _unescaped(text: str) -> str:
@@ -36,6 +40,29 @@ def _listed(flag: str, given: Any, most: int = MAX_COLUMNS) -> Columns | None:
     return columns or None
 
 
+def _null_words(given: Any) -> tuple[str, ...]:
+    words = given.split(",") if isinstance(given, str) else given if isinstance(given, Iterable) else [given]
+    return tuple(filter(None, (str(word).strip() for word in words)))
+
+
+def _check_pattern(pattern: str) -> None:
+    codes = re.findall("(?s)%(.?)", pattern.replace("%%", "").replace("%F", "%Y%m%d").replace("%T", "%H%M%S"))
+    if not (set(codes) <= set(_TIME_CODES) and {"Y", "y"} & set(codes) and len(set(codes)) == len(codes)):
+        raise InputError(
+            f"--time-format must be {', '.join(_TIME_UNITS)}, or a pattern such as '%d/%m/%Y %H:%M', with a year and "
+            f"no code twice, not {pattern!r}. The codes are %{' %'.join(_TIME_CODES)}."
+        )
+
+
+def _encoding_named(name: str) -> str:
+    try:
+        "".encode(name)
+    except LookupError:
+        raise InputError(f"--encoding takes a name such as cp1252, cp932 or utf-16-le, not {name!r}.") from None
+    name = codecs.lookup(name).name.removesuffix("-sig")
+    return f"{name}-le" if name in ("utf-16", "utf-32") else name  # without a byte-order mark, as Windows writes it
+
+
 def _folded(column: str | int) -> str:
     return str(column).casefold()
 
@@ -48,6 +75,9 @@ class ReadOptions:
     header: bool | None = _named(None, "whether the first row names the columns")
     comment: str | None = _named(None, "the characters that begin a comment line; '' for none", "CHARS")
     multiline: bool = _named(False, "quoted values may hold line breaks")
+    encoding: str | None = option(None, "of text that has no byte-order mark, such as cp1252; default: UTF-8", "NAME")
+    null: Sequence[str] | None = option(None, "the words that stand for no value; '' for none", "WORD,WORD")
+    decimal: str | None = option(None, "the mark that begins the decimals, where a number leaves it open", "MARK")
     bipartite: bool | None = _named(None, "the two columns are two sides, each with ids of its own")
     skip_bad_rows: bool = _named(False, "drop and count bad rows instead of stopping")
     max_degree: int | None = _named(None, "first drop the nodes of degree above D", "D", count)
@@ -60,8 +90,9 @@ class ReadOptions:
     )
     time: str | int | None = option(None, "the column of each row's time, which keeps the input as a log", "COLUMN")
     time_format: str | None = option(
-        None, "a pattern such as '%d/%m/%Y %H:%M', or an epoch's unit such as milliseconds; default: detected", "TEXT"
+        None, "a pattern such as '%d/%m/%Y %H:%M', or a unit such as milliseconds; default: detected", "TEXT"
     )
+    assume_utc: bool = option(False, "where only some times have a zone, the others are in UTC")
 
     edge_columns: Columns | None = option(None, "the edges' columns to keep, with any repeated rows", "A,B")
     node_columns: Columns | None = option(None, "the node table's columns to keep", "A,B")
@@ -76,13 +107,19 @@ class ReadOptions:
                 f"--public names {unknown!r}, which the job does not keep. Spell it as in --edge-columns, "
                 "--node-columns, --label or --time."
             )
-        if self.time is None and self.time_format is not None:
+        if self.time_format is not None and self.time is None and not (self.edge_columns or self.node_columns):
             raise InputError("Give --time too, to say which column --time-format is for.")
-        kept = {"--time": self.time, "--edge-columns": self.edge_columns, "--node-columns": self.node_columns}
-        for flag in (flag for flag, value in kept.items() if value is not None and self.max_degree is not None):
+        of_rows = {"--time": self.time, "--edge-columns": self.edge_columns, "--node-columns": self.node_columns}
+        for flag in (flag for flag, value in of_rows.items() if value is not None and self.max_degree is not None):
             raise InputError(f"--max-degree cannot be used with {flag}. Filter the hubs' rows out of the input first.")
-        if self.time_format is not None and self.time_format not in EPOCH_UNITS:
-            pattern_of(str(self.time_format))
+        if self.time_pattern is not None:
+            _check_pattern(self.time_pattern)
+        if self.decimal not in (None, ".", ","):
+            raise InputError(f"--decimal must be . or , and not {self.decimal!r}.")
+        if self.null is not None:
+            object.__setattr__(self, "null", _null_words(self.null))
+        if self.encoding is not None:
+            object.__setattr__(self, "encoding", _encoding_named(str(self.encoding)))
         if not self.reads_nodes and (self.nodes is not None or self.node_id is not None):
             raise InputError("Give --label or --node-columns too, to say which columns of the node table to keep.")
         object.__setattr__(self, "directed", self.is_log if self.directed is None else bool(self.directed))
@@ -95,6 +132,16 @@ class ReadOptions:
                     f"delimiter must be a few characters, an escape like \\001, tab or space, not {self.delimiter!r}."
                 )
         make_whole(self, "max_degree", 1, 2**62)
+
+    @property
+    def time_pattern(self) -> str | None:
+        return None if self.time_format is None or self.time_format in _TIME_UNITS else str(self.time_format)
+
+    def names_in(self, is_nodes: bool) -> set[str]:
+        """The columns of the edges, or of the node table, that they give by name."""
+        of_edges = (self.src, self.dst, self.time, *(self.edge_columns or ()))
+        columns = (self.label, self.node_id, *(self.node_columns or ())) if is_nodes else of_edges
+        return {name for name in columns if isinstance(name, str) and not name.isdecimal()}
 
     @property
     def kept(self) -> list[str | int]:
@@ -117,14 +164,3 @@ class ReadOptions:
     @property
     def reads_nodes(self) -> bool:
         return self.label is not None or self.node_columns is not None
-
-
-def describe_layout(detected: dict[str, Any]) -> str:
-    facts = [detected.get(key) for key in ("format", "convention", "compression", "encoding")]
-    if "delimiter" in detected:
-        facts += [f"separated by {detected['delimiter']}", "with a header" if detected["header"] else "no header"]
-    facts.append(f"ends in columns {detected['src']!r} and {detected['dst']!r}")
-    facts.append("which are separate id spaces" if detected["bipartite"] else None)
-    facts.append(f"times in column {detected['time']!r}" if "time" in detected else None)
-    facts.append(f"values in {' and '.join(map(repr, detected['columns']))}" if "columns" in detected else None)
-    return ", ".join(str(fact) for fact in facts if fact)

@@ -106,13 +106,12 @@ def _with_ways(arriving: Array, leaving: Array) -> tuple[Array, Array]:
 
 
 def join_directions(shards: int, keep_ways: bool, _: int, state: Arrays, inbox: Inbox) -> Step:
-    """An arc and its reverse are one edge. Also counts the nodes that both send and receive on different edges."""
+    """An arc and its reverse are one edge. Also counts the nodes that both send and receive."""
     arriving, leaving = state["links"], inbox["links"]
     links, ways = _with_ways(arriving, leaving) if keep_ways else (distinct(np.append(arriving, leaving)), None)
     step = _adjacency(shards, state, links, ways)
-    received = np.diff(np.searchsorted(arriving, LINK.pack(np.arange(len(state["ids"])), 0)), append=len(arriving))
-    relays = np.count_nonzero((received > 0) & (received < step.state["degrees"]))
-    step.report |= counters(directed_pairs=len(arriving), relays=relays)
+    receives, sends = (np.bincount(LINK.high(it), minlength=len(state["ids"])) > 0 for it in (arriving, leaving))
+    step.report |= counters(directed_pairs=len(arriving), at_both_ends=np.count_nonzero(receives & sends))
     step.report |= {
         name.removeprefix(_REPORTED): values for name, values in state.items() if name.startswith(_REPORTED)
     }

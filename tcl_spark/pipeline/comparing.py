@@ -6,12 +6,12 @@ from typing import Any
 
 from tcl_spark.ingest.load import SourceGraph
 from tcl_spark.ingest.options import ReadOptions
-from tcl_spark.ingest.review import as_written
-from tcl_spark.ingest.source import Input
 from tcl_spark.measure.measures import Statistics
 from tcl_spark.measure.statistics import measure
-from tcl_spark.pipeline.reading import find_inputs, read_graph, scratch_parent
+from tcl_spark.pipeline.inputs import Given, find_inputs
+from tcl_spark.pipeline.reading import read_graph, scratch_parent
 from tcl_spark.pipeline.site import Site
+from tcl_spark.pipeline.summary import as_written
 from tcl_spark.report.files import is_report, report_of, write_report
 from tcl_spark.report.table import as_text
 from tcl_spark.report.thresholds import Thresholds
@@ -36,7 +36,7 @@ def _short_names(names: list[str]) -> list[str]:
 
 @progress.tracked("measure")
 @twins.logged()
-def measured(graph: SourceGraph, given: Input, seed: int) -> Statistics:
+def measured(graph: SourceGraph, given: Given, seed: int) -> Statistics:
     """An input's part of a report, less its name. Uses up the graph's shards."""
     of_traits: Statistics = {}
     for trait in TRAITS.values():
@@ -44,14 +44,14 @@ def measured(graph: SourceGraph, given: Input, seed: int) -> Statistics:
             of_traits |= trait.measure(graph, seed)
     about = {
         "input": as_written(graph.report | {"source": given.name}),
-        "em_trace": given.model.em_trace if given.model else [],
+        "em_trace": given.generated.model.em_trace if given.generated else [],
     }
-    return measure(graph, given.declared_nodes(), seed) | of_traits | about
+    return measure(graph, given.edges.declared_nodes(), seed) | of_traits | about
 
 
 def compare_inputs(
     site: Site,
-    inputs: Sequence[Input],
+    inputs: Sequence[Given],
     reading: ReadOptions,
     seed: int,
     parent: Location | None,
@@ -61,7 +61,7 @@ def compare_inputs(
     graphs = [first] if first else []
     for given in inputs[len(graphs) :]:
         # Reading options describe the user's files. They do not apply to a generated graph.
-        with read_graph(site, given, given.own_options() if given.model else reading, parent) as graph:
+        with read_graph(site, given, given.generated.own_options() if given.generated else reading, parent) as graph:
             graphs.append(measured(graph, given, seed))
     names = _short_names([given.name for given in inputs])
     return report_of([{"name": name, **graph} for name, graph in zip(names, graphs, strict=True)])
@@ -89,7 +89,7 @@ def compare(
     inputs = find_inputs(site, graphs, reading)
     page, document = (site.locate(path) if path else None for path in (files.html, files.json))
     for target in filter(None, (page, document)):
-        if any(found and str(target) == found.name for given in inputs for found in (given, given.node_table)):
+        if any(found and str(target) == found.name for given in inputs for found in (given.edges, given.nodes)):
             raise InputError(f"{target} is one of the graphs. Choose another path for the report.")
         if target.exists() and not is_report(target) and not files.overwrite:
             raise InputError(f"{target} exists and is not an earlier report. Use --overwrite to replace it.")

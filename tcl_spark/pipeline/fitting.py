@@ -7,7 +7,6 @@ from tcl_spark.generation.misses import refuse_far_misses
 from tcl_spark.ingest.columns.reading import refuse_ids
 from tcl_spark.ingest.load import SourceGraph
 from tcl_spark.ingest.options import ReadOptions
-from tcl_spark.ingest.source import Input
 from tcl_spark.methods.registry import (
     FULL_METHOD,
     METHODS,
@@ -20,13 +19,17 @@ from tcl_spark.methods.registry import (
 from tcl_spark.model.degrees import fit_degrees
 from tcl_spark.model.model import Model, encode_model, fit_warnings, make_model
 from tcl_spark.pipeline import summary
-from tcl_spark.pipeline.reading import find_inputs, read_graph, scratch_parent
+from tcl_spark.pipeline.inputs import Given, find_inputs
+from tcl_spark.pipeline.reading import read_graph, scratch_parent
 from tcl_spark.pipeline.site import Site
 from tcl_spark.runtime import progress, twins
 from tcl_spark.runtime.errors import InputError
 from tcl_spark.runtime.progress import log
+from tcl_spark.shards.samples import CATEGORY
+from tcl_spark.shards.times import TIME
 from tcl_spark.storage.locate import PathLike
 from tcl_spark.storage.location import Location
+from tcl_spark.traits.labels.mixing import LABEL
 from tcl_spark.traits.registry import TRAITS
 
 
@@ -79,15 +82,27 @@ def fit_graph(graph: SourceGraph, fitting: Fitting) -> Model:
     if fitting.reading.kept:
         found["public"] = list(map(str, fitting.reading.public or ()))
     withheld = {name: share for name, share in graph.withheld.items() if share}
-    return replace(make_model(found), input_report=graph.report | ({"withheld": withheld} if withheld else {}))
+    report = graph.report | {"kept": _kept_columns(graph)} | ({"withheld": withheld} if withheld else {})
+    return replace(make_model(found), input_report=report)
 
 
-def fit_input(site: Site, given: Input, fitting: Fitting, result: Location | None = None) -> Model:
+def _kept_columns(graph: SourceGraph) -> list[tuple[str, str, float | None]]:
+    """Each one's name and type, and for categories the share that has a made-up name."""
+    kept: list[tuple[str, str, float | None]] = []
+    if graph.events and (time := graph.events.time):
+        kept.append((TIME, time.type + (f" in {time.epoch}" if time.epoch else ""), None))
+    if labels := graph.schema.categories(LABEL):
+        kept.append((LABEL, "string", graph.withheld[LABEL]) if isinstance(labels[0], str) else (LABEL, "bigint", None))
+    columns = [column for table in graph.tables.values() for column in table.columns]
+    return kept + [(it.name, it.type, graph.withheld[it.name] if it.form == CATEGORY else None) for it in columns]
+
+
+def fit_input(site: Site, given: Given, fitting: Fitting, result: Location | None = None) -> Model:
     with read_graph(site, given, fitting.reading, scratch_parent(site, result)) as graph:
         return fit_graph(graph, fitting)
 
 
-def _fit_and_warn(site: Site, given: Input, fitting: Fitting, result: Location | None = None) -> Model:
+def _fit_and_warn(site: Site, given: Given, fitting: Fitting, result: Location | None = None) -> Model:
     """For a job that ends with the model. One that goes on to generate warns then."""
     model = fit_input(site, given, fitting, result)
     for warning in fit_warnings(model):
@@ -102,7 +117,7 @@ def fit(site: Site, edges: Any, fitting: Fitting) -> Model:
 
 def fit_to_file(site: Site, edges: Any, fitting: Fitting, path: PathLike, overwrite: bool) -> None:
     (given,), target = find_inputs(site, [edges], fitting.reading), site.locate(path)
-    if any(place.holds(target) for place in given.all_places):
+    if any(place.holds(target) for place in given.places):
         raise InputError(f"The model {target} would be written into the input. Choose another path.")
     if target.is_folder():
         raise InputError(f"{target} is a folder. Name a file, such as {target}/model.json.")

@@ -5,10 +5,9 @@ from dataclasses import dataclass
 from typing import Any
 
 from tcl_spark.ingest.options import ReadOptions
-from tcl_spark.ingest.paths import PathInput
-from tcl_spark.ingest.source import Input
 from tcl_spark.measure.measures import Statistics
 from tcl_spark.pipeline.comparing import compare_inputs
+from tcl_spark.pipeline.inputs import Given, output_at
 from tcl_spark.pipeline.site import Site
 from tcl_spark.report.files import earlier_report, is_report, page_of, write_report
 from tcl_spark.report.table import as_text
@@ -23,7 +22,7 @@ from tcl_spark.storage.output import MODEL, REPORTS, Output, Staged
 @dataclass
 class Judge:
     site: Site
-    source: Input
+    source: Given
     reading: ReadOptions
     seed: int
     thresholds: Thresholds
@@ -32,9 +31,11 @@ class Judge:
     report: dict[str, Any] | None = None  # once it has one
 
     def _compared(self, graph: Location, scratch: Location, source: Statistics | None) -> dict[str, Any]:
-        generated = PathInput(graph)
+        generated = output_at(graph)
         generated.name = str(self.output.root)
-        self.report = compare_inputs(self.site, [self.source, generated], self.reading, self.seed, scratch, source)
+        self.report = compare_inputs(
+            self.site, [self.source, Given(generated)], self.reading, self.seed, scratch, source
+        )
         return self.report
 
     @property

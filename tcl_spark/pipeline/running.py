@@ -5,11 +5,7 @@ from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
-from tcl_spark.ingest.ends.request import EdgeRequest
-from tcl_spark.ingest.nodes.table import NodeTable
 from tcl_spark.ingest.options import ReadOptions
-from tcl_spark.ingest.review import as_written
-from tcl_spark.ingest.source import Input
 from tcl_spark.measure.measures import Statistics
 from tcl_spark.model.model import Model, decode_model, encode_model, rows_of
 from tcl_spark.pipeline import summary
@@ -17,9 +13,10 @@ from tcl_spark.pipeline.building import build_and_stage
 from tcl_spark.pipeline.comparing import measured
 from tcl_spark.pipeline.fitting import Fitting, fit_graph, fit_input
 from tcl_spark.pipeline.generating import Delivery, preview
+from tcl_spark.pipeline.inputs import Given, find_inputs
 from tcl_spark.pipeline.judging import Judge
 from tcl_spark.pipeline.plan import Options, make_plan
-from tcl_spark.pipeline.reading import find_inputs, read_graph
+from tcl_spark.pipeline.reading import read_graph
 from tcl_spark.pipeline.site import Site
 from tcl_spark.pipeline.staging import SavedTable, SiteStager, SourceIds, save_ids
 from tcl_spark.report.thresholds import Thresholds
@@ -82,12 +79,9 @@ def run(site: Site, edges: Any, job: Run) -> dict[str, Any]:
         plan.check_suits(job.files)
         return preview(site, plan, job.files)
 
-    identity = given.identity(EdgeRequest(job.reading))
-    if table := NodeTable.of(given, job.reading):
-        identity = [identity, table.identity(given)]
-    name = fingerprint(identity, *map(identity_of, named), bool(job.keep_ids))
+    name = fingerprint(given.identity(job.reading), *map(identity_of, named), bool(job.keep_ids))
     output = Output(root, name, job.delivery.overwrite, site.work_parent)
-    output.protect(given.all_places)
+    output.protect(given.places)
     judge = Judge(site, given, job.reading, job.options.seed, job.thresholds, job.report, output)
     read: dict[str, Any] = {}
     checks = repr((job.report, job.thresholds))
@@ -99,7 +93,7 @@ def run(site: Site, edges: Any, job: Run) -> dict[str, Any]:
 
 
 def _produce(
-    site: Site, given: Input, job: Run, judge: Judge, read: dict[str, Any], work: WorkFolder, folder: Location
+    site: Site, given: Given, job: Run, judge: Judge, read: dict[str, Any], work: WorkFolder, folder: Location
 ) -> Staged:
     """Puts the whole report on the input into `read`, for the summary."""
     seconds: dict[str, float] = {}
@@ -113,14 +107,14 @@ def _produce(
     if job.keep_ids and read.get("has_formulas"):
         job.files.check_formulas("Some of the source's ids begin with =, +, - or @")
     staged = build_and_stage(site, plan, work, folder, job.files, ids)
-    staged.manifest |= {"input": as_written(read), "seconds": seconds | staged.manifest["seconds"]}
+    staged.manifest |= {"input": summary.as_written(read), "seconds": seconds | staged.manifest["seconds"]}
     if job.is_judged:
         judge.check_staged(staged, folder, work.folder, statistics)
     return staged
 
 
 def _fit_durably(
-    site: Site, given: Input, job: Run, work: WorkFolder
+    site: Site, given: Given, job: Run, work: WorkFolder
 ) -> tuple[Model, SourceIds | None, Statistics | None]:
     """The model, where the source's ids are kept for --keep-ids, and its statistics for a comparison.
 
@@ -133,7 +127,7 @@ def _fit_durably(
                 graph.events.time if graph.events else None, graph.report["detected"].get("columns", ())
             )
             tables = save_ids(site, graph, step.folder) if job.keep_ids else ()
-            if job.is_judged and not given.model:  # a generated graph is read by its own options for a comparison
+            if job.is_judged and not given.generated:  # a generated graph is read by its own options for a comparison
                 model = fit_graph(graph.copy(), job.fitting)
                 statistics = measured(graph, given, job.options.seed)
             else:

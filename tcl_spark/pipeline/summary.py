@@ -4,8 +4,6 @@ from collections.abc import Sequence
 from functools import reduce
 from typing import Any
 
-from tcl_spark.ingest.options import describe_layout
-from tcl_spark.ingest.review import first_edges_of, warnings_of
 from tcl_spark.methods.registry import method_of
 from tcl_spark.model.degrees import by_role_in
 from tcl_spark.model.model import Model, fields_in, fit_warnings, rows_of
@@ -18,6 +16,11 @@ from tcl_spark.tables.options import FileOptions
 from tcl_spark.traits.registry import TRAITS, traits_in
 
 _IN_OTHER_ROWS = ("sides", "mutual_arcs", "distinct_edges")  # of a plan's counts
+_WRITTEN = (
+    *("source", "detected", "rows", "dropped", "bad_rows", "other_lines", "hint"),
+    *("nodes_above_max_degree", "nodes_left_without_edges"),
+    *("id", "label", "columns", "rows_without_node", "nodes_without_label"),  # of a node table
+)
 
 
 def _lines(rows: dict[str, str]) -> str:
@@ -34,6 +37,28 @@ def _other_lines(report: dict[str, Any]) -> str:
     return f"; other lines: {counts}" if counts else ""
 
 
+def describe_layout(detected: dict[str, Any]) -> str:
+    facts = [detected.get(key) for key in ("format", "convention", "compression", "encoding")]
+    if "delimiter" in detected:
+        facts += [f"separated by {detected['delimiter']}", "with a header" if detected["header"] else "no header"]
+    facts.append(f"ends in columns {detected['src']!r} and {detected['dst']!r}")
+    facts.append("which are separate id spaces" if detected.get("bipartite") else None)
+    facts.append(f"times in column {detected['time']!r}" if "time" in detected else None)
+    facts.append(f"values in {' and '.join(map(repr, detected['columns']))}" if "columns" in detected else None)
+    return ", ".join(str(fact) for fact in facts if fact)
+
+
+def as_written(report: dict[str, Any]) -> dict[str, Any]:
+    """For a manifest or a comparison: counts, and the names of columns and files. The rest may quote the source."""
+    kept = {key: value for key, value in report.items() if key in _WRITTEN}
+    kept["source"] = report["source"].rstrip("/").rpartition("/")[2]
+    return kept | ({"node_table": as_written(report["node_table"])} if "node_table" in report else {})
+
+
+def _kept_column(name: str, kind: str, renamed: float | None) -> str:
+    return f"{name!r} {kind}" + ("" if renamed is None else f", {max(renamed, 1e-4 * (renamed > 0)):.2%} rare_N")
+
+
 def input_rows(report: dict[str, Any]) -> dict[str, str]:
     dropped = ", ".join(f"{count:,} {reason.replace('_', ' ')}" for reason, count in report["dropped"].items())
     rows = {
@@ -41,8 +66,8 @@ def input_rows(report: dict[str, Any]) -> dict[str, str]:
         "Detected": f"{describe_layout(report['detected'])}; ids are {report['detected']['ids']}",
         "Rows": f"{report['rows']:,} read; dropped {dropped}{_other_lines(report)}",
     }
-    if first := first_edges_of(report):
-        rows["First edges"] = first
+    if first := report.get("first_edges"):
+        rows["First edges"] = ", ".join(f"{one!r} - {other!r}" for one, other in first)
     if report["bad_rows"]:
         rows["Bad rows"] = ", ".join(f"{count:,} with {reason}" for reason, count in report["bad_rows"].items())
     if "nodes_above_max_degree" in report:
@@ -57,11 +82,13 @@ def input_rows(report: dict[str, Any]) -> dict[str, str]:
             + _other_lines(table)
             + (f"; {table['nodes_without_label']:,} nodes without a label" if has_label else "")
         )
+    if kept := report.get("kept"):
+        rows["Columns"] = "; ".join(_kept_column(*column) for column in kept)
     if withheld := report.get("withheld"):
         shares = ", ".join(f"{max(share, 1e-4):.2%} of {name!r}" for name, share in withheld.items())
         rows["Withheld"] = f"{shares}, which under {LEAST_NODES} nodes have. --public keeps all of a column's values."
-    if warnings := warnings_of(report):
-        rows["Check"] = " ".join(warnings)
+    if warnings := report.get("warnings"):
+        rows["Note"] = " ".join(warnings)
     return rows | ({"Hint": report["hint"]} if "hint" in report else {})
 
 
@@ -84,9 +111,6 @@ def of_fit(model: Model, target: str) -> str:
     size += f" with a time ({schema.time.type})" if schema.time else ""
     size += f", rho {model.rho:.4f}"
     rows = input_rows(model.input_report) | {"Model": size, "Method": method_of(fields_in(model))}
-    for table, title in (("edges", "Edge columns"), ("vertices", "Node columns")):
-        if names := schema.fitted_columns(table):
-            rows[title] = ", ".join(f"{name!r} ({schema.types(table)[name]})" for name in names)
     rows |= _warning_row(fit_warnings(model))
     return _lines(rows | {"Written": target})
 

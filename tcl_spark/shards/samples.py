@@ -10,6 +10,18 @@ from tcl_spark.shards.arrays import Array, numbered
 from tcl_spark.shards.privacy import Holders
 
 CATEGORY, NUMBER, FLAG, DATE, TIMESTAMP = FORMS = ("category", "number", "flag", "date", "timestamp")
+MAX_COLUMNS = 16  # of one table
+MAX_LETTERS = 256  # of a value or a name
+MAX_NUMBER = 1e290  # which leaves room for digits after the point
+
+
+def is_text(value: object) -> bool:
+    """Whether a column can have it as a value."""
+    return isinstance(value, str) and 0 < len(value) <= MAX_LETTERS and value.encode(errors="ignore").decode() == value
+
+
+def is_column_name(name: object) -> bool:
+    return is_text(name) and str(name).isprintable()
 
 
 class Relation(NamedTuple):

@@ -14,7 +14,6 @@ MANIFEST = "manifest.json"
 EXPORT = "export"  # the key that marks the manifest of an export
 TABLES = ("edges", "vertices")
 FORMATS = ("parquet", "csv", "tsv")
-DELIMITERS = {"csv": ",", "tsv": "\t"}
 PERIOD_FOLDER = r"(day|month|year)=(-?\d+(?:-\d\d){0,2})"  # within the edges of a log
 MAX_MANIFEST_BYTES = 256 << 20
 

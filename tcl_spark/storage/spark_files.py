@@ -6,11 +6,11 @@ from collections.abc import Iterable
 from typing import TYPE_CHECKING, Any
 
 from tcl_spark.storage.location import Location
-from tcl_spark.storage.manifest import DELIMITERS
 
 if TYPE_CHECKING:
     from pyspark.sql import DataFrame, DataFrameReader, SparkSession
 
+DELIMITERS = {"csv": ",", "tsv": "\t"}
 # Whatever the session says, a lost or damaged file must fail the job and not shrink the graph. And a path is no glob.
 _EXACT = {"ignoreCorruptFiles": "false", "ignoreMissingFiles": "false", "__globPaths__": "false"}
 # Dates before 1582 and times before 1900 are in today's calendar, as for PyArrow. Spark 3.5 would refuse them.

@@ -17,7 +17,8 @@ from tcl_spark.shards.schema import GraphSchema
 from tcl_spark.shards.times import TimeType
 from tcl_spark.storage.direct import DirectFolder
 from tcl_spark.storage.location import Location
-from tcl_spark.storage.manifest import DELIMITERS, TABLES
+from tcl_spark.storage.manifest import TABLES
+from tcl_spark.storage.spark_files import DELIMITERS
 from tcl_spark.tables.options import FileOptions
 from tcl_spark.tables.periods import by_period
 from tcl_spark.tables.tally import Tally

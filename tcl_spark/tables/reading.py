@@ -9,7 +9,7 @@ from pyarrow import csv
 from tcl_spark.shards.types import arrow_type
 from tcl_spark.storage.damage import decoding
 from tcl_spark.storage.location import FileInfo
-from tcl_spark.storage.manifest import DELIMITERS
+from tcl_spark.storage.spark_files import DELIMITERS
 
 _BATCH_ROWS = 1 << 18
 

@@ -18,8 +18,8 @@ from tcl_spark.shards.times import TIME, TimeType
 from tcl_spark.shards.types import as_ddl
 from tcl_spark.storage.direct import DirectFolder
 from tcl_spark.storage.location import Location
-from tcl_spark.storage.manifest import DELIMITERS, list_tables, sizes_of
-from tcl_spark.storage.spark_files import EXACT_CSV, ISO_TIMES, WRITE_AS_ARROW
+from tcl_spark.storage.manifest import list_tables, sizes_of
+from tcl_spark.storage.spark_files import DELIMITERS, EXACT_CSV, ISO_TIMES, WRITE_AS_ARROW
 from tcl_spark.storage.work import fresh_folder
 from tcl_spark.tables.files import SHARES, Written, write_parts
 from tcl_spark.tables.options import FileOptions

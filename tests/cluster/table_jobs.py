@@ -68,7 +68,7 @@ def lakes():
 
 if __name__ == "__main__":
     if sys.argv[1] == "lakes":  # their versions must do, with no scan of the rows
-        from tcl_spark.ingest.frames import FrameInput
+        from tcl_spark.ingest.inputs.frames import FrameInput
 
         FrameInput.identity = None
     {"hive": hive, "lakes": lakes}[sys.argv[1]]()

@@ -2,23 +2,21 @@
 
 import pandas as pd
 
-from tcl_spark.ingest import load
-from tcl_spark.ingest.ends.request import EdgeRequest
-from tcl_spark.ingest.ids import hash_names
 from tcl_spark.ingest.options import ReadOptions
-from tcl_spark.ingest.paths import PathInput
+from tcl_spark.ingest.passes import settled_pass
 from tcl_spark.ingest.stores.local import LocalStore
-from tcl_spark.pipeline.reading import find_inputs, read_graph
+from tcl_spark.ingest.values.ids import hash_names
+from tcl_spark.pipeline.inputs import find_inputs
+from tcl_spark.pipeline.reading import read_graph
 from tcl_spark.pipeline.site import Site
-from tcl_spark.storage.local import LocalLocation
 
 
 def rows_read(path, **options):
     """The good rows as pairs of id texts, and the number of bad rows."""
     options = ReadOptions(**options, skip_bad_rows=True)
-    source = load._pack(LocalStore(), PathInput(LocalLocation(path)).open(EdgeRequest(options)), options)[0]
+    source = settled_pass(LocalStore(), find_inputs(Site("local"), [path], options)[0].source(options), options)[0]
     pairs, bad = [], 0
-    for part in source.parts:
+    for part in source.readings:
         for _, batch in part.scan.batches():
             _, (src, dst), is_bad = part.reader.read(batch)
             names = {

@@ -1,4 +1,4 @@
-"""Every reader gives whichever columns it is asked for. Edges and nodes are two such requests."""
+"""Every reader gives whichever columns it is asked for."""
 
 import datetime
 
@@ -6,10 +6,8 @@ import pandas as pd
 import pyarrow as pa
 import pytest
 
-from tcl_spark.ingest.ends.request import EdgeRequest
 from tcl_spark.ingest.options import ReadOptions
-from tcl_spark.ingest.request import find_column
-from tcl_spark.pipeline.reading import find_inputs
+from tcl_spark.pipeline.inputs import find_inputs
 from tcl_spark.pipeline.site import Site
 
 LOG = pd.DataFrame(
@@ -34,19 +32,12 @@ FORMATS = {
 }
 
 
-class LogRequest(EdgeRequest):
-    def _selection(self, sample, *ends):
-        columns = tuple(find_column("the log", sample, "--columns", name) for name in WANTED)
-        return super()._selection(sample, *ends)._replace(columns=columns)
-
-
 def columns_of(source, spark=None):
-    options = ReadOptions(src="payer", dst="payee")
-    (part, *others), tables = find_inputs(Site("local"), [source], options)[0].open(LogRequest(options)).parts, []
-    for scan, reader in ((it.scan, it.reader) for it in (part, *others)):
+    options, tables = ReadOptions(src="payer", dst="payee", edge_columns=WANTED[2:]), []
+    for scan, split in find_inputs(Site("local"), [source], options)[0].source(options).parts:
         frame = spark and scan.frame(spark)
         batches = frame.toArrow().to_batches() if frame else (batch for _, batch in scan.batches())
-        tables += [pa.table(reader.splitter.split(batch).columns, WANTED) for batch in batches]
+        tables += [pa.table(split(batch).columns, WANTED) for batch in batches]
     return pa.concat_tables(tables).sort_by("payer")
 
 

@@ -281,35 +281,23 @@ def test_standard_input(engine, cli, tmp_path, monkeypatch):
 
 
 @sizes
-def test_names_are_compared_in_nfc_and_case_draws_a_warning(engine, tmp_path, edges):
+def test_names_are_compared_in_nfc_and_case_draws_a_note(engine, tmp_path, edges):
     text = lines("Zoé{a},Zoé{b}", edges, "source,target\n") + unicodedata.normalize(
         "NFD", lines("Zoé{a},Zoé{b}", edges[:1])
     )
     model = fit(save(tmp_path, text), engine=engine)
     assert model.edges == len(edges) and not model.input_report["warnings"]
+    spaced = lines("A {a},A {b}", edges, "source,target\n") + lines("A\xa0{a},A\u202f{b}", edges[:1])
+    assert fit(save(tmp_path, spaced), engine=engine).edges == len(edges)
     report = fit(save(tmp_path, text + "ZOÉ1,x\n"), engine=engine).input_report
-    assert "only in case" in report["warnings"][0] and report["examples"]["case_twins"] == ["ZOÉ1", "Zoé1"]
-
-
-@sizes
-@pytest.mark.parametrize(
-    ("row", "start", "warning"),
-    [
-        ("{a},{b},{few}", "userId,movieId,rating\n", "separate id spaces"),
-        ("{n} {gap}000", "", "column 0 are all distinct and consecutive"),
-        ("{a}\t{b}", "7000 70000\n", "may be a header or counts"),
-        ("{a},{b}", "0,1\n", "may be a header or counts"),
-        ("{gap} 0", "", "column 1 are all the same"),
-    ],
-)
-def test_what_looks_like_a_misread_draws_a_warning(cli, tmp_path, edges, row, start, warning):
-    code, summary, log = cli("fit", save(tmp_path, lines(row, edges * 2, start)), tmp_path / "m", "--engine=local")
-    assert code == 0 and warning in summary and warning in log
+    assert "only in case are different nodes, such as 'ZOÉ1' and 'Zoé1'" in report["warnings"][0]
 
 
 def test_a_first_line_of_numbers_is_never_lost_as_an_edge(tmp_path):
     path = save(tmp_path, lines("{a} {b}", LARGE, f"{np.max(LARGE)} 99999\n"))
-    assert_reads(path, [(np.max(LARGE), 99999), *LARGE])
+    assert_reads(path, [(np.max(LARGE), 99999), *LARGE], header=False)
+    path = save(tmp_path, lines("{a} {b}", LARGE, "99999 40000\n"))
+    assert_reads(path, [(99999, 40000), *LARGE])
     assert_reads(save(tmp_path, "0,1\n1,2\n0,1\n"), [(0, 1), (1, 2)], header=True)
     tree = save(tmp_path, "5 4\n1 2\n2 3\n2 4\n1 5\n")
     with pytest.raises(InputError, match="--header to drop it"):
@@ -330,7 +318,7 @@ def test_skipping_is_not_suggested_where_it_would_lose_edges(tmp_path, edges, ro
 
 def test_a_dropped_rows_names_are_not_reported(tmp_path):
     report = fit(save(tmp_path, plain(LARGE) + b"Total,\nx,x\n"), engine="local", skip_bad_rows=True).input_report
-    assert "stray_names" not in report and report["detected"]["ids"] == "integers"
+    assert report["detected"]["ids"] == "integers"
 
 
 def test_the_summary_shows_the_first_edges_and_the_output_keeps_none(cli, tmp_path):
@@ -359,19 +347,18 @@ def test_the_public_exports(spark, row):
     try:
         model = fit(DATA / "exports" / name, engine="local")
     except InputError:
-        assert must == "either"
+        assert must != "read"
     else:
-        is_right = (model.nodes, model.edges) == (int(nodes), int(edges))
-        assert is_right or (must.startswith("a warning") and model.input_report["warnings"])
+        assert (model.nodes, model.edges) == (int(nodes), int(edges))
 
 
 def test_a_line_of_json_that_holds_an_edge_is_not_to_be_skipped(tmp_path):
-    with pytest.raises(InputError, match=r"JSON that is not sound hold edges"):
+    with pytest.raises(InputError, match=r"JSON that is not sound .* Correct them"):
         fit(save(tmp_path, lines('{{"src": {a}, "dst": {b}}}', TINY) + '{"src": 7, "dst": 8,}'), engine="local")
 
 
 def test_a_serial_key_does_not_stand_in_for_an_empty_end(tmp_path):
-    with pytest.raises(InputError, match="cannot tell which two"):
+    with pytest.raises(InputError, match="no two columns look like the ends"):
         fit(save(tmp_path, lines("{n},{a},", TINY, "txn_id,payer,payee\n")), engine="local")
 
 

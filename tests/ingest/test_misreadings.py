@@ -1,7 +1,8 @@
-"""Node tables and wide logs that invite a wrong reading. Each is read right, refused, or draws a warning that works."""
+"""Node tables and wide logs that invite a wrong reading. Each is read right, or stops with a way out."""
 
 import re
 import shlex
+from functools import partial
 
 import networkx as nx
 import numpy as np
@@ -11,28 +12,27 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from tcl_spark import InputError, fit
-from tcl_spark.ingest.files import list_files, unlike_names
 from tcl_spark.storage.local import LocalLocation
 from tests.helpers import DATA, needs_data, write_edges
 from tests.ingest.reading import labels_read
 
 # Flags; and what the summary, or else the error, must match.
 CASES = {
-    "unclosed_quote.csv --multiline": "tcl-spark: .* line 22 has an unclosed quote",
-    "banks_and_accounts.csv --directed": "Check: .*Two pairs of columns.* 120 nodes.* 170 arcs",
-    "countries_and_accounts.csv --directed": "Check: .*Two pairs of columns.* 40 nodes.* 90 arcs",
-    "header01.tsv": "Check: .*give --header",
+    "unclosed_quote.csv --multiline": "tcl-spark: .*found an unclosed quote in",
+    "banks_and_accounts.csv --directed": "tcl-spark: .*cannot tell which two.*--src 2 --dst 4",
+    "countries_and_accounts.csv --directed": "tcl-spark: .*cannot tell which two",
+    "header01.tsv": "tcl-spark: .*Give --header",
     "header01.tsv --header": "30 nodes, 60 edges",
     "orders.csv --bipartite": "columns 'customer_id' and 'vendor_id'",
     "edges40.csv --nodes pandas_index.csv --label dept": "ids in column 0 .* 0 nodes without a label",
-    "payments.csv --directed --nodes alerts.csv --label ALERT_TYPE": "ids in column 'ACCOUNT_ID'",
+    "payments.csv --directed --nodes alerts.csv --label ALERT_TYPE": "tcl-spark: .*--node-id ACCOUNT_ID",
     "hashtag_edges.csv --nodes hashtag_nodes.csv --label dept": "; 40 rows, .* 0 nodes without a label",
-    "edges30.txt --nodes spaced_labels.txt --label 1": "Check: .*read whole, as in 'Mr. Lo'",
-    "edges30.txt --nodes several_labels.txt --label 1": "Check: .*8 rows have more fields",
+    "edges30.txt --nodes spaced_labels.txt --label 1": "tcl-spark: .*more fields.* '1 Mr. Lo'.*Put quotes",
+    "edges30.txt --nodes several_labels.txt --label 1": "tcl-spark: .*more fields.* 8 bad rows.*only one label",
     "edges30.txt --nodes community_lines.txt --label 1": "tcl-spark: .*a community on each line",
-    "from_zero.csv --nodes from_one.csv --label team": r"Check: .*0\.\.29.* 1\.\.30",
-    "ratings.tsv --bipartite --nodes users.txt --label 3": "0 without a node.* 12 nodes without.*--node-id src:0",
-    "ratings.tsv --bipartite --nodes users.txt --label 3 --node-id src:0": "12 nodes without a label\n(?!.*Check)",
+    "from_zero.csv --nodes from_one.csv --label team": r"tcl-spark: .*0\.\.29.* 1\.\.30",
+    "ratings.tsv --bipartite --nodes users.txt --label 3": "tcl-spark: .*--node-id src:0",
+    "ratings.tsv --bipartite --nodes users.txt --label 3 --node-id src:0": "12 nodes without a label",
     "user_item.csv --bipartite --nodes user_item_nodes.csv --label kind": " 0 nodes without a label.* 30 nodes",
     "edges40.csv --nodes films.dat --label 2": " 0 nodes without a label.* 3 labels",
     "edges40.csv --nodes semicolons.csv --label 2": " 0 nodes without a label.* 4 labels",
@@ -78,10 +78,12 @@ INDEXED = {
 def test_the_ids_are_found_by_their_values_wherever_they_stand(tmp_path, form, rows):
     table = people(rows=rows).set_index("who")
     INDEXED[form](table, tmp_path / "nodes")
-    labels, report = labels_read(tmp_path, EDGES, nodes=tmp_path / "nodes", label="team")
-    is_right = labels == {node: team if int(node) in table.index else None for node, team in TEAMS.items()}
-    # With a key named `id` that counts up, both readings fit every node.
-    assert is_right or ("serial" in form and "both match the nodes" in report["warnings"][0])
+    read = partial(labels_read, tmp_path, EDGES, nodes=tmp_path / "nodes", label="team")
+    if "serial" in form:  # with a key named `id` that counts up, both readings fit every node
+        with pytest.raises(InputError, match="--node-id id or --node-id who"):
+            read()
+        read = partial(read, node_id="who")
+    assert read()[0] == {node: team if int(node) in table.index else None for node, team in TEAMS.items()}
 
 
 @pytest.mark.parametrize("name", ["id", None])
@@ -99,10 +101,14 @@ def test_a_well_known_name_does_not_overrule_the_values(tmp_path_factory, order,
     assert labels == TEAMS and not report["warnings"]
 
 
-def test_a_serial_key_and_a_repeating_column_give_way(tmp_path):
-    serial = people().rename(columns={"who": "user"}).assign(id=range(60))
-    labels, report = labels_read(tmp_path, EDGES, nodes=serial, label="team")
-    assert labels == TEAMS and "'user' and 'id'" in report["warnings"][0]
+def test_a_serial_key_is_never_taken_beside_another_that_matches(tmp_path):
+    for shift in (0, 20):  # then a third of the users are no nodes
+        serial = people().rename(columns={"who": "user"}).assign(id=range(60)).eval(f"user = user + {shift}")
+        with pytest.raises(InputError, match="--node-id user"):
+            labels_read(tmp_path, EDGES, nodes=serial, label="team")
+
+
+def test_row_numbers_and_a_repeating_column_give_way(tmp_path):
     others = pd.DataFrame({"id": range(100, 3100), "age": np.arange(3000) % 1500, "team": "none"})
     late = pd.concat([others, people().rename(columns={"who": "id"})], ignore_index=True)
     assert labels_read(tmp_path, EDGES, nodes=late, label="team")[0] == TEAMS
@@ -120,20 +126,19 @@ def test_a_dataframes_numbered_header_is_no_node_and_a_community_is_no_row(tmp_p
 
 @pytest.mark.parametrize("rows", [150, 6000])
 @pytest.mark.parametrize(
-    ("groups", "nodes", "takes_nodes"),
+    ("groups", "nodes"),
     [
-        ("from_branch to_branch", "debtor creditor", True),
-        ("source_country target_country", "payer payee", True),
-        ("from_bank to_bank", "acct_a acct_b", True),
-        ("source destination", "customer product", False),
+        ("from_branch to_branch", "debtor creditor"),
+        ("source_country target_country", "payer payee"),
+        ("from_bank to_bank", "acct_a acct_b"),
+        ("source destination", "customer product"),
     ],
 )
-def test_a_wide_log_never_gives_the_graph_of_its_groups_in_silence(rows, groups, nodes, takes_nodes):
+def test_a_wide_log_never_gives_the_graph_of_its_groups(rows, groups, nodes):
     ends = np.random.default_rng(0).integers(0, rows // 3, (rows, 2))
     log = pd.DataFrame(np.column_stack([ends % 7, ends]), columns=[*groups.split(), *nodes.split()])
-    report = fit(log, engine="local").input_report
-    assert "--src {} --dst {}".format(*nodes.split()) in report["warnings"][0]
-    assert "{src} {dst}".format(**report["detected"]) == (nodes if takes_nodes else groups)
+    with pytest.raises(InputError, match="--src {} --dst {}".format(*nodes.split())):
+        fit(log, engine="local")
 
 
 def test_all_nodes_overturn_what_the_first_edges_suggest(tmp_path, engine, many_shards):
@@ -167,6 +172,9 @@ def test_an_unclosed_quote_never_swallows_rows(tmp_path, engine, line):
     [
         (["network.dat", "community.dat"], False),
         (["train.txt", "test.txt"], False),
+        (["friends/part-0", "blocks/part-0"], False),
+        (["2024/01/part-0", "2024/02/part-0"], True),
+        (["land=DE/part-0", "land=FR/part-0"], True),
         (
             ["part-00000-9f0c1d2e-77aa-4c1b-8e0f-0a1b2c3d4e5f-c000.csv", "part-00001-ab12cdef-beef-4fed-a1-c000.csv"],
             True,
@@ -178,10 +186,10 @@ def test_an_unclosed_quote_never_swallows_rows(tmp_path, engine, line):
         (["20240101_120000_00001_abcde_0f8e", "20240101_120000_00002_fghij_77aa"], True),
     ],
 )
-def test_a_folder_of_files_with_unlike_names_is_listed_in_a_warning(tmp_path, names, are_alike):
-    for name in names:
-        write_edges(tmp_path / name, [(1, 2), (2, 3)])
-    assert bool(unlike_names(list_files(LocalLocation(tmp_path)))) != are_alike
+def test_a_folder_of_files_with_unlike_names_needs_a_glob(tmp_path, names, are_alike):
+    for node, name in enumerate(names):
+        LocalLocation(tmp_path / name).write(f"{node} 8\n8 9\n".encode())
     if not are_alike:
-        (warning,) = fit(tmp_path, engine="local").input_report["warnings"]
-        assert all(name in warning for name in names)
+        with pytest.raises(InputError, match=rf"{min(names)}.*{max(names)}.*give the glob '{tmp_path}/\*'"):
+            fit(tmp_path, engine="local")
+    assert fit(tmp_path if are_alike else tmp_path / "*", engine="local").edges == len(names) + 1

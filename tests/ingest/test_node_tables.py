@@ -88,8 +88,8 @@ def test_names_as_ids_and_a_stated_id_column(tmp_path):
 def test_a_table_lists_the_side_that_its_id_column_is_named_for(tmp_path):
     edges = pd.DataFrame({"userId": [1, 2], "movieId": [2, 1]})
     options = {"edges": edges, "bipartite": True, "src": "userId", "dst": "movieId"}
-    (warning,) = labels_read(tmp_path, nodes=TABLE, label="kind", **options)[1]["warnings"]
-    assert "both sides" in warning and "--node-id dst:id" in warning
+    with pytest.raises(InputError, match="--node-id src:id or --node-id dst:id"):
+        labels_read(tmp_path, nodes=TABLE, label="kind", **options)
     for table, stated in ((TABLE.rename(columns={"id": "movieId"}), None), (TABLE, "dst:id")):
         labels, report = labels_read(tmp_path, nodes=table, label="kind", node_id=stated, **options)
         assert labels == {"src:1": None, "src:2": None, "dst:1": "a", "dst:2": "b, c"} and not report["warnings"]
@@ -105,7 +105,7 @@ def test_a_table_lists_the_side_that_its_id_column_is_named_for(tmp_path):
         ("id,kind\n1,x\n", ["--node-id", "key"], "no column 'key' for --node-id"),
         ("id,kind\n", [], "has no rows"),
         ("id,kind\n1,\n9,x\n", [], "empty for every node"),
-        ("id,kind\n1,x\n2,y,z\n3,x\n", [], "more fields than the header in '2,y,z'"),
+        ("id,kind\n1,x\n2,y,z\n3,x\n", [], "more fields than the header or most rows in '2,y,z'"),
         (f"id,kind\n1,x\n2,{'y' * 2000}\n", [], "a label of over 1,024 bytes"),
     ],
     ids=range(9),
@@ -117,10 +117,12 @@ def test_a_bad_table_is_refused_by_its_cause(cli, tmp_path, content, flags, mess
     assert code == 2 and message in error and "Traceback" not in error and not (tmp_path / "m.json").exists()
 
 
-def test_labels_that_differ_in_case_and_a_table_that_hardly_matches_draw_warnings():
+def test_a_table_that_hardly_matches_needs_its_id_named_and_labels_keep_their_case():
     table = pd.DataFrame({"id": [1, 2, 7, 8, 9], "kind": ["a", "A", "a", "a", "a"]})
-    case, match = fit(EDGES, method="matched", nodes=table, label="kind", engine="local").input_report["warnings"]
-    assert "only in case" in case and "--node-id" in match
+    with pytest.raises(InputError, match=r"Under half of the ids .* --node-id"):
+        fit(EDGES, nodes=table, label="kind", engine="local")
+    (note,) = fit(EDGES, nodes=table, label="kind", node_id="id", engine="local").input_report["warnings"]
+    assert "only in case" in note
 
 
 def test_a_thousand_labels_are_allowed(tmp_path):

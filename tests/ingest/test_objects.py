@@ -45,7 +45,7 @@ def test_every_object_gives_the_graphs_model(name):
 
 
 def test_spark_gets_them_through_the_work_folder(spark, monkeypatch):
-    monkeypatch.setattr("tcl_spark.ingest.objects._BATCH_ROWS", 100)
+    monkeypatch.setattr("tcl_spark.ingest.inputs.objects._BATCH_ROWS", 100)
     assert fit(NAMES) == fit(NAMES, engine="local")
 
 

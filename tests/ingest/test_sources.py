@@ -15,9 +15,9 @@ import pytest
 from hypothesis import given, settings
 
 from tcl_spark import InputError, fit
-from tcl_spark.ingest.ids import hash_names
 from tcl_spark.ingest.source import Source
 from tcl_spark.ingest.stores import chunk_files
+from tcl_spark.ingest.values.ids import hash_names
 from tests import reference
 from tests.helpers import AWKWARD, model_of, with_an_endless_line, write_edges
 from tests.ingest.test_text_forms import written_graphs
@@ -62,7 +62,7 @@ def test_a_sampled_fit_is_the_same_however_the_input_is_split(spark, monkeypatch
 
 @pytest.mark.parametrize("name", AWKWARD)
 def test_awkward_graphs_fit(read, name, tmp_path):
-    model = read(write_edges(tmp_path / "e.txt", AWKWARD[name].edges))
+    model = read(write_edges(tmp_path / "e.txt", AWKWARD[name].edges), src=0, dst=1)
     assert model.degree_histogram == model_of(AWKWARD[name]).degree_histogram
     assert model.rho == pytest.approx(reference.em_rho(AWKWARD[name].edges), abs=1e-3)
 
@@ -200,17 +200,12 @@ def test_every_source_gives_the_model_of_the_clean_file(read, write, spark, tmp_
 @settings(max_examples=8)
 @given(written_graphs())
 def test_any_graph_in_any_form_gives_its_model(read, tmp_path_factory, written):
-    pairs, name, data = written
+    pairs, name, data, options = written
     (path := tmp_path_factory.mktemp("form") / name).write_bytes(data)
     graph = nx.Graph([(a, b) for a, b in pairs if a != b])
-    model = read(path)
+    model = read(path, **options)
     assert model.degree_histogram == model_of(graph).degree_histogram
     assert model.rho == pytest.approx(reference.em_rho(graph.edges), abs=1e-3)
-
-
-def test_a_few_names_among_integers_draw_a_warning(read, tmp_path, caplog):
-    model = read(write_edges(tmp_path / "e.txt", [*EDGES, ("Total", 891)]))
-    assert model.input_report["stray_names"] == ["Total"] and "Total" in caplog.text
 
 
 def test_1_and_1_point_0_differ_among_other_names(read, tmp_path):
@@ -320,4 +315,4 @@ def test_a_gzip_file_may_mix_its_line_endings_and_hold_any_bytes(read, tmp_path,
     endings = [b"\n", b"\r\n", b"\r", b"\n\n"]
     rows = [b"\xe9\x1f%d,\xe9\x1f%d" % edge + endings[row % 4] for row, edge in enumerate(EDGES)]
     (tmp_path / "e.gz").write_bytes(gzip.compress(b"src,dst\n" + b"".join(rows)))
-    assert read(tmp_path / "e.gz") == clean
+    assert read(tmp_path / "e.gz", encoding="latin-1") == clean

@@ -11,7 +11,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from tcl_spark import InputError
-from tcl_spark.ingest.ids import IdRules, encode_ids
+from tcl_spark.ingest.values.ids import IdRules, encode_ids
 from tests.ingest.reading import rows_read as read
 
 
@@ -42,7 +42,9 @@ TRIANGLE = {
     "byte-order mark": "\ufeff1,2\n2,3\n3,1\n",
     "byte-order mark and quoted header": '\ufeff"source","target"\n"1","2"\n"2","3"\n"3","1"\n',
     "UTF-16": "from\tto\r\n1\t2\r\n2\t3\r\n3\t1\r\n".encode("utf-16"),
-    "UTF-16 with no mark": "1 2\n2 3\n3 1\n".encode("utf-16-be"),
+    "another code page in a title and a note": "Année\nsrc,dst,note\n1,2,é\n2,3,\n3,1,ü\n".encode("cp1252"),
+    "a code fence": "```csv\nsrc,dst\n1,2\n2,3\n3,1\n```\n",
+    "quotes as Spark escapes them": 'note,src,dst\n"say \\"a, b\\", ok",1,2\n"5\\"",2,3\n"C:\\",3,1\n',
     "title": "Friends, as of May\n\nsource,target\n1,2\n2,3\n3,1\n",
     "spreadsheet title": "My network;;\n;;\nWho;Whom;Since\n1;2;2020\n2;3;2021\n3;1;2019\n",
     "title and no header": "A small network of three\n1 2\n2 3\n3 1\n",
@@ -94,14 +96,14 @@ def test_forms_of_one_triangle(file, form):
         ("Lee, Ann;Wu, Bo\nWu, Bo;Ng, Cy\n", [("Lee, Ann", "Wu, Bo"), ("Wu, Bo", "Ng, Cy")]),
         ('"New York" Boston\nBoston "Los Angeles"\n', [("New York", "Boston"), ("Boston", "Los Angeles")]),
         ("New York\tBoston\nBoston\tLos Angeles\n", [("New York", "Boston"), ("Boston", "Los Angeles")]),
-        ("from,to\nZoë,René\nRené,Šime\n".encode("cp1252"), [("Zoë", "René"), ("René", "Šime")]),
+        ("from,to\nZoë,René\nRené,Šime\n", [("Zoë", "René"), ("René", "Šime")]),
         ("ann bo\nbo\tcy\ncy\tann\n", [("ann", "bo"), ("bo", "cy"), ("cy", "ann")]),
         ("user_id,pal\nann,bo\nbo,ann\n", [("ann", "bo"), ("bo", "ann")]),
         ('a;b\n"1,234";"2,345"\n"2,345";"3,456"\n', [("1,234", "2,345"), ("2,345", "3,456")]),
         ("src dst w\nann bo 1\nbo cy\n", [("ann", "bo"), ("bo", "cy")]),
         ("😀,🎉\n🎉,🌍\n", [("😀", "🎉"), ("🎉", "🌍")]),
         ("std::map std::list\n::1 fe80::2\n", [("std::map", "std::list"), ("::1", "fe80::2")]),
-        ("p#1 p#2\nNA null\n", [("p#1", "p#2"), ("NA", "null")]),
+        ("p#1 p#2\nNa nil\n", [("p#1", "p#2"), ("Na", "nil")]),
         ("node1,node2\nnode3,node4\n", [("node1", "node2"), ("node3", "node4")]),
         ("user,friend\nann,bo\nbo,cy\n", [("ann", "bo"), ("bo", "cy")]),
         ("#go,#rust\n#rust,#zig\n", [("#go", "#rust"), ("#rust", "#zig")]),
@@ -198,7 +200,7 @@ ID_STYLES = {
 
 @st.composite
 def written_graphs(draw):
-    """A graph's edges as id texts, and (file name, bytes) for it in some supported form."""
+    """A graph's edges as id texts, and a file's name, bytes and options for it in some supported form."""
     node = st.integers(0, 18)
     name = ID_STYLES[draw(st.sampled_from(list(ID_STYLES)))]
     pairs = [(name(a), name(b)) for a, b in [(0, 1), (1, 2), *draw(st.lists(st.tuples(node, node), max_size=30))]]
@@ -213,13 +215,14 @@ def written_graphs(draw):
     text.write(ending)
     quoting = draw(st.sampled_from([csv.QUOTE_MINIMAL, csv.QUOTE_ALL]))
     csv.writer(text, delimiter=draw(st.sampled_from("\t,;| ")), lineterminator=ending, quoting=quoting).writerows(rows)
-    data = text.getvalue().encode(draw(st.sampled_from(["utf-8", "utf-8-sig", "utf-16", "cp1252"])))
+    encoding = draw(st.sampled_from(["utf-8", "utf-8-sig", "utf-16", "cp1252", "utf-16-be", "gb18030", "cp500"]))
+    data, options = text.getvalue().encode(encoding), {} if "utf-8" in encoding else {"encoding": encoding}
     suffix, pack = draw(st.sampled_from([("", bytes), (".gz", gzip.compress), (".bz2", bz2.compress)]))
-    return pairs, f"edges.txt{suffix}", pack(data)
+    return pairs, f"edges.txt{suffix}", pack(data), options
 
 
 @settings(max_examples=600)
 @given(written_graphs())
 def test_any_graph_in_any_form_reads_back(file, written):
-    pairs, name, data = written
-    assert read(file(data, name)) == (pairs, 0)
+    pairs, name, data, options = written
+    assert read(file(data, name), **options) == (pairs, 0)

@@ -2,7 +2,7 @@
 
 import json
 import time
-from datetime import datetime, timedelta, timezone
+from datetime import date, datetime, timedelta, timezone
 
 import numpy as np
 import pandas as pd
@@ -14,7 +14,7 @@ from hypothesis import strategies as st
 from pyarrow import orc
 
 from tcl_spark import InputError, fit, generate
-from tcl_spark.ingest.times import TimeRules
+from tcl_spark.ingest.values.times import TimeRules
 
 UTC = timezone.utc
 FIRST, LAST = datetime(2022, 3, 13, 2, 30), datetime(2022, 11, 6, 13, 30)  # days on which New York's clocks changed
@@ -70,16 +70,31 @@ def in_new_york(monkeypatch, engine, request):
         ("%Y%m%dT%H%M%SZ", ZONED),
         ("%d.%m.%Y %H:%M", NAIVE),
         ("%-m/%-d/%Y %-I:%M %p", NAIVE),
+        ("%m/%d/%y %H:%M", NAIVE),
+        ("%-m/%-d/%Y, %-I:%M:%S\u202f%p", NAIVE),
+        ("%d-%b-%y %H:%M", NAIVE),
+        ("%B %-d, %Y at %-I:%M %p", NAIVE),
+        ("%d%b%Y:%H:%M:%S", NAIVE),
+        ("%a %b %e %H:%M:%S %Y", NAIVE),
+        ("%a %b %d %H:%M:%S +0000 %Y", ZONED),
+        ("%a, %d %b %Y %H:%M:%S GMT", ZONED),
+        ("%d/%b/%Y:%H:%M:%S -0000", ZONED),
+        ("%Y%m%d%H", [moment.replace(minute=0) for moment in NAIVE]),
+        ("%Y%m%d%H%M", NAIVE),
+        ("%Y%m%d%H%M%S000", NAIVE),
+        ("%Y%m%d_%H%M%S", NAIVE),
+        ("%-dth of Sept. %Y", [date(2022, 9, 1), date(2022, 9, 30)]),
         ("%Y-%m-%d", DATES),
         ("%Y%m%d", DATES),
         ("%d/%m/%Y", DATES),
     ],
 )
 def test_usual_text_needs_no_format(tmp_path, pattern, expected):
-    assert span_of(written(tmp_path / "e.csv", (moment.strftime(pattern) for moment in MOMENTS))) == expected
+    texts = [moment.strftime(pattern) for moment in MOMENTS if moment.day < 31 or "Sept" not in pattern]
+    assert span_of(written(tmp_path / "e.csv", texts, ";")) == expected
 
 
-@pytest.mark.parametrize("pattern", ["%d/%b/%Y:%H:%M:%S", "%a %B %d %y (%I.%M%p)", "%m/%d/%y %H:%M", "%F|%T [%%]"])
+@pytest.mark.parametrize("pattern", ["%Y-%j %H:%M", "%a %B %d %y (%I.%M%p)", "%F|%T [%%]"])
 def test_a_format_settles_other_text(tmp_path, pattern):
     source = written(tmp_path / "e.csv", (moment.strftime(pattern) for moment in MOMENTS))
     with pytest.raises(InputError, match=r"column 'at' holds no times .* --time-format"):
@@ -95,6 +110,37 @@ def test_an_epoch_stays_a_number_of_its_unit(tmp_path, unit, power):
     source = written(tmp_path / "e.csv", times)
     assert span_of(source) == [times[0], times[-1]]
     assert fit(source, time="at", public="at", engine="local")._others["events"]["epoch"] == unit
+
+
+@pytest.mark.parametrize("mark", ".,")
+def test_a_spreadsheets_day_numbers_need_a_flag(tmp_path, mark):
+    days = [(moment - datetime(1899, 12, 30)) / timedelta(days=1) for moment in MOMENTS]
+    source = written(tmp_path / "e.csv", (f"{day:.8f}".replace(".", mark) for day in days), ";")
+    with pytest.raises(InputError, match="--time-format spreadsheet or --time-format steps"):
+        span_of(source)
+    assert span_of(source, time_format="spreadsheet") == NAIVE
+    assert span_of(source, time_format="steps") == pytest.approx([days[0], days[-1]])
+    assert span_of(written(tmp_path / "whole.csv", map(int, days)), time_format="spreadsheet") == DATES
+
+
+def test_times_with_and_without_a_zone_need_a_flag(tmp_path, engine):
+    source = written(tmp_path / "e.csv", [*MOMENTS[:-1], f"{LAST}+02:00"])
+    with pytest.raises(InputError, match=r"with a zone and times without one\. Give --assume-utc"):
+        span_of(source, engine, skip_bad_rows=True)
+    assert span_of(source, engine, assume_utc=True) == [ZONED[0], ZONED[1] - timedelta(hours=2)]
+
+
+def test_a_short_year_that_may_come_first_needs_a_pattern(tmp_path):
+    source = written(tmp_path / "e.csv", (moment.strftime("%y/%m/%d") for moment in MOMENTS))
+    with pytest.raises(InputError, match="could come first or last"):
+        span_of(source)
+    assert span_of(source, time_format="%y/%m/%d") == DATES
+
+
+@pytest.mark.parametrize("years", [(1941, 2004), (1950, 1965), (1998, 2003), (2020, 2035)])
+def test_short_years_lie_together(tmp_path, years):
+    days = [date(year, 12, 13 + year % 18) for year in range(years[0], years[1] + 1)]
+    assert span_of(written(tmp_path / "e.csv", (day.strftime("%m/%d/%y") for day in days))) == [days[0], days[-1]]
 
 
 def test_what_only_a_late_row_shows_is_read_again(tmp_path):
@@ -162,7 +208,7 @@ def test_the_types_of_spark_keep_their_kind(spark, engine, in_new_york):
     st.lists(st.datetimes(datetime(2, 1, 1), datetime(9998, 1, 1)), min_size=1), st.none() | st.integers(-1439, 1439)
 )
 def test_iso_text_is_read_alike_beside_a_bad_row(moments, minutes):
-    """A chunk that has one is read by a pattern, and any other by Arrow."""
+    """A chunk that has one is read in parts, and any other by a cast."""
     zone = UTC if minutes is None else timezone(timedelta(minutes=minutes))
     texts = [(moment if minutes is None else moment.replace(tzinfo=zone)).isoformat() for moment in moments]
     start = datetime.fromtimestamp(0, UTC)
@@ -170,7 +216,7 @@ def test_iso_text_is_read_alike_beside_a_bad_row(moments, minutes):
     alone, beside = (TimeRules().read(pa.array(rows)) for rows in (texts, [*texts, "?"]))
     assert alone.units.tolist() == beside.units[:-1].tolist() == expected
     assert beside.is_bad.tolist() == [False] * len(texts) + [True]
-    assert {name: count for name, count in beside.seen.items() if count} == alone.seen
+    assert beside.seen == alone.seen
 
 
 @pytest.mark.parametrize(

@@ -83,7 +83,8 @@ def test_no_file_has_a_value_that_few_nodes_have(tmp_path, directed, many_shards
     folder.mkdir()
     pd.concat([rows, rows[:1].assign(src="MARK-total")]).to_csv(folder / "rows.csv", index=False)
     nodes.to_csv(folder / "nodes.csv", index=False)
-    run(folder / "rows.csv", out, nodes=folder / "nodes.csv", directed=directed, report=True, engine="local", **KEPT)
+    options = {"directed": directed, "report": True, "null": "", "engine": "local"}
+    run(folder / "rows.csv", out, nodes=folder / "nodes.csv", **options, **KEPT)
 
     texts = texts_in(out)
     assert {"model.json", "manifest.json", "report.json", "report.html"} < texts.keys()

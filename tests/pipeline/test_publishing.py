@@ -103,7 +103,7 @@ def test_a_rejected_report_replaces_no_other_file(tmp_path):
 def test_a_formula_stops_a_text_format(tmp_path, text, place):
     rows = frame(FOLLOWS[:300])
     rows, options = {
-        "id": (rows.astype(str).replace(str(FOLLOWS[0, 0]), text), {"keep_ids": True}),
+        "id": (rows.astype(str).replace(str(FOLLOWS[0, 0]), text), {"keep_ids": True, "null": ""}),
         "label": (rows, {"nodes": NODES.assign(team=text), "label": "team"}),
         "node column": (rows, {"nodes": NODES.assign(team=text), "node_columns": "team"}),
         "edge column": (rows.assign(x=text), {"edge_columns": "x", "method": "cl"}),

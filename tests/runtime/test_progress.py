@@ -1,9 +1,12 @@
+import fcntl
 import logging
 import os
 import pty
 import re
+import struct
 import subprocess
 import sys
+import termios
 from contextlib import suppress
 
 import networkx as nx
@@ -90,6 +93,7 @@ def test_a_terminal_gets_a_bar_that_leaves_no_trace(tmp_path, is_quiet):
     script = "import tcl_spark.cli.display as d, tcl_spark.cli.main as m; d._REDRAW_SECONDS = 0.005; m.execute()"
     command = ["generate", "example:epinions", tmp_path / "out", "--scale", "3", "--engine", "local"]
     ours, theirs = pty.openpty()
+    fcntl.ioctl(theirs, termios.TIOCSWINSZ, struct.pack("4H", 24, 80, 0, 0))
     with subprocess.Popen(
         [sys.executable, "-c", script, *command, *["--quiet"] * is_quiet],
         stdout=theirs,
@@ -102,6 +106,6 @@ def test_a_terminal_gets_a_bar_that_leaves_no_trace(tmp_path, is_quiet):
             while data := os.read(ours, 1 << 16):
                 shown += data
     os.close(ours)
-    assert bool(re.search(rb"generate \d+% \[#+-+\] 0:\d\d:\d\d left", shown)) != is_quiet
-    screen = [line.rpartition(b"\r\x1b[K")[2] for line in shown.split(b"\r\n")]
-    assert not any(b"%" + b" [" in line for line in screen) and any(line.startswith(b"Graph:") for line in screen)
+    assert bool(re.search(rb"generate \d+% \|[^|]{9,}\| 0:\d\d:\d\d left", shown)) != is_quiet
+    screen = [line.rpartition(b" \r")[2].lstrip(b"\r") for line in shown.split(b"\r\n")]
+    assert not any(b"% |" in line for line in screen) and any(line.startswith(b"Graph:") for line in screen)

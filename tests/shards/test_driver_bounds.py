@@ -10,13 +10,11 @@ from collections import Counter
 import networkx as nx
 import numpy as np
 import pandas as pd
-import pyarrow as pa
 import pytest
 from pyspark.sql import DataFrame
 
 from tcl_spark import Model, compare, fit, generate, run, verify
-from tcl_spark.ingest.chunks import Chunk
-from tcl_spark.ingest.nodes.rows import MAX_SPELLINGS
+from tcl_spark.ingest.chunks import MOST_LISTED
 from tcl_spark.ingest.stores.summaries import Summary
 from tcl_spark.shards import sums
 from tcl_spark.shards.engines import wire
@@ -139,9 +137,8 @@ def test_the_summary_of_a_column_that_is_no_label_stays_small():
     total = Summary()
     for block in range(20):
         counts = Counter(f"label:{block} {value}" for value in range(1000))
-        total.add(Summary.of(Chunk({}, pa.array([]), counts, [["a", str(block)]]), [0, -block]))
-    assert total.counts["too_many_labels"] and len(total.counts) <= MAX_SPELLINGS + 1
-    assert total.first_edges == [["a", "19"], ["a", "18"], ["a", "17"]]
+        total.add(Summary(counts))
+    assert len(total.counts) == MOST_LISTED["label:"] + 1
 
 
 def test_a_record_passes_through_py4j_in_pieces(spark, tmp_path, monkeypatch):

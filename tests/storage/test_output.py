@@ -12,7 +12,7 @@ import pytest
 from pyarrow import fs
 
 from tcl_spark import Model, TclSparkError, generate, verify
-from tcl_spark.ingest.files import list_files
+from tcl_spark.ingest.files.listing import list_files
 from tcl_spark.model.model import read_model
 from tcl_spark.pipeline.staging import SiteStager
 from tcl_spark.runtime.secrets import redact, remember_secrets

@@ -98,7 +98,7 @@ def test_verify_finds_a_changed_value(tmp_path, engine, table, problem):
 
 def test_the_sources_ids_are_kept(tmp_path):
     source = SOURCE.set_column(0, "src", pa.array(f"n{node}" for node in SOURCE["src"].to_pylist()))
-    manifest = run(source, tmp_path / "out", keep_ids=True, engine="local", **OPTIONS)
+    manifest = run(source, tmp_path / "out", keep_ids=True, engine="local", **OPTIONS | {"node_id": "id"})
     assert verify(tmp_path / "out", engine="local") == manifest
     assert pq.read_table(tmp_path / "out/edges").column_names == SOURCE.column_names
     assert list(pd.read_parquet(tmp_path / "out/vertices"))[-2:] == ["degree", "role"]
@@ -107,10 +107,7 @@ def test_the_sources_ids_are_kept(tmp_path):
 def test_the_command_line_fits_previews_and_reports(cli, tmp_path):
     pq.write_table(SOURCE, source := tmp_path / "log.parquet")
     (config := tmp_path / "job.toml").write_text('engine = "local"\nedge_columns = ["is <b>", "price, net"]')
-    assert (
-        "Edge columns: 'is <b>' (boolean), 'price, net' (double)"
-        in cli("fit", source, tmp_path / "m.json", "--config", config)[1]
-    )
+    assert "'is <b>' boolean; 'price, net' double" in cli("fit", source, tmp_path / "m.json", "--config", config)[1]
     assert "Edge columns:    2" in cli("generate", tmp_path / "m.json", "--edges", "1e9", "--dry-run")[1]
     code, summary, _ = cli(
         "run", source, out := tmp_path / "out", "--config", config, "--report", "--limit", "edge_column_values=0.02"

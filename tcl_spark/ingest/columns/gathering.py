@@ -9,8 +9,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from tcl_spark.ingest.columns.forms import numbers_in
-from tcl_spark.ingest.columns.texts import NO_VALUE, as_arrays, distinct_texts, post_texts, texts_of
+from tcl_spark.ingest.values.cells import matches
+from tcl_spark.ingest.values.numbers import DECIMAL_MARKS, POINT, as_floats, plain_numbers
+from tcl_spark.ingest.values.texts import NO_VALUE, as_arrays, distinct_texts, post_texts, texts_of
 from tcl_spark.shards.arrays import Array, Arrays, contains, distinct, ints, max_by, run_heads
 from tcl_spark.shards.codec import home_of, summed_by_key
 from tcl_spark.shards.exchange import Inbox, Kernel, Parcel, Step, counters, post
@@ -94,13 +95,18 @@ class Gathering:
         return Step(state, mail)
 
     def _listed(self, state: Arrays, hashes: Array, counts: Array) -> Arrays:
-        """Of one column. Words are listed apart from numbers, so that one among many numbers is seen."""
+        """Of one column. Words are listed apart from numbers, so that one among many numbers is seen.
+
+        Only the driver learns the decimal mark, so the numbers are listed under each that they could have.
+        """
         nulls, has_value = counts.compress(hashes == NO_VALUE).sum(), hashes != NO_VALUE
         hashes, counts = hashes.compress(has_value), counts.compress(has_value)
         texts, most = texts_of(state, hashes), 2 * LISTED // self.shards + _SPARE
-        numbers = numbers_in(texts)
-        words, numerals = np.flatnonzero(np.isnan(numbers)), np.flatnonzero(~np.isnan(numbers))
-        rankings = [(words, -counts), (numerals, -counts), (numerals, numbers), (numerals, -numbers)]
+        rankings = []
+        for mark in DECIMAL_MARKS if matches(texts, "[.,]").any() else [POINT]:
+            numbers = as_floats(plain_numbers(texts, mark))
+            words, numerals = np.flatnonzero(np.isnan(numbers)), np.flatnonzero(~np.isnan(numbers))
+            rankings += [(words, -counts), (numerals, -counts), (numerals, numbers), (numerals, -numbers)]
         rows = distinct(np.concatenate([own.take(_lowest(values.take(own), most)) for own, values in rankings]))
         totals = counters(nulls=nulls, values=counts.sum(), distinct=len(hashes))
         return as_arrays(hashes.take(rows), texts.take(rows)) | {"counts": counts.take(rows)} | totals

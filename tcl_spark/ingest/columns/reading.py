@@ -1,33 +1,34 @@
 """Read the columns that a job keeps, once its graph has been read."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from functools import partial
+from typing import NoReturn
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from tcl_spark.ingest.columns.forms import numbers_in, typed
 from tcl_spark.ingest.columns.gathering import Gathering
 from tcl_spark.ingest.columns.holders import Rows, holders_of
 from tcl_spark.ingest.columns.sampling import sample_edges, sample_nodes
-from tcl_spark.ingest.columns.texts import NO_VALUE, as_arrays, distinct_texts, texts_of, value_key
-from tcl_spark.ingest.ends.names import names_a_key
+from tcl_spark.ingest.names import names_a_key
+from tcl_spark.ingest.nodes.rows import SOUGHT_NODE
 from tcl_spark.ingest.options import ReadOptions
-from tcl_spark.ingest.request import Declared
-from tcl_spark.ingest.source import Source
+from tcl_spark.ingest.source import Source, decimal_marks
 from tcl_spark.ingest.stores.base import ChunkStore
+from tcl_spark.ingest.values.forms import Typed, typed, usual_spellings
+from tcl_spark.ingest.values.numbers import POINT, plain_numbers
+from tcl_spark.ingest.values.texts import NO_VALUE, as_arrays, distinct_texts, texts_of, value_key
 from tcl_spark.runtime.errors import DamageError, InputError
 from tcl_spark.shards.arrays import Array, Arrays, contains, distinct, ints
 from tcl_spark.shards.engines.base import Reports, Shards
 from tcl_spark.shards.exchange import Inbox, Step
 from tcl_spark.shards.graph import ShardedGraph
 from tcl_spark.shards.privacy import Holders, least_nodes
-from tcl_spark.shards.samples import CATEGORY, NUMBER, Sample, SourceColumn, SourceTable
+from tcl_spark.shards.samples import CATEGORY, MAX_LETTERS, NUMBER, Sample, SourceColumn, SourceTable
 from tcl_spark.shards.schema import MAX_CATEGORIES, NO_CODE
 from tcl_spark.shards.times import TIME
-from tcl_spark.traits.columns.part import MAX_LETTERS
 
 _FLAGS = {"edges": "--edge-columns", "vertices": "--node-columns"}
 _TEXT_ARRAYS = ("hashes", "letters", "lengths")
@@ -49,7 +50,14 @@ def _holders(rows: Rows | None, hashes: Array, counts: Array) -> Holders:
 
 
 def _column(
-    declared: Declared, key: str, counted: Reports, known: Arrays, hashes: Array, sample: Sample, held: Rows | None
+    name: str,
+    read: Callable[[pa.Array, int], Typed],
+    key: str,
+    counted: Reports,
+    known: Arrays,
+    hashes: Array,
+    sample: Sample,
+    held: Rows | None,
 ) -> SourceColumn:
     """`hashes` has its value in each row of the sample. Sampled values stand for all the rows that are not listed."""
     listed, listed_counts = counted.column(f"{key} hashes"), counted.column(f"{key} counts")
@@ -61,20 +69,24 @@ def _column(
     rows = np.searchsorted(own, listed)
     weights[rows] = counts[rows] = listed_counts
 
-    found = typed(declared.type, texts_of(known, own).cast(pa.string()), counted.total(f"{key} distinct"))
+    found = read(texts_of(known, own).cast(pa.string()), counted.total(f"{key} distinct"))
     nulls = counted.total(f"{key} nulls") + int(ints(np.rint(weights.compress(~found.is_value))).sum())
-    places = np.append(np.where(found.is_value, np.cumsum(found.is_value) - 1, NO_CODE), NO_CODE).take(places)
-    counts, weights = counts.compress(found.is_value), weights.compress(found.is_value)
-    values = counted.total(f"{key} distinct") - np.count_nonzero(~found.is_value)
-    holders = _holders(held, own.compress(found.is_value), counts)
-    return SourceColumn(declared.name, *found[:4], counts, weights, nulls, int(values), places, holders)
+    own, counts, weights = (it.compress(found.is_value) for it in (own, counts, weights))
+    usual = usual_spellings(found.texts, counts) if found.form == CATEGORY else np.arange(len(own))
+    kept, codes = np.unique(usual, return_inverse=True)
+    code_of = np.full(len(found.is_value) + 1, NO_CODE)
+    code_of[np.flatnonzero(found.is_value)] = codes
+    holders = _holders(held, own.take(kept), counts := ints(np.bincount(codes, counts)))
+    values = counted.total(f"{key} distinct") - (len(found.is_value) - len(kept))
+    described = name, found.type, found.form, found.texts.take(kept), found.numbers
+    return SourceColumn(*described, counts, np.bincount(codes, weights), nulls, values, code_of.take(places), holders)
 
 
 def _refusal(column: SourceColumn, flag: str, found: str) -> str:
     """Among numbers, the word that it shows is the one to mend."""
     if column.form != CATEGORY:
         return f"{found}, and looks like ids, which a model cannot keep. Leave it out of {flag}."
-    is_word = np.isnan(numbers_in(column.texts))
+    is_word = np.asarray(plain_numbers(column.texts, POINT).is_null())
     example = column.texts[int((column.counts * is_word + is_word).argmax())].as_py()[:40]
     return (
         f"{found}, and {example!r} is no number and no clear date. So it holds ids or free text, which a model cannot "
@@ -107,15 +119,13 @@ def refuse_ids(graph: ShardedGraph) -> None:
             raise InputError(_refusal(column, flag, f"Column {column.name!r} has {found}"))
 
 
-def _refuse_clashes(store: ChunkStore, table: Source, reports: Reports) -> None:
-    if len(clashes := reports.column("clash").reshape(-1, 2)):
-        node, place = min(clashes.tolist())
-        fault = store.first_fault(table.with_readers(sought=node))
-        raise InputError(
-            f"{table.name} gives one id two values in column {table.selection.values[place].name!r}"
-            + (f". Its first row is {fault.example}" if fault else "")
-            + f". Keep one row for each id, or if column {table.detected['id']!r} is not the id, give --node-id."
-        )
+def refuse_clash(store: ChunkStore, table: Source, node: int, what: str) -> NoReturn:
+    fault = store.first_fault(table.with_reader(node=node, sought=SOUGHT_NODE))
+    raise InputError(
+        f"{table.name} gives one id {what}"
+        + (f". Its first row is {fault.example}" if fault else "")
+        + f". Keep one row for each id, or if column {table.names['id']!r} is not the id, give --node-id."
+    )
 
 
 def _keys(table: str, source: Source | None) -> tuple[str, ...]:
@@ -125,14 +135,17 @@ def _keys(table: str, source: Source | None) -> tuple[str, ...]:
 def _columns(
     graph: ShardedGraph, values: Shards, source: Source, table: str, sample: Sample, rows: Arrays, options: ReadOptions
 ) -> Iterator[SourceColumn]:
-    keys = _keys(table, source)
+    keys, marks = _keys(table, source), decimal_marks(source.table, options)
     held = holders_of(graph, values, keys, rows) if table == "edges" else {}
     named = (options.edge_columns if table == "edges" else options.node_columns) or ()
     wanted = distinct(np.concatenate([rows[key] for key in keys]))
     asked = graph.engine.ask("look up texts", values, [partial(_report_texts, wanted)])
     for declared, key, given in zip(source.selection.values, keys, named, strict=True):
         known = {name: np.append(asked.column(name), values.reports.column(f"{key} {name}")) for name in _TEXT_ARRAYS}
-        column = _column(declared, key, values.reports, distinct_texts(known), rows[key], sample, held.get(key))
+        read = partial(typed, source.name, declared, options, marks)
+        column = _column(
+            declared.name, read, key, values.reports, distinct_texts(known), rows[key], sample, held.get(key)
+        )
         _refuse_free_text(source.name, _FLAGS[table], column)
         yield column._replace(holders=replace(column.holders, least=least_nodes(options.is_public(given))))
 
@@ -140,11 +153,9 @@ def _columns(
 def read_columns(graph: ShardedGraph, store: ChunkStore, source: Source, rows: int, options: ReadOptions) -> Shards:
     """Fills the graph's `tables`. Returns shards that have the edges' rows, if those have columns."""
     edge_keys, node_keys = _keys("edges", source), _keys("vertices", source.nodes)
-    covariates = ("src", "dst", *[TIME] * bool(source.selection.times))
+    covariates = ("src", "dst", *[TIME] * bool(source.times))
     gathering = Gathering(graph.engine.shards, graph.schema.is_ordered, covariates, edge_keys, node_keys)
-    _, values = store.to_shards(
-        gathering.shards, rows, gathering.spread, gathering.kernels(), is_last=not source.selection.times
-    )
+    _, values = store.to_shards(gathering.shards, rows, gathering.spread, gathering.kernels(), is_last=not source.times)
     if edge_keys:
         if (found := values.reports.total("rows")) != rows:
             raise DamageError(f"the packed input has {found:,} rows of values instead of {rows:,}")
@@ -153,7 +164,8 @@ def read_columns(graph: ShardedGraph, store: ChunkStore, source: Source, rows: i
             list(_columns(graph, values, source, "edges", sample, sampled, options)), sample
         )
     if source.nodes and node_keys:
-        _refuse_clashes(store, source.nodes, values.reports)
+        for node, place in sorted(values.reports.column("clash").reshape(-1, 2).tolist()):
+            refuse_clash(store, source.nodes, node, f"two values in column {source.nodes.names['columns'][place]!r}")
         sample, sampled = sample_nodes(graph, values, node_keys)
         columns = list(_columns(graph, values, source.nodes, "vertices", sample, sampled, options))
         graph.tables["vertices"] = SourceTable(columns, sample)

@@ -1,11 +1,9 @@
 """Two columns that were chosen rightly, and still do not hold what they seem to."""
 
-import operator
 import re
 from collections import Counter
 
-from tcl_spark.ingest.ends.names import name_two_kinds
-from tcl_spark.ingest.ends.values import Column, Kind, share
+from tcl_spark.ingest.sample import Column, share
 from tcl_spark.runtime.errors import InputError
 
 _OVERRULE = "If these are the ids as they stand, name the columns with --src and --dst."
@@ -63,17 +61,3 @@ def _stray_mark_in(column: Column, partner: Column) -> str | None:
     is_shared = mark not in "()[]{}" and share(_loose_mark(value) == mark for value in partner.values) >= 0.1
     is_stray = mark and marks[mark] > 0.6 * len(column.values) and not is_shared
     return next(value for value in column.values if _loose_mark(value) == mark) if is_stray else None
-
-
-def look_like_two_kinds(one: Column, other: Column, is_whole: bool) -> bool:
-    """Whether 1 in one column and 1 in the other may be different nodes."""
-    if one.kind is not Kind.INTEGER or other.kind is not Kind.INTEGER:
-        return False
-    if one.name and other.name:
-        return name_two_kinds(one.name, other.name)
-    # Each counts from the start, one of them without gaps and much less far, and neither is always the lower.
-    small, large = sorted((one, other), key=lambda column: max(column.integers))
-    is_dense = len(small.distinct) >= 0.95 * max(small.integers) >= 20 and min(large.integers) <= 1
-    lower = share(map(operator.lt, small.integers, large.integers))
-    is_fair_sample = is_whole or not (one.is_sorted_in_runs or other.is_sorted_in_runs)
-    return is_fair_sample and is_dense and max(large.integers) >= 1.5 * max(small.integers) and lower < 0.995

@@ -6,7 +6,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from tcl_spark.ingest.ids import FIRST_HASH
+from tcl_spark.ingest.values.ids import FIRST_HASH
 from tcl_spark.shards.arrays import Array, Arrays, ints, run_heads
 from tcl_spark.shards.exchange import Inbox, counters
 from tcl_spark.shards.schema import NO_CODE

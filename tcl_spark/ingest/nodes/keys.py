@@ -1,25 +1,20 @@
-"""Choose a node table's id column by how well a sample of each column matches the nodes of the edges.
+"""Which columns of a node table could be its ids: those whose first rows are nodes of the edges."""
 
-The edges' first rows give a guess. The shards then test the same sample against all nodes, and may overturn it.
-"""
-
-import re
-from collections import defaultdict
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping
 from typing import NamedTuple
 
 import numpy as np
 import pyarrow as pa
 
-from tcl_spark.ingest.ends.names import names_a_fellow, names_an_id, rank_as_id
-from tcl_spark.ingest.ends.values import Column, Kind, Sample
-from tcl_spark.ingest.ids import IdRules, encode_ids
+from tcl_spark.ingest.names import is_attribute, is_index_name, is_node_key, names_a_fellow, names_a_key, names_an_id
+from tcl_spark.ingest.sample import Kind, Sample
+from tcl_spark.ingest.values.ids import IdRules, encode_ids
 from tcl_spark.shards.arrays import Array, contains, distinct
 
 _MAX_CANDIDATES = 16
 _MAX_ROWS = 2048
-_TIE = 0.9  # of the best column's matches
-_ROW_NUMBERS = 0.7  # the weight of their matches where that is in doubt, since they match any ids that count up
+_AS_WELL = 0.9  # of the best column's matches
+_AS_WELL_AS_SERIAL = 0.5  # a serial key matches any nodes that are numbered without gaps
 
 
 class Key(NamedTuple):
@@ -27,112 +22,74 @@ class Key(NamedTuple):
     spaces: tuple[str, ...]  # of the sides that the table lists; one empty prefix if there are none
 
 
-class Nodes(NamedTuple):
-    """What is known of the edges' nodes."""
-
-    ids: Array  # sorted; at least those among the probes
-    sizes: Mapping[str, int]  # by id space
-
-
-def _single_labelled(column: Column, labels: Column) -> list[str]:
-    """Its values that have one label."""
-    found = defaultdict[str, set[str]](set)
-    for value, label in zip(column.cells[:_MAX_ROWS], [*labels.cells, *[""] * _MAX_ROWS], strict=False):
-        found[value] |= {label} - {""} if not labels.is_partition else set()
-    return [value for value, own in found.items() if len(own) < 2]
-
-
-def _is_index(column: Column) -> bool:
-    """As a dataframe writes its own."""
-    return column.name is not None and bool(re.fullmatch(r"(?i)|unnamed\W*\d+|_*index(_level_\d+_*)?", column.name))
-
-
 class Candidates:
-    """`ends` names the edges' columns in each id space. `stated` may fix the key's column, its id space or both.
+    """`ends` names the edges' columns in each id space that the table may list."""
 
-    `kept` has the columns that are no candidates, with any label first.
-    """
-
-    def __init__(
-        self, sample: Sample, kept: Sequence[int], ends: Mapping[str, list[str]], stated: tuple[int | None, str]
-    ):
+    def __init__(self, sample: Sample, columns: Collection[int], ends: Mapping[str, list[str]]) -> None:
         self._sample, self._ends = sample, ends
-        self._spaces = [stated[1]] if stated[1] else list(ends)
-        names = [name for own in ends.values() for name in own]
-        self._ranks = {i: rank_as_id(name, names) for i, name in enumerate(sample.names) if i not in kept}
-        usable = [i for i in self._ranks if sample.columns[i].kind not in (Kind.NONE, Kind.TIME)]
-        usable = sorted(usable, key=lambda i: -len(sample.columns[i].distinct))[:_MAX_CANDIDATES]
-        columns = sorted({*usable, max(self._ranks, key=self._ranks.__getitem__)}) if stated[0] is None else [stated[0]]
-        self._values = {i: _single_labelled(sample.columns[i], sample.columns[kept[0]]) for i in columns}
+        usable = [index for index in columns if sample.columns[index].kind not in (Kind.NONE, Kind.TIME)]
+        usable = [index for index in usable if self._is_index(index) or not is_attribute(sample.names[index])]
+        self._columns = sorted(usable or columns, key=lambda i: -len(sample.columns[i].distinct))[:_MAX_CANDIDATES]
+        self._columns.sort(key=lambda index: (not self._is_named(index), index))
 
     def _ids(self, column: int, space: str, rules: IdRules) -> Array:
-        ids = encode_ids(pa.array(self._values[column], pa.string()), space, rules)
+        ids = encode_ids(pa.array(self._sample.columns[column].cells[:_MAX_ROWS], pa.string()), space, rules)
         return ids.values.compress(~(ids.is_missing | ids.is_rounded))
 
     def probes(self, rules: IdRules) -> Array:
-        """The ids that `best` asks about."""
-        return distinct(np.concatenate([self._ids(i, space, rules) for i in self._values for space in self._spaces]))
+        """The ids that `fitting` asks about."""
+        return distinct(np.concatenate([self._ids(i, space, rules) for i in self._columns for space in self._ends]))
 
-    def best(self, nodes: Nodes, rows: int, rules: IdRules, unmatched: int | None = None) -> tuple[Key, list[str]]:
-        """The key for a table of so many rows, and any warnings. No row at all matches in column `unmatched`."""
-        found = {column: self._sides(column, nodes, rows, rules) for column in self._values}
-        matches = {column: count for column, (_, count, _) in found.items()}
-        columns = self._sample.columns
-        matches = {index: count for index, count in matches.items() if not self._gives_way(index, matches, unmatched)}
+    def _is_index(self, index: int) -> bool:
+        name = self._sample.columns[index].name
+        return name is not None and is_index_name(name)
 
-        def discounted(index: int) -> float:
-            column = columns[index]
-            may_be_serial = column.counts_rows and column.name is not None and not any(self._ranks[index][:-2])
-            return matches[index] * (_ROW_NUMBERS if may_be_serial else 1)
+    def _is_serial(self, index: int) -> bool:
+        numbers = self._sample.columns[index].integers
+        return bool(numbers) and numbers[0] in (0, 1) and numbers == list(range(numbers[0], numbers[0] + len(numbers)))
 
-        # Row numbers that reach every node are as good as ids, unless another column does too.
-        weights = {i: discounted(i) for i in matches} if rows < _TIE * sum(nodes.sizes.values()) else matches
-        tied = [index for index, weight in weights.items() if weight >= _TIE * max(weights.values())]
-        best = max(tied, key=lambda index: (self._lists_nodes(index), self._ranks[index]))
-        spaces, _, warnings = found[best]
-        rivals = [i for i, count in matches.items() if count >= _TIE * discounted(best) > 0 and i != best]
-        if rivals := [index for index in rivals if self._values[index] != self._values[best]]:
-            one, other = (self._sample.names[index] or index for index in (best, rivals[0]))
-            warnings.append(
-                f"Columns {one!r} and {other!r} of the node table both match the nodes. The job takes {one!r} for the "
-                "ids. Give --node-id to confirm that, or to take the other."
-            )
-        return Key(best, spaces), warnings
+    def _is_named(self, index: int) -> bool:
+        name = self._sample.names[index]
+        is_key = is_node_key(name) or names_a_key(name) or names_an_id(name)
+        return bool(self._sides_named(index)) or (is_key and not names_a_fellow(name))
 
-    def _gives_way(self, index: int, matches: Mapping[int, int], unmatched: int | None) -> bool:
-        """Row numbers and repeating values match by chance, so a column that is named like a key may come first."""
-        columns, named = self._sample.columns, [other for other in matches if any(self._ranks[other][:-1])]
-        keys = [other for other in named if columns[other].is_unique and not matches[other]]
-        if _is_index(columns[index]) and columns[index].counts_rows:
-            may_match_later = len(columns[index].cells) > _MAX_ROWS and set(keys) - {unmatched}
-            return bool(may_match_later) or any(matches[other] and not _is_index(columns[other]) for other in named)
-        return bool(keys) and not (index in named or columns[index].is_unique or names_an_id(columns[index].name or ""))
+    def _sides_named(self, index: int) -> list[str]:
+        """The id spaces whose ends have its name, or that Neo4j's header gives it."""
+        name = self._sample.names[index]
+        marks = {space: (":ID", f":ID({space[:-1]})") if space else (":ID",) for space in self._ends}
+        is_neo4j = ":ID(" in name and not any(self._ends)
+        return [space for space, own in self._ends.items() if name in own or name.endswith(marks[space]) or is_neo4j]
 
-    def _lists_nodes(self, index: int) -> bool:
-        """Whether it is more than a serial key, which would match just as well if the nodes are numbered densely."""
-        column, name = self._sample.columns[index], self._sample.names[index]
-        is_serial = column.counts_rows and column.integers == sorted(column.integers)
-        is_key = any(self._ranks[index][:3]) or (names_an_id(name) and not names_a_fellow(name))
-        return any(self._ranks[index][:2]) or (is_key and not is_serial)
+    def fitting(self, nodes: Array, rules: IdRules, unmatched: int | None = None) -> list[Key]:
+        """The best comes first. `nodes` are sorted, and no row at all is among them in column `unmatched`."""
+        columns, found = self._sample.columns, {index: self._sides(index, nodes, rules) for index in self._columns}
+        matches = {index: count for index, (_, count) in found.items()}
+        # Row numbers and repeating values match by chance, so they give way to a column that is named like a key.
+        numbering = [index for index in matches if self._is_index(index) and self._is_serial(index)]
+        is_long = len(columns[self._columns[0]].cells) > _MAX_ROWS
+        keys = [i for i in matches if self._is_named(i) and (matches[i] or (is_long and i != unmatched))]
+        if any(columns[index].is_unique for index in keys):
+            sound = [index for index in matches if columns[index].is_unique and not self._is_index(index)]
+            matches = {index: count for index, count in matches.items() if index in keys or index in sound}
+        best = max(matches, key=lambda index: (matches[index], index not in numbering))
+        least = dict.fromkeys(matches, _AS_WELL)
+        least |= dict.fromkeys(keys, _AS_WELL_AS_SERIAL) if self._is_serial(best) else {}
+        fits = [
+            i for i in matches if matches[i] >= least[i] * matches[best] > 0 and columns[i].cells != columns[best].cells
+        ]
+        fits = [index for index in fits if columns[index].is_unique or not columns[best].is_unique]
+        fits = [index for index in (best, *fits) if index not in numbering] or [best]
+        fits = [index for index in fits if self._sides_named(index)] or fits
+        return [Key(index, spaces) for index in fits for spaces in found[index][0]]
 
-    def _sides(self, column: int, nodes: Nodes, rows: int, rules: IdRules) -> tuple[tuple[str, ...], int, list[str]]:
-        """The id spaces that a column lists, its sampled values that are nodes there, and any warning."""
-        hits = {space: contains(nodes.ids, self._ids(column, space, rules)) for space in self._spaces}
-        counts, name = {space: int(found.sum()) for space, found in hits.items()}, self._sample.names[column]
-        named = [s for s in hits if s and name and (name in self._ends[s] or name.endswith(f":ID({s[:-1]})"))]
-        if len(named) == 1 and 2 * counts[named[0]] >= max(counts.values()):
-            return tuple(named), counts[named[0]], []
+    def _sides(self, column: int, nodes: Array, rules: IdRules) -> tuple[list[tuple[str, ...]], int]:
+        """Each way in which a column may list the sides, and how many of its sampled values are nodes."""
+        ids = {space: self._ids(column, space, rules) for space in self._ends}
+        hits = {space: contains(nodes, own) for space, own in ids.items()}
+        counts = {space: len(distinct(own.compress(hits[space]))) for space, own in ids.items()}
+        if len(named := self._sides_named(column)) == 1 and 2 * counts[named[0]] >= max(counts.values()):
+            return [tuple(named)], counts[named[0]]
         if len(hits) == 1 or not np.all(list(hits.values()), axis=0).any():  # the sides share no id
-            return tuple(hits), sum(counts.values()), []
-
-        def jaccard(space: str) -> float:
-            matched = min(counts[space] / len(hits[space]) * rows, nodes.sizes[space])
-            return matched / (rows + nodes.sizes[space] - matched)
-
-        best, other = sorted(hits, key=jaccard, reverse=True)
-        flag = {space: f"--node-id {end}:{name or column}" for space, end in zip(hits, ("src", "dst"), strict=True)}
-        warning = (
-            "The node table's ids occur on both sides. It is taken to list the side of column "
-            f"{self._ends[best][0]}. Give {flag[best]} to confirm that, or {flag[other]}."
-        )
-        return (best,), counts[best], [warning] * (2 * counts[other] >= counts[best])
+            return [tuple(hits)], sum(counts.values())
+        best, other = sorted(counts, key=counts.__getitem__, reverse=True)
+        return [(best,), (other,)] if 2 * counts[other] >= counts[best] else [(best,)], counts[best]

@@ -12,8 +12,6 @@ from tcl_spark.storage.location import Location
 
 
 class ChunkStore(Protocol):
-    first_edges: list[list[str]]  # of the latest reading, in the order that the engine had the rows
-
     def pack(self, source: Source) -> Counter[str]:
         """Read the source, in place of any earlier reading, and return the counts of all its chunks."""
 
@@ -22,8 +20,6 @@ class ChunkStore(Protocol):
 
     def count_names(self) -> tuple[int, int]:
         """How many distinct names there are, and how many distinct hashes of them."""
-
-    def first_names(self, count: int) -> list[str]: ...
 
     def case_twins(self) -> list[str]:
         """The first two names that differ only in case, or none."""

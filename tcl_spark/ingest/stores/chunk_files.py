@@ -10,10 +10,10 @@ import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
 from tcl_spark.ingest.chunks import RowReader
-from tcl_spark.ingest.ids import hash_names
 from tcl_spark.ingest.stores.summaries import Summary, summary_of
+from tcl_spark.ingest.values.ids import hash_names
 from tcl_spark.shards.engines import wire
-from tcl_spark.shards.engines.tasks import Batches, task_number
+from tcl_spark.shards.engines.tasks import Batches
 from tcl_spark.storage.checksums import sealed, unsealed
 from tcl_spark.storage.damage import decoding_work
 from tcl_spark.storage.direct import DirectFolder
@@ -25,11 +25,11 @@ _CHUNKS_PER_FILE = 16
 
 def pack_chunks(reader: RowReader, batches: Batches) -> Iterator[pa.RecordBatch]:
     """A row of CHUNKS for each chunk. Each of its values has a checksum."""
-    for index, batch in enumerate(wire.enlarged(batches)):
+    for batch in wire.enlarged(batches):
         chunk = reader.pack(batch)
         pairs = wire.encode({end: wire.narrowed(ids) for end, ids in chunk.pairs.items()})
         names = sealed(pa.record_batch([chunk.names], ["name"]).serialize())
-        summary = Summary.of(chunk, [task_number(), index]).column()
+        summary = Summary(chunk.counts).column()
         yield pa.record_batch([*map(wire.binary_column, (pairs, names)), summary], ["data", "names", "summary"])
 
 

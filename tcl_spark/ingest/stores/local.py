@@ -11,10 +11,11 @@ import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
 from tcl_spark.ingest.chunks import Chunk, Fault, first_fault
-from tcl_spark.ingest.ids import hash_names
 from tcl_spark.ingest.sharding import edge_rows, node_rows, node_schema
-from tcl_spark.ingest.source import NeedsSpark, Source
+from tcl_spark.ingest.source import Source
 from tcl_spark.ingest.stores.summaries import Summary
+from tcl_spark.ingest.table import NeedsSpark
+from tcl_spark.ingest.values.ids import hash_names
 from tcl_spark.runtime import machine
 from tcl_spark.shards.arrays import Arrays
 from tcl_spark.shards.engines.base import Engine, Shards
@@ -33,34 +34,29 @@ _COPIES_OF_NAMES = 4
 class LocalStore:
     def __init__(self) -> None:
         self._pairs: list[Arrays] = []
-        self.first_edges: list[list[str]] = []
         self._names = self._hashes = pa.array([])
 
     def pack(self, source: Source) -> Counter[str]:
         self._pairs, names, summary, name_bytes = [], [], Summary(), 0
         counts, room = summary.counts, machine.usable_memory()
-        per_row = _BYTES_PER_EVENT if source.selection.times or source.selection.values else _BYTES_PER_ROW
+        per_row = _BYTES_PER_EVENT if source.times or source.selection.values else _BYTES_PER_ROW
         per_row += _BYTES_PER_VALUE * len(source.selection.values)
         for chunk in _chunks(source):
             self._pairs.append(chunk.pairs)
             names.append(chunk.names)
-            summary.add(Summary.of(chunk, []))
+            summary.add(Summary(chunk.counts))
             name_bytes += chunk.names.nbytes
             if per_row * (counts["pairs"] + counts["node rows"]) + _COPIES_OF_NAMES * name_bytes > room:
                 raise NeedsSpark(f"{source.name} does not fit in this machine's memory")
-        self.first_edges = summary.first_edges
         self._names = pa.chunked_array(names, pa.string()).cast(pa.large_string()).unique()
         self._hashes = pa.array(hash_names(self._names, source.rules.salt))
         return counts
 
     def first_fault(self, source: Source) -> Fault | None:
-        return next(filter(None, (first_fault(part.reader, part.scan.batches()) for part in source.parts)), None)
+        return next(filter(None, (first_fault(reader, scan.batches()) for scan, reader in source.readings)), None)
 
     def count_names(self) -> tuple[int, int]:
         return len(self._names), len(self._hashes.unique())
-
-    def first_names(self, count: int) -> list[str]:
-        return self._names.sort()[:count].to_pylist()
 
     def case_twins(self) -> list[str]:
         names = pa.table({"name": self._names, "folded": pc.utf8_lower(self._names)})
@@ -97,9 +93,9 @@ def _chunks(source: Source) -> Iterator[Chunk]:
     cores = machine.cores()
     with ThreadPoolExecutor(cores) as pool:
         pending: deque[Any] = deque()
-        for part in source.all_parts:
-            for _, batch in part.scan.batches():
-                pending.append(pool.submit(part.reader.pack, batch))
+        for scan, reader in source.all_readings:
+            for _, batch in scan.batches():
+                pending.append(pool.submit(reader.pack, batch))
                 if len(pending) > cores:
                     yield pending.popleft().result()
         yield from (future.result() for future in pending)

@@ -12,11 +12,11 @@ from pyspark.sql import functions as F
 
 from tcl_spark.ingest import chunks
 from tcl_spark.ingest.chunks import Fault, RowReader
-from tcl_spark.ingest.ids import FIRST_HASH
 from tcl_spark.ingest.sharding import EDGE_SCHEMA, edge_rows, node_rows, node_schema
-from tcl_spark.ingest.source import Part, Source
+from tcl_spark.ingest.source import Reading, Source
 from tcl_spark.ingest.stores import chunk_files
 from tcl_spark.ingest.stores.summaries import SUMMARIES, Summary, add_summaries
+from tcl_spark.ingest.values.ids import FIRST_HASH
 from tcl_spark.runtime.jobs import named_job
 from tcl_spark.runtime.progress import log
 from tcl_spark.runtime.secrets import redact
@@ -51,13 +51,12 @@ class SparkStore:
         self._files: list[str] = []  # in that folder, the ones that PyArrow wrote
         self._has_rows = False  # whether Spark wrote any
         self._names: DataFrame | None = None
-        self.first_edges: list[list[str]] = []
 
     def pack(self, source: Source) -> Counter[str]:
-        files = [info.location for part in source.all_parts for info in part.scan.files]
+        files = [info.location for part in source.all_readings for info in part.scan.files]
         with spark_reading(source.name, files):
             summary = self._access.followed("read the input", 1, partial(self._write_chunks, source))
-        self._files, self.first_edges, counts = summary.files, summary.first_edges, summary.counts
+        self._files, counts = summary.files, summary.counts
         unpack = partial(chunk_files.unpack_names, source.rules.salt)
         self._names = self._stored().select("names").mapInArrow(unpack, chunk_files.NAMES) if counts["names"] else None
         return counts
@@ -66,7 +65,7 @@ class SparkStore:
         if self._folder is not None:
             self._folder.delete()
         self._folder = folder = self._work.next_step("rows").folder
-        frames = [(part, part.scan.frame(self._spark)) for part in source.all_parts]
+        frames = [(part, part.scan.frame(self._spark)) for part in source.all_readings]
         readable = [(part.reader, frame) for part, frame in frames if frame is not None]
         self._files, self._has_rows, summary = [], bool(readable) and not direct, Summary()
         if readable and direct:
@@ -95,9 +94,9 @@ class SparkStore:
         return indexes, partial(chunk_files.read_chunks, direct / self._folder.name, self._files)
 
     def first_fault(self, source: Source) -> Fault | None:
-        return next(filter(None, map(self._fault_in, source.parts)), None)
+        return next(filter(None, map(self._fault_in, source.readings)), None)
 
-    def _fault_in(self, part: Part) -> Fault | None:
+    def _fault_in(self, part: Reading) -> Fault | None:
         if (frame := part.scan.frame(self._spark)) is None:
             return chunks.first_fault(part.reader, part.scan.batches())
         frame = frame.withColumn("file", F.input_file_name())
@@ -117,10 +116,6 @@ class SparkStore:
                 .collect()[0]
             )
         return names, hashes
-
-    def first_names(self, count: int) -> list[str]:
-        assert self._names is not None
-        return [row.name for row in self._names.select("name").distinct().orderBy("name").take(count)]
 
     def case_twins(self) -> list[str]:
         assert self._names is not None

@@ -8,8 +8,7 @@ from typing import Any
 
 import pyarrow as pa
 
-from tcl_spark.ingest.chunks import FIRST_EDGES, Chunk
-from tcl_spark.ingest.nodes.rows import MAX_SPELLINGS
+from tcl_spark.ingest.chunks import MOST_LISTED
 from tcl_spark.shards.engines import wire
 from tcl_spark.storage.checksums import sealed, unsealed
 
@@ -19,33 +18,22 @@ SUMMARIES = "summary binary"
 @dataclass
 class Summary:
     counts: Counter[str] = field(default_factory=Counter)
-    placed_edges: list[Any] = field(default_factory=list)  # the first ones, each after its chunk's place in the input
     files: list[str] = field(default_factory=list)  # that PyArrow wrote the chunks to
 
     @staticmethod
-    def of(chunk: Chunk, place: list[int]) -> "Summary":
-        return Summary(chunk.counts, [[place, edge] for edge in chunk.first_edges])
-
-    @staticmethod
     def decode(data: Any) -> "Summary":
-        counts, edges, files = json.loads(bytes(unsealed(data, "a summary of the packed input")))
-        return Summary(Counter(counts), edges, files)
-
-    @property
-    def first_edges(self) -> list[list[str]]:
-        return [edge for _, edge in self.placed_edges]
+        counts, files = json.loads(bytes(unsealed(data, "a summary of the packed input")))
+        return Summary(Counter(counts), files)
 
     def add(self, other: "Summary") -> None:
         self.counts.update(other.counts)
-        self.placed_edges = sorted(self.placed_edges + other.placed_edges, key=lambda row: row[0])[:FIRST_EDGES]
         self.files += other.files
-        if len(spellings := [key for key in self.counts if key.startswith("label:")]) > MAX_SPELLINGS:
-            self.counts["too_many_labels"] += 1
-            for key in spellings:
+        for prefix, most in MOST_LISTED.items():
+            for key in sorted(key for key in self.counts if key.startswith(prefix))[most + 1 :]:
                 del self.counts[key]
 
     def column(self) -> pa.Array:
-        return wire.binary_column(sealed(json.dumps([self.counts, self.placed_edges, self.files]).encode()))
+        return wire.binary_column(sealed(json.dumps([self.counts, self.files]).encode()))
 
 
 def summary_of(batches: Iterable[pa.RecordBatch]) -> Summary:

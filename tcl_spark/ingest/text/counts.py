@@ -3,10 +3,11 @@
 import re
 from typing import NamedTuple
 
+from tcl_spark.ingest.text.fields import PADDING, SPACES
 from tcl_spark.ingest.text.head import Head
-from tcl_spark.ingest.text.lines import PADDING, SPACES
 from tcl_spark.ingest.text.preamble import is_default_header
-from tcl_spark.ingest.text.sample import Row, columns_of, usual_width
+from tcl_spark.ingest.text.punctuation import Row
+from tcl_spark.ingest.text.records import columns_of, usual_width
 from tcl_spark.runtime.errors import InputError
 
 
@@ -59,33 +60,22 @@ def _marks(line: str) -> str:
     return re.sub(r"[^\t ,;|]", "", line.strip(PADDING))[:1]
 
 
-def doubtful_edge(where: str, line: str) -> str:
-    return f"{where}: the first row, {line!r}, is read as an edge, but may be a header or counts. If so, give --header."
+def doubtful_first_row(where: str, line: str) -> InputError:
+    return InputError(
+        f"{where}: the first row, {line!r}, could be an edge, or else a header or the numbers of nodes and edges. Give "
+        "--header to drop it, or --no-header."
+    )
 
 
-def doubt_about_first_row(where: str, rows: list[Row], delimiter: str) -> tuple[str, ...]:
-    """A warning, if an edge in the first row looks like counts that do not add up, or like a header."""
-    first = " ".join(rows[0]).split()
-    ids = [int(value) for column in columns_of(rows[1:], [], 2) for value in column.distinct if value.isdecimal()]
-    if (
-        len(rows) > 4
-        and len(first) == 2
-        and ids
-        and all(map(str.isdecimal, first))
-        and max(ids) <= int(first[0]) < int(first[1]) - 1
-    ):
-        return (doubtful_edge(where, " ".join(first)),)
-    # 0,1 is what pandas writes for columns without names, and also a very common first edge.
-    if not is_default_header(rows[0]) or len(rows) < 3:
-        return ()
-    one, other = columns_of(rows[1:], [], 2)
+def refuse_doubtful_first_row(where: str, rows: list[Row], delimiter: str) -> None:
+    """One that looks like counts that do not add up, or like the 0,1 that pandas writes for columns without names."""
+    first, (one, other) = " ".join(rows[0]).split(), columns_of(rows[1:], [], 2)
+    ids = one.integers + other.integers
+    if not (ids and all(map(str.isdecimal, first))):
+        return
+    is_like_counts = len(rows) > 4 and len(first) == 2 and max(ids) <= int(first[0]) < int(first[1]) - 1
     is_sorted = [0, *one.integers] == sorted([0, *one.integers]) or other.integers == sorted(other.integers)
-    if (
-        len(rows) > 8
-        and not {"0", "1"} & (one.distinct | other.distinct)
-        and min(one.integers + other.integers, default=9) > 3
-    ):
-        raise InputError(
-            f"{where}: the first row, {rows[0]}, could be a header or an edge. Give --header or --no-header."
-        )
-    return (doubtful_edge(where, " ".join(rows[0])),) if delimiter != SPACES and not is_sorted else ()
+    goes_on = is_sorted or {"0", "1"} & {*rows[1][:2]}
+    stands_out = (len(rows) > 8 and min(ids) > 3) or (delimiter != SPACES and not goes_on)
+    if is_like_counts or (is_default_header(rows[0]) and stands_out):
+        raise doubtful_first_row(where, " ".join(first))

@@ -1,143 +1,169 @@
 """Open delimited text, whose part files may each be laid out in their own way."""
 
+import re
 from collections import Counter
-from dataclasses import replace
-from functools import partial
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
 
-from tcl_spark.ingest.chunks import Splitter
-from tcl_spark.ingest.ends.names import named_ends
-from tcl_spark.ingest.ends.values import Column
-from tcl_spark.ingest.files import FileSet, unlike_the_rest
-from tcl_spark.ingest.partitions import partition_columns
-from tcl_spark.ingest.request import Request
-from tcl_spark.ingest.source import Part, Source
-from tcl_spark.ingest.text.counts import doubtful_edge
+from tcl_spark.ingest.files.listing import FileSet, unlike_the_rest
+from tcl_spark.ingest.files.partitions import partition_columns
+from tcl_spark.ingest.options import ReadOptions
+from tcl_spark.ingest.sample import Column, Sample
+from tcl_spark.ingest.table import Part, Selection, Table
+from tcl_spark.ingest.text.counts import doubtful_first_row
+from tcl_spark.ingest.text.fields import CTRL_A, PADDING, SPACES, whole_records
 from tcl_spark.ingest.text.head import Head, read_head
-from tcl_spark.ingest.text.layout import TextLayout, sniff
-from tcl_spark.ingest.text.lines import CTRL_A, PADDING, SPACES, UNIT_SEPARATOR, LineFormat
-from tcl_spark.ingest.text.quotes import refuse_unclosed_quotes, swallowed_rows
-from tcl_spark.ingest.text.sample import fields_of
-from tcl_spark.ingest.text.scans import FileText, LineScan, RecordScan
+from tcl_spark.ingest.text.layout import Layout, layout_of
+from tcl_spark.ingest.text.lines import UNCLOSED_QUOTE
+from tcl_spark.ingest.text.punctuation import rows_of, trimmed
+from tcl_spark.ingest.text.records import can_span_lines, convention_in
+from tcl_spark.ingest.text.scans import part_of
+from tcl_spark.ingest.text.shapes import has_time_of_day_apart, refuse_communities, refuse_unquoted_spaces
 from tcl_spark.runtime.errors import InputError
 from tcl_spark.storage.location import FileInfo
 
 _DELIMITER_NAMES = {SPACES: "spaces", "\t": "tab", ",": "comma", ";": "semicolon", "|": "pipe", CTRL_A: "Ctrl-A"}
-Groups = dict[TextLayout, list[FileInfo]]
+Groups = list[tuple[Layout, list[FileInfo]]]
 
 
-def open_delimited(files: FileSet, heads: dict[int, Head], request: Request) -> Source:
-    if not (groups := _layouts(files, heads, request)):
-        raise InputError(f"{files.given} has only comments and blank lines, so there are no edges.")
-    layout = next(iter(groups))
-    detected = {
-        "format": "text",
-        "convention": layout.convention,
-        "compression": " in ".join(reversed(heads[0].layers)) or None,
-        "encoding": layout.encoding,
-        "delimiter": _DELIMITER_NAMES.get(layout.lines.delimiter, repr(layout.lines.delimiter)),
-        "header": bool(layout.lines.header),
-        **request.describe(layout.names, layout.selection),
-    }
-    parts = [_part(files, heads, group, own, request) for own, group in groups.items()]
-    selection, recheck = layout.selection, partial(_recheck, groups)
-    return Source(
-        str(files.given), parts, detected, layout.sample, selection, selection.warnings, recheck, layout.says_directed
-    )
+@dataclass(frozen=True)
+class _Text:
+    files: FileSet
+    heads: dict[int, Head]
+    groups: Groups
+    options: ReadOptions
+    is_nodes: bool
 
+    @property
+    def first(self) -> Layout:
+        return self.groups[0][0]
 
-def _part(whole: FileSet, heads: dict[int, Head], files: list[FileInfo], layout: TextLayout, request: Request) -> Part:
-    form, text = layout.lines, FileText.among(whole, heads.values(), files, layout.encoding, filter(None, layout.keys))
-    outside, selection = tuple(key is not None for key in layout.keys), layout.selection._replace(spaces=layout.spaces)
-    if not layout.multiline:
-        return Part(LineScan(text), request.reader(Splitter(form, outside), selection))
-    width = max(len(form.header), layout.width, max(form.columns, default=0) + 1)
+    @cached_property
+    def columns(self) -> list[Column]:
+        return self.first.columns + partition_columns(self.files, self.first.names)
 
-    def joined(lines: tuple[str, ...]) -> tuple[str, ...]:
-        return tuple(
-            UNIT_SEPARATOR.join(fields_of(line, form.delimiter)[:width]).strip(UNIT_SEPARATOR) for line in lines
+    def table(self) -> Table:
+        first, records = self.first, self.first.records
+        detected = {
+            "format": "text",
+            "convention": records.convention or convention_in(first.lines.header),
+            "compression": " in ".join(reversed(self.heads[0].layers)) or None,
+            "encoding": first.encoding.upper(),
+            "delimiter": _DELIMITER_NAMES.get(records.delimiter, repr(records.delimiter)),
+            "header": bool(first.lines.header),
+            "files": len(self.files.files),
+        } | ({"multiline": True} if any(layout.multiline for layout, _ in self.groups) else {})
+        is_matrix = records.convention == "Matrix Market"
+        is_oblong = is_matrix and first.counts is not None and len(set(records.lines[0].split()[:2])) > 1
+        is_konect = records.convention == "KONECT"
+        return Table(
+            str(self.files.given),
+            detected,
+            Sample(self.columns, self.heads[0].is_whole_file),
+            self.parts,
+            self.revised,
+            ends=(0, 1) if (is_matrix or is_konect) and not first.names and self.options.src is None else None,
+            says_directed=records.says_directed,
+            numbers_sides_apart=is_oblong or bool(is_konect and re.match(r"%\s*bip", records.comments[0])),
         )
 
-    bare = replace(form, delimiter=UNIT_SEPARATOR, quoted=False, spaced_rows=None)
-    bare = replace(bare, preamble=joined(form.preamble), numbers=joined(form.numbers))
-    bare = replace(bare, swallowed_rows=swallowed_rows(form.delimiter, form.columns, layout.kinds))
-    return Part(RecordScan(text, form.delimiter, width), request.reader(Splitter(bare, outside), selection))
+    def parts(self, selection: Selection) -> list[Part]:
+        first, where, joins_rest = self.first, self.heads[0].name, False
+        keys = [self.columns[index].name if self.columns[index].is_partition else None for index in selection.columns]
+        inside = [index for index in selection.columns if index < len(first.columns)]
+        if self.is_nodes and self.options.label is not None and not first.names:
+            refuse_communities(where, first.data, self.columns[selection.columns[1]])
+        if first.lines.delimiter == SPACES:
+            are_named = self.is_nodes or self.options.src is not None
+            refuse_unquoted_spaces(where, first.columns, first.data, inside, are_named)
+            if self.options.time is not None and not self.is_nodes:
+                joins_rest = has_time_of_day_apart(where, first.columns, selection.columns)
+        parts = []
+        for layout, files in self.groups:
+            places = tuple(_place_in(layout, files[0], first, index) for index in inside)
+            form = replace(layout.lines, columns=places, are_all_ids=selection.ids == len(keys), joins_rest=joins_rest)
+            if form.width and not form.header:
+                form = replace(form, width=max(form.width, max(places, default=0) + 1))
+            width = 0 if self.options.multiline else max(form.width, layout.width)
+            join = partial(whole_records, form.delimiter, width) if layout.multiline else None
+            own = replace(self.files, files=files)
+            parts.append(part_of(own, self.heads.values(), layout.encoding, form.split, keys, join))
+        return parts
 
-
-def _recheck(groups: Groups, source: Source, counts: Counter[str]) -> Source | None:
-    """Lines of numbers were dropped wherever they occur. Read them after all, if the pass shows that they are edges."""
-    for layout, files in groups.items():
-        if layout.multiline and counts["noted:swallowing"]:
-            refuse_unclosed_quotes(files, layout.encoding, layout.lines.delimiter)
-    first_lines = sum(len(files) for layout, files in groups.items() if layout.lines.numbers)
-    repeats = counts["skipped:numbers"] - first_lines
-    claims = [(layout, files) for layout, files in groups.items() if layout.counts and layout.counts.edges is not None]
-    claimed = sum((layout.counts.edges or 0) * len(files) for layout, files in claims if layout.counts)
-    is_borne_out = counts["rows"] + repeats in (claimed, 2 * claimed)
-    for layout, files in claims:
-        if is_borne_out and repeats <= 0 and layout.counts and layout.counts.could_be_an_edge:
-            raise InputError(
-                f"{files[0].location}: the first row, {layout.lines.numbers[0]!r}, could be an edge or the numbers of "
-                "nodes and edges. Give --header to drop it, or --no-header."
+    def revised(self, counts: Counter[str]) -> Table | None:
+        may_span = counts[f"bad:{UNCLOSED_QUOTE}"] and not self.options.skip_bad_rows
+        are_edges = self._are_numbers_edges(counts)
+        groups = []
+        for layout, files in self.groups:
+            form, multiline = (
+                layout.lines,
+                layout.multiline or bool(may_span and can_span_lines(layout.lines.delimiter)),
             )
-    if repeats <= 0 and (is_borne_out or not claims):
-        return None
-    odd = [layout for layout, _ in claims if layout.counts and not layout.counts.could_be_an_edge and repeats <= 0]
-    doubts = [doubtful_edge(source.name, layout.lines.numbers[0]) for layout in odd[:1]]
-    parts = list(map(_with_numbers_as_edges, source.parts))
-    return replace(source, parts=parts, warnings=(*source.warnings, *doubts), recheck=None)
+            if are_edges:  # then a header of numbers that recurs only repeats an edge
+                layout = replace(layout, lines=replace(form, numbers=(), header=() if form.numbers else form.header))
+            groups.append((replace(layout, multiline=multiline, counts=None if are_edges else layout.counts), files))
+        return None if groups == self.groups else replace(self, groups=groups).table()
+
+    def _are_numbers_edges(self, counts: Counter[str]) -> bool:
+        """A first line of numbers was dropped wherever it occurs. It is an edge if it recurs, or counts no rows."""
+        if counts["skipped:numbers"] > sum(len(files) for layout, files in self.groups if layout.lines.numbers):
+            return True
+        claims = [(it.counts, it, files) for it, files in self.groups if it.counts and it.counts.edges is not None]
+        claimed = sum((found.edges or 0) * len(files) for found, _, files in claims)
+        is_borne_out = counts["rows"] in (claimed, 2 * claimed)
+        for found, layout, files in claims:
+            if found.could_be_an_edge == is_borne_out:
+                raise doubtful_first_row(str(files[0].location), layout.lines.numbers[0])
+        return bool(claims) and not is_borne_out
 
 
-def _with_numbers_as_edges(part: Part) -> Part:
-    """Read as an edge, a header of numbers that recurs only repeats one."""
-    form = part.reader.splitter.lines
-    assert isinstance(form, LineFormat)
-    form = replace(form, numbers=(), header=() if form.numbers else form.header)
-    return replace(part, reader=replace(part.reader, splitter=replace(part.reader.splitter, lines=form)))
+def _place_in(layout: Layout, file: FileInfo, first: Layout, index: int) -> int:
+    """Of the first part's column, in a part that may order its columns otherwise."""
+    if not layout.names or layout.names == first.names:
+        return index
+    names, wanted = [name.casefold() for name in layout.names], (first.columns[index].name or "").casefold()
+    if not wanted or names.count(wanted) != 1:
+        raise unlike_the_rest(str(file.location))
+    return names.index(wanted)
 
 
-def _layout_like(first: TextLayout, head: Head, request: Request, partitions: list[Column]) -> TextLayout | None:
+def _layout_like(first: Layout, head: Head, options: ReadOptions, is_nodes: bool, keys: list[str]) -> Layout | None:
     """The layout of a further part file, given that of the first."""
     form = first.lines
     bare = [line.strip(PADDING + form.delimiter) for line in head.lines[:100]]
-    if form.header and {*form.preamble, *form.numbers} <= set(bare):
-        return replace(first, encoding=head.encoding)
-    own = sniff(head, request, partitions, first)
-    if own is None:
-        return None
-    # A part may hold names where another happens to hold none, but not in one end alone.
-    kinds = [(ours, theirs) for ours, theirs in zip(own.kinds, first.kinds, strict=False) if None not in (ours, theirs)]
-    if sum(ours != theirs for ours, theirs in kinds) == 1 < len(kinds):
-        raise unlike_the_rest(head.name)
-    if own.lines.header:
-        are_known = all(named_ends(layout.lines.header) for layout in (own, first) if layout.lines.header)
-        if not (are_known or own.names == first.names):
-            raise unlike_the_rest(head.name)
+    if form.header and {*form.preamble, *form.numbers} <= set(bare) and head.encoding == first.encoding:
+        return first
+    own = layout_of(head, options, is_nodes, keys, may_count=first.counts is not None)
+    if own is None or own.lines.header:
         return own
-    widths = {
-        len(fields_of(line, form.delimiter))
-        for line in head.lines[:100]
-        if line.strip() and not line.strip().startswith(form.comments)
-    }
-    if first.width not in widths and own.width != first.width:
+    # A part may hold names where another happens to hold none, but not in one end alone.
+    pairs = [pair for pair in zip(own.columns[:2], first.columns, strict=False) if pair[0].values and pair[1].values]
+    has_other_kind = sum(ours.is_whole_numbers != theirs.is_whole_numbers for ours, theirs in pairs) == 1 < len(pairs)
+    widths = {own.width, *(len(trimmed(row)) for row in rows_of(own.records.lines[:100], form.delimiter))}
+    if has_other_kind or first.width not in widths:
         raise unlike_the_rest(head.name)
     # A file cut into parts has its header in the first part only.
-    header = () if form.numbers else form.header
-    return replace(own, lines=replace(own.lines, header=header, spaced_rows=form.spaced_rows), spaces=first.spaces)
+    header, width = ((), own.lines.width) if form.numbers else (form.header, form.width)
+    return replace(own, lines=replace(own.lines, header=header, width=width, spaced_rows=form.spaced_rows))
 
 
-def _layouts(files: FileSet, heads: dict[int, Head], request: Request) -> Groups:
-    first: TextLayout | None = None
-    groups: Groups = {}
-    partitions = partition_columns(files)
+def open_delimited(files: FileSet, heads: dict[int, Head], options: ReadOptions, is_nodes: bool) -> Table:
+    groups: dict[Layout, list[FileInfo]] = {}
+    keys = [column.name or "" for column in partition_columns(files)]
     for index, head in heads.items():
-        layout = _layout_like(first, head, request, partitions) if first else sniff(head, request, partitions)
-        first = first or layout
+        first = next(iter(groups), None)
+        layout = (
+            _layout_like(first, head, options, is_nodes, keys) if first else layout_of(head, options, is_nodes, keys)
+        )
         if layout is not None:
             groups.setdefault(layout, []).append(files.files[index])
         elif not head.is_whole_file:
             raise InputError(f"{head.name} begins with megabytes of comments or blank lines, and no row.")
-    if len(heads) == len(files.files):
-        return groups
-    if len(groups) == 1:
-        return {next(iter(groups)): files.files}
-    return _layouts(files, dict(enumerate(map(read_head, files.files))), request)
+    if len(heads) < len(files.files):
+        if len(groups) != 1:
+            heads = {index: read_head(file, options.encoding) for index, file in enumerate(files.files)}
+            return open_delimited(files, heads, options, is_nodes)
+        groups = dict.fromkeys(groups, files.files)
+    if not groups:
+        raise InputError(f"{files.given} has only comments and blank lines, so there are no edges.")
+    return _Text(files, heads, list(groups.items()), options, is_nodes).table()

@@ -4,8 +4,8 @@ import codecs
 import re
 from dataclasses import dataclass
 
-from tcl_spark.ingest.packing import unpacked
-from tcl_spark.ingest.text.lines import MAX_LINE_BYTES, decode_mixed
+from tcl_spark.ingest.files.packing import unpacked
+from tcl_spark.ingest.text.fields import MAX_LINE_BYTES
 from tcl_spark.runtime.errors import InputError
 from tcl_spark.storage.location import FileInfo
 
@@ -36,8 +36,8 @@ _FOREIGN_TEXT = {
 }
 # An object, or an array of objects or arrays. A line that is just [1, 2] is a row in brackets.
 _JSON = r'\s*(\{\s*["}]|\[\s*[{\n]|\[\s*\[[^\n]*\]\s*,\s*\[)'
-_MARKS = [(codecs.BOM_UTF32_LE, "UTF-32"), (codecs.BOM_UTF32_BE, "UTF-32")]
-_MARKS += [(codecs.BOM_UTF16_LE, "UTF-16"), (codecs.BOM_UTF16_BE, "UTF-16")]
+_MARKS = {codecs.BOM_UTF32_LE: "utf-32", codecs.BOM_UTF32_BE: "utf-32", codecs.BOM_UTF8: "utf-8"}
+_MARKS |= {codecs.BOM_UTF16_LE: "utf-16", codecs.BOM_UTF16_BE: "utf-16"}
 
 
 @dataclass(frozen=True)
@@ -45,25 +45,9 @@ class Head:
     name: str
     format: str
     layers: tuple[str, ...] = ()  # of compression and archives, outermost first
-    encoding: str = "UTF-8"
+    encoding: str = "utf-8"
     lines: tuple[str, ...] = ()
     is_whole_file: bool = False
-
-
-def _encoding(data: bytes) -> str:
-    for mark, name in _MARKS:
-        if data.startswith(mark):
-            return name
-    even, odd = data[0:512:2], data[1:512:2]
-    if odd.count(0) > len(odd) / 2 > 4 * even.count(0):
-        return "UTF-16LE"
-    if even.count(0) > len(even) / 2 > 4 * odd.count(0):
-        return "UTF-16BE"
-    try:
-        codecs.getincrementaldecoder("utf-8")().decode(data)
-    except UnicodeDecodeError:
-        return "Windows-1252"
-    return "UTF-8"
 
 
 def _columnar(info: FileInfo, data: bytes) -> str | None:
@@ -83,20 +67,23 @@ def _text_of(name: str, data: bytes, encoding: str) -> str:
     for mark, what in _BINARY.items():
         if data.startswith(mark):
             raise InputError(f"{name} is {what}")
-    text = decode_mixed(data) if encoding in ("UTF-8", "Windows-1252") else data.decode(encoding, "replace")
-    text = text.removeprefix("\ufeff")
-    if "\0" in text:
+    text = data.decode(encoding, "replace").removeprefix("\ufeff")
+    if re.search(r"\0[^\0\s,;|\"]", text):  # an export of fixed width may pad a value with that
         kind = name.rpartition(".")[2].lower()
         if kind in ("parquet", "orc"):
             raise InputError(f"{name} is corrupt: it does not begin as a {kind} file does.")
-        raise InputError(f"{name} is a binary file of no known kind. {_EXPORT}")
+        raise InputError(
+            f"{name} is a binary file of no known kind. {_EXPORT} If it is text in UTF-16, give --encoding utf-16-le "
+            "or utf-16-be."
+        )
     for kind, sign in _FOREIGN_TEXT.items():
         if re.search(sign, text) or (name.lower().endswith(".lgl") and kind == "LGL"):
             raise InputError(f"{name} is in {kind} format, which tcl-spark does not read. {_EXPORT}")
     return text
 
 
-def read_head(info: FileInfo) -> Head:
+def read_head(info: FileInfo, stated: str | None) -> Head:
+    """A byte-order mark wins over the `stated` encoding."""
     name, data = str(info.location), b""
     with unpacked(info) as (stream, layers):
         for size in (_HEAD_BYTES, 2 * MAX_LINE_BYTES):
@@ -105,8 +92,8 @@ def read_head(info: FileInfo) -> Head:
                 if layers:
                     raise InputError(f"{name} is a {columnar} file packed as {layers[0]}. Unpack it.")
                 return Head(name, columnar)
-            encoding, is_whole = _encoding(data), len(data) < size
-            text = _text_of(name, data, encoding)
+            encoding = next((own for mark, own in _MARKS.items() if data.startswith(mark)), stated or "utf-8")
+            text, is_whole = _text_of(name, data, encoding), len(data) < size
             lines = re.split(r"\r\n|\r|\n", text)
             if any(len(line) > MAX_LINE_BYTES for line in lines):
                 raise InputError(

@@ -6,16 +6,14 @@ from contextlib import suppress
 from itertools import chain, islice
 from typing import Any
 
-from tcl_spark.ingest.chunks import Splitter
-from tcl_spark.ingest.ends.values import Column, Sample
-from tcl_spark.ingest.files import FileSet, unlike_the_rest
-from tcl_spark.ingest.nesting import FieldPath
-from tcl_spark.ingest.partitions import partition_columns
-from tcl_spark.ingest.request import Request, Selection
-from tcl_spark.ingest.source import SAMPLE_ROWS, Scan, Source, table_source
+from tcl_spark.ingest.files.listing import FileSet, unlike_the_rest
+from tcl_spark.ingest.files.partitions import partition_columns
+from tcl_spark.ingest.sample import SAMPLE_ROWS, Column, Sample
+from tcl_spark.ingest.table import Part, Selection, Table
 from tcl_spark.ingest.text.head import Head
 from tcl_spark.ingest.text.json_rows import JsonFormat
-from tcl_spark.ingest.text.scans import FileText, LineScan
+from tcl_spark.ingest.text.scans import encoding_of_lines, part_of
+from tcl_spark.ingest.values.nesting import FieldPath
 from tcl_spark.runtime.errors import InputError
 
 _WHOLE_GRAPH = ("nodes", "links", "edges", "adjacency", "data", "elements")
@@ -44,22 +42,23 @@ def _records(head: Head) -> list[dict[FieldPath, str]]:
     return records
 
 
-def open_json_lines(files: FileSet, heads: dict[int, Head], request: Request) -> Source:
+def open_json_lines(files: FileSet, heads: dict[int, Head]) -> Table:
     found = {head.name: _records(head) for head in heads.values()}
     records = list(islice(chain.from_iterable(found.values()), SAMPLE_ROWS))
     paths = list(dict.fromkeys(path for record in records for path in record))
     own = [Column(".".join(path), [record.get(path, "") for record in records]) for path in paths]
     columns = [*own, *partition_columns(files, (path[0] for path in paths))]
 
-    def scan_of(selection: Selection) -> tuple[Scan, Splitter]:
-        outside = tuple(index >= len(paths) for index in selection.columns)
+    def parts(selection: Selection) -> list[Part]:
         inside = tuple(paths[index] for index in selection.columns if index < len(paths)) or (paths[0],)
         for name, rows in found.items():
             if not all(any(path in record for record in rows) for path in inside):
                 raise unlike_the_rest(name)
-        keys = [columns[index].name or "" for index in selection.columns if index >= len(paths)]
-        scan = LineScan(FileText.among(files, heads.values(), files.files, heads[0].encoding, keys))
-        return scan, Splitter(JsonFormat(inside), outside)
+        keys = [columns[index].name if index >= len(paths) else None for index in selection.columns]
+        form = JsonFormat(inside, encoding_of_lines(heads[0].encoding))
+        return [part_of(files, heads.values(), heads[0].encoding, form.split, keys)]
 
     is_whole = len(records) < SAMPLE_ROWS and all(head.is_whole_file for head in heads.values())
-    return table_source(str(files.given), "json lines", Sample(columns, is_whole), request, scan_of)
+    return Table(
+        str(files.given), {"format": "json lines", "files": len(files.files)}, Sample(columns, is_whole), parts
+    )

@@ -9,8 +9,11 @@ import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.json
 
-from tcl_spark.ingest.nesting import FieldPath, field_at, nested_fields
-from tcl_spark.ingest.text.lines import PADDING, Rows, as_text_lines, flags
+from tcl_spark.ingest.table import Rows
+from tcl_spark.ingest.text.fields import PADDING, joined
+from tcl_spark.ingest.text.lines import NO_TEXT, decoded
+from tcl_spark.ingest.values.cells import UNDECODED, flags, matches
+from tcl_spark.ingest.values.nesting import FieldPath, field_at, nested_fields
 
 _BARE_VALUE = r"-?\d[\d.eE+-]*|true|false"
 
@@ -18,9 +21,11 @@ _BARE_VALUE = r"-?\d[\d.eE+-]*|true|false"
 @dataclass(frozen=True)
 class JsonFormat:
     paths: tuple[FieldPath, ...]  # the keys that lead to each column
+    encoding: str
 
-    def split(self, batch: pa.RecordBatch) -> Rows:
-        lines = pc.utf8_trim(as_text_lines(batch.column(0)), PADDING)
+    def split(self, lines: pa.Array) -> Rows:
+        lines, is_undecoded = decoded(lines, self.encoding)
+        lines = pc.utf8_trim(lines, PADDING)
         kept = flags(pc.greater(pc.binary_length(lines), 0))
         lines = lines.filter(pa.array(kept))
         objects = pc.if_else(pc.and_(pc.starts_with(lines, "{"), pc.ends_with(lines, "}")), lines, "{}")
@@ -28,8 +33,10 @@ class JsonFormat:
         columns = [field_at(table, path).combine_chunks() for path in self.paths]
         is_unread = np.all([flags(column.is_null()) for column in columns], axis=0)
         if is_unread.any():
-            is_unread &= flags(pc.match_substring_regex(lines, rf'(?:(?:{self._keys})\s*:\s*["\d].*){{2}}'))
-        return Rows(columns, lines, {"JSON that is not sound": is_unread}, kept=kept)
+            is_unread &= matches(lines, rf'(?:(?:{self._keys})\s*:\s*["\d].*){{2}}')
+        if (is_undecoded := is_undecoded.compress(kept)).any():
+            is_undecoded &= np.any([matches(column, UNDECODED) for column in columns], axis=0)
+        return Rows(columns, lines, {NO_TEXT: is_undecoded, "JSON that is not sound": is_unread}, kept=kept)
 
     @property
     def _keys(self) -> str:
@@ -44,7 +51,7 @@ class JsonFormat:
     def _parsed(self, lines: pa.Array) -> pa.Table:
         """A row a line. Halving the batch finds the lines that are not sound, and they get no values."""
         schema = pa.schema(nested_fields(dict.fromkeys(self.paths, pa.string())))
-        text = pc.binary_join(pa.ListArray.from_arrays([0, len(lines)], lines), "\n")[0].as_buffer()
+        text = joined(lines, b"\n")
         reading = pyarrow.json.ReadOptions(use_threads=False, block_size=text.size + 1)
         parsing = pyarrow.json.ParseOptions(explicit_schema=schema, unexpected_field_behavior="ignore")
         with suppress(pa.ArrowInvalid):

@@ -1,102 +1,80 @@
-"""Detect the layout of delimited text from its head, and refuse to guess where a guess could go unnoticed."""
+"""The layout of one file of delimited text, from its head."""
 
 import re
-from collections.abc import Sequence
 from dataclasses import dataclass, field
 
-from tcl_spark.ingest.ends.values import Column, Sample
-from tcl_spark.ingest.request import Request, Selection
-from tcl_spark.ingest.text.counts import Counts
+from tcl_spark.ingest.names import named_ends
+from tcl_spark.ingest.options import ReadOptions
+from tcl_spark.ingest.sample import Column
+from tcl_spark.ingest.text.counts import Counts, counts_in, refuse_doubtful_first_row
+from tcl_spark.ingest.text.fields import PADDING
 from tcl_spark.ingest.text.head import Head
-from tcl_spark.ingest.text.lines import CTRL_A, PADDING, SPACES, LineFormat
-from tcl_spark.ingest.text.records import convention_in, records_of
-from tcl_spark.ingest.text.sample import columns_of, fields_of
-from tcl_spark.ingest.text.shapes import refuse_shifted_fields
-from tcl_spark.ingest.text.table import TextTable, table_in
+from tcl_spark.ingest.text.lines import LineFormat
+from tcl_spark.ingest.text.preamble import find_start, with_unnamed_column
+from tcl_spark.ingest.text.punctuation import Row, rows_of, spaced_rows, trimmed
+from tcl_spark.ingest.text.records import Records, columns_of, records_of, usual_width
+from tcl_spark.ingest.text.scans import encoding_of_lines
+from tcl_spark.ingest.text.shapes import refuse_other_shapes
 
 _MAX_COLUMNS = 200
 
 
 @dataclass(frozen=True)
-class TextLayout:
+class Layout:
     lines: LineFormat
     encoding: str
-    spaces: tuple[str, ...]
     multiline: bool
-    width: int
-    convention: str | None
-    keys: tuple[str | None, ...]  # per selected column: its name, if it is a partition column
+    names: tuple[str, ...]  # the header, or names in a comment
     counts: Counts | None
     # What the head showed, which parts that are read alike need not share.
-    selection: Selection = field(compare=False)
-    sample: Sample = field(compare=False)
-    kinds: tuple[bool | None, ...] = field(
-        compare=False
-    )  # per column in the lines: whether it holds numbers, if that tells
-    says_directed: bool | None = field(compare=False)
+    records: Records = field(compare=False)
+    data: list[Row] = field(compare=False)
+    columns: list[Column] = field(compare=False)
 
     @property
-    def names(self) -> list[str | int]:
-        """Of the selected columns."""
-        header, inside = self.lines.header, iter(self.lines.columns)
-        places = [key or next(inside) for key in self.keys]
-        return [place if isinstance(place, str) else (header[place:] or [""])[0] or place for place in places]
+    def width(self) -> int:
+        """Of most rows."""
+        return usual_width(self.data) if self.data else len(self.names)
 
 
-def sniff(
-    head: Head, request: Request, partitions: Sequence[Column] = (), first: TextLayout | None = None
-) -> TextLayout | None:
-    """The file's layout, or None if its head has no rows. Without a header it has the columns of the `first` part."""
-    if (records := records_of(head, request)) is None:
+def layout_of(head: Head, options: ReadOptions, is_nodes: bool, keys: Row, may_count: bool = True) -> Layout | None:
+    """None if the head has no rows. `keys` name the partition columns."""
+    if (records := records_of(head, options, is_nodes)) is None:
         return None
-    may_count = not request.is_keyed and (first is None or first.counts is not None)
-    table = table_in(head, records, [column.name or "" for column in partitions], request, may_count)
-    widest = max(map(len, table.data), default=2)  # a label may follow a thousand features
-    own = columns_of(table.data, table.names, widest if request.is_keyed else min(widest, _MAX_COLUMNS))
-    outside = [column for column in partitions if (column.name or "").lower() not in map(str.lower, table.names)]
-    sample = Sample([*own, *outside], head.is_whole_file)
-    if first is not None and not table.names:
-        selection, keys, inside = first.selection, first.keys, list(first.lines.columns)
-    else:
-        selection = request.choose_in_text(table, sample)
-        keys = tuple(sample.columns[index].name if index >= len(own) else None for index in selection.columns)
-        inside = [index for index in selection.columns if index < len(own)]
-    if records.delimiter == SPACES and table.header:
-        before = [column for index, column in enumerate(own[: max(inside, default=0)]) if index not in inside]
-        refuse_shifted_fields(head.name, before, table.data, len(table.header))
-    telling = {index for index in selection.without_values if index < len(own) and own[index].values}
-    return TextLayout(
-        _line_format(table, inside, selection, request.is_keyed),
-        head.encoding,
-        selection.spaces,
-        records.multiline,
-        table.width,
-        records.convention or convention_in(table.header),
-        keys,
-        table.counts,
-        selection,
-        sample,
-        tuple(own[index].is_whole_numbers if index in telling else None for index in inside),
-        records.says_directed,
-    )
-
-
-def _line_format(table: TextTable, columns: list[int], selection: Selection, is_keyed: bool) -> LineFormat:
-    records = table.records
-    before = [line.strip(PADDING + records.delimiter) for line in [*records.ignored, *records.lines[: table.start]]]
+    rows, delimiter, is_matrix_market = records.rows, records.delimiter, records.convention == "Matrix Market"
+    start, header = find_start(head.name, records, keys, options, is_nodes)
+    may_count = may_count and not (start or is_nodes) and (options.header is None or is_matrix_market)
+    if counts := counts_in(head, records.lines, rows, is_matrix_market) if may_count else None:
+        start = 2 if all(line.strip().isdecimal() for line in records.lines[:2]) else 1  # N and M on a line each
+    data = [row for row in rows[start:] if row != header]
+    if spaced := spaced_rows(data, delimiter):
+        data = [row[0].split() if len(row) == 1 and re.match(spaced, row[0]) else row for row in data]
+    header = with_unnamed_column(header, data, records, start, is_nodes)
+    names = header or _names_in_comment(records, data, options.names_in(is_nodes))
+    if not (is_nodes or records.convention or named_ends(header)) and options.src is None:
+        refuse_other_shapes(head, rows if header and not header[0] else data, delimiter)
+    if may_count and not (start or records.convention):
+        refuse_doubtful_first_row(head.name, rows, delimiter)
+    before = [line.strip(PADDING + delimiter) for line in [*records.ignored, *records.lines[:start]]]
     numbers = [line for line in before if re.fullmatch(r"\d+([\s,;|]+\d+)+", line)]
-    widths = [len(fields_of(line, records.delimiter, keep_empty=True)) for line in records.lines[table.start :][:200]]
-    return LineFormat(
-        records.delimiter,
-        tuple(columns),
-        records.comment_starts,
+    form = LineFormat(
+        delimiter,
+        encoding_of_lines(head.encoding),
+        tuple(records.comment_marks),
         preamble=tuple(line for line in before if line not in numbers),
-        header=tuple(table.header),
-        quoted=records.delimiter != CTRL_A,
-        is_wrapped=records.is_wrapped,
-        spaced_rows=table.spaced_rows,
         numbers=tuple(numbers),
-        width=max(min(widths, default=0), max(columns, default=0) + 1) if is_keyed and not table.header else 0,
-        joins_rest=selection.joins_rest,
-        are_all_ids=selection.ids == len(selection.columns),
+        header=tuple(header),
+        width=len(header) or is_nodes * min((width for width in records.widths[start:] if width > 1), default=0),
+        is_wrapped=records.is_wrapped,
+        spaced_rows=spaced,
     )
+    widest = max(map(len, data), default=2)  # a label may follow a thousand features
+    columns = columns_of(data, names, widest if is_nodes else min(widest, _MAX_COLUMNS))
+    return Layout(form, head.encoding, records.multiline, tuple(names), counts, records, data, columns)
+
+
+def _names_in_comment(records: Records, data: list[Row], wanted: set[str]) -> Row:
+    if not (records.comments and data):
+        return []
+    names = trimmed(rows_of([records.comments[-1].lstrip(records.comment_marks + PADDING)], records.delimiter)[0])
+    return names if len(names) == usual_width(data) and (named_ends(names) or wanted & set(names)) else []

@@ -5,18 +5,15 @@ from collections import Counter
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from tcl_spark.ingest.ends.evidence import value_score
-from tcl_spark.ingest.ends.names import Ends, is_attribute, is_key_name, named_ends, names_an_id
-from tcl_spark.ingest.ends.values import Column, Kind, Sample, is_numeral, share
+from tcl_spark.ingest.names import Ends, is_attribute, is_key_name, named_ends, names_an_id
 from tcl_spark.ingest.options import ReadOptions
-from tcl_spark.ingest.request import Request
-from tcl_spark.ingest.text.lines import SPACES
-from tcl_spark.ingest.text.records import Records
-from tcl_spark.ingest.text.sample import Row, column_of, columns_of, fields_of, usual_width
+from tcl_spark.ingest.sample import Column, Kind, is_numeral, share
+from tcl_spark.ingest.text.fields import SPACES
+from tcl_spark.ingest.text.punctuation import Row
+from tcl_spark.ingest.text.records import Records, columns_of, usual_width
 from tcl_spark.runtime.errors import InputError
 
 _MAX_TITLES = 20
-_DOUBT = 3  # in the units of `value_score`
 _HEADER_WORDS = re.compile(
     r"(?i)[\W_]*((node|vertex|user|person|name|author|friend|member|account|page|gene|protein|character|actor|item|"
     r"movie|film|paper|neighbou?r|contact|col(umn)?|id|source|target|from|to|src|dst|weight|label|type|first|second)s?[\W_]*)+"
@@ -28,22 +25,22 @@ class Start(NamedTuple):
     header: Row
 
 
-def find_start(where: str, records: Records, keys: Row, request: Request) -> Start:
+def find_start(where: str, records: Records, keys: Row, options: ReadOptions, is_nodes: bool) -> Start:
     """`keys` name the partition columns."""
-    rows, options = records.rows, request.layout
+    rows = records.rows
     if options.header is False:
         return Start(0, [])
-    if request.is_keyed and is_default_header(rows[0]) and rows[0] not in rows[1:] and "0" in column_of(rows[1:], 0):
+    if is_nodes and is_default_header(rows[0]) and rows[0] not in rows[1:] and "0" in (row[0] for row in rows[1:]):
         return Start(1, rows[0])  # node 0 has a row of its own
     try:
         return (
-            _at_known_names(rows, keys, request.names)
+            _at_known_names(rows, keys, options.names_in(is_nodes))
             or _above_row_names(rows)
             or _above_numbers(where, records, options)
             or _at_first_full_row(where, rows, options)
         )
     except InputError:
-        if not request.is_keyed:
+        if not is_nodes:  # where a header would only be a row that matches no node
             raise
         return Start(0, [])
 
@@ -89,7 +86,7 @@ def _begins_with_numbers(row: Row) -> bool:
 
 def _above_numbers(where: str, records: Records, options: ReadOptions) -> Start | None:
     """Rows of words above rows of numbers are titles, of which the last may be a header."""
-    rows, full_width = records.rows, len(fields_of(records.lines[-1], records.delimiter, keep_empty=True))
+    rows, full_width = records.rows, records.widths[-1]
     numeric = list(map(_begins_with_numbers, rows))
     start = numeric.index(True) if True in numeric[: _MAX_TITLES + 1] else 0
     if not (start and all(re.search(r"[^\W\d]", row[0]) for row in rows[:start]) and share(numeric[start:]) > 0.95):
@@ -122,8 +119,7 @@ def _is_header(where: str, first: Row, rest: list[Row]) -> bool:
     values = Counter(value for row in rest for value in row)
     if len(first) < 2 or any(map(is_numeral, first)) or values[first[0]] or values[first[1]]:
         return False
-    shapes = [{_shape(value) for value in column_of(rest, index)} for index in range(len(first))]
-    id_shapes = shapes[0] | shapes[1]
+    id_shapes = {_shape(value) for row in rest for value in row[:2] if value}
     if any(_shape(value) in id_shapes - {"word"} for value in first[:2]):
         return False
     # Nodes are not called user_id, and a row that stands alone is more likely to name a weight than to have one.
@@ -170,46 +166,39 @@ def _reads_as_headings(row: Row) -> bool:
     ends = named_ends(row)
     names = [row[ends.src], row[ends.dst]] if ends else row[:2]
     # Words, or what R, Arrow and Spark make up.
-    are_words = all(re.fullmatch(r"[^\W\d_]{2,}[\w .]*|(V|X|f|_c?)\d", name) for name in names) or set(names) == {
-        "u",
-        "v",
-    }
+    are_words = all(re.fullmatch(r"[^\W\d_]{2,}[\w .]*|(V|X|f|_c?)\d|[uv]", name) for name in names)
     return bool(ends and are_words) or all(_HEADER_WORDS.fullmatch(value) for value in row[:2] if value)
 
 
-def with_unnamed_column(header: Row, data: list[Row], lines: Sequence[str], delimiter: str, is_keyed: bool) -> Row:
-    """Rows may have one field more than the header: a row's name, which comes first, or an extra, which comes last.
-
-    `lines` are the header's and those below it.
-    """
-    if not (len(header) > (0 if is_keyed else 1) and header[0] and data):
+def with_unnamed_column(header: Row, data: list[Row], records: Records, start: int, is_nodes: bool) -> Row:
+    """Rows may have one field more than the header: a row's name, which comes first, or an extra, which comes last."""
+    if not (len(header) > (0 if is_nodes else 1) and header[0] and data):
         return header
-    if delimiter == SPACES and _lie_under_a_blank(lines[:200]):
+    if records.delimiter == SPACES and _lie_under_a_blank(records.lines[start - 1 :][:200]):
         return ["", *header]
-    named, *widths = (len(fields_of(line, delimiter, keep_empty=True)) for line in lines[:200])
+    named, *widths = records.widths[start - 1 :][:200]
     wider = share(width == named + 1 for width in widths)
     if wider < 0.5:  # but a header's own last field may be empty, above a column that is not
         is_unnamed = named > len(header) and share(len(row) == named for row in data) > 0.9
         return header + [""] * (named - len(header)) * is_unnamed
-    sample, ends = Sample(columns_of(data, [], len(header) + 1), is_whole=True), named_ends(header) or Ends(0, 1)
-    if is_keyed:
-        return _with_row_names(header, sample.columns, delimiter)
-    shifted, unshifted = (value_score(sample, ends.src + shift, ends.dst + shift) for shift in (1, 0))
-    if not sample.columns[max(ends.src, ends.dst) + 1].values:  # the rows only end with a separator
-        return header
-    are_names = len(set(sample.columns[0].cells)) == len(data)
-    if shifted - unshifted >= (-_DOUBT if are_names else _DOUBT):
+    columns = columns_of(data, [], len(header) + 1)
+    if _has_row_names(header, columns, is_nodes):
         return ["", *header]
-    return [*header, ""] if wider > 0.9 else header
+    has_extra = wider > 0.9 and columns[-1].values and not (is_nodes and records.delimiter == SPACES)
+    return [*header, ""] if has_extra else header
 
 
-def _with_row_names(header: Row, columns: list[Column], delimiter: str) -> Row:
-    """For a node table. The first column is a key either way, so a header that names a key must find one second."""
-    if not columns[-1].values:  # the rows only end with a separator
-        return header
-    if columns[0].is_unique and (columns[1].is_unique or not (is_key_name(header[0]) or names_an_id(header[0]))):
-        return ["", *header]
-    return header if delimiter == SPACES else [*header, ""]
+def _has_row_names(header: Row, columns: list[Column], is_nodes: bool) -> bool:
+    """As R and pandas read such a file, unless the columns would then not hold what their names say."""
+    if len(set(columns[0].cells)) < len(columns[0].cells):
+        return False
+    if is_nodes:  # the first column is a key either way, so a header that names a key must find one second
+        is_key = is_key_name(header[0]) or names_an_id(header[0])
+        return bool(columns[-1].values) and (columns[1].is_unique or not is_key)
+    ends = named_ends(header) or Ends(0, 1)
+    one, other = columns[ends.src + 1], columns[ends.dst + 1]
+    is_weight = other.is_handful and not one.is_handful
+    return one.kind is other.kind is not Kind.NONE and not is_weight
 
 
 def _lie_under_a_blank(lines: Sequence[str]) -> bool:

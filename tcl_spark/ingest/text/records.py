@@ -1,37 +1,41 @@
-"""Cut a head into comments and records."""
+"""Cut a head into comments and records, and those into fields."""
 
 import re
+from collections import Counter
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from tcl_spark.ingest.request import Request
+import pyarrow as pa
+
+from tcl_spark.ingest.options import ReadOptions
+from tcl_spark.ingest.sample import Column, share
+from tcl_spark.ingest.text.fields import CTRL_A, PADDING, SPACES, whole_records
 from tcl_spark.ingest.text.head import Head
-from tcl_spark.ingest.text.lines import PADDING, SPACES
-from tcl_spark.ingest.text.punctuation import (
-    are_wrapped,
-    comment_marks,
-    comment_starts,
-    find_delimiter,
-    joined_records,
-    spans_lines,
-)
-from tcl_spark.ingest.text.sample import Row, fields_of, unwrapped
+from tcl_spark.ingest.text.lines import WRAPPED, unwrapped
+from tcl_spark.ingest.text.punctuation import Row, comment_marks, find_delimiter, rows_of, trimmed
 
 # What a database's client or Markdown draws round a table.
-_DRAWN = r"[-+=|: \t]*(---|===)[-+=|: \t]*$|\(\d+ rows?\)$"
+_DRAWN = r"[-+=|: \t]*(---|===)[-+=|: \t]*$|\(\d+ rows?\)$|```\w*$"
+_CONVENTIONS = {
+    "Matrix Market": r"(?i)^%+MatrixMarket",
+    "KONECT": r"^%\s*(sym|asym|bip)\b",
+    "SNAP": r"(?m)^#\s*(Nodes:|FromNodeId)",
+    "Neo4j": r":START_ID",
+    "Neptune": r"~from",
+    "LDBC": r"\w\.id\b",
+}
 
 
 class Records(NamedTuple):
-    """A head cut into records."""
-
-    comment_starts: tuple[str, ...]
+    comment_marks: str
     comments: list[str]  # those before the first record
     ignored: list[str]  # Excel's line that names the delimiter, and lines that are drawn across a table
     is_wrapped: bool
     delimiter: str
     multiline: bool
     lines: list[str]
-    rows: list[Row]
+    rows: list[Row]  # without the empty fields at their ends
+    widths: list[int]  # with them
 
     @property
     def convention(self) -> str | None:
@@ -46,12 +50,31 @@ class Records(NamedTuple):
         return True if re.search(r"(?i)\bdirected\b|^%\s*asym\b", text) else None
 
 
-def records_of(head: Head, request: Request) -> Records | None:
-    lines, options = [line for line in head.lines if line.strip(PADDING + ",;|")], request.layout
-    marks = tuple(comment_marks(lines) if options.comment is None else options.comment)
-    if request.is_keyed:
-        marks = comment_starts(lines, marks, request.id_starts)
-    is_comment = [line.lstrip(PADDING).startswith(marks) for line in lines]
+def can_span_lines(delimiter: str) -> bool:
+    return delimiter not in (SPACES, CTRL_A) and len(delimiter.encode()) == 1
+
+
+def usual_width(rows: Sequence[Row]) -> int:
+    return Counter(map(len, rows)).most_common(1)[0][0]
+
+
+def columns_of(rows: Sequence[Row], names: Row, width: int) -> list[Column]:
+    """At least `width` of them. Beyond the names, if there are any, a column has the empty name."""
+    names_of = [*names, *[""] * width] if names else [None] * width
+    return [
+        Column(names_of[index], [row[index] if index < len(row) else "" for row in rows])
+        for index in range(max(width, len(names)))
+    ]
+
+
+def convention_in(texts: Sequence[str]) -> str | None:
+    return next((name for name, sign in _CONVENTIONS.items() if re.search(sign, "\n".join(texts))), None)
+
+
+def records_of(head: Head, options: ReadOptions, is_nodes: bool) -> Records | None:
+    lines = [line for line in head.lines if line.strip(PADDING + ",;|")]
+    marks = comment_marks(lines) if options.comment is None else options.comment
+    is_comment = [line.lstrip(PADDING).startswith(tuple(marks)) for line in lines]
     if all(is_comment):
         return None
     comments = [line.strip(PADDING) for line in lines[: is_comment.index(False)]]
@@ -59,24 +82,15 @@ def records_of(head: Head, request: Request) -> Records | None:
     hint = re.fullmatch(r"sep=(.)", lines[0])
     ignored = [*lines[: bool(hint)], *dict.fromkeys(line for line in lines if re.match(_DRAWN, line))]
     lines = [line for line in lines if line not in ignored] or lines
-    is_wrapped = are_wrapped(lines)
-    bare = list(map(unwrapped, lines)) if is_wrapped else lines
-    delimiter = options.delimiter or (hint[1] if hint else find_delimiter(head.name, bare, request.is_keyed))
-    can_span = delimiter != SPACES and len(delimiter) == 1 and not is_wrapped
-    if multiline := can_span and (options.multiline or spans_lines(lines, delimiter)):
-        lines = bare = joined_records(lines)
-    rows = [fields_of(line, delimiter) or [""] for line in bare]
-    return Records(marks, comments, ignored, is_wrapped, delimiter, multiline, lines, rows)
-
-
-def convention_in(texts: Sequence[str]) -> str | None:
-    signs = {
-        "Matrix Market": r"(?i)^%+MatrixMarket",
-        "KONECT": r"^%\s*(sym|asym|bip)\b",
-        "SNAP": r"(?m)^#\s*(Nodes:|FromNodeId)",
-        "Neo4j": r":START_ID",
-        "Neptune": r"~from",
-        "LDBC": r"\w\.id\b",
-    }
-    text = "\n".join(texts)
-    return next((name for name, sign in signs.items() if re.search(sign, text)), None)
+    is_wrapped = share(re.match(WRAPPED, line) for line in lines[:500]) > 0.6
+    bare = unwrapped(pa.array(lines)).to_pylist() if is_wrapped else lines
+    delimiter = options.delimiter or (hint[1] if hint else find_delimiter(head.name, bare, is_nodes))
+    multiline = can_span_lines(delimiter) and not is_wrapped and options.multiline
+    if can_span_lines(delimiter) and not is_wrapped and any('"' in line for line in lines):
+        width = 0 if options.multiline else max(map(len, rows_of(lines[:1], delimiter)))
+        batches = whole_records(delimiter, width, [pa.record_batch([pa.array(lines, pa.binary())], ["lines"])])
+        bare = [record.decode() for batch in batches for record in batch.column(0).to_pylist()]
+        lines, multiline = bare, multiline or len(bare) < len(lines)
+    rows = rows_of(bare, delimiter)
+    widths = list(map(len, rows))
+    return Records(marks, comments, ignored, is_wrapped, delimiter, multiline, lines, list(map(trimmed, rows)), widths)

@@ -1,66 +1,47 @@
-"""The lines of text files, as UTF-8 bytes or as those of a code page."""
+"""The lines of text files, as bytes. Executors decode them, except where a line break is not the byte of ASCII."""
 
 from __future__ import annotations
 
-import csv
 import io
 import re
-from abc import abstractmethod
 from collections import defaultdict
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager
 from dataclasses import dataclass
-from functools import reduce
-from itertools import chain, islice
-from typing import IO, TYPE_CHECKING, Any, NamedTuple
+from functools import partial, reduce
+from typing import TYPE_CHECKING, Any
 
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from tcl_spark.ingest.files import FileSet
-from tcl_spark.ingest.packing import check_last_block, packing_by_name, spark_can_unpack, unpacked
-from tcl_spark.ingest.partitions import Partitions
-from tcl_spark.ingest.source import Scan, column_names
+from tcl_spark.ingest.files.listing import FileSet
+from tcl_spark.ingest.files.packing import check_last_block, packing_by_name, spark_can_unpack, unpacked
+from tcl_spark.ingest.files.partitions import Partitions
+from tcl_spark.ingest.table import Part, Rows, Scan, column_names
 from tcl_spark.ingest.text.head import Head
-from tcl_spark.ingest.text.lines import LINE_BREAK, UNIT_SEPARATOR
 from tcl_spark.runtime.session import is_connect
-from tcl_spark.shards.engines.wire import binary_column
+from tcl_spark.shards.engines.wire import binary_column, enlarged
 from tcl_spark.storage.damage import ENDLESS_LINE_BYTES, endless_line
 from tcl_spark.storage.location import FileInfo, Location
 
 if TYPE_CHECKING:
     from pyspark.sql import DataFrame, SparkSession
 
+Join = Callable[[Iterable[pa.RecordBatch]], Iterator[pa.RecordBatch]]
+_BYTES = "ISO-8859-1"  # which hands every byte on as it is
+_IN_SPARK = {"utf-16": "UTF-16", "utf-16-le": "UTF-16LE", "utf-16-be": "UTF-16BE", "utf-32": "UTF-32", _BYTES: _BYTES}
 _NO_CHARACTER = "\uffff"
 _STRIDE = 1 << 25
 _PROBES_AT_ONCE = 16
 _CHUNK_CHARACTERS = 1 << 22
-_PEEK_CHARACTERS = 1 << 14
-_BREAKS = r"\s*[\r\n]\s*"
 
 
-class FileText(NamedTuple):
-    """Some files of a set, in one encoding."""
-
-    files: Sequence[FileInfo]
-    encoding: str
-    layers: dict[str, tuple[str, ...]]  # by file, for those whose heads were read
-    partitions: Partitions
-    is_the_drivers: bool
-
-    @classmethod
-    def among(
-        cls, whole: FileSet, heads: Iterable[Head], files: Sequence[FileInfo], encoding: str, keys: Iterable[str]
-    ) -> FileText:
-        layers = {head.name: head.layers for head in heads}
-        return cls(files, encoding, layers, Partitions(whole.base, tuple(keys)), whole.is_the_drivers)
+def _is_bytewise(encoding: str) -> bool:
+    return "\n".encode(encoding) == b"\n"
 
 
-@contextmanager
-def decoded(file: FileInfo, encoding: str) -> Iterator[IO[str]]:
-    with unpacked(file) as (stream, _):
-        yield io.TextIOWrapper(stream, encoding, "replace")
+def encoding_of_lines(of_file: str) -> str:
+    return of_file if _is_bytewise(of_file) else "utf-8"
 
 
 def _has_zstd(spark: SparkSession) -> bool:
@@ -72,142 +53,97 @@ def _has_zstd(spark: SparkSession) -> bool:
 
 
 @dataclass(frozen=True)
-class _TextScan(Scan):
-    text: FileText
-
-    @property
-    def files(self) -> Sequence[FileInfo]:  # type: ignore[override]
-        return self.text.files
-
-    def batches(self, is_peek: bool = False) -> Iterator[tuple[str, pa.RecordBatch]]:
-        for file in self.files:
-            for lines in self._lines(file, _PEEK_CHARACTERS if is_peek else _CHUNK_CHARACTERS):
-                columns = [lines, *self.text.partitions.columns(file, len(lines))]
-                yield str(file.location), pa.record_batch(columns, column_names(len(columns)))
-
-    def frame(self, spark: SparkSession) -> DataFrame | None:
-        has_zstd = _has_zstd(spark)
-        for place in (file.location for file in self.files):
-            layers = self.text.layers.get(str(place), list(filter(None, [packing_by_name(place.name)])))
-            if self.text.is_the_drivers or not spark_can_unpack(place.name, layers, has_zstd):
-                return None
-        with ThreadPoolExecutor(_PROBES_AT_ONCE) as pool:
-            in_blocks = (file for file in self.files if packing_by_name(file.location.name) in ("snappy", "lz4"))
-            list(pool.map(check_last_block, in_blocks))
-        return self._frame(spark).toDF(*column_names(1 + len(self.text.partitions.keys)))
-
-    def _whole_files(
-        self, spark: SparkSession, files: Sequence[FileInfo], encoding: str, width: int, **options: str
-    ) -> DataFrame:
-        """Spark's CSV reader, a task to a file: unlike its line reader, it decodes, and bounds a line."""
-        options |= {"multiLine": "true", "mode": "PERMISSIVE", "encoding": encoding}
-        options["maxCharsPerColumn"] = str(ENDLESS_LINE_BYTES)
-        fields = [f"_c{index} string" for index in range(width)]
-        frame = self.text.partitions.read(spark, "csv", fields, files, **options)
-        return frame.toDF(*column_names(len(frame.columns)))
-
-    @abstractmethod
-    def _lines(self, file: FileInfo, chunk_size: int) -> Iterator[pa.Array]: ...
-
-    @abstractmethod
-    def _frame(self, spark: SparkSession) -> DataFrame: ...
-
-
-class LineScan(_TextScan):
-    @property
-    def _is_bytewise(self) -> bool:
-        return self.text.encoding in ("UTF-8", "Windows-1252")
+class LineScan(Scan):
+    files: Sequence[FileInfo]
+    encoding: str
+    layers: dict[str, tuple[str, ...]]  # by file, for those whose heads were read
+    partitions: Partitions
+    is_the_drivers: bool
+    join: Join | None  # for values that span lines
 
     @property
     def _codecs(self) -> tuple[str, str]:
-        """To read with, and to write the lines in. Latin-1 hands every byte on as it is."""
-        return ("ISO-8859-1", "ISO-8859-1") if self._is_bytewise else (self.text.encoding, "UTF-8")
+        """To read with, and to write the lines in."""
+        return (_BYTES, _BYTES) if _is_bytewise(self.encoding) else (self.encoding, "UTF-8")
 
-    def _lines(self, file: FileInfo, chunk_size: int) -> Iterator[pa.Array]:
-        reading, writing = self._codecs
-        with decoded(file, reading) as text:
-            for chunk in _whole_lines(text, file.location, chunk_size):
-                yield pc.split_pattern(binary_column(chunk.encode(writing)), b"\n").values
-
-    def _frame(self, spark: SparkSession) -> DataFrame:
-        groups: dict[bool, list[FileInfo]] = defaultdict(list)
+    def batches(self) -> Iterator[tuple[str, pa.RecordBatch]]:
         for file in self.files:
-            groups[self._is_bytewise and _is_worth_splitting(file)].append(file)
+            yield from ((str(file.location), batch) for batch in (self.join or iter)(self._lines(file)))
+
+    def _lines(self, file: FileInfo) -> Iterator[pa.RecordBatch]:
+        reading, writing = self._codecs
+        with unpacked(file) as (stream, _):
+            text = io.TextIOWrapper(stream, reading, "replace")
+            while chunk := text.read(_CHUNK_CHARACTERS):
+                if len(rest := text.readline(ENDLESS_LINE_BYTES)) == ENDLESS_LINE_BYTES:
+                    raise endless_line(file.location)
+                lines = pc.split_pattern(binary_column((chunk + rest).encode(writing)), b"\n").values
+                columns = [lines, *self.partitions.columns(file, len(lines))]
+                yield pa.record_batch(columns, column_names(len(columns)))
+
+    def frame(self, spark: SparkSession) -> DataFrame | None:
+        has_zstd, groups = _has_zstd(spark), defaultdict[bool, list[FileInfo]](list)
+        for file in self.files:
+            name = file.location.name
+            layers = self.layers.get(str(file.location), list(filter(None, [packing_by_name(name)])))
+            if self.is_the_drivers or self._codecs[0] not in _IN_SPARK or not spark_can_unpack(name, layers, has_zstd):
+                return None
+            is_splittable = not layers or (packing_by_name(name) == "bzip2" and file.size > _STRIDE)
+            groups[is_splittable and _is_bytewise(self.encoding) and not self.join].append(file)
+        with ThreadPoolExecutor(_PROBES_AT_ONCE) as pool:
+            in_blocks = (file for file in self.files if packing_by_name(file.location.name) in ("snappy", "lz4"))
+            list(pool.map(check_last_block, in_blocks))
+            plain = (file for file in groups.get(True, ()) if not packing_by_name(file.location.name))
+            list(pool.map(_probe, [(it.location, at) for it in plain for at in range(_STRIDE, it.size, _STRIDE)]))
         frames = [(self._split if is_split else self._unsplit)(spark, files) for is_split, files in groups.items()]
-        return reduce(lambda one, other: one.union(other), frames)
+        frame = reduce(lambda one, other: one.union(other), frames).toDF(*column_names(1 + len(self.partitions.keys)))
+        return frame.mapInArrow(partial(_in_large_batches, self.join), frame.schema) if self.join else frame
 
     def _split(self, spark: SparkSession, files: list[FileInfo]) -> DataFrame:
-        _probe_for_endless_lines([file for file in files if not packing_by_name(file.location.name)])
-        frame = self.text.partitions.read(spark, "text", ["_line string"], files)
+        frame = self.partitions.read(spark, "text", ["_line string"], files)
         return frame.withColumn("_line", frame["_line"].cast("binary"))
 
     def _unsplit(self, spark: SparkSession, files: list[FileInfo]) -> DataFrame:
+        """Spark's CSV reader, a task to a file: unlike its line reader, it decodes, and bounds a line."""
         from pyspark.sql import functions as F
 
         reading, writing = self._codecs
-        frame = self._whole_files(spark, files, reading, 1, sep=_NO_CHARACTER, quote="")
+        options = {"multiLine": "true", "encoding": _IN_SPARK[reading], "maxCharsPerColumn": str(ENDLESS_LINE_BYTES)}
+        frame = self.partitions.read(spark, "csv", ["_line string"], files, sep=_NO_CHARACTER, quote="", **options)
         # That reader takes a file's first line ending for all.
-        lines = F.when(frame.c0.contains("\r"), F.split(frame.c0, "\r")).otherwise(F.array(frame.c0))
-        return frame.withColumn("c0", F.explode(lines)).withColumn("c0", F.encode("c0", writing))
+        line = frame["_line"]
+        lines = F.when(line.contains("\r"), F.split(line, "\r")).otherwise(F.array(line))
+        return frame.withColumn("_line", F.explode(lines)).withColumn("_line", F.encode("_line", writing))
 
 
-def _is_worth_splitting(file: FileInfo) -> bool:
-    packing = packing_by_name(file.location.name)
-    return packing is None or (packing == "bzip2" and file.size > _STRIDE)
+def _in_large_batches(join: Join, batches: Iterable[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
+    return join(enlarged(batches))
 
 
-def _probe_for_endless_lines(files: list[FileInfo]) -> None:
+def _probe(spot: tuple[Location, int]) -> None:
     """Spark's line reader would hold a line of any length, so the driver first looks for one at every stride."""
-
-    def probe(spot: tuple[Location, int]) -> None:
-        for size in (1 << 12, ENDLESS_LINE_BYTES + 1):
-            if len(data := spot[0].read(size, spot[1])) < size or re.search(rb"[\r\n]", data):
-                return
-        raise endless_line(spot[0])
-
-    with ThreadPoolExecutor(_PROBES_AT_ONCE) as pool:
-        list(pool.map(probe, [(file.location, at) for file in files for at in range(_STRIDE, file.size, _STRIDE)]))
+    for size in (1 << 12, ENDLESS_LINE_BYTES + 1):
+        if len(data := spot[0].read(size, spot[1])) < size or re.search(rb"[\r\n]", data):
+            return
+    raise endless_line(spot[0])
 
 
-def _whole_lines(text: IO[str], file: Location, chunk_size: int) -> Iterator[str]:
-    """Chunks that end with a line, less its line break."""
-    rest = ""
-    while chunk := text.read(chunk_size):
-        lines, ending, rest = (rest + chunk).rpartition("\n")
-        if len(rest) > ENDLESS_LINE_BYTES:
-            raise endless_line(file)
-        if ending:
-            yield lines
-    if rest:
-        yield rest
+def _with_keys(split: Callable[[pa.Array], Rows], keys: Sequence[str | None], batch: pa.RecordBatch) -> Rows:
+    rows = split(batch.column(0))
+    inside, outside = iter(rows.columns), iter(batch.columns[1:])
+    rows.columns = [next(inside) if key is None else next(outside).filter(rows.kept) for key in keys]
+    return rows
 
 
-@dataclass(frozen=True)
-class RecordScan(_TextScan):
-    """For quoted values that span lines: each record as one line of `width` bare values between unit separators."""
-
-    delimiter: str
-    width: int
-
-    def _lines(self, file: FileInfo, chunk_size: int) -> Iterator[pa.Array]:
-        csv.field_size_limit(max(csv.field_size_limit(), ENDLESS_LINE_BYTES))
-        encoding = {"UTF-8": "utf-8-sig", "Windows-1252": "latin-1"}.get(self.text.encoding, self.text.encoding)
-        with decoded(file, encoding) as text:
-            chunks = (io.StringIO(chunk + "\n") for chunk in _whole_lines(text, file.location, chunk_size))
-            records = filter(None, csv.reader(chain.from_iterable(chunks), delimiter=self.delimiter))
-            try:
-                while rows := list(islice(records, chunk_size // 64 + 1)):
-                    fields = pc.list_slice(pa.array(rows, pa.list_(pa.string())), 0, self.width)
-                    values = pc.utf8_trim(pc.replace_substring_regex(fields.values, _BREAKS, LINE_BREAK), " ")
-                    yield pc.binary_join(pa.ListArray.from_arrays(fields.offsets, values), UNIT_SEPARATOR)
-            except csv.Error:
-                raise endless_line(file.location) from None
-
-    def _frame(self, spark: SparkSession) -> DataFrame:
-        from pyspark.sql import functions as F
-
-        encoding = "ISO-8859-1" if self.text.encoding == "Windows-1252" else self.text.encoding
-        records = self._whole_files(spark, self.files, encoding, self.width, sep=self.delimiter, escape='"')
-        own, keys = records.columns[: self.width], records.columns[self.width :]
-        values = [F.trim(F.regexp_replace(F.coalesce(name, F.lit("")), _BREAKS, LINE_BREAK)) for name in own]
-        return records.select(F.concat_ws(UNIT_SEPARATOR, *values).cast("binary"), *keys)
+def part_of(
+    files: FileSet,
+    heads: Iterable[Head],
+    encoding: str,
+    split: Callable[[pa.Array], Rows],
+    keys: Sequence[str | None],
+    join: Join | None = None,
+) -> Part:
+    """`keys` has the name of each selected column that is a partition column, and `split` gives the others."""
+    layers, partitions = {head.name: head.layers for head in heads}, Partitions(files.base, tuple(filter(None, keys)))
+    scan = LineScan(files.files, encoding, layers, partitions, files.is_the_drivers, join)
+    return Part(scan, partial(_with_keys, split, keys))

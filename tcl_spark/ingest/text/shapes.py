@@ -1,15 +1,18 @@
-"""Text without a header that looks like an edge list with extra columns, and is something else."""
+"""Text that looks like a table of ids, and is something else."""
 
 import operator
 import re
+from collections.abc import Sequence
 
-from tcl_spark.ingest.ends.values import Column, Kind, is_numeral, share
+from tcl_spark.ingest.sample import Column, Kind, is_numeral, share
+from tcl_spark.ingest.text.fields import SPACES
 from tcl_spark.ingest.text.head import Head
-from tcl_spark.ingest.text.lines import SPACES
-from tcl_spark.ingest.text.sample import Row
+from tcl_spark.ingest.text.punctuation import Row
 from tcl_spark.runtime.errors import InputError
 
 _MAX_ATTRIBUTES = 6
+_TIME_OF_DAY = re.compile(r"\d\d?:\d\d")
+_AFTER_A_TIME = re.compile(r"(?i)[ap]m|Z|UTC|GMT|[+-]\d\d:?\d\d")
 _ADVICE = "Export one pair of node ids a row, or give --src 0 --dst 1 if the first two columns are the edges."
 
 
@@ -75,21 +78,43 @@ def _ragged_widths(rows: list[Row]) -> set[int]:
     return widths if len(widths) > allowed else set()
 
 
-def refuse_shifted_fields(where: str, before_the_ends: list[Column], rows: list[Row], width: int) -> None:
+def refuse_communities(where: str, rows: list[Row], labels: Column) -> None:
+    ids = [value for row in rows for value in row]
+    is_odd = len(set(map(len, rows))) > 1 or labels.is_unique
+    if is_odd and share(len(row) > 3 for row in rows) > 0.5 and len(set(ids)) > 0.8 * len(ids):
+        raise InputError(
+            f"{where} has rows of up to {max(map(len, rows))} fields that hardly repeat, like a community on each "
+            "line. Write a row for each node, with its id and its label."
+        )
+
+
+def refuse_unquoted_spaces(
+    where: str, columns: list[Column], rows: list[Row], read: list[int], are_named: bool
+) -> None:
     """Between blanks, a value with a space in it, or an empty one, moves all that follow."""
-    texts = [column for column in before_the_ends if column.name and column.kind in (Kind.TEXT, Kind.NONE)]
-    if (
-        texts
-        and (odd := [row for row in rows if 1 < len(row) != width])
-        and share(len(row) == width for row in rows) < 0.98
-    ):
+    before = [column for index, column in enumerate(columns[: max(read, default=0)]) if index not in read]
+    width, odd = sum(bool(column.name) for column in columns) + (columns[0].name == ""), []
+    if any(column.name and column.kind in (Kind.TEXT, Kind.NONE) for column in before):
+        odd = [row for row in rows if 1 < len(row) != width]
+    if len(odd) > 0.02 * len(rows):
         raise InputError(
             f"{where} has rows that do not line up with its header, as in {' '.join(odd[0])[:80]!r}, like values with "
             "unquoted spaces. Export it as CSV."
         )
-
-
-def refuse_halves_of_names(where: str, up_to_an_end: list[Column]) -> None:
-    """Between blanks, words before an end that is a word may be the rest of its name."""
-    if [column.kind for column in up_to_an_end[-2:]] == [Kind.TEXT] * 2:
+    kinds = [column.kind for column in columns[: read[0] + 1][-2:]] if read else []
+    if not are_named and columns[0].name is None and kinds == [Kind.TEXT] * 2:
         raise InputError(f"{where} looks like names with unquoted spaces. Export it as CSV, or give --src and --dst.")
+
+
+def has_time_of_day_apart(where: str, columns: list[Column], selected: Sequence[int]) -> bool:
+    """Between blanks, 2024-01-31 12:00 is two fields. The third selected column has the times."""
+    after = columns[selected[2] + 1 :]
+    if not after or share(map(_TIME_OF_DAY.match, after[0].values)) < 0.5:
+        return False
+    are_zones = all(_AFTER_A_TIME.fullmatch(value) for column in after[1:] for value in column.values)
+    if are_zones and max(selected) == selected[2]:
+        return True
+    raise InputError(
+        f"{where}: a space parts each date from its time of day, as it parts the columns. Put quotes round the times, "
+        "or a T in place of that space."
+    )

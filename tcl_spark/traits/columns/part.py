@@ -8,33 +8,33 @@ import numpy as np
 import pyarrow as pa
 
 from tcl_spark.runtime.checks import is_list, is_number, is_whole, refuse_unknown, require
-from tcl_spark.shards.samples import CATEGORY, DATE, FLAG, FORMS, NUMBER, TIMESTAMP
+from tcl_spark.shards.samples import (
+    CATEGORY,
+    DATE,
+    FLAG,
+    FORMS,
+    MAX_COLUMNS,
+    MAX_NUMBER,
+    NUMBER,
+    TIMESTAMP,
+    is_column_name,
+    is_text,
+)
 from tcl_spark.shards.times import CALENDAR_TYPES
 from tcl_spark.shards.types import arrow_type
 from tcl_spark.traits.columns.marginal import Marginal
 from tcl_spark.traits.columns.ties import Ties, columns_of_features
 
-MAX_COLUMNS = 16  # of one table
-MAX_LETTERS = 256  # of a value or a name
-MAX_NUMBER = 1e290  # which leaves room for digits after the point
 MAX_DIGITS = 15
 MAX_LEADING = 3
 _TYPES = {FLAG: ("boolean",), DATE: ("date", "string"), TIMESTAMP: ("timestamp", "timestamp_ntz", "string")}
-
-
-def _is_text(value: Any) -> bool:
-    return isinstance(value, str) and 0 < len(value) <= MAX_LETTERS and value.encode(errors="ignore").decode() == value
-
-
-def is_column_name(name: Any) -> bool:
-    return _is_text(name) and name.isprintable()
 
 
 def _is_piece(piece: Any, form: str) -> bool:
     if not (is_list(piece) and len(piece) in (2, 3) and is_whole(piece[-1], 1)):
         return False
     if len(piece) == 2:
-        return _is_text(piece[0])
+        return is_text(piece[0])
     return (
         form not in (CATEGORY, FLAG)
         and is_number(piece[0], -MAX_NUMBER, MAX_NUMBER)

@@ -1,20 +1,26 @@
-"""What a sample of one column's values says about it."""
+"""A table's first rows, and what they say about each column."""
 
 import operator
 import re
+import unicodedata
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from enum import Enum
 from functools import cached_property
 from typing import NamedTuple
 
+import pyarrow as pa
+
+from tcl_spark.ingest.values.cells import NULL, PLACEHOLDERS, UNDECODED
+from tcl_spark.runtime.errors import InputError
 from tcl_spark.shards.times import CALENDAR_TYPES
 
+SAMPLE_ROWS = 4096
 NUMBER = r"[-+]?\d+(?:\.\d*)?(?:[eE][-+]?\d+)?"
-# What databases and dataframes write for no value.
-NULL = "\\N"
-PLACEHOLDERS = ("NA", "N/A", "n/a", "#N/A", "#REF!", "#VALUE!", "<NA>", "NaN", "nan", "NULL", "null", "None")
-_TIME = re.compile(r"\d{4}[-/]\d\d[-/]\d\d([ T].*)?$|\d\d?[/.]\d\d?[/.]\d{4}( .*)?$|\d\d?:\d\d(:\d\d[\d.]*)?$")
+ENCODING_ADVICE = "Give the file's --encoding, such as cp1252, cp1251, cp932 or gbk."
+_TIME = re.compile(
+    r"\d{4}[-/]\d\d[-/]\d\d([ T].*)?$|\d\d?[-/.]\w{1,3}[-/.]\d\d(\d\d)?(,? .*)?$|\d\d?:\d\d(:\d\d[\d.]*)?$"
+)
 _NO_ID = re.compile(r"(?i)\{(['\"].*|)\}?$|(true|false)$|[!-/:-@\[-`{-~]+$")
 # Since 1970 in seconds down to nanoseconds, from 1989 to 2039; or a date as 20240131.
 _STAMP = re.compile(r"([6-9]\d{8}|(1\d|2[01])\d{8})(\d{3}){0,3}$|(19|20)\d\d(0[1-9]|1[0-2])[0-3]\d$")
@@ -60,6 +66,10 @@ class Column:
     def values(self) -> list[str]:
         return [cell for cell in self.cells if cell and cell != NULL and cell not in PLACEHOLDERS]
 
+    @property
+    def texts(self) -> pa.Array:
+        return pa.array(self.values, pa.string())
+
     @cached_property
     def integers(self) -> list[int]:
         wholes = {value: _whole(value) for value in set(self.values)}
@@ -72,10 +82,7 @@ class Column:
             return Kind.NONE
         if share(map(_TIME.match, values)) > 0.8:
             return Kind.TIME
-        if (
-            share(is_numeral(value.replace(",", ".").replace(".", "0.", value.startswith("."))) for value in values)
-            < 0.9
-        ):
+        if share(is_numeral(re.sub(r"^[.,]|,", "0.", value)) for value in values) < 0.9:
             return Kind.TEXT
         if len(self.integers) < 0.9 * len(self.values):
             return Kind.FRACTION
@@ -135,3 +142,20 @@ class Sample(NamedTuple):
     @property
     def names(self) -> list[str]:
         return [column.name or "" for column in self.columns]
+
+    def find(self, where: str, flag: str, wanted: str | int, taken: int | None = None) -> int:
+        """A name wins over an index, and indexes count from 0. Of two columns with one name, it avoids that `taken`."""
+        names = self.names
+        if isinstance(wanted, str):
+            for fold in (str, lambda name: re.sub(r"[\s_]+", " ", unicodedata.normalize("NFC", name).casefold())):
+                if found := [index for index, name in enumerate(names) if name and fold(name) == fold(wanted)]:
+                    return found[-1] if found[0] == taken else found[0]
+        if str(wanted).isdecimal() and int(wanted) < len(names):
+            return int(wanted)
+        has = f"Its columns, from 0, are {listing(names)}" if any(names) else f"It has {len(names)} without names"
+        advice = f" {ENCODING_ADVICE}" * (UNDECODED in "".join(names))
+        raise InputError(f"{where} has no column {wanted!r} for {flag}. {has}.{advice}")
+
+
+def listing(names: Sequence[str]) -> str:
+    return ", ".join(repr(name[:40]) for name in names[:30]) + (", ..." if len(names) > 30 else "")

@@ -3,21 +3,19 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
 import pyarrow as pa
 
-from tcl_spark.ingest.chunks import Splitter
-from tcl_spark.ingest.ends.request import of_a_graph
-from tcl_spark.ingest.ends.values import Column, Sample
-from tcl_spark.ingest.nesting import FieldPath
+from tcl_spark.ingest.names import named_ends
 from tcl_spark.ingest.options import ReadOptions
-from tcl_spark.ingest.request import Request, Selection
-from tcl_spark.ingest.source import SAMPLE_ROWS, Input, NeedsSpark, Scan, Source, column_names, table_source
-from tcl_spark.ingest.types import NO_ID, spark_column
+from tcl_spark.ingest.sample import SAMPLE_ROWS, Column, Sample
+from tcl_spark.ingest.table import Input, NeedsSpark, Part, Scan, Selection, Table, column_names
+from tcl_spark.ingest.values.nesting import FieldPath
+from tcl_spark.ingest.values.types import NO_ID, spark_column
 from tcl_spark.runtime.errors import InputError
 
 if TYPE_CHECKING:
@@ -55,13 +53,16 @@ def columns_of_frame(where: str, frame: DataFrame, fields: Sequence[int | FieldP
     return frame.select(*columns).toDF(*column_names(len(columns)))
 
 
-def _sample(frame: DataFrame, request: Request) -> Sample:
+def _sample(frame: DataFrame, options: ReadOptions, is_nodes: bool) -> Sample:
+    """Without rows where the names will do, since a DataFrame's rows may be costly to compute."""
     frame, leaves = _flattened(frame)
     columns = [
         Column(".".join(path), [], type=re.sub(r"binary|(var)?char.*", "string", kind.simpleString()))
         for path, _, kind in leaves
     ]
-    if not request.needs_values([column.name or "" for column in columns]):
+    ends = named_ends([column.name or "" for column in columns])
+    are_known = options.src is not None or (ends and ends.is_certain and len(columns) < 4)  # no room for another pair
+    if are_known and not is_nodes and options.time is None:
         return Sample(columns, is_whole=False)
     usable = {}
     for index, (_, column, kind) in enumerate(leaves):
@@ -77,8 +78,9 @@ def _sample(frame: DataFrame, request: Request) -> Sample:
 @dataclass(frozen=True)
 class _FrameScan(Scan):
     columns: DataFrame
+    files = ()
 
-    def batches(self, is_peek: bool = False) -> Iterator[tuple[str, pa.RecordBatch]]:
+    def batches(self) -> Iterator[tuple[str, pa.RecordBatch]]:
         raise NeedsSpark("only Spark can read a DataFrame")
 
     def frame(self, spark: SparkSession) -> DataFrame:
@@ -92,25 +94,24 @@ class FrameInput(Input):
     def __init__(self, frame: DataFrame, name: str = "DataFrame") -> None:
         self.name, self._frame = name, frame
 
-    def open(self, request: Request) -> Source:
-        def scan_of(selection: Selection) -> tuple[Scan, Splitter]:
-            return _FrameScan(columns_of_frame(self.name, self._frame, selection.columns, selection.ids)), Splitter()
+    def open(self, options: ReadOptions, is_nodes: bool = False) -> Table:
+        def parts(selection: Selection) -> list[Part]:
+            return [Part(_FrameScan(columns_of_frame(self.name, self._frame, selection.columns, selection.ids)))]
 
-        return table_source(self.name, self._kind, _sample(self._frame, request), request, scan_of)
+        return Table(self.name, {"format": self._kind}, _sample(self._frame, options, is_nodes), parts)
 
-    def identity(self, request: Request) -> Any:
-        """With no version to go by, only the rows can show that they are the same. That costs a scan of the columns."""
-        source = self.open(request)
-        frame: Any = source.parts[0].scan.frame(self._frame.sparkSession)
+    def identity(self, select: Callable[[], tuple[Selection, Scan]]) -> Any:
+        selection, scan = select()
+        frame: Any = scan.frame(self._frame.sparkSession)
         # The names of finished jobs depend on these two names, and on those types counting as text.
         as_text = ("boolean", "date", "decimal")
         frame = frame.selectExpr(*(f"string({c})" if kind.startswith(as_text) else c for c, kind in frame.dtypes))
         frame = frame.toDF("src", "dst", *frame.columns[2:])
         # The hash passes over a null, so it would not notice a value that has moved to the next column.
-        values = frame.columns[len(source.selection.without_values) :]
+        values = frame.columns[len(selection.columns) - len(selection.values) :]
         hashed = ", ".join([*frame.columns, *(f"isnull({name})" for name in values)])
         rows, digest = frame.selectExpr("count(*)", f"sum(cast(xxhash64({hashed}) as decimal(38, 0)))").collect()[0]
-        return [frame.schema.simpleString(), source.selection.spaces, rows, str(digest), *source.selection.values]
+        return [frame.schema.simpleString(), selection.spaces, rows, str(digest), *selection.values]
 
 
 class GraphFrameInput(FrameInput):
@@ -118,11 +119,11 @@ class GraphFrameInput(FrameInput):
         super().__init__(graph.edges, type(graph).__name__)
         self._vertices = graph.vertices
 
-    def open(self, request: Request) -> Source:
-        return super().open(of_a_graph(request))
+    def open(self, options: ReadOptions, is_nodes: bool = False) -> Table:
+        return super().open(replace(options, src="src", dst="dst"), is_nodes).with_own_ends()
 
     def declared_nodes(self) -> int:
         return self._vertices.count()
 
-    def own_nodes(self) -> tuple[Input, ReadOptions]:
-        return FrameInput(self._vertices, f"{self.name}'s vertices"), ReadOptions()
+    def own_nodes(self) -> Input:
+        return FrameInput(self._vertices, f"{self.name}'s vertices")

@@ -1,13 +1,10 @@
 """A file's content, from under its compression and out of its archive. The first bytes decide, where they can."""
 
-import bz2
-import gzip
 import io
 import lzma
 import re
 import tarfile
 import zipfile
-import zlib
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from functools import partial
@@ -39,6 +36,8 @@ _SPARK_READS = (None, "gzip", "bzip2", *_UNMARKED)
 _NO_DATA = re.compile(r"(?i)(^|/)(__MACOSX/.*|[._][^/]*|(readme|licen[cs]e|meta\.|citation)[^/]*)$")
 # The start of an LZ4 frame of independent blocks of up to 4 MiB. A frame need not say how long its content is.
 _LZ4_FRAME = b"\x04\x22\x4d\x18\x60\x70\x73"
+# PyArrow's names. Its gzip reads deflate too.
+_IN_ARROW = {"gzip": "gzip", "deflate": "gzip", "bzip2": "bz2", "zstd": "zstd", "lz4 frame": "lz4"}
 _MAX_LAYERS = 4
 _CHUNK_BYTES = 1 << 16
 _MAX_BLOCK_BYTES = 1 << 26
@@ -77,17 +76,6 @@ def _exactly(stream: IO[bytes], size: int) -> bytes:
     if size > _MAX_BLOCK_BYTES or len(data := stream.read(size)) < size:
         raise EOFError("its compressed data stops short")
     return data
-
-
-def _inflated(stream: IO[bytes]) -> Iterator[bytes]:
-    inflater, data = zlib.decompressobj(), b""
-    while data := data or stream.read(_CHUNK_BYTES):
-        inflater = zlib.decompressobj() if inflater.eof else inflater
-        yield inflater.decompress(data, 16 * _CHUNK_BYTES)
-        data = inflater.unconsumed_tail or inflater.unused_data
-    yield inflater.flush()
-    if not inflater.eof:
-        raise EOFError("its compressed data stops short")
 
 
 def _snappy_block(data: bytes) -> bytes:
@@ -156,12 +144,11 @@ def _unwrapped(kind: str, stream: Any, where: Location) -> Iterator[bytes]:
         return (_zip_member if kind == "zip" else _tar_member)(stream, where)
     if kind in ("snappy", "lz4"):
         return _hadoop_blocks(stream, _snappy_block if kind == "snappy" else _lz4_block)
-    if kind in ("deflate", "snappy frame"):
-        return _inflated(stream) if kind == "deflate" else _snappy_frames(stream)
-    if kind in ("zstd", "lz4 frame"):
-        return _chunks_of(pa.CompressedInputStream(pa.PythonFile(stream, "r"), kind.split()[0]))
-    openers: dict[str, Any] = {"gzip": gzip.open, "bzip2": bz2.open, "xz": lzma.open}
-    return _chunks_of(openers[kind](stream))
+    if kind == "snappy frame":
+        return _snappy_frames(stream)
+    if kind == "xz":
+        return _chunks_of(lzma.LZMAFile(stream))
+    return _chunks_of(pa.CompressedInputStream(pa.PythonFile(stream, "r"), _IN_ARROW[kind]))
 
 
 def _layer(stream: Any, name: str | None) -> str | None:

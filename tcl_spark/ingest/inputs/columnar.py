@@ -11,15 +11,13 @@ from typing import IO, TYPE_CHECKING, Protocol
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from tcl_spark.ingest.chunks import Splitter
-from tcl_spark.ingest.ends.values import Column, Sample
-from tcl_spark.ingest.files import FileSet, unlike_the_rest
-from tcl_spark.ingest.frames import columns_of_frame
-from tcl_spark.ingest.nesting import FieldPath, field_at, leaves_of, nested_fields
-from tcl_spark.ingest.partitions import Partitions, partition_columns
-from tcl_spark.ingest.request import Request, Selection
-from tcl_spark.ingest.source import SAMPLE_ROWS, NeedsSpark, Scan, Source, column_names, table_source
-from tcl_spark.ingest.types import NO_ID, arrow_column, cells_of, declared_type, holds_ids, spark_type
+from tcl_spark.ingest.files.listing import FileSet, unlike_the_rest
+from tcl_spark.ingest.files.partitions import Partitions, partition_columns
+from tcl_spark.ingest.inputs.frames import columns_of_frame
+from tcl_spark.ingest.sample import SAMPLE_ROWS, Column, Sample
+from tcl_spark.ingest.table import NeedsSpark, Part, Scan, Selection, Table, column_names
+from tcl_spark.ingest.values.nesting import FieldPath, field_at, leaves_of, nested_fields
+from tcl_spark.ingest.values.types import NO_ID, arrow_column, cells_of, declared_type, holds_ids, spark_type
 from tcl_spark.shards.types import quoted_name
 from tcl_spark.storage.damage import decoding
 from tcl_spark.storage.location import FileInfo
@@ -123,12 +121,11 @@ class ColumnScan(Scan):
     is_the_drivers: bool
     files: Sequence[FileInfo]
 
-    def batches(self, is_peek: bool = False) -> Iterator[tuple[str, pa.RecordBatch]]:
+    def batches(self) -> Iterator[tuple[str, pa.RecordBatch]]:
         for file in self.files:
             with _opened(file, self.kind) as table:
                 own = _own_paths(file, self.types, table.leaves)
-                for batch in table.batches(list(own.values()), SAMPLE_ROWS if is_peek else _BATCH_ROWS):
-                    batch = batch[:SAMPLE_ROWS] if is_peek else batch
+                for batch in table.batches(list(own.values()), _BATCH_ROWS):
                     outside = iter(self.partitions.columns(file, len(batch)))
                     columns = [
                         field_at(batch, own[path]).cast(table.leaves[own[path]]) if path in own else next(outside)
@@ -170,7 +167,7 @@ def _sample(files: Sequence[FileInfo], kind: str, leaves: Leaves) -> Sample:
     return Sample([Column(".".join(path), cells[path], type=declared_type(leaves[path])) for path in leaves], is_whole)
 
 
-def open_columnar(files: FileSet, sampled: Sequence[FileInfo], kind: str, request: Request) -> Source:
+def open_columnar(files: FileSet, sampled: Sequence[FileInfo], kind: str) -> Table:
     schemas = []
     for file in sampled:
         with _opened(file, kind) as table:
@@ -179,7 +176,7 @@ def open_columnar(files: FileSet, sampled: Sequence[FileInfo], kind: str, reques
     paths = [*leaves, *((column.name or "",) for column in partitions)]
     sample = _sample(sampled, kind, leaves)
 
-    def scan_of(selection: Selection) -> tuple[Scan, Splitter]:
+    def parts(selection: Selection) -> list[Part]:
         chosen = [paths[index] for index in selection.columns]
         types = {path: leaves[path] for path in chosen if path in leaves}
         # Spark reads all parts by one schema, so parts that differ in type fall to the driver.
@@ -194,6 +191,7 @@ def open_columnar(files: FileSet, sampled: Sequence[FileInfo], kind: str, reques
         # It cannot read nanoseconds, and would move ORC's timestamps, which come as such, to the machine's zone.
         is_the_drivers |= any(getattr(schema.get(path), "unit", "") == "ns" for schema in schemas for path in types)
         keys = Partitions(files.base, tuple(path[0] for path in chosen if path not in leaves))
-        return ColumnScan(kind, chosen, selection.ids, types, keys, is_the_drivers, files.files), Splitter()
+        return [Part(ColumnScan(kind, chosen, selection.ids, types, keys, is_the_drivers, files.files))]
 
-    return table_source(str(files.given), kind, sample._replace(columns=sample.columns + partitions), request, scan_of)
+    detected = {"format": kind, "files": len(files.files)}
+    return Table(str(files.given), detected, sample._replace(columns=sample.columns + partitions), parts)

@@ -4,16 +4,13 @@ An integer of under 62 bits, written the usual way, stands for itself. Every oth
 the remaining range. The names are kept beside their hashes, so that the driver can prove that no two were merged.
 """
 
-import unicodedata
 from dataclasses import dataclass, field
-from functools import partial
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from tcl_spark.ingest.ends.values import NULL, PLACEHOLDERS
-from tcl_spark.ingest.text.lines import flags
+from tcl_spark.ingest.values.cells import NULL, PLACEHOLDERS, flags, is_among, matches, normalised
 from tcl_spark.shards.arrays import Array, ints, ranks_in
 from tcl_spark.shards.engines.wire import bytes_of
 from tcl_spark.shards.hashing import mix
@@ -27,11 +24,9 @@ _SCIENTIFIC = r"^-?(?P<digits>\d(?:\.\d+)?)[eE]\+(?P<power>\d\d)$"
 
 @dataclass(frozen=True)
 class IdRules:
-    """Guesses that a full pass may overturn."""
-
-    salt: int = 0
+    salt: int = 0  # changed if two names get one hash
     merge_floats: bool = True  # 1.0 is 1, unless other names stand beside it
-    placeholders: bool = True  # NA and null are no value, unless other names stand beside them
+    placeholders: bool = True  # whether NA and the like are no id
     is_exact: bool = False  # a graph object's nodes are taken as they are
 
 
@@ -46,7 +41,7 @@ class Ids:
     names: pa.Array = field(default_factory=lambda: pa.array([], pa.string()))  # the distinct ones, with their space
     name_of: Array | None = None  # per row, its place among the names, or -1
     floats: int = 0  # how many were written like 1.0
-    placeholders: int = 0
+    placeholders: tuple[str, ...] = ()  # those that occur
     words: Array = field(default_factory=lambda: np.zeros(0, bool))  # per name: whether it is no whole number at all
 
     def used(self, rows: Array) -> Array:
@@ -72,7 +67,8 @@ def _plain_integers(text: pa.Array) -> tuple[Array, Array]:
     is_plain = flags(pc.ascii_is_decimal(text)) & (lengths <= 18) & ((lengths == 1) | ~flags(pc.starts_with(text, "0")))
     if is_plain.all():
         return is_plain, ints(text.cast(pa.int64()))
-    is_plain = flags(pc.match_substring_regex(text, _INTEGER))
+    if not (is_plain := matches(text, _INTEGER)).any():
+        return is_plain, np.zeros(len(text), np.int64)
     magnitude = pc.utf8_lpad(pc.utf8_ltrim(text, "-"), 19, "0")
     is_plain = is_plain & flags(pc.less(magnitude, str(FIRST_HASH)))
     return is_plain, ints(pc.if_else(is_plain, text, "0").cast(pa.int64()))
@@ -82,7 +78,7 @@ def _without_float_spelling(text: pa.Array) -> tuple[pa.Array, Array, int]:
     """Rewrite 1.0 and 1.000e+00 as 1. Also marks those that have lost digits, and counts the rewrites."""
     is_float, is_rounded = np.zeros(len(text), bool), np.zeros(len(text), bool)
     if pc.any(pc.match_substring(text, ".")).as_py():
-        is_float = flags(pc.match_substring_regex(text, _WHOLE_FLOAT))
+        is_float = matches(text, _WHOLE_FLOAT)
         text = pc.replace_substring_regex(text, _WHOLE_FLOAT, r"\1")
     if pc.any(pc.match_substring(text, "+")).as_py():
         parts = pc.extract_regex(text, _SCIENTIFIC)
@@ -96,15 +92,6 @@ def _without_float_spelling(text: pa.Array) -> tuple[pa.Array, Array, int]:
         text = pc.if_else(is_whole, pa.array(ints(np.where(is_whole, numbers, 0))).cast(pa.string()), text)
         is_float = is_float | is_whole
     return text, is_rounded, int(is_float.sum())
-
-
-def in_nfc(names: pa.Array) -> pa.Array:
-    """Arrow's own normalisation does not compose in every version."""
-    is_foreign = pc.invert(pc.string_is_ascii(names))
-    if not pc.any(is_foreign).as_py():
-        return names
-    composed = map(partial(unicodedata.normalize, "NFC"), names.filter(is_foreign).to_pylist())
-    return pc.replace_with_mask(names, is_foreign, pa.array(composed, pa.string()))
 
 
 def encode_ids(column: pa.Array, space: str, rules: IdRules) -> Ids:
@@ -124,21 +111,22 @@ def encode_ids(column: pa.Array, space: str, rules: IdRules) -> Ids:
 
 
 def _encode_texts(text: pa.Array, space: str, rules: IdRules, is_missing: Array, is_rounded: Array) -> Ids:
-    is_missing, floats, placeholders = is_missing | flags(pc.equal(pc.binary_length(text), 0)), 0, 0
+    is_missing, floats, placeholders = is_missing | flags(pc.equal(pc.binary_length(text), 0)), 0, ()
     if rules.merge_floats:
         text, lost, floats = _without_float_spelling(text)
         is_rounded = is_rounded | lost
     is_plain, values = _plain_integers(text)
     if not (rules.is_exact or is_plain.all()):
-        is_placeholder = flags(pc.is_in(text, pa.array(PLACEHOLDERS))) & rules.placeholders
-        is_missing, placeholders = is_missing | is_placeholder | flags(pc.equal(text, NULL)), int(is_placeholder.sum())
+        is_placeholder = is_among(text, (*PLACEHOLDERS, "-")) & rules.placeholders
+        placeholders = tuple(text.filter(is_placeholder).unique().to_pylist())
+        is_missing = is_missing | is_placeholder | flags(pc.equal(text, NULL))
     is_name = ~(is_missing | is_rounded) & (~is_plain | bool(space))
     ids = Ids(values, is_missing, is_rounded, floats=floats, placeholders=placeholders)
     if is_name.any():
         coded = text.filter(pa.array(is_name)).dictionary_encode()
-        bare = coded.dictionary if rules.is_exact else in_nfc(coded.dictionary)
+        bare = coded.dictionary if rules.is_exact else normalised(coded.dictionary)
         ids.names = pc.binary_join_element_wise(space, bare, "") if space else bare
-        ids.words = ~flags(pc.match_substring_regex(bare, r"^-?\d+$"))
+        ids.words = ~matches(bare, r"^-?\d+$")
         ids.values, ids.name_of = values.copy(), np.full(len(values), -1)
         ids.name_of[is_name] = coded.indices.to_numpy()
         ids.values[is_name] = hash_names(ids.names, rules.salt)[ids.name_of[is_name]]

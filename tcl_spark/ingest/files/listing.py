@@ -2,16 +2,14 @@
 
 import posixpath
 import re
+import shlex
 from dataclasses import dataclass
-from typing import Any
 
-from tcl_spark.ingest.lakes import live_files, refuse_within_lake
-from tcl_spark.ingest.request import listing
+from tcl_spark.ingest.files.lakes import live_files, refuse_within_lake
+from tcl_spark.ingest.sample import listing
 from tcl_spark.runtime.errors import InputError
 from tcl_spark.storage.globs import is_glob, matches
 from tcl_spark.storage.location import FileInfo, Location
-from tcl_spark.storage.manifest import MANIFEST, list_tables, read_manifest, size_problems, sizes_of
-from tcl_spark.storage.output import WORK
 
 _NODE_TABLE = re.compile(
     r"(?i)(?<![a-z])(nodes|node-?(list|table)|vertices|labels|features|attributes|readme)(?![a-z=])"
@@ -35,22 +33,8 @@ class FileSet:
     files: list[FileInfo]
     # The folder below which key=value folders name partition columns.
     base: Location | None = None
-    # Set if the path is an output of ours.
-    manifest: dict[str, Any] | None = None
     # Whether the executors cannot be asked to read it.
     is_the_drivers: bool = False
-
-
-def _our_output(folder: Location) -> FileSet | None:
-    if (folder / MANIFEST).exists() and (folder / "edges").exists():
-        manifest = read_manifest(folder)
-        found = list_tables(folder)
-        if problems := size_problems(sizes_of(found), manifest["files"]):
-            raise InputError(f"{folder} differs from its manifest: {problems[0]}.")
-        return FileSet(folder, [info for name, info in found.items() if name.startswith("edges/")], manifest=manifest)
-    if (folder / WORK / "claims").exists() or (folder / WORK / "swap.json").exists():
-        raise InputError(f"{folder} is an unfinished output: it has no {MANIFEST}. Run its job again to finish it.")
-    return None
 
 
 def _refuse_node_tables(path: Location, files: list[FileInfo]) -> None:
@@ -66,11 +50,9 @@ def _refuse_node_tables(path: Location, files: list[FileInfo]) -> None:
 
 
 def list_files(path: Location) -> FileSet:
-    """A file, a folder with all below it, an output of ours, or a glob. Empty files are left out."""
+    """A file, a folder with all below it or a glob. Empty files are left out."""
     info = path.info()
     if info and info.is_folder:
-        if output := _our_output(path):
-            return output
         refuse_within_lake([path.parent])
         found = path.data_files(live_files)
     elif info:
@@ -86,19 +68,23 @@ def list_files(path: Location) -> FileSet:
     if not files:
         raise InputError(f"{path} is empty, so there are no edges or nodes to read.")
     _refuse_node_tables(path, files)
+    if info and info.is_folder:
+        _refuse_unlike_names(path, files)
     is_hidden = bool(info and not info.is_folder and path.name.startswith((".", "_")))  # Spark would skip it
     return FileSet(path, files, base=path if info and info.is_folder else None, is_the_drivers=is_hidden)
 
 
-def unlike_names(files: FileSet) -> tuple[str, ...]:
-    """A warning, unless the names differ only as those of parts do: in numbers, dates and random marks."""
-    names = {_PART_MARKS.sub("", file.location.name.lower()): file.location.name for file in reversed(files.files)}
-    if len(names) < 2 or files.manifest:
-        return ()
-    return (
-        f"{files.given} has files with unlike names, which are all read as one table: "
-        f"{listing(sorted(names.values()))}. If some hold something else, name one file or use a glob.",
-    )
+def _refuse_unlike_names(folder: Location, files: list[FileInfo]) -> None:
+    """The parts of one table differ only in numbers, dates and random marks, and in folders named key=value."""
+    kinds: dict[str, str] = {}
+    for path in (file.location.uri.removeprefix(folder.uri).lstrip("/") for file in files):
+        names = re.sub(r"[^/]*=[^/]*/", "", path.lower()).split("/")
+        kinds.setdefault("".join(_PART_MARKS.sub("", name) for name in names), path)
+    if len(kinds) > 1:
+        raise InputError(
+            f"{folder} has files with unlike names, which may be different tables: {listing(sorted(kinds.values()))}. "
+            f"Name one file, or if they are all one table, give the glob {shlex.quote(f'{folder}/*')}."
+        )
 
 
 def unlike_the_rest(name: str) -> InputError:

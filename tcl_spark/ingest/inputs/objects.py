@@ -12,14 +12,10 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from tcl_spark.ingest.chunks import Splitter
-from tcl_spark.ingest.ends.request import of_a_graph
-from tcl_spark.ingest.ends.values import Column, Sample
-from tcl_spark.ingest.ids import EXACT
 from tcl_spark.ingest.options import ReadOptions
-from tcl_spark.ingest.request import Request, Selection
-from tcl_spark.ingest.source import SAMPLE_ROWS, Input, Scan, Source, column_names, table_source
-from tcl_spark.ingest.types import arrow_column, as_text, cells_of, declared_type, spark_type
+from tcl_spark.ingest.sample import SAMPLE_ROWS, Column, Sample
+from tcl_spark.ingest.table import Input, Part, Scan, Selection, Table, column_names
+from tcl_spark.ingest.values.types import arrow_column, as_text, cells_of, declared_type, spark_type
 from tcl_spark.runtime.errors import InputError
 from tcl_spark.shards.arrays import Array
 from tcl_spark.shards.engines.wire import bytes_of
@@ -31,9 +27,10 @@ _NO_ONE_TYPE = (pa.ArrowException, OverflowError, TypeError, ValueError)
 @dataclass(frozen=True)
 class _TableScan(Scan):
     table: pa.Table  # whose types have been checked
+    files = ()
 
-    def batches(self, is_peek: bool = False) -> Iterator[tuple[str, pa.RecordBatch]]:
-        for batch in self.table.to_batches(SAMPLE_ROWS if is_peek else _BATCH_ROWS):
+    def batches(self) -> Iterator[tuple[str, pa.RecordBatch]]:
+        for batch in self.table.to_batches(_BATCH_ROWS):
             columns = [arrow_column("", column, is_value=True) for column in batch.columns]
             yield "", pa.record_batch(columns, batch.schema.names)
 
@@ -44,12 +41,12 @@ class MemoryInput(Input):
     def __init__(self, name: str, columns: Sequence[Any], column_at: Callable[[int], Any], index: int = 0) -> None:
         self.name, self._columns, self._column_at, self._index = name, list(map(str, columns)), column_at, index
 
-    def open(self, request: Request) -> Source:
-        def scan_of(selection: Selection) -> tuple[Scan, Splitter]:
+    def open(self, options: ReadOptions, is_nodes: bool = False) -> Table:
+        def parts(selection: Selection) -> list[Part]:
             columns = [self._checked(index, place >= selection.ids) for place, index in enumerate(selection.columns)]
-            return _TableScan(pa.table(columns, column_names(len(columns)))), Splitter()
+            return [Part(_TableScan(pa.table(columns, column_names(len(columns)))))]
 
-        names = self._columns[: len(self._columns) - (0 if request.is_keyed else self._index)]
+        names = self._columns[: len(self._columns) - (0 if is_nodes else self._index)]
         heads = (self._column_at(index)[:SAMPLE_ROWS] for index in range(len(names)))
         columns = [
             Column(name, cells_of(_converted(head)), type=_declared(head))
@@ -58,18 +55,17 @@ class MemoryInput(Input):
         if names == [str(index) for index in range(len(columns))]:
             columns = [replace(column, name=None) for column in columns]
         is_whole = all(len(column.cells) < SAMPLE_ROWS for column in columns)
-        return table_source(self.name, self.name, Sample(columns, is_whole), request, scan_of)
+        return Table(self.name, {"format": self.name}, Sample(columns, is_whole), parts)
 
-    def identity(self, request: Request) -> Any:
-        """A digest of the selected values."""
-        source = self.open(request)
-        texts, lengths = ([hashlib.sha256() for _ in source.selection.columns] for _ in range(2))
-        for _, batch in source.parts[0].scan.batches():
+    def identity(self, select: Callable[[], tuple[Selection, Scan]]) -> Any:
+        selection, scan = select()
+        texts, lengths = ([hashlib.sha256() for _ in selection.columns] for _ in range(2))
+        for _, batch in scan.batches():
             for column, of_texts, of_lengths in zip(batch.columns, texts, lengths, strict=True):
                 octets, offsets = bytes_of(pc.fill_null(as_text(column), ""))
                 of_texts.update(octets.data)
                 of_lengths.update(np.diff(offsets).data)
-        return [source.selection.spaces, *(digest.hexdigest() for digest in texts + lengths), *source.selection.values]
+        return [selection.spaces, *(digest.hexdigest() for digest in texts + lengths), *selection.values]
 
     def _checked(self, index: int, is_value: bool) -> pa.Array | pa.ChunkedArray:
         column = _converted(self._column_at(index))
@@ -113,9 +109,9 @@ class GraphInput(MemoryInput):
         super().__init__(name, edges.column_names, edges.column)
         self._nodes, self._is_directed = nodes, is_directed
 
-    def open(self, request: Request) -> Source:
-        source = super().open(of_a_graph(request)).read_with(EXACT)
-        return replace(source, says_directed=self._is_directed)
+    def open(self, options: ReadOptions, is_nodes: bool = False) -> Table:
+        table = super().open(options, is_nodes).with_own_ends()
+        return replace(table, says_directed=self._is_directed, has_exact_ids=True)
 
     def declared_nodes(self) -> int:
         return self._nodes

@@ -11,7 +11,8 @@ _USUAL += [("from", "to"), ("startid", "endid"), ("startnode", "endnode"), ("out
 _USUAL += [("sender", "receiver"), ("sender", "recipient"), ("follower", "followee"), ("follower", "followed")]
 _USUAL += [("origin", "destination"), ("origin", "dest"), ("head", "tail"), ("subject", "object"), ("parent", "child")]
 # These also occur as node ids, or name something else, so a text row needs more evidence to count as a header.
-_NUMBERED = [("1", "2"), ("0", "1"), ("a", "b"), ("one", "two"), ("left", "right")]
+_NUMBERED = [("1", "2"), ("0", "1"), ("a", "b"), ("one", "two"), ("left", "right"), ("start", "end")]
+_NUMBERED += [("client", "server")]
 _LOOSE = (("source", "src"), ("target", "dst", "dest", "tgt"))
 _LETTERS = [("u", "v"), ("i", "j"), ("start", "end")]
 _ID_WORDS = ("id", "nodeid", "vertexid", "", "node", "vertex", "key", "name", "ip", "user", "address", "label")
@@ -20,14 +21,14 @@ _SUPERIORS = r"parent|manager|boss|supervisor|reportsto|referr|replyto"
 _FELLOWS = rf"{_SUPERIORS}|friend|neighbou?r|follow|contact|peer|partner"
 _THINGS = (
     r"(item|movie|film|product|book|song|track|artist|album|video|game|business|venue|tag|group|paper|article|post|"
-    r"course|merchant|store|sku|asin|isbn)s?"
+    r"course|merchant|store|stock|sku|asin|isbn)s?"
 )
 _ENTITIES = (
-    r"acc(oun)?t|user|customer|client|member|person|addr(ess)?|wallet|iban|node|vertex|host|device|phone|station"
+    r"acc(oun)?t|user|customer|client|member|person|addr(ess)?|wallet|iban|node|vertex|host|device|phone|station|ip"
 )
 _ATTRIBUTE = re.compile(
     r"(edge)?(weight|label|type|key)|edgeid|rowid|w|t|ts|idx|index|unnamed\d+|indexlevel\d+|value|count|score|rating|sign|cost|"
-    r"year|relation(ship)?|kind|amount|distance|length|lat|lon|qty|quantity|total|price|(s(rc|ource)|d(st|est\w*))port|"
+    r"year|relation(ship)?|kind|amount|distance|length|lat|lon|qty|quantity|total|price|"
     r".*(time|timestamp|date|weight|amount)"
 )
 
@@ -38,8 +39,7 @@ class Ends:
     dst: int
     # Prefixes that keep two separately numbered kinds of node apart.
     spaces: tuple[str, str] = ("", "")
-    is_certain: bool = True
-    warnings: tuple[str, ...] = ()
+    is_certain: bool = True  # whether a row with these names is a header for sure
 
 
 def _squash(name: str) -> str:
@@ -74,7 +74,7 @@ def _by_pairs(names: list[str], pairs: list[tuple[str, str]], needs_stem: bool =
                 stem, partner = before + after, before + second + after
                 is_other = stem not in _ID_WORDS and _ATTRIBUTE.fullmatch(stem)
                 if partner in first_columns and (stem or not needs_stem) and not is_other:
-                    rank = _ID_WORDS.index(stem) if stem in _ID_WORDS else len(_ID_WORDS)
+                    rank = _ID_WORDS.index(stem) if stem in _ID_WORDS else len(_ID_WORDS) + (not stem.endswith("id"))
                     found.append((rank, index, first_columns[partner]))
         if found:
             best = min(found)[0]
@@ -114,17 +114,9 @@ def is_node_key(name: str) -> bool:
     return bool(re.fullmatch(r"(node|vertex)?(id)?", _squash(name)) and _squash(name))
 
 
-def rank_as_id(name: str, ends: Sequence[str]) -> list[bool]:
-    """How well a name suits a node table's ids, the surest sign first. `ends` name the edges' columns."""
-    stem = _stem(name)
-    return [
-        bool(re.search(r":ID(\(.*\))?$", name, re.I)),
-        bool(name) and name in ends,
-        is_node_key(name),
-        len(stem) > 2 and any(stem in _squash(end) for end in ends) and is_key_name(name),
-        bool(re.search(r"(?i:[\W_](id|key))$|[a-z](Id|ID|Key)$", name)),
-        bool(name) and not is_attribute(name),
-    ]
+def is_index_name(name: str) -> bool:
+    """As a dataframe calls its own row numbers."""
+    return bool(re.fullmatch(r"(?i)|unnamed\W*\d+|_*index(_level_\d+_*)?", name))
 
 
 def names_an_id(name: str) -> bool:
@@ -153,7 +145,7 @@ def is_key_name(name: str) -> bool:
 
 
 def _stem(name: str) -> str:
-    return re.sub(r"(id|key|no|name)$", "", _squash(name))
+    return re.sub(r"(id|key|no|code|name)$", "", _squash(name))
 
 
 def are_alike(one: str, other: str) -> bool:
@@ -172,13 +164,15 @@ def names_a_fellow(name: str) -> bool:
     return bool(re.search(_FELLOWS, _squash(name)))
 
 
+def name_one_kind(one: str, other: str) -> bool:
+    """As payer and payee, or user and friend."""
+    kinds = {re.sub(rf".*?({_ENTITIES})$", r"\1", _stem(name)) for name in (one, other)}
+    is_end = any(is_end_word(name) or names_a_fellow(name) for name in (one, other))
+    return bool(are_alike(one, other) or named_ends([one, other]) or is_end or len(kinds) == 1)
+
+
 def name_two_kinds(one: str, other: str) -> bool:
     """As userId and movieId."""
-    if are_alike(one, other) or named_ends([one, other]) or any(map(names_a_fellow, (one, other))):
-        return False
-    kinds = {re.sub(rf".*?({_ENTITIES})$", r"\1", _stem(name)) for name in (one, other)}
-    if any(map(is_end_word, (one, other))) or len(kinds) == 1:
-        return False
-    return any(re.fullmatch(_THINGS, _stem(name)) for name in (one, other)) or all(
-        _squash(name).endswith("id") for name in (one, other)
-    )
+    is_thing = any(re.fullmatch(_THINGS, _stem(name)) for name in (one, other))
+    are_keys = all(names_a_key(name) or _squash(name).endswith("id") for name in (one, other))
+    return (is_thing or are_keys) and not name_one_kind(one, other)

@@ -6,15 +6,13 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from tcl_spark.ingest.ends.values import NULL
-from tcl_spark.ingest.ids import in_nfc
-from tcl_spark.ingest.text.lines import flags
+from tcl_spark.ingest.values.cells import NULL, is_among, normalised
 from tcl_spark.shards.arrays import Array, Arrays, ints, run_heads, starts_of
 from tcl_spark.shards.codec import home_of
 from tcl_spark.shards.digests import digests_of
 from tcl_spark.shards.engines.wire import bytes_of
 from tcl_spark.shards.exchange import Parcel, post
-from tcl_spark.traits.columns.part import MAX_LETTERS
+from tcl_spark.shards.samples import MAX_LETTERS
 
 NO_VALUE = 0  # the hash of a null. All others are positive.
 
@@ -28,7 +26,7 @@ def _as_text(values: pa.Array) -> pa.Array:
     values = values.cast(pa.timestamp("us"), safe=False) if pa.types.is_timestamp(values.type) else values
     if values.type != pa.string():
         return values.cast(pa.string())
-    return pc.utf8_slice_codeunits(in_nfc(values), 0, MAX_LETTERS + 1)
+    return pc.utf8_slice_codeunits(normalised(values), 0, MAX_LETTERS + 1)
 
 
 def as_arrays(hashes: Array, texts: pa.Array) -> Arrays:
@@ -47,7 +45,7 @@ def pack_values(table: str, columns: Sequence[pa.Array], is_kept: Array) -> Arra
     for place, column in enumerate(columns):
         coded = column.filter(pa.array(is_kept)).dictionary_encode()
         texts.append(_as_text(coded.dictionary))
-        has_value = ~flags(pc.is_in(texts[-1], pa.array(["", NULL])))
+        has_value = ~is_among(texts[-1], ["", NULL])
         hashes.append((digests_of(pa.table([texts[-1]], ["text"])) & (1 << 63) - 1 | 1) * has_value)
         packed[value_key(table, place)] = np.append(hashes[-1], NO_VALUE).take(ints(pc.fill_null(coded.indices, -1)))
     return packed | as_arrays(np.concatenate(hashes), pa.concat_arrays(texts)) if columns else {}

@@ -9,9 +9,9 @@ from functools import cached_property
 from typing import TYPE_CHECKING, Any
 from urllib.parse import unquote
 
-from tcl_spark.ingest.frames import FrameInput
-from tcl_spark.ingest.lakes import DELTA, ICEBERG
-from tcl_spark.ingest.request import Request
+from tcl_spark.ingest.files.lakes import DELTA, ICEBERG
+from tcl_spark.ingest.inputs.frames import FrameInput
+from tcl_spark.ingest.table import Scan, Selection
 from tcl_spark.runtime.errors import InputError, TclSparkError
 from tcl_spark.runtime.failures import is_spark_failure, root_cause
 from tcl_spark.shards.types import quoted_table
@@ -44,9 +44,9 @@ def _delta_version(spark: SparkSession, table: str) -> list[list[str]] | None:
 
 
 class _VersionedInput(FrameInput):
-    def identity(self, request: Request) -> Any:
+    def identity(self, select: Callable[[], tuple[Selection, Scan]]) -> Any:
         version = self._version()
-        return [self.name, self._frame.schema.json(), version] if version else super().identity(request)
+        return [self.name, self._frame.schema.json(), version] if version else super().identity(select)
 
     @abstractmethod
     def _version(self) -> Any:

@@ -1,0 +1,1 @@
+"""From a path to bytes: which files it stands for, and what they hold under their compression."""

@@ -1,0 +1,1 @@
+"""From cells to typed values: ids, numbers and times."""

@@ -1,0 +1,212 @@
+"""What a user has given as a graph. Whether that is one of ours is decided here, before the reader sees it."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any
+
+from tcl_spark.ingest.ends.edges import as_edges
+from tcl_spark.ingest.files.lakes import lake_format
+from tcl_spark.ingest.files.listing import FileSet, list_files
+from tcl_spark.ingest.inputs.catalogs import LakeInput, TableInput
+from tcl_spark.ingest.inputs.frames import FrameInput, GraphFrameInput, is_frame
+from tcl_spark.ingest.inputs.objects import GraphInput, MemoryInput, object_input
+from tcl_spark.ingest.inputs.paths import FileInput, StandardInput
+from tcl_spark.ingest.nodes.table import NodeTable
+from tcl_spark.ingest.options import STEPS, ReadOptions
+from tcl_spark.ingest.source import Source
+from tcl_spark.ingest.table import Input, Scan, Selection, Table
+from tcl_spark.model.model import Model, follows_the_rule, read_model
+from tcl_spark.model.outputs import described_by
+from tcl_spark.pipeline.building import generation_job
+from tcl_spark.pipeline.graph import Graph
+from tcl_spark.pipeline.site import Site
+from tcl_spark.runtime.errors import InputError
+from tcl_spark.shards.schema import GraphSchema
+from tcl_spark.shards.times import TIME
+from tcl_spark.storage.catalogs import TABLE_PREFIX
+from tcl_spark.storage.location import Location
+from tcl_spark.storage.manifest import MANIFEST, list_tables, read_manifest, size_problems, sizes_of
+from tcl_spark.storage.output import WORK
+from tcl_spark.storage.spark_files import DELIMITERS
+from tcl_spark.tables.options import FileOptions
+from tcl_spark.traits.labels.mixing import LABEL
+
+
+class _OwnTable(FileInput):
+    """A table of an output, whose layout is known."""
+
+    def __init__(self, files: FileSet, kind: str) -> None:
+        super().__init__(files)
+        self._delimiter = DELIMITERS.get(kind)
+
+    def open(self, options: ReadOptions, is_nodes: bool = False) -> Table:
+        own = replace(options, src="src", dst="dst", delimiter=self._delimiter, header=True, comment="", encoding=None)
+        return super().open(own, is_nodes)
+
+
+class Generated(Input):
+    """An output or a `Graph`."""
+
+    def __init__(
+        self, edges: Input, vertices: Callable[[], Input], nodes: int, model: Model, schema: GraphSchema, job: str = ""
+    ) -> None:
+        self.name, self.needs_spark, self.places = edges.name, edges.needs_spark, edges.places
+        self._edges, self._vertices, self._nodes, self._job = edges, vertices, nodes, job
+        self.model, self._schema = model, schema
+
+    def open(self, options: ReadOptions, is_nodes: bool = False) -> Table:
+        table = self._edges.open(replace(options, src="src", dst="dst")).with_own_ends()
+        return replace(
+            table, says_directed=self._schema.is_directed, lists_sides=self._schema.is_two_sided, has_exact_ids=True
+        )
+
+    def identity(self, select: Callable[[], tuple[Selection, Scan]]) -> Any:
+        return self._job or self._edges.identity(select)
+
+    def declared_nodes(self) -> int:
+        return self._nodes
+
+    def own_nodes(self) -> Input:
+        return self._vertices()
+
+    def own_options(self) -> ReadOptions:
+        """Those that read all that it has. Under the rule, its values may all be written."""
+        schema = self._schema
+        options = ReadOptions(
+            null=(),
+            decimal=".",
+            directed=schema.is_directed,
+            label=LABEL if schema.categories(LABEL) else None,
+            edge_columns=schema.fitted_columns("edges"),
+            node_columns=schema.fitted_columns("vertices"),
+        )
+        if schema.time:
+            options = replace(options, time=TIME, time_format=schema.time.epoch if schema.time.has_dates else STEPS)
+        return replace(options, public=options.kept) if follows_the_rule(self.model) else options
+
+
+def output_at(folder: Location) -> Generated:
+    manifest, found = read_manifest(folder), list_tables(folder)
+    if problems := size_problems(sizes_of(found), manifest["files"]):
+        raise InputError(f"{folder} differs from its manifest: {problems[0]}.")
+    kind, model = manifest["options"]["format"], read_model(folder)
+    edges = _OwnTable(FileSet(folder, [info for name, info in found.items() if name.startswith("edges/")]), kind)
+
+    def vertices() -> Input:
+        return _OwnTable(list_files(folder / "vertices"), kind)
+
+    return Generated(edges, vertices, manifest["counts"]["nodes"], model, described_by(manifest, model)[0])
+
+
+def _graph_input(graph: Graph, site: Site) -> Generated:
+    plan, is_local = graph._plan, site.is_local and graph._built.is_local
+    nodes = plan.layout.histogram.nodes
+    edges = GraphInput("Graph", graph.to_arrow(), nodes) if is_local else FrameInput(graph.edges, "Graph")
+
+    def vertices() -> Input:
+        if not is_local:
+            return FrameInput(graph.vertices, "Graph's vertices")
+        table = graph.to_arrow("vertices")
+        return MemoryInput("Graph's vertices", table.column_names, table.column)
+
+    return Generated(edges, vertices, nodes, plan.model, plan.layout.schema, generation_job(plan, FileOptions()))
+
+
+@dataclass(frozen=True)
+class Given:
+    """A graph's edges, and the node table that the options name."""
+
+    edges: Input
+    nodes: Input | None = None
+
+    @property
+    def name(self) -> str:
+        return self.edges.name
+
+    @property
+    def generated(self) -> Generated | None:
+        return self.edges if isinstance(self.edges, Generated) else None
+
+    @property
+    def places(self) -> list[Location]:
+        return self.edges.places + (self.nodes.places if self.nodes else [])
+
+    def source(self, options: ReadOptions) -> Source:
+        return as_edges(self.edges.open(options), options)
+
+    def node_input(self, options: ReadOptions) -> Input | None:
+        """The table that the options name, or else the one that comes with the edges."""
+        if not options.reads_nodes:
+            return None
+        if (table := self.edges.own_nodes() if options.nodes is None else self.nodes) is None:
+            raise InputError(f"{self.name} has no table of nodes. Give --nodes with the one that has those columns.")
+        return table
+
+    def identity(self, options: ReadOptions) -> Any:
+        of_edges = self.edges.identity(lambda: _selected(self.source(options)))
+        if (nodes := self.node_input(options)) is None:
+            return of_edges
+        return [of_edges, nodes.identity(lambda: _selected(node_table(nodes, self.source(options), options).source()))]
+
+
+def node_table(nodes: Input, edges: Source, options: ReadOptions) -> NodeTable:
+    return NodeTable(nodes, edges, replace(options, node_id="id") if options.nodes is None else options)
+
+
+def _selected(source: Source) -> tuple[Selection, Scan]:
+    return source.selection, source.parts[0].scan
+
+
+def _frame_in(graph: Any) -> Any:
+    if isinstance(graph, Graph):
+        return None if graph._built.is_local else graph.edges
+    return next((found for found in (graph, getattr(graph, "edges", None)) if is_frame(found)), None)
+
+
+def find_inputs(site: Site, graphs: Sequence[Any], options: ReadOptions) -> list[Given]:
+    """A missing or unusable input fails here, before anything is started or written."""
+    given = [*graphs, options.nodes]
+    site.reads_tables = any(isinstance(graph, str) and graph.startswith(TABLE_PREFIX) for graph in given)
+    for frame in map(_frame_in, given):
+        if frame is not None and site.spark is None:
+            site.spark = frame.sparkSession
+    inputs = [_find(site, graph, options) for graph in graphs]
+    try:
+        nodes = None if options.nodes is None else _find(site, options.nodes, ReadOptions(src=0, dst=1))
+    except InputError as error:
+        raise InputError(f"--nodes: {error}") from None
+    return [Given(edges, nodes) for edges in inputs]
+
+
+def _find(site: Site, graph: Any, options: ReadOptions) -> Input:
+    if isinstance(graph, str) and graph == "-":
+        return StandardInput()
+    if isinstance(graph, str) and graph.startswith(TABLE_PREFIX):
+        return TableInput(site.session(f"only Spark can open {graph}"), graph)
+    if isinstance(graph, str | os.PathLike):
+        return _find_at(site, site.locate(graph))
+    if isinstance(graph, Graph):
+        return _graph_input(graph, site)
+    if (frame := _frame_in(graph)) is not None:
+        return FrameInput(frame) if frame is graph else GraphFrameInput(graph)
+    if found := object_input(graph, options):
+        return found
+    raise InputError(
+        "Expected a path, a Spark or pandas DataFrame, a PyArrow table, a NumPy array of pairs, or a graph from "
+        f"GraphFrames, NetworkX or igraph, not a {type(graph).__name__}."
+    )
+
+
+def _find_at(site: Site, place: Location) -> Input:
+    if place.is_folder():
+        if kind := lake_format(place):
+            return LakeInput(place, kind, partial(site.session, f"only Spark can open the {kind} table {place}"))
+        if (place / MANIFEST).exists() and (place / "edges").exists():
+            return output_at(place)
+        if (place / WORK / "claims").exists() or (place / WORK / "swap.json").exists():
+            raise InputError(f"{place} is an unfinished output: it has no {MANIFEST}. Run its job again to finish it.")
+    return FileInput(list_files(place))
