@@ -97,7 +97,7 @@ class EdgeReader(RowReader):
         keep, counts, names = ~(is_bad | is_loop), rows.seen, []
         for end, ids, space in zip(("src", "dst"), (src, dst), self.spaces, strict=True):
             is_used = ids.used(keep)
-            names.append(ids.names.filter(is_used))
+            names.append(pc.filter(ids.names, is_used))
             counts.update({f"{end}_floats": ids.floats, f"{end}_words": int(ids.words.sum())})
             words = ids.names.take(np.flatnonzero(is_used & ids.words)[: MOST_LISTED["word:"] + 1])
             counts.update(listed("word:", pc.utf8_slice_codeunits(words, len(space))))

@@ -140,3 +140,13 @@ def test_installed_with_pip(bundle, tmp_path, version, origin):
             python, bundle, "generate", "example:epinions", "zip", "--edges=1e3", "--method=matched", cwd=tmp_path
         )
     shutil.rmtree(tmp_path / "env")
+
+
+def test_untidy_text_on_the_oldest_stack(bundle, tmp_path):
+    """Its PyArrow lacks some methods, and takes 30 February for a day."""
+    rows = [f'n{n % 41};n{n % 37};{n % 30 + 1}.{n // 30 % 3 + 1}.24;"{n},5 €";"ü\n{n % 2}"' for n in range(600)]
+    (tmp_path / "e.csv").write_text("\n".join(["# made up", "from;to;day;price;note", *rows]), encoding="cp1252")
+    options = {"time": "day", "edge_columns": "price,note", "encoding": "cp1252", "method": "cl"}
+    flags = [f"--{name.replace('_', '-')}={value}" for name, value in options.items()]
+    submit(OLDEST, bundle, "fit", "e.csv", "model.json", *flags, "--skip-bad-rows", cwd=tmp_path)
+    assert Model.load(tmp_path / "model.json") == fit(tmp_path / "e.csv", skip_bad_rows=True, engine="local", **options)

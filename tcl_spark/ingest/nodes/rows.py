@@ -47,7 +47,7 @@ class NodeReader(RowReader):
     def pack(self, batch: pa.RecordBatch) -> Chunk:
         rows, ids, is_bad = self.read(batch)
         keep = ~(is_bad | ids[0].is_missing)
-        coded = rows.columns[1].filter(keep).dictionary_encode()
+        coded = pc.filter(rows.columns[1], keep).dictionary_encode()
         nodes = np.concatenate([own.values.compress(keep) for own in ids])
         rows.seen.update(rows=len(keep), packed=len(nodes))
         counts = Counter({OF_NODES + name: count for name, count in rows.seen.items()})

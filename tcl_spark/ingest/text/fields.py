@@ -70,7 +70,7 @@ def _split_quoted(lines: pa.Array, delimiter: str) -> Fields:
     values = rows["field"].combine_chunks()
     is_end = flags(pc.equal(values, _END_OF_LINE))
     offsets = starts_of(np.diff(np.flatnonzero(is_end), prepend=-1) - 1)
-    values = pc.replace_substring(values.filter(~is_end), "\n", delimiter).view(pa.string())
+    values = pc.replace_substring(pc.filter(values, ~is_end), "\n", delimiter).view(pa.string())
     return Fields(pa.ListArray.from_arrays(offsets, values), ~is_closed, ~is_strict)
 
 
@@ -100,7 +100,8 @@ def whole_records(delimiter: str, width: int, batches: Iterable[pa.RecordBatch])
         is_first[starts[:-1]] = True
         firsts = np.flatnonzero(is_first)
         records = pc.binary_join(pa.ListArray.from_arrays(np.append(firsts, starts[-1]), lines), b"\n")
-        yield batch.take(firsts).set_column(0, batch.field(0), pc.replace_substring_regex(records, r"\s*\n\s*", " "))
+        keys = batch.take(firsts).columns[1:]
+        yield pa.record_batch([pc.replace_substring_regex(records, r"\s*\n\s*", " "), *keys], schema=batch.schema)
         rest = [batch[starts[-1] :]]
         if pc.sum(pc.binary_length(lines[starts[-1] :]), min_count=0).as_py() > MAX_LINE_BYTES:
             yield rest.pop()

@@ -58,7 +58,7 @@ class LineFormat:
     def split(self, lines: pa.Array) -> Rows:
         lines, is_undecoded = decoded(lines, self.encoding)
         kept, seen = self._sorted_out(lines)
-        shown = lines if kept.all() else lines.filter(kept)
+        shown = lines if kept.all() else pc.filter(lines, kept)
         fields = split_fields(self._plain(shown), self.delimiter)
         columns = [self._column(fields.values, index) for index in self.columns]
         faults = {NO_TEXT: is_undecoded.compress(kept)} | self._faults(shown, fields, columns)
@@ -86,7 +86,7 @@ class LineFormat:
         seen["skipped:blank"] -= int(np.count_nonzero(ints(pc.binary_length(lines)) == 0))
         if seen["skipped:comment"] and self.delimiter != SPACES:  # a name, and then the delimiter
             mark = f"\\x{{{ord(self.delimiter[0]):x}}}"
-            seen[COMMENTED] = int(matches(bare.filter(is_comment), rf"^[#%]\pL[^\s{mark}]*{mark}\S").sum())
+            seen[COMMENTED] = int(matches(pc.filter(bare, is_comment), rf"^[#%]\pL[^\s{mark}]*{mark}\S").sum())
         return kept, seen
 
     def _plain(self, lines: pa.Array) -> pa.Array:

@@ -131,7 +131,7 @@ def _probe(spot: tuple[Location, int]) -> None:
 def _with_keys(split: Callable[[pa.Array], Rows], keys: Sequence[str | None], batch: pa.RecordBatch) -> Rows:
     rows = split(batch.column(0))
     inside, outside = iter(rows.columns), iter(batch.columns[1:])
-    rows.columns = [next(inside) if key is None else next(outside).filter(rows.kept) for key in keys]
+    rows.columns = [next(inside) if key is None else pc.filter(next(outside), rows.kept) for key in keys]
     return rows
 
 

@@ -110,8 +110,8 @@ def _read_dates(texts: pa.Array, order: str, first_year: int) -> tuple[pa.Array,
     seen[MONTH_FIRST] = int(np.count_nonzero(is_month_first & ~is_day_first))
     seen["either first"] = int(flags(pc.not_equal(days[DAY_FIRST], days[MONTH_FIRST])).sum())
     seen["year last"] = int(np.count_nonzero(is_short & (~is_year_first | matches(texts, "[a-z]"))))
-    seen.update(f"first:{word}" for word in words[0].filter(is_short).unique().to_pylist())
-    seen.update(f"last:{word}" for word in words[2].filter(is_short).unique().to_pylist())
+    seen.update(f"first:{word}" for word in pc.filter(words[0], is_short).unique().to_pylist())
+    seen.update(f"last:{word}" for word in pc.filter(words[2], is_short).unique().to_pylist())
     return days[order], +seen
 
 

@@ -72,7 +72,7 @@ def _type_of_numbers(declared: str | None, texts: pa.Array, numbers: Array) -> s
 
 def _refuse_stray_words(where: str, texts: pa.Array, is_word: Array, kind: str, options: ReadOptions) -> None:
     if options.null is None and 0 < _MANY * is_word.sum() <= (~is_word).sum():
-        word = texts.filter(is_word).sort()[0].as_py()[:40]
+        word = pc.filter(texts, is_word).sort()[0].as_py()[:40]
         raise InputError(
             f"{where} holds {kind}s, but {word!r} is no {kind}. Name it in --null if it stands for no value, or else "
             "mend it. If the values are categories, give --null ''."
@@ -100,7 +100,7 @@ def typed(
     """From some of its `distinct` texts. NA and the like are nulls, unless other words stand beside them."""
     where, declared = f"{table}: column {column.name!r}", column.type
     is_value = ~(is_among(texts, PLACEHOLDERS + _INFINITIES) | matches(texts, _ZERO_DATE))
-    values, no_numbers = texts.filter(is_value), np.zeros(0)
+    values, no_numbers = pc.filter(texts, is_value), np.zeros(0)
     categories = Typed("string", CATEGORY, texts, no_numbers, np.ones(len(texts), bool))
     if not len(values):
         kind = declared if declared and arrow_type(declared) else "string"

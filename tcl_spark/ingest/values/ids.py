@@ -118,7 +118,7 @@ def _encode_texts(text: pa.Array, space: str, rules: IdRules, is_missing: Array,
     is_plain, values = _plain_integers(text)
     if not (rules.is_exact or is_plain.all()):
         is_placeholder = is_among(text, (*PLACEHOLDERS, "-")) & rules.placeholders
-        placeholders = tuple(text.filter(is_placeholder).unique().to_pylist())
+        placeholders = tuple(pc.filter(text, is_placeholder).unique().to_pylist())
         is_missing = is_missing | is_placeholder | flags(pc.equal(text, NULL))
     is_name = ~(is_missing | is_rounded) & (~is_plain | bool(space))
     ids = Ids(values, is_missing, is_rounded, floats=floats, placeholders=placeholders)

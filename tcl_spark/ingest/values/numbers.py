@@ -64,7 +64,7 @@ def decimal_mark(where: str, texts: pa.Array, usual: set[str]) -> str:
         return min(usual)
     if not (usual or matches(texts, COMMA).any()):
         return POINT
-    example = texts.filter(matches(texts, "[.,]"))[0].as_py()
+    example = pc.filter(texts, matches(texts, "[.,]"))[0].as_py()
     raise InputError(
         f"{where} has numbers such as {example!r}, whose mark could part the thousands or begin the decimals. Give "
         "--decimal , or --decimal . to say which mark begins the decimals."
@@ -73,9 +73,9 @@ def decimal_mark(where: str, texts: pa.Array, usual: set[str]) -> str:
 
 def unlike_units(texts: pa.Array, numbers: Array) -> list[str]:
     """An example of each, if the numbers have several. A zero needs no unit, and a currency's sign may be left out."""
-    texts = texts.filter(numbers != 0)
+    texts = pc.filter(texts, numbers != 0)
     units = pc.fill_null(pc.struct_field(pc.extract_regex(with_plain_signs(texts), f"(?P<unit>{_UNIT})"), "unit"), "")
     found = units.unique().sort()
     if matches(found, _SIGN).any():
-        found = found.filter(flags(pc.not_equal(found, "")))
+        found = pc.filter(found, flags(pc.not_equal(found, "")))
     return texts.take(pc.index_in(found, units)).to_pylist() if len(found) > 1 else []
