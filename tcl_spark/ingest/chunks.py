@@ -98,7 +98,7 @@ class EdgeReader(RowReader):
         for end, ids, space in zip(("src", "dst"), (src, dst), self.spaces, strict=True):
             is_used = ids.used(keep)
             names.append(pc.filter(ids.names, is_used))
-            counts.update({f"{end}_floats": ids.floats, f"{end}_words": int(ids.words.sum())})
+            counts.update({f"{end}_floats": ids.floats, f"{end}_words": ids.rows_of_words})
             words = ids.names.take(np.flatnonzero(is_used & ids.words)[: MOST_LISTED["word:"] + 1])
             counts.update(listed("word:", pc.utf8_slice_codeunits(words, len(space))))
             counts.update(f"placeholder:{word}" for word in ids.placeholders)

@@ -93,17 +93,21 @@ def _bad_rows(store: ChunkStore, source: Source, counts: Counter[str], reason: s
 
 def refuse_odd_graph(source: Source, counts: Counter[str], histogram: Histogram, options: ReadOptions) -> None:
     """What only all the edges show. A few words among many integers may be a row of units or of totals."""
-    are_known = source.table.ends or named_ends([column.name or "" for column in source.columns[:2]])
-    if options.src is None and not are_known:
+    ends = source.columns[:2]
+    if options.src is None and not (source.table.ends or named_ends([end.name or "" for end in ends])):
         signs = {"no two edges share a node": histogram.nodes == histogram.stubs > _FEW}
         signs["most rows are self-loops"] = counts["self_loops"] > max(counts["pairs"], _FEW)
+        signs["one end numbers the rows and the other is like a label"] = any(
+            key.counts_rows and label.is_handful and len(label.distinct) > 1 for key, label in (ends, ends[::-1])
+        )
         for sign in filter(signs.__getitem__, signs):
             raise InputError(
                 f"{source.name}: {sign}, if the ends are in columns {source.names['src']!r} and "
                 f"{source.names['dst']!r}. Name those or others with --src and --dst."
             )
     words = list(counts_under(counts, "word:"))
-    if source.rules.placeholders and 0 < len(words) <= min(MOST_LISTED["word:"], histogram.nodes / _FEW):
+    are_stray = source.rules.placeholders and 2 * max(counts["src_words"], counts["dst_words"]) < counts["rows"]
+    if are_stray and 0 < len(words) <= min(MOST_LISTED["word:"], histogram.nodes / _FEW):
         raise _names_or_nulls(f"{source.name}: nearly all ids are integers, but not {listing(words)}", words)
 
 

@@ -66,6 +66,8 @@ DOUBTS = {
     ),
     "a dataframe's header": (lines("{b},{a}", TINY[::-1] * 2, "0,1\n"), "'0 1'", {"--header": 4, "--no-header": 5}),
     "pairs that never meet": (lines("{n},{gap}0000", PAIRS), "no two edges share a node", {"--src 0 --dst 1": 1200}),
+    "a table of labels": (lines("{n} {few}", PAIRS), "like a label", {"--src 0 --dst 1": 600}),
+    "a table of nodes": (lines("{n},{second}", PAIRS, "id,age\n"), "table of nodes", {"--src id --dst age": 601}),
     "a code page": (NAMES.replace("n", "ж").encode("cp1251"), "no text", {"--encoding cp1251": NODES}),
     "a second byte that is the separator": (
         lines("ポ|{a}|{b}", PAIRS, "kind|from|to\n").encode("cp932"),
@@ -103,6 +105,25 @@ def test_skipping_bad_rows_does_not_hide_a_code_page(tmp_path):
 def test_two_kinds_that_share_no_id_are_two_sides(tmp_path):
     model = fit(save(tmp_path, lines("u{a},i{b}", PLAYS, "user,item\n")), method="cl", engine="local")
     assert sorted(generate(model, engine="local").to_arrow("vertices")["side"].to_pylist()) == [0] * 30 + [1] * 40
+
+
+def test_a_side_of_a_few_words_is_no_doubt(tmp_path):
+    assert fit(save(tmp_path, lines("{a},kind{few}", PAIRS, "from,to\n")), engine="local").edges > 500
+
+
+def test_names_say_which_way_an_arc_runs_and_a_count_is_no_end(tmp_path):
+    detected = fit(save(tmp_path, lines("{a},{b}", PAIRS, "payee,payer\n")), engine="local").input_report["detected"]
+    assert (detected["src"], detected["dst"]) == ("payer", "payee")
+    source = save(tmp_path, lines("{a},{b},{n}{second}", PAIRS, "user_id,item_id,followers\n"))
+    assert fit(source, bipartite=True, method="cl", engine="local").input_report["detected"]["dst"] == "item_id"
+
+
+def test_a_pattern_for_the_time_leaves_a_column_its_own_order(tmp_path):
+    source = save(tmp_path, lines("{a},{b},0{few}/03/2024,12/2{few}/2023,1/2/2023", PAIRS, "from,to,at,us,own\n"))
+    model = fit(source, time="at", time_format="%d/%m/%Y", edge_columns="us,own", method="cl", engine="local")
+    rows = generate(model, engine="local").to_arrow()
+    found = [set(rows[name].to_pylist()) for name in ("time", "us", "own")]
+    assert found == [{date(2024, 3, 1), date(2024, 3, 2)}, {date(2023, 12, 21), date(2023, 12, 22)}, {date(2023, 2, 1)}]
 
 
 def test_a_value_that_spans_lines_only_after_the_head_is_read(tmp_path, engine, monkeypatch):

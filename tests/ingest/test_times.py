@@ -123,6 +123,11 @@ def test_a_spreadsheets_day_numbers_need_a_flag(tmp_path, mark):
     assert span_of(written(tmp_path / "whole.csv", map(int, days)), time_format="spreadsheet") == DATES
 
 
+def test_decimals_keep_their_fractions():
+    times = pa.array([f"{epoch(moment)}.25" for moment in MOMENTS]).cast(pa.decimal128(12, 2))
+    assert span_of(pa.table(ENDS | {"at": times})) == [epoch(FIRST) + 0.25, epoch(LAST) + 0.25]
+
+
 def test_times_with_and_without_a_zone_need_a_flag(tmp_path, engine):
     source = written(tmp_path / "e.csv", [*MOMENTS[:-1], f"{LAST}+02:00"])
     with pytest.raises(InputError, match=r"with a zone and times without one\. Give --assume-utc"):

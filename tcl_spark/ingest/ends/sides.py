@@ -2,17 +2,17 @@
 
 import operator
 
+from tcl_spark.ingest.ends.by_values import MANY_SHARED
 from tcl_spark.ingest.names import name_one_kind, name_two_kinds
 from tcl_spark.ingest.sample import Column, Kind, share
 from tcl_spark.ingest.source import Source
 from tcl_spark.runtime.errors import InputError
 
-_MANY_SHARED = 0.3  # of two columns' names. Numbers are shared by chance.
 _STRAY_SHARE = 0.05  # of the nodes, which may be at both ends by chance
 
 
 def are_named_as_sides(one: Column, other: Column) -> bool:
-    are_shared = Kind.TEXT is one.kind is other.kind and one.overlap(other) > _MANY_SHARED
+    are_shared = Kind.TEXT is one.kind is other.kind and one.overlap(other) > MANY_SHARED  # numbers are, by chance
     return bool(one.name and other.name and name_two_kinds(one.name, other.name) and not are_shared)
 
 

@@ -91,10 +91,8 @@ def _days(words: list[pa.Array], order: str, first_year: int) -> pa.Array:
     texts = pc.if_else(matches(texts, r"^\d{4} "), texts, "")
     days = _seconds(texts, "%Y %m %d", "%Y %b %d")
     # Older versions of PyArrow take 30 February for a day in March.
-    is_sound = pc.equal(
-        pc.day(days.view(pa.timestamp("s"))), pc.if_else(matches(day, r"^\d+$"), day, "0").cast("int64")
-    )
-    return pc.if_else(is_sound, days, None)
+    as_written = pc.if_else(matches(day, r"^\d+$"), day, "0").cast(pa.int64())
+    return pc.if_else(pc.equal(pc.day(days.view(pa.timestamp("s"))), as_written), days, None)
 
 
 def _read_dates(texts: pa.Array, order: str, first_year: int) -> tuple[pa.Array, Counter[str]]:

@@ -44,6 +44,10 @@ class Ids:
     placeholders: tuple[str, ...] = ()  # those that occur
     words: Array = field(default_factory=lambda: np.zeros(0, bool))  # per name: whether it is no whole number at all
 
+    @property
+    def rows_of_words(self) -> int:
+        return 0 if self.name_of is None else int(np.append(self.words, False).take(self.name_of).sum())
+
     def used(self, rows: Array) -> Array:
         """Which of the names occur in those rows."""
         places = ints() if self.name_of is None else self.name_of.compress(rows & (self.name_of >= 0))

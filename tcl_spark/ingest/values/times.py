@@ -68,16 +68,18 @@ class TimeRules:
         It is several times as slow, so it is not used where the usual spellings give the same.
         """
         rules = TimeRules(assume_utc=options.assume_utc)
-        if pattern := options.time_pattern:
-            codes = "".join(re.findall("%([ymd])", pattern))
-            order = YEAR_FIRST if codes == "ymd" else DAY_FIRST if "dm" in codes else MONTH_FIRST
-            rules = replace(rules, stated_order=None if re.search("%[bB]|^%[YF]", pattern) else order)
         rules = rules.after(rules.read(texts).seen)
-        if not pattern:
+        if not (pattern := options.time_pattern):
             return rules
-        usual, stated = rules.read(texts), dates.by_pattern(texts, pattern)
+        codes = "".join(re.findall("%([ymd])", pattern))
+        order = YEAR_FIRST if codes == "ymd" else DAY_FIRST if "dm" in codes else MONTH_FIRST
+        ordered = replace(rules, stated_order=None if re.search("%[bB]|^%[YF]", pattern) else order)
+        ordered = ordered.after(ordered.read(texts).seen)
+        own, usual, stated = rules.read(texts), ordered.read(texts), dates.by_pattern(texts, pattern)
+        if 2 * stated.is_bad.sum() > len(texts):
+            return rules if own.is_bad.sum() < usual.is_bad.sum() else ordered
         is_same = len(texts) and usual.seen >= stated.seen and np.array_equal(usual.units, stated.units)
-        return rules if is_same or usual.is_bad.sum() < stated.is_bad.sum() else replace(rules, pattern=pattern)
+        return ordered if is_same else replace(ordered, pattern=pattern)
 
     @staticmethod
     def of_sample(where: str, texts: pa.Array, options: ReadOptions, usual_marks: set[str]) -> "TimeRules":
@@ -104,7 +106,8 @@ class TimeRules:
             if self.pattern:
                 return dates.by_pattern(texts, self.pattern)
             return dates.of_usual_text(texts, self.stated_order or self.order, self.first_year)
-        numbers = self._as_numbers(column) if column.type == pa.string() else column
+        is_plain = pa.types.is_integer(column.type) or pa.types.is_floating(column.type)
+        numbers = column if is_plain else self._as_numbers(column.cast(pa.string()))
         if self.unit != SPREADSHEET:
             return self._of_numbers(numbers)
         milliseconds = np.rint((_filled(numbers).astype(float) - _SPREADSHEET_DAYS[0]) * DAY * 1000)
