@@ -172,6 +172,8 @@ def test_an_unclosed_quote_never_swallows_rows(tmp_path, engine, line):
     [
         (["network.dat", "community.dat"], False),
         (["train.txt", "test.txt"], False),
+        (["friends2024.csv", "blocks2024.csv"], False),
+        (["e_k3j9x2pq.csv", "e_7qw4zzt1.csv"], True),
         (["friends/part-0", "blocks/part-0"], False),
         (["2024/01/part-0", "2024/02/part-0"], True),
         (["land=DE/part-0", "land=FR/part-0"], True),

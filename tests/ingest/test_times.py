@@ -81,6 +81,13 @@ def in_new_york(monkeypatch, engine, request):
         ("%d/%b/%Y:%H:%M:%S -0000", ZONED),
         ("%Y%m%d%H", [moment.replace(minute=0) for moment in NAIVE]),
         ("%Y%m%d%H%M", NAIVE),
+        ("%d-%b-%y %I.%M.%S %p", NAIVE),
+        ("%Y-%m-%d-%H.%M.%S.%f", NAIVE),
+        ("%d/%m/%Y %Hh%M", NAIVE),
+        ("%Y\u5e74%-m\u6708%-d\u65e5 %H:%M", NAIVE),
+        ("%m/%d/%Y %-I %p", [moment.replace(minute=0) for moment in NAIVE]),
+        ("%a %b %d %Y %H:%M:%S GMT+0100 (CET)", [moment - timedelta(hours=1) for moment in ZONED]),
+        ("%Y-%m-%d %H:%M:%S UTC-1", [moment + timedelta(hours=1) for moment in ZONED]),
         ("%Y%m%d%H%M%S000", NAIVE),
         ("%Y%m%d_%H%M%S", NAIVE),
         ("%-dth of Sept. %Y", [date(2022, 9, 1), date(2022, 9, 30)]),
@@ -121,6 +128,14 @@ def test_a_spreadsheets_day_numbers_need_a_flag(tmp_path, mark):
     assert span_of(source, time_format="spreadsheet") == NAIVE
     assert span_of(source, time_format="steps") == pytest.approx([days[0], days[-1]])
     assert span_of(written(tmp_path / "whole.csv", map(int, days)), time_format="spreadsheet") == DATES
+
+
+@pytest.mark.parametrize("pattern", ["%d%m%Y", "%y%m%d", "%Y%m"])
+def test_digits_that_may_be_a_date_need_a_pattern(tmp_path, pattern):
+    source = written(tmp_path / "e.csv", (moment.strftime(pattern) for moment in MOMENTS))
+    with pytest.raises(InputError, match=f"--time-format {pattern}, or else --time-format steps"):
+        span_of(source)
+    assert span_of(source, time_format=pattern) == [day if "d" in pattern else day.replace(day=1) for day in DATES]
 
 
 def test_decimals_keep_their_fractions():

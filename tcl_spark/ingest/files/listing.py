@@ -17,7 +17,7 @@ _NODE_TABLE = re.compile(
 # What the names of one table's parts may differ in.
 _PART_MARKS = re.compile(
     r"""(?x)
-    (?<![a-z]) (?=[a-z]*\d) [\da-z]{8,}                 # a random mark
+    (?<![a-z]) (?=[a-z]+\d+[a-z]|\d+[a-z]+\d) [\da-z]{8,}  # a random mark
     | (?<=\d{5}_) [\da-z]{5} (?=_|$)                    # Trino's query id
     | [\da-f-]* \d [\da-f-]* (?![a-z]) | \d             # a UUID, a date or a number
     | \..* | _copy                                      # extensions, and Hive's mark of a second insert

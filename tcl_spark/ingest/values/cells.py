@@ -60,7 +60,7 @@ def normalised(names: pa.Array) -> pa.Array:
 
 
 def with_plain_signs(texts: pa.Array) -> pa.Array:
-    """Narrow and unbreakable spaces become spaces, and wide digits digits."""
+    """Narrow and unbreakable spaces become spaces, wide digits digits, and longer dashes hyphens."""
     if pc.all(pc.string_is_ascii(texts)).as_py():
         return texts
-    return pc.replace_substring(pc.utf8_normalize(texts, "NFKD"), "\u2212", "-")
+    return pc.replace_substring_regex(pc.utf8_normalize(texts, "NFKD"), r"[\x{2212}\x{2013}]", "-")

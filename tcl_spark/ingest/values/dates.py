@@ -27,14 +27,22 @@ _WITHOUT_COLONS = (
     r"(?i)^(?P<date>(?:19\d\d|20\d\d|9999)(?:\d{4}|-\d\d-\d\d))(?:\.0+|[T _-]?(?P<clock>(?:\d\d){1,3})"
     rf"(?P<fraction>[.,]\d+|\d{{3}}|\d{{6}}|\d{{9}})?(?P<half>){_ZONE})?(?P<year>)$"
 )
+# How a rarer time of day or zone is brought into those forms: 12.24.00, 12h24, 12 PM, +0100 (CET) and UTC+1.
+_RARER = [
+    (r"(\d[ ,]+\d\d?|-\d\d-\d\d-\d\d)\.(\d\d)\.(\d\d)", r"\1:\2:\3"),
+    (r"(\d[ ,]+\d\d?)[.h](\d\d(?: ?[AaPp][Mm])?)$", r"\1:\2"),
+    (r"(\d[ ,]+\d\d?)( ?[AaPp][Mm])$", r"\1:00\2"),
+    (r"([+-]\d\d:?\d\d|Z) ?(?:\[.*\]|\(.*\)| [A-Z]{3,5})$", r"\1"),
+    (r"((?:UTC|GMT)[+-])(\d)$", r"\10\2"),
+]
 # How a date is brought into the form 6 sep 2021.
 _TIDYING = [
-    (r"(\d)(t|,? at |[-_:, ]+)$", r"\1"),
+    (r"(\d)(t|,? at |[-_:,. \p{Han}]+)$", r"\1"),
     (r"^(mon|tue|wed|thu|fri|sat|sun)[a-z]*\W+|(\d)(st|nd|rd|th)\b( of)?", r"\2"),
     (r"^(\d{4})(\d\d)(\d\d)$|^(\d\d?)([a-z]{3})(\d+)$", r"\1\4/\2\5/\3\6"),
     (r"^(\d+) \d+ \d+$", "no date"),
     (r"\bsept\b", "sep"),
-    (r"[-/., ]+", " "),
+    (r"[-/., \p{Han}]+", " "),
 ]
 _THREE_WORDS = r"^(?P<one>\d\d?|\d{4}|[a-z]+) (?P<two>\d\d?|[a-z]+) (?P<three>\d\d?|\d{4})$"
 _START_OF_1900 = -2_208_988_800  # the day that strptime takes if a text has none
@@ -72,6 +80,12 @@ def by_pattern(texts: pa.Array, pattern: str) -> Times:
     return of_calendar(pa.array(times.dt.tz_localize(None)).cast(kind, safe=False).take(coded.indices))
 
 
+def _rewritten(texts: pa.Array, rules: list[tuple[str, str]]) -> pa.Array:
+    for pattern, replacement in rules:
+        texts = pc.replace_substring_regex(texts, pattern, replacement)
+    return texts
+
+
 def _seconds(texts: pa.Array, *patterns: str) -> pa.Array:
     """Since 1970, by the first pattern that fits."""
     return pc.coalesce(*(pc.strptime(texts, pattern, "s", error_is_null=True) for pattern in patterns)).view(pa.int64())
@@ -96,9 +110,7 @@ def _days(words: list[pa.Array], order: str, first_year: int) -> pa.Array:
 
 
 def _read_dates(texts: pa.Array, order: str, first_year: int) -> tuple[pa.Array, Counter[str]]:
-    texts = pc.utf8_lower(texts)
-    for pattern, replacement in _TIDYING:
-        texts = pc.replace_substring_regex(texts, pattern, replacement)
+    texts = _rewritten(pc.utf8_lower(texts), _TIDYING)
     words = pc.extract_regex(texts, _THREE_WORDS).flatten()
     days = {it: _days(words, it, first_year) for it in (DAY_FIRST, MONTH_FIRST, YEAR_FIRST)}
     is_day_first, is_month_first, is_year_first = (flags(it.is_valid()) for it in days.values())
@@ -139,6 +151,8 @@ def of_usual_text(texts: pa.Array, order: str, first_year: int) -> Times:
     if found := _of_iso_text(texts):
         return found
     texts = with_plain_signs(texts)
+    if matches(texts, "|".join(pattern for pattern, _ in _RARER)).any():
+        texts = _rewritten(texts, _RARER)
     is_compact = matches(texts, _WITHOUT_COLONS)
     spellings = ((is_compact, _WITHOUT_COLONS), (~is_compact, _WITH_COLONS))
     parts = pc.coalesce(*(pc.extract_regex(pc.if_else(rows, texts, None), pattern) for rows, pattern in spellings))

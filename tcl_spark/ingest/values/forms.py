@@ -113,7 +113,7 @@ def typed(
     if rules and (found := _as_times(where, declared, rules, values, is_value, options)):
         return found
     are_codes = declared == "string" and distinct <= MAX_CATEGORIES and not matches(values, r"\d[.,]\d|[%\p{Sc}]").any()
-    if are_codes or matches(values, r"^0\d+$").any():
+    if are_codes or matches(values, r"^-?0\d[\d.,]*$").any():
         return categories
     is_text = declared in (None, "string")
     plain = plain_numbers(values, decimal_mark(where, values, usual_marks if is_text else set()))

@@ -14,7 +14,10 @@ from tcl_spark.shards.samples import MAX_NUMBER
 POINT, COMMA = DECIMAL_MARKS = (".", ",")
 _GROUP_MARKS = {POINT: "[, '\u2019]", COMMA: "[. '\u2019]"}
 _SIGN = r"[A-Z]{0,2}\p{Sc}"
-_UNIT = rf"{_SIGN}|%|USD|EUR|GBP|CHF|JPY|CNY|INR|CAD|AUD|BRL|MXN|SEK|NOK|DKK|PLN|CZK|RUB|Rs\.?|kr\.?|z\x{{142}}"
+_CODES = "USD|EUR|GBP|CHF|JPY|CNY|INR|CAD|AUD|NZD|HKD|SGD|KRW|BRL|MXN|ZAR|SEK|NOK|DKK|PLN|CZK|HUF|RON|RUB|TRY|AED"
+_UNIT = (
+    rf"{_SIGN}|%|{_CODES}|Rs\.?|kr\.?|Ft|z\x{{142}}|Kc\x{{30c}}|\x{{5186}}|\x{{5143}}"  # zloty, koruna, yen and yuan
+)
 
 
 def _pattern(mark: str) -> str:

@@ -25,6 +25,7 @@ _EPOCH_SECONDS = (1e8, 1e10)  # a number is taken for an epoch if that puts it b
 _SPREADSHEET_DAYS = (25_569, 54_789)  # 1970 and 2050, as a spreadsheet counts days
 _MIDDLE_YEAR = 1990  # two-digit years are put into the century that brings them nearest to it
 _NEARLY_ALL = 0.9
+_FEW_ROWS = 10
 
 
 def _filled(column: pa.Array) -> Array:
@@ -33,6 +34,17 @@ def _filled(column: pa.Array) -> Array:
 
 def are_day_numbers(numbers: Array) -> bool:
     return bool(((numbers >= _SPREADSHEET_DAYS[0]) & (numbers < _SPREADSHEET_DAYS[1])).all())
+
+
+def _as_dates(numbers: Array) -> dict[str, Array]:
+    """Which of them could be a date, under each pattern that is not read without being named."""
+    numbers = numbers.compress(numbers < 10**8)
+    high, middle, low = numbers // 10_000, numbers // 100 % 100, numbers % 100
+    return {
+        "%d%m%Y": (high > 100) & (middle >= 19) & (middle <= 20),
+        "%Y%m": (high >= 19) & (high <= 20) & (low >= 1) & (low <= 12),
+        "%y%m%d": (high >= 1) & (high < 100) & (middle >= 1) & (middle <= 12) & (low >= 1) & (low <= 31),
+    }
 
 
 def _numbers_under(seen: Counter[str], prefix: str) -> list[int]:
@@ -132,6 +144,8 @@ class TimeRules:
         ranges |= {name: tuple(unit * np.array(_EPOCH_SECONDS)) for name, unit in EPOCH_UNITS.items()}
         ranges[SPREADSHEET] = _SPREADSHEET_DAYS
         seen = Counter({name: int(((sizes >= low) & (sizes < high)).sum()) for name, (low, high) in ranges.items()})
+        for pattern, is_like in _as_dates(ints(np.minimum(sizes, _MOST_UNITS))).items():
+            seen[f"like {pattern}"] = int(is_like.sum())
         seen.update(number=int(is_valid.sum()), fraction=int(has_fractions))
         if self.digits is None and not has_fractions:
             return Times(ints(_filled(column) * is_valid), ~is_valid, seen)
@@ -153,6 +167,12 @@ class TimeRules:
                 f"{where} holds numbers that could be a spreadsheet's day numbers, or have no date. Give --time-format "
                 f"{SPREADSHEET} or --time-format {STEPS}."
             )
+        for key in (key for key in seen if key.startswith("like ") and not self.unit):
+            if seen[key] == seen["number"] > _FEW_ROWS:
+                raise InputError(
+                    f"{where} holds numbers that could be the digits of dates. Give their pattern, such as "
+                    f"--time-format {key.removeprefix('like ')}, or else --time-format {STEPS}."
+                )
         if seen["timestamp"] and seen["timestamp_ntz"] + seen["date"] and not self.assume_utc:
             raise InputError(
                 f"{where} has times with a zone and times without one. Give --assume-utc if the latter are in UTC, or "
