@@ -84,8 +84,9 @@ class Generated(Input):
             edge_columns=schema.fitted_columns("edges"),
             node_columns=schema.fitted_columns("vertices"),
         )
-        if schema.time:
-            options = replace(options, time=TIME, time_format=schema.time.epoch if schema.time.has_dates else STEPS)
+        if schema.time or options.edge_columns or options.node_columns:  # no number of ours is a spreadsheet's day
+            unit = (schema.time and schema.time.epoch) or STEPS
+            options = replace(options, time=TIME if schema.time else None, time_format=unit)
         return replace(options, public=options.kept) if follows_the_rule(self.model) else options
 
 

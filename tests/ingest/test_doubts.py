@@ -162,6 +162,14 @@ def test_a_doubt_about_a_column(tmp_path, engine, name):
     assert set(generate(model, engine="local").to_arrow()["due"].to_pylist()) == values
 
 
+@pytest.mark.parametrize("time", [[], ["--time=at"]])
+def test_an_output_of_ours_leaves_no_doubt(cli, tmp_path, time):
+    source = save(tmp_path, lines("{a},{b},2024-03-0{few},450{second:02}", PAIRS, "src,dst,at,due\n"))
+    flags = ["--edge-columns=due", "--time-format=steps", "--method=cl", "--format=csv", "--report", "--engine=local"]
+    code, summary, error = cli("run", source, tmp_path / "out", *flags, *time)
+    assert code == 0 and "'due' bigint" in summary, error
+
+
 def test_a_null_word_holds_for_categories_and_the_summary_shows_types(cli, tmp_path):
     rows = lines("{a},{b},NA,{few},k{gap}", PAIRS[:150], "src,dst,land,n,kind\n") + lines("{a},{b},DE,1,k", PAIRS[150:])
     flags = ["--edge-columns", "land,n,kind", "--method=cl", "--null=NA", "--engine=local"]

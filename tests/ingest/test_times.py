@@ -138,6 +138,11 @@ def test_digits_that_may_be_a_date_need_a_pattern(tmp_path, pattern):
     assert span_of(source, time_format=pattern) == [day if "d" in pattern else day.replace(day=1) for day in DATES]
 
 
+def test_a_pattern_that_fits_nothing_is_refused(tmp_path):
+    with pytest.raises(InputError, match="holds no times that fit '%Y-%j'"):
+        span_of(written(tmp_path / "e.csv", range(40)), time_format="%Y-%j")
+
+
 def test_decimals_keep_their_fractions():
     times = pa.array([f"{epoch(moment)}.25" for moment in MOMENTS]).cast(pa.decimal128(12, 2))
     assert span_of(pa.table(ENDS | {"at": times})) == [epoch(FIRST) + 0.25, epoch(LAST) + 0.25]

@@ -98,7 +98,8 @@ class TimeRules:
         """For a log's times, which may be numbers too."""
         rules = TimeRules.of_dates(texts, options)
         unit = None if options.time_pattern else options.time_format
-        if len(texts) and (unit or rules.read(texts).is_bad.mean() > 1 - _NEARLY_ALL):
+        may_be_numbers = not options.time_pattern or options.edge_columns or options.node_columns  # it may be theirs
+        if len(texts) and may_be_numbers and (unit or rules.read(texts).is_bad.mean() > 1 - _NEARLY_ALL):
             numbers = TimeRules(unit=unit, decimal=decimal_mark(where, texts, usual_marks))
             numbers = numbers.after(numbers.read(texts).seen)
             rules = numbers if numbers.read(texts).is_bad.mean() < 0.5 else rules
