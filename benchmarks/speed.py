@@ -92,7 +92,8 @@ def skewed(model: Model, scale: int) -> Model:
     hub = 4000 * scale
     counts = Counter({degree: count * scale for degree, count in model.degree_histogram})
     counts.update({1: -hub, hub: 1})
-    return Model(sum(counts.values()), model.edges * scale, model.rho, [list(row) for row in sorted(counts.items())])
+    rows = [list(row) for row in sorted(counts.items())]
+    return Model(nodes=counts.total(), edges=model.edges * scale, rho=model.rho, degree_histogram=rows)
 
 
 def write_grid_and_social_graph(folder: Path) -> None:

@@ -47,7 +47,7 @@ def _with_keywords(*left_out: str) -> Callable[[F], F]:
             with explained():
                 return function(*bound.args, **bound.kwargs)
 
-        lines = [f"{item.name} : default {item.default!r}\n    {item.help}" for item in keywords if item.help]
+        lines = [f"{item.name} : default {item.default!r}\n    {item.help}" for item in keywords]
         call.__doc__ = inspect.cleandoc(function.__doc__ or "").replace("**options", "\n".join(lines))
         call.__signature__ = signature  # type: ignore[attr-defined]
         return cast(F, call)

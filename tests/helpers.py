@@ -27,19 +27,29 @@ from tcl_spark.shards.engines.local import LocalEngine
 from tcl_spark.shards.graph import LINK, ShardedGraph
 from tcl_spark.storage import lease
 from tcl_spark.storage.local import LocalLocation
-from tcl_spark.tables.local import local_vertices
+from tcl_spark.tables.local import local_table
 
 ROOT = Path(__file__).parent.parent
 DATA = Path(os.environ["TCL_SPARK_DATA"]) if os.environ.get("TCL_SPARK_DATA") else None
 EXPECTED = json.loads((DATA / "graphs/expected.json").read_text()) if DATA else {}
 STRUCTURE = json.loads((DATA / "structure/expected.json").read_text()) if DATA else {}
 needs_data = pytest.mark.skipif(DATA is None, reason="set TCL_SPARK_DATA to the folder with graphs/ and formats/")
-MODEL = ROOT / "tests/fixtures/tcl.json"  # the model of version1, with tcl as its method
+FIXTURES = ROOT / "tests/fixtures"
+MODEL = ROOT / "tests/synthetic-model.json"  # a matched fit of examples/synthetic.txt, with tcl as its method
+# Of what today's generator makes of some models, by method and model and then by scale.
+CHECKSUMS = json.loads((FIXTURES / "checksums.json").read_text())
 # On jobs this small, the optimising compiler, a concurrent collector and checks of Spark's bytecode only cost time.
 QUICK_JVM = "-XX:TieredStopAtLevel=1 -XX:+UseSerialGC -XX:+UnlockDiagnosticVMOptions -XX:-BytecodeVerificationRemote"
+QUICK_JVM += " -XX:MetaspaceSize=300m"  # or loading Spark's classes would set off full collections
 # From tests/cluster/archive-classes. A JVM with other jars passes over it, and would say so on standard output.
 if (_ARCHIVE := ROOT / ".cache/spark.jsa").exists() and " " not in str(_ARCHIVE):
     QUICK_JVM += f" -Xlog:disable -XX:SharedArchiveFile={_ARCHIVE}"
+# Likewise, generating Java for a query takes longer than running it. The `spark` fixture keeps Spark's default.
+QUICK_DRIVER = {
+    "spark.driver.extraJavaOptions": QUICK_JVM,
+    "spark.sql.codegen.wholeStage": "false",
+    "spark.sql.codegen.factoryMode": "NO_CODEGEN",
+}
 histograms = st.dictionaries(st.integers(1, 300), st.integers(1, 50), min_size=1, max_size=12).map(
     lambda rows: Histogram(ints(sorted(rows)), ints([rows[degree] for degree in sorted(rows)]))
 )
@@ -65,7 +75,8 @@ def model_of(graph, rho=0.5):
 
 def target_degrees(model, **options):
     """By generated id."""
-    return local_vertices(make_plan(model, Options(**options)).layout).whole().sort_by("id")["target_degree"].to_numpy()
+    layout = make_plan(model, Options(**options)).layout
+    return local_table(layout, layout.schema.nodes).whole().sort_by("id")["target_degree"].to_numpy()
 
 
 def edges_of(graph):

@@ -1,5 +1,7 @@
 import doctest
 import inspect
+import subprocess
+import sys
 
 import pyarrow.parquet as pq
 import pytest
@@ -27,13 +29,13 @@ def test_the_keywords_are_the_flags(command):
 
 
 PUBLIC = [getattr(tcl_spark, name) for name in ("run", "fit", "generate", "compare", "verify", "export")]
-PUBLIC += [Model.load, Model.save, Graph.to_arrow, Graph.to_graphframe, Graph.write]
+PUBLIC += [Model.load, Model.save, Graph.to_arrow, Graph.to_pandas, Graph.to_graphframe, Graph.write]
 
 
 @pytest.mark.parametrize("function", PUBLIC, ids=lambda function: function.__qualname__)
 def test_a_public_function_documents_its_parameters_and_has_an_example_that_runs(function, tmp_path, monkeypatch):
     text = inspect.getdoc(function)
-    names = inspect.signature(function).parameters.keys() - {"self", "graphframes"}
+    names = inspect.signature(function).parameters.keys() - {"self"}
     assert {name for name in names if f"{name} : " not in text} == set()
     assert "Returns\n" in text or function is Model.save
     (tmp_path / "examples").symlink_to(ROOT / "examples")
@@ -41,12 +43,6 @@ def test_a_public_function_documents_its_parameters_and_has_an_example_that_runs
     scope = {name: getattr(tcl_spark, name) for name in tcl_spark.__all__}
     example = doctest.DocTestParser().get_doctest(text, scope, function.__name__, None, 0)
     assert example.examples and not doctest.DocTestRunner().run(example).failed
-
-
-def test_the_graphframes_flag_works_and_is_not_in_the_help():
-    parser = build_parsers()[1]["run"]
-    assert "graphframes" not in parser.format_help().lower()
-    assert parser.parse_args(["--graphframes", "off"]).graphframes == "off"
 
 
 @pytest.mark.parametrize("value", [1.5, float("nan"), float("inf"), True, "1e6", 0.0])
@@ -65,3 +61,29 @@ def test_to_arrow_gives_the_written_tables(engine, tmp_path):
         == pq.read_table(tmp_path / "vertices").sort_by("id").to_pydict()
     )
     assert len(graph.to_arrow()) == 1000
+
+
+WITHOUT_JAVA = """
+import sys, pandas as pd, pytest, tcl_spark
+rows = pd.DataFrame({"src": range(200), "dst": [(7 * n + 1) % 50 + 200 for n in range(200)], "big": 2**62 + 1})
+rows["big"] = rows["big"].astype("Int64").mask(rows["src"] % 4 == 0)
+graph = tcl_spark.generate(tcl_spark.fit(rows, edge_columns="big", method="cl", engine="local"), engine="local")
+assert set(graph.to_pandas()["big"].dropna()) == {2**62 + 1} and graph.to_pandas()["big"].isna().sum() == 50
+assert len(graph.to_pandas("vertices")) == 250
+graph.write("out"), repr(graph), tcl_spark.compare(graph, "out", engine="local")
+for name in ("edges", "vertices"):
+    with pytest.raises(tcl_spark.InputError, match=f"to_pandas..{name}"):
+        getattr(graph, name)
+assert "py4j" not in sys.modules
+"""
+
+
+def test_a_graph_on_the_local_engine_starts_no_jvm(tmp_path):
+    variables = {"PYTHONPATH": str(ROOT), "PATH": ""}
+    done = subprocess.run([sys.executable, "-c", WITHOUT_JAVA], cwd=tmp_path, env=variables, capture_output=True)
+    assert done.returncode == 0, done.stderr.decode()
+
+
+def test_it_has_dataframes_once_the_program_has_a_session(spark):
+    graph = generate(Model.load(MODEL), edges=500, engine="local")
+    assert sorted(map(tuple, graph.edges.collect())) == sorted(map(tuple, graph.to_pandas().to_numpy().tolist()))

@@ -73,7 +73,7 @@ def _settings(item: Option) -> dict[str, Any]:
     if item.is_switch:
         return {"action": argparse.BooleanOptionalAction, "help": item.help}
     text = item.help.replace("%", "%%") + ("" if item.default is None else f"; default: {item.default}")
-    settings: dict[str, Any] = {"metavar": item.metavar or None, "help": text if item.help else argparse.SUPPRESS}
+    settings: dict[str, Any] = {"metavar": item.metavar or None, "help": text}
     if item.is_mapping:
         return settings | {"action": "append", "help": f"{text}; may be repeated"}
     settings |= {"action": _Once} if item.name in _NAMING_DATA else {}

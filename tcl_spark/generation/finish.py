@@ -88,14 +88,16 @@ class SimpleGraph:
             )
         return {
             "counts": {
-                "nodes": layout.histogram.nodes,
-                "edges": rows,
+                layout.schema.nodes.count_key: layout.histogram.nodes,
+                layout.relation.count_key: rows,
                 "isolated_nodes": reports.total("isolated"),
                 "nodes_at_target_degree": reports.total("on_target"),
                 "max_degree": int(reports.column("max_degree").max()),
                 **layout.counts,
             },
-            "checksum": format_checksum(combined(reports.column("checksum"), len(layout.schema.types("edges")))),
+            layout.relation.checksum_key: format_checksum(
+                combined(reports.column("checksum"), len(layout.relation.types))
+            ),
             "collisions": {
                 "repeats": self._growth.repeats + step.repeats,
                 "self_loops": self._growth.loops,

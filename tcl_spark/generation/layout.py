@@ -1,18 +1,18 @@
 """The nodes of the graph being generated: their degrees, shards and ids, and who may meet whom."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, Protocol
+from typing import Protocol
 
 import numpy as np
 
 from tcl_spark.runtime.twins import twinned
+from tcl_spark.schema.graph import OutputTable, Relation, Schema
 from tcl_spark.shards.arrays import Array, ints
 from tcl_spark.shards.codec import EdgeCodec
-from tcl_spark.shards.degrees import SIDES, Histogram
+from tcl_spark.shards.degrees import Histogram
 from tcl_spark.shards.draws import Stream, scramble
 from tcl_spark.shards.exchange import Parcel, post
-from tcl_spark.shards.schema import GraphSchema
 
 
 class Communities(Protocol):
@@ -38,9 +38,16 @@ class Layout:
     codec: EdgeCodec
     seed: int
     rows: int  # of the table of edges, in which a mutual pair of arcs has two
+    schema: Schema
     communities: Communities | None = None
-    schema: GraphSchema = field(default_factory=GraphSchema)
     repeats: int = 0  # the rows of a log beyond the first of each edge or arc
+
+    @property
+    def relation(self) -> Relation:
+        return self.schema.relation
+
+    def rows_in(self, table: OutputTable) -> int:
+        return self.rows if isinstance(table, Relation) else self.histogram.nodes
 
     @property
     def arcs(self) -> int:
@@ -52,15 +59,15 @@ class Layout:
         return self.histogram.edges
 
     @property
-    def counts(self) -> dict[str, Any]:
+    def counts(self) -> dict[str, int | list[int]]:
         """Those of the manifest's counts that only some methods give."""
-        sides = {"sides": [side.nodes for side in self.histogram.by_role]} if self.schema.is_two_sided else {}
-        return ({"communities": self.communities.count} if self.communities else {}) | sides
+        counts: dict[str, int | list[int]] = {"communities": self.communities.count} if self.communities else {}
+        return counts | ({"sides": [side.nodes for side in self.histogram.by_role]} if self.second_side else {})
 
-    @property
+    @cached_property
     def second_side(self) -> int | None:
         """If the graph has two sides, the first node of the second."""
-        return int(self.histogram.first_of_roles[1]) if self.histogram.roles == SIDES else None
+        return int(self.histogram.first_of_roles[1]) if self.relation.is_two_sided else None
 
     def public_ids(self, nodes: Array, is_inverse: bool = False) -> Array:
         """Each side's are scrambled among themselves. The inverse gives the nodes of such ids."""

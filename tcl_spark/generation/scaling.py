@@ -5,9 +5,10 @@ from collections import Counter
 
 import numpy as np
 
+from tcl_spark.schema.graph import SIDES
 from tcl_spark.shards.arrays import apportion, ints
 from tcl_spark.shards.codec import summed_by_key
-from tcl_spark.shards.degrees import SIDES, Histogram
+from tcl_spark.shards.degrees import Histogram
 
 
 def _rescale(source: Histogram, stubs: int, cap: int) -> Histogram:

@@ -15,9 +15,10 @@ from tcl_spark.ingest.values.cells import matches, without_words
 from tcl_spark.ingest.values.ids import IdRules, Ids, encode_ids
 from tcl_spark.ingest.values.texts import pack_values
 from tcl_spark.ingest.values.times import TimeRules
+from tcl_spark.schema.columns import MAX_CATEGORIES
+from tcl_spark.schema.graph import EDGES
+from tcl_spark.schema.times import TIME
 from tcl_spark.shards.arrays import Array, Arrays
-from tcl_spark.shards.schema import MAX_CATEGORIES
-from tcl_spark.shards.times import TIME
 
 FAULTS = "file string, reason string, example string"
 MISSING_END = "a missing or empty end"
@@ -107,7 +108,7 @@ class EdgeReader(RowReader):
         counts.update(formulas=int(matches(distinct, FORMULA).sum()))
         columns = {"src": src.values, "dst": dst.values} | ({TIME: rows.columns[2].to_numpy()} if self.times else {})
         packed = {name: column.compress(keep) for name, column in columns.items()}
-        return Chunk(packed | pack_values("edges", rows.columns[len(columns) :], keep), distinct, +counts)
+        return Chunk(packed | pack_values(EDGES, rows.columns[len(columns) :], keep), distinct, +counts)
 
 
 def _first_fault(reader: RowReader, batch: pa.RecordBatch) -> tuple[int, str, str] | None:

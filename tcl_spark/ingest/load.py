@@ -21,22 +21,24 @@ from tcl_spark.ingest.values.times import TimeRules
 from tcl_spark.runtime import progress
 from tcl_spark.runtime.errors import DamageError, InputError
 from tcl_spark.runtime.progress import log
+from tcl_spark.schema.columns import LABEL, NO_CODE, Categories, Column
+from tcl_spark.schema.graph import EDGES, ROLES, SIDE_NAMES, VERTICES, Schema
+from tcl_spark.schema.table import SourceNames
 from tcl_spark.shards.arrays import Arrays
-from tcl_spark.shards.degrees import ROLES, Histogram
+from tcl_spark.shards.degrees import Histogram
 from tcl_spark.shards.engines.base import Reports, Shards
 from tcl_spark.shards.exchange import TASK_EDGES, Inbox, Kernel, Step, shard_count
 from tcl_spark.shards.graph import MAX_SHARDS, NARROW_SHARDS, Events, ShardedGraph
 from tcl_spark.shards.privacy import Holders, least_nodes, made_up_names
-from tcl_spark.shards.schema import NO_CODE, Categories, Column, GraphSchema
 from tcl_spark.shards.sums import read_histogram, read_sums, reduced
 from tcl_spark.traits.events import sampling
-from tcl_spark.traits.labels.mixing import LABEL
 
 
 @dataclass
 class SourceGraph(ShardedGraph):
     report: dict[str, Any]
     store: ChunkStore
+    names: dict[str, SourceNames]  # by table
 
     def copy(self) -> "SourceGraph":
         """One whose shards and events can be used up, while these stay."""
@@ -75,8 +77,8 @@ def load_graph(store: ChunkStore, source: Source, table: NodeTable | None, optio
         _drop_hubs(graph, options.max_degree)
     if table and options.label is not None:
         _add_used_labels(graph, table.labels, options.is_public(options.label))
-    if graph.schema.roles > 1:
-        graph.role_histogram = _by_role(graph.shards.reports, graph.schema.roles)
+    if graph.relation.roles > 1:
+        graph.role_histogram = _by_role(graph.shards.reports, graph.relation.roles)
     sizes = (f"{size:,}" for size in (counts["rows"], graph.histogram.nodes, graph.edges))
     log.info("read %s rows: %s nodes, %s edges", *sizes)
     return graph
@@ -131,8 +133,9 @@ def _sharded(
         hints.append(hint_about_traits(source, histogram, arcs, is_open and not at_both_ends))
     if hint := " ".join(filter(None, [*hints, hint_about_time(source)])):
         report["hint"] = hint
-    schema = GraphSchema(bool(options.directed), claims_sides and not at_both_ends)
-    return SourceGraph(engine, states, histogram, report, store, schema=schema)
+    schema = Schema.of_graph(SIDE_NAMES if claims_sides and not at_both_ends else (), bool(options.directed))
+    names = {table: own.headings for table, own in ((EDGES, source), (VERTICES, source.nodes)) if own}
+    return SourceGraph(engine, states, histogram, report, store, names, schema=schema)
 
 
 def _add_columns(graph: SourceGraph, source: Source, rows: int, options: ReadOptions) -> None:
@@ -146,7 +149,7 @@ def _add_columns(graph: SourceGraph, source: Source, rows: int, options: ReadOpt
 
 def _add_events(graph: SourceGraph, rules: TimeRules, counts: Counter[str], is_public: bool) -> None:
     shards, rows, seen = graph.engine.shards, counts["pairs"], counts_under(counts, "time:")
-    spread = partial(sampling.spread_rows, shards, graph.schema.is_ordered)
+    spread = partial(sampling.spread_rows, shards, graph.relation.is_ordered)
     _, states = graph.store.to_shards(shards, rows, spread, [partial(sampling.keep_rows, rows)], is_last=True)
     if (found := states.reports.total("rows")) != rows:
         raise DamageError(f"the packed input has {found:,} events instead of {rows:,}")
@@ -156,9 +159,9 @@ def _add_events(graph: SourceGraph, rules: TimeRules, counts: Counter[str], is_p
 def _notes(graph: SourceGraph, source: Source, counts: Counter[str], labels: Categories) -> list[str]:
     """Where the job does as it is told, and the user may not expect the result. No file keeps them."""
     notes = []
-    if graph.schema.is_directed and source.table.says_directed is False:
+    if graph.relation.is_directed and source.table.says_directed is False:
         notes.append("The input says that it is undirected, but with --directed each edge runs as it is listed.")
-    if any(source.selection.spaces) and not graph.schema.is_two_sided:
+    if any(source.selection.spaces) and not graph.relation.is_two_sided:
         notes.append("Some kind of node is at both ends of the edges, so two sides are not kept.")
     if counts["names"] and (twins := graph.store.case_twins()):
         notes.append(
@@ -191,7 +194,8 @@ def _add_used_labels(graph: SourceGraph, labels: Categories, is_public: bool) ->
         codes[used.take(order)] = np.arange(len(used))
         shards = graph.engine.advance("recode labels", graph.shards, [partial(sharding.recode_labels, codes)])
         graph.shards = replace(shards, reports=reports)
-    graph.schema = graph.schema.with_node_column(Column(LABEL, [names[place] for place in order.tolist()]))
+    labelled = graph.schema.nodes.with_columns(Column(LABEL, [names[place] for place in order.tolist()]))
+    graph.schema = graph.schema.with_table(labelled)
     graph.withheld[LABEL] = float(nodes.compress(~is_enough).sum() / graph.histogram.nodes)
 
 

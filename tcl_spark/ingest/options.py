@@ -4,20 +4,18 @@ import codecs
 import re
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
-from functools import partial
 from typing import Any
 
 from tcl_spark.runtime.checks import make_whole
 from tcl_spark.runtime.errors import InputError
-from tcl_spark.runtime.options import InName, count, option
+from tcl_spark.runtime.options import count, option
+from tcl_spark.schema.times import EPOCH_UNITS
 from tcl_spark.shards.samples import MAX_COLUMNS
-from tcl_spark.shards.times import EPOCH_UNITS
 
 Columns = Sequence[str | int]
 SPREADSHEET = "spreadsheet"  # days since 1899-12-30
 STEPS = "steps"  # numbers that have no date
 
-_named = partial(option, in_name=InName.ALWAYS)
 _DELIMITER_NAMES = {"tab": "\t", "\\t": "\t", "^A": "\x01", "space": " ", "comma": ",", "semicolon": ";", "pipe": "|"}
 _TIME_UNITS = (*EPOCH_UNITS, SPREADSHEET, STEPS)
 _TIME_CODES = "YymbBdjaAHIpMSfzFT%"
@@ -69,21 +67,21 @@ def _folded(column: str | int) -> str:
 
 @dataclass(frozen=True, eq=False)
 class ReadOptions:
-    src: str | int | None = _named(None, "the first end's column: a name, as from.id, or an index from 0", "COLUMN")
-    dst: str | int | None = _named(None, "the second end's column", "COLUMN")
-    delimiter: str | None = _named(None, "such as :: or \\001, tab, or space for runs of spaces", "TEXT")
-    header: bool | None = _named(None, "whether the first row names the columns")
-    comment: str | None = _named(None, "the characters that begin a comment line; '' for none", "CHARS")
-    multiline: bool = _named(False, "quoted values may hold line breaks")
+    src: str | int | None = option(None, "the first end's column: a name, as from.id, or an index from 0", "COLUMN")
+    dst: str | int | None = option(None, "the second end's column", "COLUMN")
+    delimiter: str | None = option(None, "such as :: or \\001, tab, or space for runs of spaces", "TEXT")
+    header: bool | None = option(None, "whether the first row names the columns")
+    comment: str | None = option(None, "the characters that begin a comment line; '' for none", "CHARS")
+    multiline: bool = option(False, "quoted values may hold line breaks")
     encoding: str | None = option(None, "of text that has no byte-order mark, such as cp1252; default: UTF-8", "NAME")
     null: Sequence[str] | None = option(None, "the words that stand for no value; '' for none", "WORD,WORD")
     decimal: str | None = option(None, "the mark that begins the decimals, where a number leaves it open", "MARK")
-    bipartite: bool | None = _named(None, "the two columns are two sides, each with ids of its own")
-    skip_bad_rows: bool = _named(False, "drop and count bad rows instead of stopping")
-    max_degree: int | None = _named(None, "first drop the nodes of degree above D", "D", count)
+    bipartite: bool | None = option(None, "the two columns are two sides, each with ids of its own")
+    skip_bad_rows: bool = option(False, "drop and count bad rows instead of stopping")
+    max_degree: int | None = option(None, "first drop the nodes of degree above D", "D", count)
     directed: bool | None = option(None, "each row is an arc from its first end to its second; default: only in a log")
     # A job is named by the table's content.
-    nodes: Any = option(None, "a table of nodes, in any form that edges may have", "TABLE", in_name=InName.NEVER)
+    nodes: Any = option(None, "a table of nodes, in any form that edges may have", "TABLE", names_job=False)
     label: str | int | None = option(None, "its categorical column to keep", "COLUMN")
     node_id: str | int | None = option(
         None, "its column of ids, after src: or dst: for one side; default: detected", "COLUMN"

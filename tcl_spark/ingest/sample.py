@@ -13,7 +13,7 @@ import pyarrow as pa
 
 from tcl_spark.ingest.values.cells import NULL, PLACEHOLDERS, UNDECODED
 from tcl_spark.runtime.errors import InputError
-from tcl_spark.shards.times import CALENDAR_TYPES
+from tcl_spark.schema.times import CALENDAR_TYPES
 
 SAMPLE_ROWS = 4096
 NUMBER = r"[-+]?\d+(?:\.\d*)?(?:[eE][-+]?\d+)?"

@@ -7,14 +7,14 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from tcl_spark.ingest.nodes.joining import Join
+from tcl_spark.schema.columns import NO_CODE, node_arrays, node_key
+from tcl_spark.schema.graph import ROLES
 from tcl_spark.shards.arrays import Array, Arrays, distinct, ints, run_heads
 from tcl_spark.shards.codec import home_of
-from tcl_spark.shards.degrees import ROLES
 from tcl_spark.shards.engines.wire import integer_table
 from tcl_spark.shards.exchange import Inbox, Parcel, Step, counters, post
 from tcl_spark.shards.graph import IN, LINK, NODE, OUT, links_of, node_type, own_nodes
 from tcl_spark.shards.hashing import mix
-from tcl_spark.shards.schema import NO_CODE, node_arrays, node_key
 from tcl_spark.shards.sums import table
 from tcl_spark.traits.labels.mixing import CODES
 

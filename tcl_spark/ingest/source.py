@@ -16,7 +16,8 @@ from tcl_spark.ingest.values.ids import IdRules
 from tcl_spark.ingest.values.numbers import usual_marks
 from tcl_spark.ingest.values.times import TimeRules
 from tcl_spark.runtime.errors import InputError
-from tcl_spark.shards.samples import is_column_name
+from tcl_spark.schema.columns import is_column_name
+from tcl_spark.schema.table import SourceNames
 
 
 class Reading(NamedTuple):
@@ -70,6 +71,13 @@ class Source:
         names = [column.name or index for column, index in zip(self.columns, self.selection.columns, strict=True)]
         values = {"columns": [column.name for column in self.selection.values]} if self.selection.values else {}
         return dict(zip(self.roles, names, strict=False)) | values
+
+    @property
+    def headings(self) -> SourceNames:
+        """Of the selected columns. One that has none keeps its name in an output."""
+        names = [*self.roles, *(column.name for column in self.selection.values)]
+        selected = sorted(zip(self.selection.columns, names, strict=True))
+        return {name: self.table.sample.columns[place].name or name for place, name in selected}
 
     @property
     def readings(self) -> list[Reading]:

@@ -6,7 +6,7 @@ from abc import ABC, abstractmethod
 from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import pyarrow as pa
@@ -81,10 +81,10 @@ class Table:
     lists_sides: bool = False  # whether its ends are two sides, though one id is one node
     has_exact_ids: bool = False
 
-    def with_own_ends(self) -> Table:
-        """For the edges of a graph, which are known to be in `src` and `dst`."""
-        src, dst = (self.sample.find(self.name, "the ends", name) for name in ("src", "dst"))
-        return replace(self, ends=(src, dst))
+    def with_own_ends(self, src: str = "src", dst: str = "dst") -> Table:
+        """For the edges of a graph, which are known to be in those columns."""
+        find = partial(self.sample.find, self.name, "the ends")
+        return replace(self, ends=(find(src), find(dst)))
 
 
 class Input(ABC):

@@ -3,11 +3,9 @@
 import numpy as np
 
 from tcl_spark.shards.arrays import Array, Arrays, sum_by
-from tcl_spark.shards.degrees import bin_of
 from tcl_spark.shards.exchange import Inbox, Parcel, Step, counters
 from tcl_spark.shards.graph import LINK, node_type, own_nodes
 from tcl_spark.shards.neighbours import to_neighbours
-from tcl_spark.shards.sums import dense_table
 
 
 def offer_degrees(shards: int, keep: tuple[str, ...], shard: int, state: Arrays, _: Inbox) -> Step:
@@ -29,15 +27,10 @@ def leads_upward(shard: int, state: Arrays, inbox: Inbox) -> Array:
     return is_lower(state["degrees"].take(local), own_nodes(shard, local), inbox["degrees"], LINK.low(inbox["links"]))
 
 
-def count_mixing(bins: int, shard: int, state: Arrays, inbox: Inbox) -> Step:
+def count_mixing(shard: int, state: Arrays, inbox: Inbox) -> Step:
     degrees, local = state["degrees"], LINK.high(inbox["links"])
-    small = bin_of(np.arange(1 << 16))  # a table is faster than a search, and few degrees are beyond it
-    theirs = small.take(inbox["degrees"], mode="clip")
-    beyond = np.flatnonzero(inbox["degrees"] >= len(small))
-    theirs[beyond] = bin_of(inbox["degrees"][beyond])
     upward = np.bincount(local.compress(leads_upward(shard, state, inbox)), minlength=len(degrees))
     report = {
-        **dense_table("bins", ends=np.bincount(bin_of(degrees).take(local) * bins + theirs)),
         "degree_products": np.array([np.sum(sum_by(local, inbox["degrees"], len(degrees)) * degrees.astype(float))]),
         **counters(upward_wedges=np.sum(upward * (upward - 1) // 2)),
         # A node's j-th lowest neighbour starts j paths of two hops through it, if it is the higher of the two.

@@ -34,7 +34,7 @@ def _of_sides(graph: ShardedGraph, mixing: Mixing) -> Statistics:
 
 
 def _motifs(graph: ShardedGraph, mixing: Mixing, seed: int) -> Motifs:
-    if graph.schema.is_two_sided:
+    if graph.relation.is_two_sided:
         return Motifs(count_four_cycles(graph, mixing, seed), cliques=Sampled(0, 0.0))
     return sample_motifs(graph, mixing, seed)
 
@@ -109,6 +109,6 @@ def measure(graph: ShardedGraph, declared_nodes: int | None, seed: int) -> Stati
         "clustering_ccdf": curve(np.arange(CCDF_STEPS + 1) / CCDF_STEPS, clustering.ccdf),
         "clustering_by_degree": curve(BIN_FLOORS[filled], clustering.by_bin[filled]),
         "hop_plot": curve(np.arange(1, len(search.within) + 1), search.within),
-        **(_of_sides(graph, mixing) if graph.schema.is_two_sided else {}),
+        **(_of_sides(graph, mixing) if graph.relation.is_two_sided else {}),
         "notes": notes,
     }

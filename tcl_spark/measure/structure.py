@@ -21,7 +21,6 @@ _WEDGES_PER_PASS = 1 << 22
 
 @dataclass(frozen=True)
 class Mixing:
-    bin_edges: Array  # ordered pairs of degree bins, so each edge counts twice
     assortativity: float | None
     degree_products: float  # summed over ordered pairs of neighbours
     upward_wedges: Array  # per shard: the work of an exact triangle count
@@ -52,7 +51,7 @@ class Clustering:
 
 def bin_sizes(histogram: Histogram) -> Array:
     groups = bin_of(histogram.degrees)
-    return sum_by(groups, histogram.counts, int(groups[-1]) + 1)
+    return sum_by(groups, histogram.counts, int(groups.max()) + 1)
 
 
 def _moment(histogram: Histogram, power: int) -> int:
@@ -78,17 +77,11 @@ def side_assortativity(sides: Histogram, degree_products: float) -> float | None
 
 
 def measure_mixing(engine: Engine, graph: Shards, histogram: Histogram) -> Mixing:
-    bins = len(bin_sizes(histogram))
     offer = partial(mixing.offer_degrees, engine.shards, ("degrees",))
-    reports = engine.ask("degree mixing", graph, [offer, *reduced(engine.shards, partial(mixing.count_mixing, bins))])
+    reports = engine.ask("degree mixing", graph, [offer, mixing.count_mixing])
     products = math.fsum(reports.column("degree_products"))
-    return Mixing(
-        read_dense(reports, "bins", "ends", bins, bins),
-        assortativity(histogram, products),
-        products,
-        reports.column("upward_wedges"),
-        reports.total("upward_paths"),
-    )
+    wedges, paths = reports.column("upward_wedges"), reports.total("upward_paths")
+    return Mixing(assortativity(histogram, products), products, wedges, paths)
 
 
 def _exact_kernels(shards: int, wedges: Array) -> list[Kernel]:

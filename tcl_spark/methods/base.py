@@ -1,16 +1,14 @@
-"""What a method is. docs/design.md says how to add one."""
+"""What a method is. CONTRIBUTING.md says how to add one."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any, ClassVar
+from typing import ClassVar
 
 from tcl_spark.generation.collisions import CollisionStep
 from tcl_spark.generation.growth import Growth
 from tcl_spark.generation.layout import Communities
 from tcl_spark.shards.degrees import Histogram
 from tcl_spark.shards.exchange import shard_count
-from tcl_spark.shards.graph import Fields, ShardedGraph
 
 
 @dataclass(frozen=True)
@@ -35,49 +33,29 @@ class Costs:
 
 
 class Method(ABC):
-    """The class fits and reads its part of a model. An instance generates from that part with one set of options."""
+    """An instance has the method's parameters, from a model and the user's options."""
 
     name: ClassVar[str]
-    fields: ClassVar[tuple[str, ...]] = ()  # its part of the model
-    options: ClassVar[tuple[str, ...]] = ()  # what it takes beyond the seed and the size
-    ages = 2  # how many ages its edges have. A surplus evicts the lowest.
+    options: ClassVar[tuple[str, ...]] = ()  # its attributes that a user may set
     keeps_sides = False  # whether it proposes only edges that cross, given a layout with two sides
-    builds_communities = False  # which some traits need
+    builds_communities = False  # which some traits need. It then shrinks a hub with a smaller graph, and drops none.
 
-    @staticmethod
-    def fit(graph: ShardedGraph) -> Fields:
-        """Its `fields`, as JSON values or dataclasses of them. All but the plain method may use up the graph.
-
-        What it could not fit goes under the key `misses`, as a list of `Miss`.
-        """
-        return {}
-
-    @staticmethod
-    def read(document: dict[str, Any], histogram: Histogram) -> Fields:
-        """Its `fields` from a model file, checked against its histogram by role. Other methods' models lack them."""
-        return {}
-
-    @staticmethod
-    def format_of(fitted: Fields) -> int:
-        """The oldest format of the model file that holds its `fields`."""
-        return 1
-
-    def __init__(self, fitted: Fields, given: Mapping[str, Any]) -> None:
-        self.fitted = fitted
-        self.settings = dict(given)  # its options with the defaults filled in, for the manifest
+    @property
+    def ages(self) -> int:
+        """How many its edges have. A surplus evicts the lowest."""
+        return 2
 
     def shards(self, edges: int) -> int:
         """A power of two that follows from the size alone."""
         return shard_count(edges)
 
-    @property
-    def keeps_hubs(self) -> bool:
-        """Whether a hub that is too large for a smaller graph is shrunk with it, and not dropped."""
-        return False
-
-    def communities(self, histogram: Histogram) -> Communities | None:
+    def communities(self, histogram: Histogram, source: Histogram) -> Communities | None:
         """The communities that it will build on these nodes, if any."""
         return None
+
+    def calibrated(self, source: Histogram) -> "Method":
+        """With any parameters that its model lacks."""
+        return self
 
     @abstractmethod
     def grow(self, growth: Growth) -> None:

@@ -5,8 +5,6 @@ from tcl_spark.methods.chung_lu.method import ChungLu
 from tcl_spark.methods.matched.method import Matched
 from tcl_spark.methods.tcl.method import TransitiveChungLu
 from tcl_spark.runtime.checks import check_choice
-from tcl_spark.shards.degrees import SIDES
-from tcl_spark.shards.graph import Fields
 
 METHODS: dict[str, type[Method]] = {method.name: method for method in (TransitiveChungLu, ChungLu, Matched)}
 # The default for a bare undirected graph. Every model holds its part, whatever else it was fitted for.
@@ -25,12 +23,3 @@ def methods_with_communities() -> str:
 
 def methods_with_sides() -> str:
     return " or ".join(name for name, method in METHODS.items() if method.keeps_sides)
-
-
-def method_of(fitted: Fields) -> str:
-    """The one that a model was fitted with. A model names it only where its other fields do not imply it."""
-    if "method" in fitted:
-        return fitted["method"]
-    if Matched.name in fitted:
-        return Matched.name
-    return ChungLu.name if len(fitted.get("role_histograms", ())) == SIDES else PLAIN_METHOD

@@ -5,50 +5,93 @@ from __future__ import annotations
 import atexit
 import json
 import os
+from collections import Counter
 from contextlib import ExitStack
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field, replace
 from importlib import resources
-from typing import Any
+from itertools import chain, pairwise
+from typing import Annotated
 
-from tcl_spark.methods.registry import METHODS, PLAIN_METHOD, method_of
-from tcl_spark.model.degrees import checked_degrees
-from tcl_spark.runtime.checks import is_list, refuse_unknown, require
+from tcl_spark.methods.matched.method import Matched
+from tcl_spark.methods.registry import METHODS, PLAIN_METHOD
+from tcl_spark.model.migration import FORMAT_VERSION, migrated
+from tcl_spark.runtime.checks import MAX_EDGES
 from tcl_spark.runtime.errors import InputError
+from tcl_spark.runtime.records import (
+    INLINE,
+    UNSTORED,
+    Count,
+    Document,
+    Positive,
+    Share,
+    Within,
+    compact_json,
+    document_of,
+    record_from,
+    require,
+)
 from tcl_spark.runtime.session import active_session
-from tcl_spark.shards.graph import TABLE_FIELDS, Fields
-from tcl_spark.storage.documents import check_format_version, document_of, read_json
+from tcl_spark.schema.graph import ROLES, SIDE_NAMES, SIDES
+from tcl_spark.schema.table import SourceNames
+from tcl_spark.shards.degrees import Histogram
+from tcl_spark.storage.documents import format_version_of, read_json
 from tcl_spark.storage.local import LocalLocation
 from tcl_spark.storage.locate import locate
 from tcl_spark.storage.location import Location
-from tcl_spark.traits.registry import TRAITS
+from tcl_spark.traits.base import Trait
+from tcl_spark.traits.columns.trait import EdgeColumns, NodeColumns
+from tcl_spark.traits.direction.trait import Direction
+from tcl_spark.traits.events.trait import Time
+from tcl_spark.traits.events.untimed import Repeats
 
-FORMAT_VERSION = 6
 MAX_MODEL_BYTES = 64 << 20
 EXAMPLE_PREFIX = "example:"
 _unzipped = ExitStack()  # examples that were copied out of a zip
 atexit.register(_unzipped.close)
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class Model:
     """A degree histogram and what the methods fitted. It holds no id, no edge, and no value that few nodes have.
 
     Get one from `tcl_spark.fit` or `Model.load`.
     """
 
-    nodes: int
-    edges: int
-    rho: float
-    degree_histogram: list[list[int]] = field(repr=False)
-    em_trace: list[float] = field(default_factory=list, repr=False)
-    em_sample_edges: int = 0
-    matched: Any = field(default=None, repr=False)
-    description: str = ""
-    # What was detected, read and dropped. It describes one file and not the graph, so it is not saved.
-    input_report: dict[str, Any] = field(default_factory=dict, repr=False, compare=False)
-    arcs: int | None = field(default=None, repr=False)  # if it is directed. `edges` counts a mutual pair once.
-    # The degrees by role, and further traits' and methods' fields. Those above are public attributes.
-    _others: dict[str, Any] = field(default_factory=dict, repr=False)
+    method: str = PLAIN_METHOD  # that it was fitted with
+    description: str | None = None
+    source_names: dict[str, SourceNames] | None = None  # by table; None before format 7
+    public: list[str] | None = field(default_factory=list)  # the names in --public; None if it may hold rare values
+    warnings: dict[str, list[str]] | None = None  # by method: the figures that its fit missed
+    nodes: Positive
+    edges: Annotated[int, Within(1, MAX_EDGES)]  # A mutual pair of arcs is one.
+    degree_histogram: list[list[Positive]]  # rows of [degree, nodes]
+    type_histograms: dict[str, list[list[Positive]]] | None = None  # by node type, if there are two
+    rho: Share
+    em_trace: list[Share] = field(default_factory=list)
+    em_sample_edges: Count = 0
+    matched: Matched | None = None
+    direction: Direction | None = field(default=None, metadata=INLINE)
+    node_columns: NodeColumns | None = None
+    repeats: Repeats | None = None
+    events: Time | None = None
+    edge_columns: EdgeColumns | None = None
+    # What was detected, read and dropped. It describes one file and not the graph.
+    input_report: dict[str, object] = field(default_factory=dict, metadata=UNSTORED)
+
+    def __repr__(self) -> str:
+        return f"Model(method={self.method!r}, nodes={self.nodes}, edges={self.edges}, rho={self.rho})"
+
+    def __eq__(self, other: object) -> bool:
+        """Whether they describe the same graph, whatever its columns were called."""
+        return (
+            isinstance(other, Model)
+            and len({encode_model(replace(it, source_names=None)) for it in (self, other)}) == 1
+        )
+
+    @property
+    def arcs(self) -> int | None:
+        """None unless it is directed."""
+        return self.direction.arcs if self.direction else None
 
     def save(self, path: str | os.PathLike[str], *, overwrite: bool = False) -> None:
         """Write the model as JSON.
@@ -87,18 +130,18 @@ class Model:
         return read_model(example_at(os.fspath(path)) or locate(path, active_session))
 
 
-_SAVED = [item.name for item in fields(Model) if item.name not in ("input_report", "_others")]
+def histogram_of(model: Model) -> Histogram:
+    """By role."""
+    by_role = model.direction.role_histograms if model.direction else None
+    parts = list((model.type_histograms or {}).values()) or by_role or [model.degree_histogram]
+    return Histogram.of_roles(list(map(Histogram.of_rows, parts)))
 
 
-def make_model(found: Fields) -> Model:
-    others = {name: value for name, value in found.items() if name not in _SAVED}
-    return Model(**{name: found[name] for name in _SAVED if name in found}, _others=others)
-
-
-def fields_in(model: Model) -> Fields:
-    """All that is saved of a model."""
-    found = {name: getattr(model, name) for name in _SAVED} | model._others
-    return {name: value for name, value in found.items() if value not in (None, "")}
+def traits_of(model: Model) -> list[Trait]:
+    """In the order of their columns. Each is applied after those before it, but those that need communities first."""
+    labels = model.matched.labels if model.matched else None
+    traits = (model.direction, labels, model.node_columns, model.repeats, model.events, model.edge_columns)
+    return [trait for trait in traits if trait is not None]
 
 
 def arcs_of(model: Model) -> int:
@@ -108,20 +151,13 @@ def arcs_of(model: Model) -> int:
 
 def rows_of(model: Model) -> int:
     """Its size as --edges and --scale count it."""
-    log = model._others.get("events") or model._others.get("repeats")
-    return log["rows"] if log else arcs_of(model)
-
-
-def follows_the_rule(model: Model) -> bool:
-    """On what may be written. Before release 0.4, no fit applied it."""
-    return "public" in model._others or not any(
-        kind.has_values and kind.is_in(fields_in(model)) for kind in TRAITS.values()
-    )
+    log = model.events or model.repeats
+    return log.rows if log else arcs_of(model)
 
 
 def fit_warnings(model: Model, method: str | None = None) -> list[str]:
     """What the fit of that method, or of the model's own, could not reach."""
-    return list(model._others.get("warnings", {}).get(method or method_of(fields_in(model)), ()))
+    return (model.warnings or {}).get(method or model.method, [])
 
 
 def example_at(path: str) -> Location | None:
@@ -135,25 +171,9 @@ def example_at(path: str) -> Location | None:
     return LocalLocation(_unzipped.enter_context(resources.as_file(examples[path])))
 
 
-def _format_of(found: Fields) -> int:
-    """The oldest format that holds the model. Jobs are named by their model's text, so an old one must keep it."""
-    if found.keys() & {"method", "public"}:
-        return 6
-    if found.keys() & set(TABLE_FIELDS):
-        return 5
-    if "warnings" in found:
-        return 4
-    return 3 if "role_histograms" in found else max(method.format_of(found) for method in METHODS.values())
-
-
 def encode_model(model: Model) -> bytes:
-    found = fields_in(model)
-    document = {"format_version": _format_of(found), **found}
-    separators = (", ", ": ") if document["format_version"] == 1 else (",", ":")
-    lines = [
-        f"  {json.dumps(key)}: {json.dumps(value, default=document_of, separators=separators)}"
-        for key, value in document.items()
-    ]
+    document = {"format_version": FORMAT_VERSION, **document_of(model)}
+    lines = [f"  {json.dumps(key)}: {compact_json(value)}" for key, value in document.items()]
     return ("{\n" + ",\n".join(lines) + "\n}\n").encode()
 
 
@@ -163,34 +183,53 @@ def read_model(source: Location) -> Model:
     return decode_model(read_json(source, "model", MAX_MODEL_BYTES), source)
 
 
-def _are_warnings(by_method: Any) -> bool:
-    """They are printed, so none may hold a line break or a terminal's escape code."""
-    return isinstance(by_method, dict) and all(
-        name in METHODS and is_list(lines) and all(isinstance(line, str) and line.isprintable() for line in lines)
-        for name, lines in by_method.items()
-    )
-
-
-def decode_model(document: dict[str, Any], source: Location) -> Model:
-    check_format_version(source, document, FORMAT_VERSION)
+def decode_model(document: Document, source: object) -> Model:
+    version = format_version_of(source, document, FORMAT_VERSION)
     del document["format_version"]
     try:
-        parts = [name for kinds in (TRAITS, METHODS) for kind in kinds.values() for name in kind.fields]
-        refuse_unknown(
-            document, list(dict.fromkeys([*_SAVED, "role_histograms", "method", "public", "warnings", *parts]))
-        )
-        require(document, "description", isinstance(document.get("description", ""), str), "text")
-        require(document, "method", document.get("method", PLAIN_METHOD) in list(METHODS), " or ".join(METHODS))
-        public = document.get("public", [])
-        require(
-            document, "public", is_list(public) and all(isinstance(name, str) for name in public), "a list of names"
-        )
-        require(document, "warnings", _are_warnings(document.get("warnings", {})), "lines of text by method")
-        histogram = checked_degrees(document)
-        for trait in TRAITS.values():
-            trait.check_model(document, histogram)
-        for method in METHODS.values():
-            document |= method.read(document, histogram)
+        model = record_from(Model, migrated(document, version))
+        _check_degrees(model)
+        _check_parts(model)
     except InputError as error:
         raise InputError(f"{source}: {error}") from None
-    return make_model(document)
+    return model
+
+
+def _counts(key: str, rows: list[list[int]]) -> Counter[int]:
+    is_sound = all(len(row) == 2 for row in rows) and all(one[0] < other[0] for one, other in pairwise(rows))
+    require(key, is_sound, "rows of [degree, count], with degrees ascending")
+    return Counter({row[0]: row[1] for row in rows})
+
+
+def _check_degrees(model: Model) -> None:
+    counts = _counts("degree_histogram", model.degree_histogram)
+    nodes, stubs = counts.total(), sum(degree * count for degree, count in counts.items())
+    require("nodes", model.nodes == nodes, f"{nodes}, the sum of the histogram's counts")
+    require("edges", 2 * model.edges == stubs, f"half of {stubs}, the sum of the histogram's degrees")
+    require("degree_histogram", max(counts) < nodes, f"without degree {max(counts)}, which {nodes} nodes cannot give")
+    if model.type_histograms is not None:
+        key, size, parts = "type_histograms", SIDES, list(model.type_histograms.values())
+        require(key, tuple(model.type_histograms) == SIDE_NAMES, f"an object with {' and '.join(SIDE_NAMES)}")
+    elif model.direction:
+        key, size, parts = "role_histograms", ROLES, model.direction.role_histograms or []
+    else:
+        return
+    adds_up = len(parts) == size and sum((_counts(key, rows) for rows in parts), Counter[int]()) == counts
+    require(key, adds_up, f'{size} histograms that add up to "degree_histogram"')
+    require(key, size == ROLES or Histogram.of_rows(parts[0]).stubs == model.edges, "sides of equal degree sums")
+
+
+def _check_parts(model: Model) -> None:
+    require("method", model.method in METHODS, " or ".join(METHODS))
+    warnings = model.warnings or {}  # They are printed, so none may hold a line break or a terminal's escape code.
+    is_sound = warnings.keys() <= METHODS.keys() and all(map(str.isprintable, chain(*warnings.values())))
+    require("warnings", is_sound, "lines of text by method")
+    if model.direction:
+        model.direction.check_against(histogram_of(model))
+    if model.matched:
+        model.matched.check_against(histogram_of(model))
+    require("repeats", not (model.repeats and model.events), "absent, since the model has events")
+    require("repeats", model.repeats or model.events or not model.edge_columns, "an object, since edges have columns")
+    require("rows", rows_of(model) >= arcs_of(model), f"at least {arcs_of(model)}")
+    for columns in filter(None, (model.node_columns, model.edge_columns)):
+        columns.check_names(bool(model.events), bool(model.matched and model.matched.labels))

@@ -1,22 +1,47 @@
-"""What a stored output has."""
+"""The schema of a graph that is generated from a model, or that has been."""
 
+from collections.abc import Sequence
 from dataclasses import replace
-from functools import reduce
-from typing import Any
 
-from tcl_spark.model.model import Model, fields_in
+from tcl_spark.model.model import Model, traits_of
 from tcl_spark.runtime.errors import InputError
-from tcl_spark.shards.schema import GraphSchema
+from tcl_spark.schema.columns import Column
+from tcl_spark.schema.graph import Schema
+from tcl_spark.storage.manifest import Manifest
 from tcl_spark.traits.base import Trait
-from tcl_spark.traits.registry import TRAITS, traits_in
+from tcl_spark.traits.registry import TRAITS
 
 
-def described_by(manifest: dict[str, Any], model: Model) -> tuple[GraphSchema, list[Trait]]:
+def schema_of(
+    model: Model, traits: Sequence[Trait], has_sides: bool, has_communities: bool, keeps_names: bool
+) -> Schema:
+    """With what the method keeps of the model."""
+    schema = Schema.of_graph(list(model.type_histograms or ()) if has_sides else ())
+    derived = ["target_degree"] + ["community"] * has_communities + ["side"] * has_sides
+    schema = schema.with_table(schema.nodes.with_columns(*(Column(name, is_derived=True) for name in derived)))
+    for trait in traits:
+        schema = trait.extend(schema)
+    if not keeps_names:
+        return schema
+    if (names := model.source_names) is None:
+        raise InputError("--keep-names needs the source's names, and this model is from before 0.4. Fit it again.")
+    return schema.with_each(lambda table: table.with_names(names.get(table.name, {})))
+
+
+def with_ids(schema: Schema, id_type: str) -> Schema:
+    return schema.with_each(lambda table: replace(table, id_type=id_type))
+
+
+def described_by(manifest: Manifest, model: Model) -> tuple[Schema, list[Trait]]:
     """The manifest's counts say which of its model's traits the method kept."""
-    counts, fitted = manifest["counts"], fields_in(model)
-    traits = [trait for trait in traits_in(fitted) if trait.count in counts]
-    for kind in TRAITS.values():
+    counts = manifest["counts"]
+    traits = [trait for trait in traits_of(model) if trait.count in counts]
+    for kind in TRAITS:
         if kind.count in counts and not any(trait.count == kind.count for trait in traits):
             raise InputError(f"model.json does not have the {kind.name} that the manifest counts")
-    schema = replace(GraphSchema.of_output("communities" in counts, "sides" in counts), id_type=manifest["id_type"])
-    return reduce(lambda schema, trait: trait.extend(schema), traits, schema), traits
+    if "sides" in counts and not model.type_histograms:
+        raise InputError("model.json does not have the sides that the manifest counts")
+    schema = schema_of(
+        model, traits, "sides" in counts, "communities" in counts, bool(manifest["options"].get("keep_names"))
+    )
+    return with_ids(schema, manifest["id_type"]), traits

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import platform
 from abc import ABC, abstractmethod
-from dataclasses import replace
 from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
@@ -13,7 +12,8 @@ import pyarrow as pa
 from tcl_spark.generation.finish import SimpleGraph
 from tcl_spark.generation.growth import Growth
 from tcl_spark.generation.misses import refuse_far_misses
-from tcl_spark.model.model import encode_model
+from tcl_spark.model.model import encode_model, histogram_of
+from tcl_spark.model.outputs import with_ids
 from tcl_spark.pipeline.estimate import check_fits_in_memory
 from tcl_spark.pipeline.plan import Plan
 from tcl_spark.pipeline.site import Site
@@ -23,17 +23,18 @@ from tcl_spark.runtime.options import identity_of
 from tcl_spark.runtime.progress import log, timed
 from tcl_spark.runtime.pythons import check_workers
 from tcl_spark.runtime.version import VERSION
+from tcl_spark.schema.graph import OutputTable, Relation, Schema
 from tcl_spark.shards.engines.base import Engine
 from tcl_spark.shards.engines.local import LocalEngine
 from tcl_spark.storage.documents import fingerprint
 from tcl_spark.storage.location import Location
-from tcl_spark.storage.manifest import TABLES, format_checksum
+from tcl_spark.storage.manifest import FORMAT_VERSION, Manifest, format_checksum
 from tcl_spark.storage.output import Staged
 from tcl_spark.storage.scratch import session_work
-from tcl_spark.storage.spark_files import read_files
+from tcl_spark.storage.spark_files import read_table
 from tcl_spark.storage.work import WorkFolder
 from tcl_spark.tables.files import Written
-from tcl_spark.tables.local import local_edges, local_vertices, write_locally
+from tcl_spark.tables.local import local_table, write_locally
 from tcl_spark.tables.options import FileOptions
 from tcl_spark.tables.tally import Tally
 
@@ -41,15 +42,12 @@ if TYPE_CHECKING:
     from pyspark.sql import DataFrame
 
 
+_Result = tuple[Written, Manifest]  # with what the writing adds to the manifest
+
+
 def generation_job(plan: Plan, files: FileOptions) -> str:
     """Names the result, which is the same on both engines."""
     return fingerprint(encode_model(plan.model).decode(), plan.resolved(), identity_of(files))
-
-
-def _manifest_format(plan: Plan) -> int:
-    """The oldest that holds it."""
-    schema = plan.layout.schema
-    return 3 if schema.is_log or schema.fitted_columns("vertices") else 2 if plan.traits or schema.is_two_sided else 1
 
 
 class Built(ABC):
@@ -65,13 +63,14 @@ class Built(ABC):
             log.warning("%s", warning)
         growth = Growth(engine, layout)
         with twins.logged() as numba_steps:
+            method = plan.method.calibrated(histogram_of(plan.model))
             with progress.part(0.8):
-                plan.method.grow(growth)
+                method.grow(growth)
             with progress.part(0.55):
-                graph = SimpleGraph(growth, plan.method.resolve)
+                graph = SimpleGraph(growth, method.resolve)
                 traits = sorted(plan.traits, key=lambda trait: not trait.needs_communities)
                 counts = {trait.count: trait.apply(graph) for trait in traits}
-                if not plan.accept_misses:
+                if not plan.options.accept_misses:
                     refuse_far_misses(graph.misses, layout.edges)
                 self.shards, self.summary = graph.publish()
         self.summary["counts"] |= counts
@@ -80,75 +79,70 @@ class Built(ABC):
 
     def stage(self, folder: Location, files: FileOptions, ids: SourceIds | None = None) -> Staged:
         """Write the tables in `folder`, with the source's `ids` if given, and describe them."""
-        seconds = dict(self.summary["seconds"])
+        seconds, id_type = dict(self.summary["seconds"]), ids.nodes.table.types["id"] if ids else "bigint"
+        schema = with_ids(self.plan.layout.schema, id_type)
         log.info("writing %s", files.format)
         with timed(seconds, "write"):
-            written, changes = self._write(folder, files, ids)
-        tallies = self._checked_tallies(written, has_new_ids=ids is not None)
-        schema = replace(self.plan.layout.schema, id_type=ids.id_type if ids else "bigint")
-        options = self.plan.resolved() | identity_of(files)
+            written, changes = self._write(schema, folder, files, ids)
+        tallies = {table.name: self._checked_tally(table, written, ids is not None) for table in schema.tables}
+        options = self.plan.resolved() | {"format": files.format, "rows_per_file": None} | identity_of(files)
         options |= {"keep_ids": ids is not None, "engine": "local" if self.is_local else "spark"}
-        manifest = {"format_version": _manifest_format(self.plan), "versions": self._versions(), "options": options}
-        manifest |= {"id_type": schema.id_type, **self.summary, **changes, "seconds": seconds}
-        manifest |= {"checksum": format_checksum(tallies["edges"].checksum), "files": written.files}
-        if schema.fitted_columns("vertices"):
-            manifest["vertex_checksum"] = format_checksum(tallies["vertices"].checksum)
-        described = {table: [schema.ddl(table), *tally] for table, tally in tallies.items()}
+        manifest = {"format_version": FORMAT_VERSION, "versions": self._versions(), "options": options}
+        manifest |= {"id_type": id_type, **self.summary, **changes, "seconds": seconds, "files": written.files}
+        for table in (table for table in schema.tables if isinstance(table, Relation) or table.fitted_columns):
+            manifest[table.checksum_key] = format_checksum(tallies[table.name].checksum)
         within = "" if written.folder is folder else written.folder.name
-        return Staged(encode_model(self.plan.model).decode(), manifest, within, described)
+        return Staged(encode_model(self.plan.model).decode(), manifest, within, tallies)
 
-    def _checked_tallies(self, written: Written, has_new_ids: bool) -> dict[str, Tally]:
+    def _checked_tally(self, table: OutputTable, written: Written, has_new_ids: bool) -> Tally:
         """The files must hold as many rows as the manifest will count, and the edges that were generated."""
-        counts, (edges, vertices) = self.summary["counts"], (written.tallies[table] for table in TABLES)
-        checksum = edges.checksum if has_new_ids else int(self.summary["checksum"], 16)
-        edges = edges if written.knows_edges else Tally(edges.rows, checksum)
-        require_tally("the staged table of edges", edges, Tally(counts["edges"], checksum))
-        require_tally("the staged table of vertices", vertices, Tally(counts["nodes"], vertices.checksum))
-        return {"edges": edges, "vertices": vertices}
+        found = written.tallies[table.name]
+        is_known = table.checksum_key in self.summary and not has_new_ids
+        checksum = int(self.summary[table.checksum_key], 16) if is_known else found.checksum
+        expected = Tally(self.summary["counts"][table.count_key], checksum)
+        require_tally(
+            f"the staged table of {table.name}", found if written.knows_edges else Tally(found.rows, checksum), expected
+        )
+        return expected
 
     def _versions(self) -> dict[str, str]:
         libraries = {"numpy": np.__version__, "pyarrow": pa.__version__}
         return {"tcl_spark": VERSION, "python": platform.python_version(), **libraries}
 
     @abstractmethod
-    def _write(self, folder: Location, files: FileOptions, ids: SourceIds | None) -> tuple[Written, dict[str, Any]]:
-        """Also returns what that adds to the manifest."""
+    def _write(self, schema: Schema, folder: Location, files: FileOptions, ids: SourceIds | None) -> _Result: ...
 
     @abstractmethod
-    def frames(self, site: Site) -> dict[str, DataFrame]: ...
+    def frames(self, site: Site) -> dict[str, DataFrame]:
+        """With the columns under their names."""
 
 
 class _BuiltLocally(Built):
     is_local = True
     engine: LocalEngine
 
-    def _write(self, folder: Location, files: FileOptions, ids: SourceIds | None) -> tuple[Written, dict[str, Any]]:
-        tables = {
-            "edges": local_edges(self.plan.layout, self.shards.handle),
-            "vertices": local_vertices(self.plan.layout, self.shards.handle),
-        }
+    def _write(self, schema: Schema, folder: Location, files: FileOptions, ids: SourceIds | None) -> _Result:
+        tables = {table.name: local_table(self.plan.layout, table, self.shards.handle) for table in schema.tables}
         changes = {}
         if ids is not None:
             from tcl_spark.tables.keep_ids import relabel_locally
 
             folders = ids.nodes.folder, ids.edges.folder
             tables, changes["real_edges"] = relabel_locally(tables, *folders, self.plan.layout, self.shards.handle)
-        return write_locally(
-            self.engine, tables, self.plan.layout.schema, folder, files, has_new_ids=ids is not None
-        ), changes
+        return write_locally(self.engine, tables, schema, folder, files, has_new_ids=ids is not None), changes
 
     def frames(self, site: Site) -> dict[str, DataFrame]:
-        spark = site.session("DataFrames are Spark's; to_arrow() needs none")
+        spark, schema = site.session("DataFrames are Spark's"), self.plan.layout.schema
         folder = session_work(spark, site.work_parent).step("tables").folder
-        self._write(folder, FileOptions(), None)
-        return {name: read_files(spark.read, "parquet", [folder / name]) for name in TABLES}
+        self._write(schema, folder, FileOptions(), None)
+        return {table.name: read_table(spark, [folder / table.name], "parquet", table) for table in schema.tables}
 
 
 class _BuiltOnSpark(Built):
     is_local = False
     engine: Any  # a SparkEngine, which the local engine's jobs must not import
 
-    def _write(self, folder: Location, files: FileOptions, ids: SourceIds | None) -> tuple[Written, dict[str, Any]]:
+    def _write(self, schema: Schema, folder: Location, files: FileOptions, ids: SourceIds | None) -> _Result:
         from tcl_spark.tables.keep_ids import relabel_on_spark
         from tcl_spark.tables.spark import write_tables, write_with_spark
 
@@ -157,9 +151,9 @@ class _BuiltOnSpark(Built):
             written, path = write_tables(*graph, folder, files)
             return written, {"data_path": {"work": access.path, "output": path}}
 
-        def write_with_ids(_: object) -> tuple[Written, dict[str, Any]]:
+        def write_with_ids(_: object) -> _Result:
             tables, recurring = relabel_on_spark(*graph, ids.nodes.folder, ids.edges.folder)
-            written = write_with_spark(tables, self.plan.layout.schema.time, folder, files)
+            written = write_with_spark(tables, schema, folder, files)
             return written, {"real_edges": recurring, "data_path": {"work": access.path, "output": "jvm"}}
 
         return access.attempt(write_with_ids)

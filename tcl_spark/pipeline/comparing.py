@@ -39,7 +39,7 @@ def _short_names(names: list[str]) -> list[str]:
 def measured(graph: SourceGraph, given: Given, seed: int) -> Statistics:
     """An input's part of a report, less its name. Uses up the graph's shards."""
     of_traits: Statistics = {}
-    for trait in TRAITS.values():
+    for trait in TRAITS:
         with progress.part(0.15, steps=8):
             of_traits |= trait.measure(graph, seed)
     about = {

@@ -2,17 +2,19 @@
 
 import math
 from dataclasses import dataclass, replace
+from functools import lru_cache
 from importlib.util import find_spec
 
 import numpy as np
 import pyarrow as pa
 
+from tcl_spark.generation.layout import Layout
+from tcl_spark.generation.tables import shard_rows
 from tcl_spark.methods.base import Costs, Sizes
 from tcl_spark.pipeline.plan import Plan
 from tcl_spark.runtime import machine
 from tcl_spark.runtime.errors import InputError
 from tcl_spark.shards.exchange import TASK_EDGES
-from tcl_spark.shards.types import array_of
 from tcl_spark.tables.files import write_file
 from tcl_spark.tables.options import FileOptions
 from tcl_spark.traits.base import EdgeCosts
@@ -40,9 +42,7 @@ class Estimate:
 
 
 def _trait_costs(plan: Plan) -> list[EdgeCosts]:
-    """Each trait's for each edge, with those for its rows."""
-    rows = plan.layout.rows / plan.layout.edges
-    return [EdgeCosts(*np.add(trait.costs, np.multiply(trait.row_costs, rows)).tolist()) for trait in plan.traits]
+    return [trait.costs(plan.layout) for trait in plan.traits]
 
 
 def _costs(plan: Plan) -> tuple[Sizes, Costs]:
@@ -80,21 +80,20 @@ def submit_flags(plan: Plan) -> str:
     )
 
 
+@lru_cache(1)
 def count_files(plan: Plan, files: FileOptions) -> tuple[int, int]:
-    """Of both tables, if each shard is a task. Also the folders of the periods."""
-    layout, period = plan.layout, files.partition_by
-    folders = sum(trait.periods(period, layout.rows) for trait in plan.traits) if period else 0
-    sizes = (layout.rows, layout.histogram.nodes)
+    """Of all tables, if each shard is a task. Also the folders of the periods."""
+    layout, events = plan.layout, plan.model.events
+    folders = events.periods(files.partition_by, layout.rows) if events and files.partition_by else 0
+    sizes = map(layout.rows_in, layout.schema.tables)
     count = sum(-(-rows // files.rows_per_file) if files.rows_per_file else layout.shards for rows in sizes)
     return count + max(folders - 1, 0), folders
 
 
-def _bytes_of_a_file(plan: Plan, output_format: str) -> int:
+def _bytes_of_a_file(layout: Layout, output_format: str) -> int:
     """Of edges, with one row: nearly all header or footer."""
-    columns = plan.layout.schema.edge_columns
-    values = [array_of(np.zeros(1), pa.int64())] * 2 + [column.values(np.zeros(1, np.int64)) for column in columns]
-    row = pa.table(values, list(plan.layout.schema.types("edges")))
-    return write_file(pa.BufferOutputStream(), iter([row]), output_format, with_checksum=False).size
+    row = shard_rows(layout, layout.relation, 0, dict.fromkeys(layout.relation.keys, np.zeros(1, np.int64)))
+    return write_file(pa.BufferOutputStream(), iter([row]), layout.relation, output_format, with_checksum=False).size
 
 
 def on_disk(size: int, files: int, folders: int) -> int:
@@ -105,11 +104,9 @@ def on_disk(size: int, files: int, folders: int) -> int:
 def estimate(plan: Plan, files: FileOptions | None = None) -> Estimate:
     """Without `files`, the output is that of the rows alone."""
     layout, edges, output_format = plan.layout, plan.layout.edges, files.format if files else "parquet"
-    of_files = count_files(plan, files)[0] * _bytes_of_a_file(plan, output_format) if files else 0
-    nodes, shard_edges = (
-        layout.histogram.nodes,
-        (edges + layout.repeats) // layout.shards + layout.histogram.max_degree // 2,
-    )
+    of_files = count_files(plan, files)[0] * _bytes_of_a_file(layout, output_format) if files else 0
+    nodes = layout.histogram.nodes
+    shard_edges = (edges + layout.repeats) // layout.shards + layout.histogram.max_degree // 2
     task_edges = max(shard_edges, min((edges + layout.repeats) // 2, TASK_EDGES * 3 // 4))
     sizes, costs = _costs(plan)
     kernel = costs.memory_per_shard_edge

@@ -1,23 +1,22 @@
 """From an input to its model."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
-from tcl_spark.generation.misses import refuse_far_misses
+from tcl_spark.generation.misses import Miss, refuse_far_misses
 from tcl_spark.ingest.columns.reading import refuse_ids
 from tcl_spark.ingest.load import SourceGraph
 from tcl_spark.ingest.options import ReadOptions
+from tcl_spark.methods.matched.method import Matched, fit_matched
 from tcl_spark.methods.registry import (
     FULL_METHOD,
-    METHODS,
     PLAIN_METHOD,
     method_named,
-    method_of,
     methods_with_communities,
     methods_with_sides,
 )
-from tcl_spark.model.degrees import fit_degrees
-from tcl_spark.model.model import Model, encode_model, fit_warnings, make_model
+from tcl_spark.methods.tcl.em import estimate_rho
+from tcl_spark.model.model import Model, encode_model, fit_warnings
 from tcl_spark.pipeline import summary
 from tcl_spark.pipeline.inputs import Given, find_inputs
 from tcl_spark.pipeline.reading import read_graph, scratch_parent
@@ -25,12 +24,16 @@ from tcl_spark.pipeline.site import Site
 from tcl_spark.runtime import progress, twins
 from tcl_spark.runtime.errors import InputError
 from tcl_spark.runtime.progress import log
+from tcl_spark.runtime.records import compact_json
+from tcl_spark.schema.columns import LABEL
+from tcl_spark.schema.times import TIME
 from tcl_spark.shards.samples import CATEGORY
-from tcl_spark.shards.times import TIME
 from tcl_spark.storage.locate import PathLike
 from tcl_spark.storage.location import Location
-from tcl_spark.traits.labels.mixing import LABEL
-from tcl_spark.traits.registry import TRAITS
+from tcl_spark.traits.columns.trait import EdgeColumns, NodeColumns
+from tcl_spark.traits.direction.trait import Direction
+from tcl_spark.traits.events.trait import Time
+from tcl_spark.traits.events.untimed import Repeats
 
 
 @dataclass(frozen=True)
@@ -64,26 +67,43 @@ class Fitting:
 @twins.logged()
 def fit_graph(graph: SourceGraph, fitting: Fitting) -> Model:
     """Uses up the graph's shards."""
-    method = fitting.method_for(graph.schema.is_two_sided)
+    method = fitting.method_for(graph.relation.is_two_sided)
     refuse_ids(graph)
-    with progress.part(0.25 if graph.events else 0.03, steps=graph.schema.is_directed + bool(graph.events)):
-        found = graph.fitted = fit_degrees(graph)
-        for trait in TRAITS.values():
-            found |= trait.fit(graph)
-    for name in dict.fromkeys([PLAIN_METHOD, method]):
-        with progress.part(1 if name == method else 0.05):
-            found |= METHODS[name].fit(graph)
-    if misses := found.pop("misses", ()):
-        if not fitting.accept_misses:
-            refuse_far_misses(misses, graph.edges)
-        found["warnings"] = {method: [miss.sentence for miss in misses]}
-    if method_of(found) != method:
-        found["method"] = method
-    if fitting.reading.kept:
-        found["public"] = list(map(str, fitting.reading.public or ()))
+    with progress.part(0.25 if graph.events else 0.03, steps=graph.relation.is_directed + bool(graph.events)):
+        direction, node_columns, edge_columns = Direction.fit(graph), NodeColumns.fit(graph), EdgeColumns.fit(graph)
+        repeats, events = Repeats.fit(graph), Time.fit(graph)
+    with progress.part(1 if method == PLAIN_METHOD else 0.05):
+        trace, sample_edges = estimate_rho(graph)
+    log.info("EM: rho = %.4f after %d iterations on %s edges", trace[-1], len(trace) - 1, f"{sample_edges:,}")
+    matched, misses = None, list[Miss]()
+    if method == Matched.name:
+        table_bytes = sum(len(compact_json(part)) for part in (node_columns, edge_columns, repeats, events) if part)
+        with progress.part(1):
+            matched, direction, misses = fit_matched(graph, direction, table_bytes)
+    if not fitting.accept_misses:
+        refuse_far_misses(misses, graph.edges)
     withheld = {name: share for name, share in graph.withheld.items() if share}
-    report = graph.report | {"kept": _kept_columns(graph)} | ({"withheld": withheld} if withheld else {})
-    return replace(make_model(found), input_report=report)
+    by_type = zip(graph.schema.nodes.node_types, graph.by_role.by_role, strict=False)
+    return Model(
+        method=method,
+        source_names=graph.names,
+        public=list(map(str, fitting.reading.public or ())),
+        warnings={method: [miss.sentence for miss in misses]} if misses else None,
+        nodes=graph.histogram.nodes,
+        edges=graph.edges,
+        degree_histogram=graph.histogram.rows,
+        type_histograms={kind.name: part.rows for kind, part in by_type} if graph.relation.is_two_sided else None,
+        rho=trace[-1],
+        em_trace=trace,
+        em_sample_edges=sample_edges,
+        matched=matched,
+        direction=direction,
+        node_columns=node_columns,
+        repeats=repeats,
+        events=events,
+        edge_columns=edge_columns,
+        input_report=graph.report | {"kept": _kept_columns(graph)} | ({"withheld": withheld} if withheld else {}),
+    )
 
 
 def _kept_columns(graph: SourceGraph) -> list[tuple[str, str, float | None]]:
@@ -91,7 +111,7 @@ def _kept_columns(graph: SourceGraph) -> list[tuple[str, str, float | None]]:
     kept: list[tuple[str, str, float | None]] = []
     if graph.events and (time := graph.events.time):
         kept.append((TIME, time.type + (f" in {time.epoch}" if time.epoch else ""), None))
-    if labels := graph.schema.categories(LABEL):
+    if labels := graph.schema.nodes.labels:
         kept.append((LABEL, "string", graph.withheld[LABEL]) if isinstance(labels[0], str) else (LABEL, "bigint", None))
     columns = [column for table in graph.tables.values() for column in table.columns]
     return kept + [(it.name, it.type, graph.withheld[it.name] if it.form == CATEGORY else None) for it in columns]

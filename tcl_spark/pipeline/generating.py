@@ -33,7 +33,7 @@ class Delivery:
 def preview(site: Site, plan: Plan, files: FileOptions) -> dict[str, Any]:
     """What a dry run says: the size, and what it would need."""
     site.tell(summary.of_plan(plan, files))
-    size = {"nodes": plan.layout.histogram.nodes, "edges": plan.edges, "shards": plan.layout.shards}
+    size: dict[str, Any] = {"nodes": plan.layout.histogram.nodes, "edges": plan.edges, "shards": plan.layout.shards}
     size |= {name: count for name, count in plan.counts.items() if name != "communities"}
     needs = {
         "bytes": asdict(estimate(plan, files)),

@@ -13,27 +13,27 @@ from tcl_spark.ingest.files.lakes import lake_format
 from tcl_spark.ingest.files.listing import FileSet, list_files
 from tcl_spark.ingest.inputs.catalogs import LakeInput, TableInput
 from tcl_spark.ingest.inputs.frames import FrameInput, GraphFrameInput, is_frame
-from tcl_spark.ingest.inputs.objects import GraphInput, MemoryInput, object_input
+from tcl_spark.ingest.inputs.objects import MemoryInput, object_input
 from tcl_spark.ingest.inputs.paths import FileInput, StandardInput
 from tcl_spark.ingest.nodes.table import NodeTable
 from tcl_spark.ingest.options import STEPS, ReadOptions
 from tcl_spark.ingest.source import Source
 from tcl_spark.ingest.table import Input, Scan, Selection, Table
-from tcl_spark.model.model import Model, follows_the_rule, read_model
+from tcl_spark.model.model import Model, read_model
 from tcl_spark.model.outputs import described_by
 from tcl_spark.pipeline.building import generation_job
 from tcl_spark.pipeline.graph import Graph
 from tcl_spark.pipeline.site import Site
 from tcl_spark.runtime.errors import InputError
-from tcl_spark.shards.schema import GraphSchema
-from tcl_spark.shards.times import TIME
+from tcl_spark.schema.columns import LABEL
+from tcl_spark.schema.graph import EDGES, OutputTable, Relation, Schema
+from tcl_spark.schema.times import TIME
 from tcl_spark.storage.catalogs import TABLE_PREFIX
 from tcl_spark.storage.location import Location
-from tcl_spark.storage.manifest import MANIFEST, list_tables, read_manifest, size_problems, sizes_of
+from tcl_spark.storage.manifest import MANIFEST, list_tables, of_table, read_manifest, size_problems, sizes_of
 from tcl_spark.storage.output import WORK
 from tcl_spark.storage.spark_files import DELIMITERS
 from tcl_spark.tables.options import FileOptions
-from tcl_spark.traits.labels.mixing import LABEL
 
 
 class _OwnTable(FileInput):
@@ -44,25 +44,26 @@ class _OwnTable(FileInput):
         self._delimiter = DELIMITERS.get(kind)
 
     def open(self, options: ReadOptions, is_nodes: bool = False) -> Table:
-        own = replace(options, src="src", dst="dst", delimiter=self._delimiter, header=True, comment="", encoding=None)
-        return super().open(own, is_nodes)
+        return super().open(
+            replace(options, delimiter=self._delimiter, header=True, comment="", encoding=None), is_nodes
+        )
 
 
 class Generated(Input):
-    """An output or a `Graph`."""
+    """An output or a `Graph`. `opened` gives each of its tables, with the columns under their headings."""
 
     def __init__(
-        self, edges: Input, vertices: Callable[[], Input], nodes: int, model: Model, schema: GraphSchema, job: str = ""
+        self, opened: Callable[[OutputTable], Input], nodes: int, model: Model, schema: Schema, job: str = ""
     ) -> None:
-        self.name, self.needs_spark, self.places = edges.name, edges.needs_spark, edges.places
-        self._edges, self._vertices, self._nodes, self._job = edges, vertices, nodes, job
-        self.model, self._schema = model, schema
+        self._opened, self._edges, self._nodes, self._job = opened, opened(schema.relation), nodes, job
+        self.name, self.needs_spark, self.places = self._edges.name, self._edges.needs_spark, self._edges.places
+        self.model, self.schema = model, schema
 
     def open(self, options: ReadOptions, is_nodes: bool = False) -> Table:
-        table = self._edges.open(replace(options, src="src", dst="dst")).with_own_ends()
-        return replace(
-            table, says_directed=self._schema.is_directed, lists_sides=self._schema.is_two_sided, has_exact_ids=True
-        )
+        relation = self.schema.relation
+        src, dst = (relation.headings[end] for end in relation.ids)
+        table = self._edges.open(replace(options, src=src, dst=dst)).with_own_ends(src, dst)
+        return replace(table, says_directed=relation.is_directed, lists_sides=relation.is_two_sided, has_exact_ids=True)
 
     def identity(self, select: Callable[[], tuple[Selection, Scan]]) -> Any:
         return self._job or self._edges.identity(select)
@@ -71,50 +72,48 @@ class Generated(Input):
         return self._nodes
 
     def own_nodes(self) -> Input:
-        return self._vertices()
+        return self._opened(self.schema.nodes)
 
     def own_options(self) -> ReadOptions:
         """Those that read all that it has. Under the rule, its values may all be written."""
-        schema = self._schema
+        relation, nodes = self.schema.relation, self.schema.nodes
         options = ReadOptions(
             null=(),
             decimal=".",
-            directed=schema.is_directed,
-            label=LABEL if schema.categories(LABEL) else None,
-            edge_columns=schema.fitted_columns("edges"),
-            node_columns=schema.fitted_columns("vertices"),
+            directed=relation.is_directed,
+            label=nodes.headings[LABEL] if nodes.labels else None,
+            edge_columns=[relation.headings[name] for name in relation.fitted_columns],
+            node_columns=[nodes.headings[name] for name in nodes.fitted_columns],
         )
-        if schema.time or options.edge_columns or options.node_columns:  # no number of ours is a spreadsheet's day
-            unit = (schema.time and schema.time.epoch) or STEPS
-            options = replace(options, time=TIME if schema.time else None, time_format=unit)
-        return replace(options, public=options.kept) if follows_the_rule(self.model) else options
+        if relation.time or options.edge_columns or options.node_columns:  # no number of ours is a spreadsheet's day
+            unit = (relation.time and relation.time.epoch) or STEPS
+            options = replace(options, time=relation.headings[TIME] if relation.time else None, time_format=unit)
+        return options if self.model.public is None else replace(options, public=options.kept)
 
 
 def output_at(folder: Location) -> Generated:
-    manifest, found = read_manifest(folder), list_tables(folder)
+    manifest, found, model = read_manifest(folder), list_tables(folder), read_model(folder)
     if problems := size_problems(sizes_of(found), manifest["files"]):
         raise InputError(f"{folder} differs from its manifest: {problems[0]}.")
-    kind, model = manifest["options"]["format"], read_model(folder)
-    edges = _OwnTable(FileSet(folder, [info for name, info in found.items() if name.startswith("edges/")]), kind)
 
-    def vertices() -> Input:
-        return _OwnTable(list_files(folder / "vertices"), kind)
+    def opened(table: OutputTable) -> Input:
+        place = folder if isinstance(table, Relation) else folder / table.name
+        return _OwnTable(FileSet(place, list(of_table(found, table).values())), manifest["options"]["format"])
 
-    return Generated(edges, vertices, manifest["counts"]["nodes"], model, described_by(manifest, model)[0])
+    return Generated(opened, manifest["counts"]["nodes"], model, described_by(manifest, model)[0])
 
 
-def _graph_input(graph: Graph, site: Site) -> Generated:
-    plan, is_local = graph._plan, site.is_local and graph._built.is_local
-    nodes = plan.layout.histogram.nodes
-    edges = GraphInput("Graph", graph.to_arrow(), nodes) if is_local else FrameInput(graph.edges, "Graph")
+def _graph_input(graph: Graph) -> Generated:
+    plan, layout = graph._plan, graph._plan.layout
 
-    def vertices() -> Input:
-        if not is_local:
-            return FrameInput(graph.vertices, "Graph's vertices")
-        table = graph.to_arrow("vertices")
-        return MemoryInput("Graph's vertices", table.column_names, table.column)
+    def opened(table: OutputTable) -> Input:
+        name = "Graph" if isinstance(table, Relation) else f"Graph's {table.name}"
+        if not graph._built.is_local:
+            return FrameInput(getattr(graph, table.name), name)
+        rows = graph.to_arrow(table.name)
+        return MemoryInput(name, rows.column_names, rows.column)
 
-    return Generated(edges, vertices, nodes, plan.model, plan.layout.schema, generation_job(plan, FileOptions()))
+    return Generated(opened, layout.histogram.nodes, plan.model, layout.schema, generation_job(plan, FileOptions()))
 
 
 @dataclass(frozen=True)
@@ -139,23 +138,19 @@ class Given:
     def source(self, options: ReadOptions) -> Source:
         return as_edges(self.edges.open(options), options)
 
-    def node_input(self, options: ReadOptions) -> Input | None:
-        """The table that the options name, or else the one that comes with the edges."""
+    def node_table(self, edges: Source, options: ReadOptions) -> NodeTable | None:
+        """The one that the options name, or else the one that comes with the edges."""
         if not options.reads_nodes:
             return None
         if (table := self.edges.own_nodes() if options.nodes is None else self.nodes) is None:
             raise InputError(f"{self.name} has no table of nodes. Give --nodes with the one that has those columns.")
-        return table
+        key = self.generated.schema.nodes.headings["id"] if self.generated else "id"
+        return NodeTable(table, edges, replace(options, node_id=key) if options.nodes is None else options)
 
     def identity(self, options: ReadOptions) -> Any:
         of_edges = self.edges.identity(lambda: _selected(self.source(options)))
-        if (nodes := self.node_input(options)) is None:
-            return of_edges
-        return [of_edges, nodes.identity(lambda: _selected(node_table(nodes, self.source(options), options).source()))]
-
-
-def node_table(nodes: Input, edges: Source, options: ReadOptions) -> NodeTable:
-    return NodeTable(nodes, edges, replace(options, node_id="id") if options.nodes is None else options)
+        nodes = self.node_table(self.source(options), options) if options.reads_nodes else None
+        return [of_edges, nodes and nodes.input.identity(lambda: _selected(nodes.source()))]
 
 
 def _selected(source: Source) -> tuple[Selection, Scan]:
@@ -191,7 +186,7 @@ def _find(site: Site, graph: Any, options: ReadOptions) -> Input:
     if isinstance(graph, str | os.PathLike):
         return _find_at(site, site.locate(graph))
     if isinstance(graph, Graph):
-        return _graph_input(graph, site)
+        return _graph_input(graph)
     if (frame := _frame_in(graph)) is not None:
         return FrameInput(frame) if frame is graph else GraphFrameInput(graph)
     if found := object_input(graph, options):
@@ -206,7 +201,7 @@ def _find_at(site: Site, place: Location) -> Input:
     if place.is_folder():
         if kind := lake_format(place):
             return LakeInput(place, kind, partial(site.session, f"only Spark can open the {kind} table {place}"))
-        if (place / MANIFEST).exists() and (place / "edges").exists():
+        if (place / MANIFEST).exists() and (place / EDGES).exists():
             return output_at(place)
         if (place / WORK / "claims").exists() or (place / WORK / "swap.json").exists():
             raise InputError(f"{place} is an unfinished output: it has no {MANIFEST}. Run its job again to finish it.")

@@ -9,7 +9,7 @@ from tcl_spark.ingest.load import SourceGraph, load_graph
 from tcl_spark.ingest.options import ReadOptions
 from tcl_spark.ingest.stores.local import LocalStore
 from tcl_spark.ingest.table import NeedsSpark
-from tcl_spark.pipeline.inputs import Given, node_table
+from tcl_spark.pipeline.inputs import Given
 from tcl_spark.pipeline.site import Site
 from tcl_spark.pipeline.summary import describe_layout
 from tcl_spark.runtime.progress import log
@@ -21,10 +21,10 @@ from tcl_spark.storage.scratch import temporary_work
 @contextmanager
 def read_graph(site: Site, given: Given, options: ReadOptions, parent: Location | None) -> Iterator[SourceGraph]:
     """On Spark the graph is kept in a folder under `parent` for the length of the block."""
-    source, nodes = given.source(options), given.node_input(options)
-    table = node_table(nodes, source, options) if nodes else None
+    source = given.source(options)
+    table = given.node_table(source, options)
     log.info("reading %s: %s", source.name, describe_layout(source.table.detected | source.names))
-    remote = [found.name for found in (given.edges, nodes) if found and found.needs_spark]
+    remote = [found.name for found in (given.edges, table and table.input) if found and found.needs_spark]
     reason = f"only Spark can open {[*remote, given.name][0]}"
     if site.is_local and not remote:
         try:

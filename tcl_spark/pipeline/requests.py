@@ -11,7 +11,7 @@ from tcl_spark.pipeline.fitting import Fitting
 from tcl_spark.pipeline.generating import Delivery
 from tcl_spark.pipeline.plan import Options
 from tcl_spark.pipeline.running import Run
-from tcl_spark.pipeline.site import GRAPHFRAMES, Site
+from tcl_spark.pipeline.site import Site
 from tcl_spark.report.thresholds import Thresholds
 from tcl_spark.runtime.options import Option, options_of
 from tcl_spark.tables.options import FileOptions
@@ -21,7 +21,7 @@ T = TypeVar("T")
 _READING = {"reading (the layout is detected unless given)": options_of(ReadOptions)}
 _FITTING = {"fitting": options_of(Options, "method", "accept_misses") + options_of(Delivery, "overwrite")}
 _GENERATING = {"generating": options_of(Options), "writing": options_of(FileOptions) + options_of(Delivery)}
-_JUDGING = {"judging": [*options_of(Thresholds), Option("auto", "", choices=GRAPHFRAMES, name="graphframes")]}
+_JUDGING = {"judging": options_of(Thresholds)}
 _OPERATING = {"operating": options_of(Site)}
 # By command, and then by heading.
 OPTIONS: dict[str, dict[str, list[Option]]] = {

@@ -18,7 +18,7 @@ from tcl_spark.pipeline.judging import Judge
 from tcl_spark.pipeline.plan import Options, make_plan
 from tcl_spark.pipeline.reading import read_graph
 from tcl_spark.pipeline.site import Site
-from tcl_spark.pipeline.staging import SavedTable, SiteStager, SourceIds, save_ids
+from tcl_spark.pipeline.staging import SavedTable, SiteStager, SourceIds, save_ids, table_with
 from tcl_spark.report.thresholds import Thresholds
 from tcl_spark.runtime.errors import InputError
 from tcl_spark.runtime.options import identity_of, option
@@ -69,7 +69,6 @@ class Run:
 
 def run(site: Site, edges: Any, job: Run) -> dict[str, Any]:
     """Returns the manifest, or for a dry run the estimates."""
-    site = site if job.is_judged else replace(site, graphframes="off")
     named = job.fitting.reading, replace(job.options, method=job.fitting.method_for()), job.files
     job = replace(job, fitting=replace(job.fitting, reading=job.reading))
     (given,) = find_inputs(site, [edges], job.reading)
@@ -123,18 +122,17 @@ def _fit_durably(
     step = work.step(FIT_STEP)
     if not step.is_done:
         with read_graph(site, given, job.reading, work.folder) as graph:
-            job.files.check_suits(
-                graph.events.time if graph.events else None, graph.report["detected"].get("columns", ())
-            )
+            time = graph.events.time if graph.events else None
+            job.files.check_suits(time, graph.report["detected"].get("columns", ()))
             tables = save_ids(site, graph, step.folder) if job.keep_ids else ()
             if job.is_judged and not given.generated:  # a generated graph is read by its own options for a comparison
                 model = fit_graph(graph.copy(), job.fitting)
                 statistics = measured(graph, given, job.options.seed)
             else:
                 model, statistics = fit_graph(graph, job.fitting), None
-        saved = [[table.folder.name, table.schema, table.tally] for table in tables]
+        saved = [[it.folder.name, it.table.types, it.tally] for it in tables]
         step.finish(json.dumps([encode_model(model).decode(), model.input_report, saved, statistics]).encode())
     text, report, saved, statistics = json.loads(step.result())
     model = replace(decode_model(json.loads(text), step.folder), input_report=report)
-    found = [SavedTable(step.folder / name, schema, Tally(*tally)) for name, schema, tally in saved]
+    found = [SavedTable(step.folder / name, table_with(types), Tally(*tally)) for name, types, tally in saved]
     return model, SourceIds(*found) if found else None, statistics

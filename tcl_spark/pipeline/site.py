@@ -9,14 +9,20 @@ from functools import cached_property, partial
 from typing import TYPE_CHECKING, Any
 
 from tcl_spark.model.model import example_at
-from tcl_spark.runtime import graphframes_jar
 from tcl_spark.runtime.checks import check_choice
 from tcl_spark.runtime.errors import TclSparkError
 from tcl_spark.runtime.options import option
 from tcl_spark.runtime.progress import log
 from tcl_spark.runtime.secrets import redact
-from tcl_spark.runtime.session import active_session, get_session, import_pyspark
-from tcl_spark.runtime.settings import Settings, apply_to_running, expects_cluster, setting_text
+from tcl_spark.runtime.session import active_session, get_session
+from tcl_spark.runtime.settings import (
+    Settings,
+    apply_to_running,
+    expects_cluster,
+    is_submitted,
+    setting_text,
+    wants_connect,
+)
 from tcl_spark.storage.locate import PathLike, locate
 from tcl_spark.storage.location import Location, has_scheme
 
@@ -27,7 +33,6 @@ if TYPE_CHECKING:
     from tcl_spark.storage.work import WorkFolder
 
 ENGINES = ("spark", "local")
-GRAPHFRAMES = ("auto", "fetch", "off")
 
 
 @dataclass
@@ -36,7 +41,6 @@ class Site:
     spark: SparkSession | None = None
     work_dir: PathLike | None = option(None, "a folder for intermediates that all executors share", "URI")
     conf: Mapping[str, Any] | None = option(None, "Spark settings", "KEY=VALUE")
-    graphframes: str = "off"
     verbose: bool = False
     tell: Callable[[str], None] = log.info  # takes the summaries
     reads_tables: bool = False
@@ -46,11 +50,15 @@ class Site:
 
     def __post_init__(self) -> None:
         check_choice("engine", self.engine, ENGINES)
-        check_choice("graphframes", self.graphframes, GRAPHFRAMES)
 
     @property
     def is_local(self) -> bool:
         return self.engine == "local"
+
+    @property
+    def has_spark(self) -> bool:
+        """Whether a session can be had without starting a JVM."""
+        return bool(self.spark or active_session() or is_submitted() or wants_connect(self._settings))
 
     def session(self, reason: str = "") -> SparkSession:
         """`reason` says why a job on the local engine needs Spark all the same."""
@@ -60,7 +68,7 @@ class Site:
             why = f"The local engine needs Spark here, because {reason}." if self.is_local and reason else None
             self.has_own_session = active_session() is None
             try:
-                self.spark = self._start()
+                self.spark = get_session(self._settings, self.verbose, self.reads_tables)
             except TclSparkError as error:
                 raise type(error)(" ".join(filter(None, [why, str(error)]))) from None
         self._is_set_up = True
@@ -88,16 +96,3 @@ class Site:
     @property
     def _settings(self) -> Settings:
         return {key: setting_text(value) for key, value in (self.conf or {}).items()}
-
-    def _start(self) -> SparkSession:
-        import_pyspark()
-        start = partial(get_session, self._settings, self.verbose, tables=self.reads_tables)
-        if self.graphframes != "off" and (jars := graphframes_jar.cached_jars()):
-            return start({"spark.jars": ",".join(jar.as_uri() for jar in jars)})
-        if self.graphframes == "fetch":
-            package = graphframes_jar.coordinates()
-            try:
-                return start({"spark.jars.packages": package})
-            except TclSparkError:
-                log.warning("Could not fetch %s, so going on without it.", package)
-        return start()

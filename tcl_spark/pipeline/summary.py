@@ -1,19 +1,15 @@
 """The short summaries that a job ends with."""
 
 from collections.abc import Sequence
-from functools import reduce
 from typing import Any
 
-from tcl_spark.methods.registry import method_of
-from tcl_spark.model.degrees import by_role_in
-from tcl_spark.model.model import Model, fields_in, fit_warnings, rows_of
+from tcl_spark.model.model import Model, fit_warnings, histogram_of, rows_of
 from tcl_spark.pipeline.estimate import core_hours, count_files, estimate, on_disk, readable, submit_flags
 from tcl_spark.pipeline.plan import Plan
-from tcl_spark.shards.degrees import SIDES
 from tcl_spark.shards.privacy import LEAST_NODES
-from tcl_spark.shards.schema import GraphSchema
+from tcl_spark.storage.manifest import Manifest
 from tcl_spark.tables.options import FileOptions
-from tcl_spark.traits.registry import TRAITS, traits_in
+from tcl_spark.traits.registry import TRAITS
 
 _IN_OTHER_ROWS = ("sides", "mutual_arcs", "distinct_edges")  # of a plan's counts
 _WRITTEN = (
@@ -103,14 +99,13 @@ def size_of(counts: dict[str, Any]) -> str:
 
 def of_fit(model: Model, target: str) -> str:
     size = f"{model.nodes:,} nodes, {model.edges:,} edges" + (f" that are {model.arcs:,} arcs" if model.arcs else "")
-    if (by_role := by_role_in(fields_in(model))).roles == SIDES:
-        size += ", sides of {:,} and {:,} nodes".format(*(side.nodes for side in by_role.by_role))
-    schema = reduce(lambda schema, trait: trait.extend(schema), traits_in(fields_in(model)), GraphSchema())
-    size += "".join(f", {len(c.categories):,} {c.name}s" for c in schema.node_columns if c.categories)
-    size += f", {rows_of(model):,} rows" if schema.is_log else ""
-    size += f" with a time ({schema.time.type})" if schema.time else ""
+    if model.type_histograms:
+        size += ", sides of {:,} and {:,} nodes".format(*(side.nodes for side in histogram_of(model).by_role))
+    size += f", {len(model.matched.labels.labels):,} labels" if model.matched and model.matched.labels else ""
+    size += f", {rows_of(model):,} rows" if model.events or model.repeats else ""
+    size += f" with a time ({model.events.clock.time.type})" if model.events else ""
     size += f", rho {model.rho:.4f}"
-    rows = input_rows(model.input_report) | {"Model": size, "Method": method_of(fields_in(model))}
+    rows = input_rows(model.input_report) | {"Model": size, "Method": model.method}
     rows |= _warning_row(fit_warnings(model))
     return _lines(rows | {"Written": target})
 
@@ -126,7 +121,7 @@ def of_output(manifest: dict[str, Any], target: str, is_new: bool, read: dict[st
         rows["Graph"] += f", {counts['communities']:,} communities"
     if "sides" in counts:
         rows["Graph"] += ", sides of {:,} and {:,} nodes".format(*counts["sides"])
-    for kind in TRAITS.values():
+    for kind in TRAITS:
         if isinstance(counts.get(kind.count), list):
             rows["Graph"] += f", {len(counts[kind.count]):,} {kind.name}"
     if (real := manifest.get("real_edges")) is not None:
@@ -157,17 +152,18 @@ def _files(plan: Plan, files: FileOptions, size: int) -> str:
 
 def of_plan(plan: Plan, files: FileOptions) -> str:
     needs, hours, layout = estimate(plan, files), core_hours(plan), plan.layout
-    counts = plan.counts
+    counts: Manifest = plan.counts
     rows = {
         "Nodes": f"{layout.histogram.nodes:,}",
         **({"Sides": "{:,} and {:,} nodes".format(*counts["sides"])} if "sides" in counts else {}),
-        "Edges": size_of({"edges": plan.edges, **counts}).removesuffix("" if layout.schema.is_log else " edges"),
+        "Edges": size_of({"edges": plan.edges, **counts}).removesuffix("" if layout.relation.is_log else " edges"),
         "Largest degree": f"{layout.histogram.max_degree:,}",
         **{
             name.capitalize().replace("_", " "): f"{count:,}"
             for name, count in counts.items()
             if name not in _IN_OTHER_ROWS
         },
+        "Tables": "; ".join(f"{it.name} ({', '.join(it.headings.values())})" for it in layout.schema.tables),
         "Shards": f"{layout.shards:,} of about {layout.edges // layout.shards:,} edges",
         "Executor memory": f"per core, {readable(needs.heap_per_core)} heap and {readable(needs.worker_memory)} Python",
         "Shuffle": f"{readable(needs.shuffle)} in all",

@@ -1,5 +1,7 @@
 """Check an output against its manifest."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Any
 
 from tcl_spark.model.model import read_model
@@ -14,10 +16,10 @@ from tcl_spark.storage.contents import OF_OUTPUT
 from tcl_spark.storage.damage import spark_reading
 from tcl_spark.storage.locate import PathLike
 from tcl_spark.storage.location import Location
-from tcl_spark.storage.manifest import TABLES, read_manifest
+from tcl_spark.storage.manifest import Manifest, read_manifest
 from tcl_spark.storage.output import JOBS, WORK
 from tcl_spark.storage.scratch import SCRATCH
-from tcl_spark.tables.audit import content_problems
+from tcl_spark.tables.audit import Audit, AuditedFiles, content_problems
 from tcl_spark.tables.audit_local import LocalAudit
 
 _MAX_PROBLEMS = 20
@@ -54,14 +56,25 @@ def _refuse_source_data(root: Location) -> None:
 @progress.tracked("verify")
 def _audit(site: Site, root: Location, manifest: dict[str, Any]) -> list[str]:
     (schema, traits), options = described_by(manifest, read_model(root)), manifest["options"]
-    if not all((root / table).exists() for table in TABLES):
+    if not all((root / table.name).exists() for table in schema.tables):
         return []
-    tables = (root, options["format"], schema, None if options.get("keep_ids") else manifest["counts"]["nodes"])
+    problems, bound = list[str](), None if options.get("keep_ids") else manifest["counts"]["nodes"]
+    for relation in schema.relations:
+        files = AuditedFiles(root, options["format"], relation, schema.table_of(relation.source), bound)
+        with _reading(site, files, manifest) as found:
+            problems += content_problems(found, files, manifest, traits)
+    return problems
+
+
+@contextmanager
+def _reading(site: Site, files: AuditedFiles, manifest: Manifest) -> Iterator[Audit]:
+    root = files.root
     if site.is_local and root.is_local:
         with progress.part(steps=_STEPS):
-            return content_problems(LocalAudit(*tables), manifest, schema, traits)
+            yield LocalAudit(files)
+        return
     spark = site.session(f"only Spark can open {root}")
     from tcl_spark.tables.audit_spark import SparkAudit
 
     with followed_job(spark, "verify", _STEPS), spark_reading(str(root), [root / name for name in manifest["files"]]):
-        return content_problems(SparkAudit(spark, *tables), manifest, schema, traits)
+        yield SparkAudit(spark, files)

@@ -65,7 +65,6 @@ def difference(reference: Statistics, other: Statistics) -> dict[str, Any]:
             matches = is_match(measure, reference, other)
             found["measures"][measure.name] = {"error": error, "limit": measure.limit, "matches": matches}
     found["clustering_by_degree_error"] = _bin_error(reference, other)
-    found["assortativity_difference"] = found["differences"].get("assortativity")
     if lacking := [measure.group for measure in measures if measure.key in reference and measure.key not in other]:
         found["lacks"] = list(dict.fromkeys(lacking))
     return found | {"summary": _verdict(found, measures)}

@@ -57,7 +57,7 @@ def rows_of(report: dict[str, Any]) -> dict[str, list[Row]]:
             row = row._replace(limit=limit, name=measure.name)
         if cells or row.cells[0].value:
             groups[measure.group.capitalize()].append(row)
-    for trait in TRAITS.values():
+    for trait in TRAITS:
         for title, *values in trait.details(graphs):
             groups[trait.name.capitalize()].append(Row(title, list(map(Cell, values))))
     return groups

@@ -3,26 +3,17 @@
 from collections.abc import Callable, Collection
 from dataclasses import dataclass, field, fields, replace
 from decimal import Decimal, InvalidOperation
-from enum import Enum, auto
 from typing import Any
-
-
-class InName(Enum):
-    """When an option is part of a job's name. A new one must leave the names of finished jobs as they are."""
-
-    ALWAYS = auto()
-    IF_GIVEN = auto()
-    NEVER = auto()
 
 
 @dataclass(frozen=True)
 class Option:
     default: Any
-    help: str  # empty for one that works and is not shown
+    help: str
     metavar: str = ""  # empty for a switch or a choice
     parse: Callable[[str], Any] = str
     choices: Collection[str] | None = None
-    in_name: InName = InName.IF_GIVEN
+    names_job: bool = True  # whether it is part of a job's name, since it changes the result
     stands_for: str = ""  # the key of a mapping that it is short for
     name: str = ""
 
@@ -66,12 +57,8 @@ def options_of(kind: Any, *names: str) -> list[Option]:
 
 def identity_of(options: Any) -> dict[str, Any]:
     """What a dataclass of options adds to a job's name."""
-    return {
-        item.name: getattr(options, item.name)
-        for item in options_of(options)
-        if item.in_name is InName.ALWAYS
-        or (item.in_name is InName.IF_GIVEN and item.is_given(getattr(options, item.name)))
-    }
+    values = ((item, getattr(options, item.name)) for item in options_of(options) if item.names_job)
+    return {item.name: value for item, value in values if item.is_given(value)}
 
 
 def count(text: str) -> int:

@@ -25,7 +25,6 @@ from tcl_spark.runtime.settings import (
     is_submitted,
     local_settings,
     site_settings,
-    spark_home,
     under_submitted,
     wants_connect,
 )
@@ -127,11 +126,10 @@ def _connect(settings: Settings) -> SparkSession:
     return spark
 
 
-def _launch(settings: Settings, verbose: bool, extra_jars: Settings, tables: bool) -> SparkSession:
+def _launch(settings: Settings, verbose: bool, tables: bool) -> SparkSession:
     check_java()
     site = site_settings()
     chosen = site | settings
-    settings = settings | {key: ",".join(filter(None, [chosen.get(key), jars])) for key, jars in extra_jars.items()}
     is_local = chosen.get("spark.master", "local").startswith("local")
     if is_local:
         os.environ.setdefault("PYSPARK_PYTHON", sys.executable)
@@ -154,13 +152,10 @@ def _hush_accumulators(spark: SparkSession) -> None:
         server.handle_error = lambda *_: None
 
 
-def get_session(
-    settings: Settings | None = None, verbose: bool = False, extra_jars: Settings | None = None, tables: bool = False
-) -> SparkSession:
+def get_session(settings: Settings | None = None, verbose: bool = False, tables: bool = False) -> SparkSession:
     """The active session, or else a new one: as spark-submit or SPARK_REMOTE says, or in local mode.
 
-    `extra_jars` extends list settings such as spark.jars, if the JVM is ours to launch. With `tables`, a new session
-    sees the Hive metastore, if one is configured.
+    With `tables`, a new session sees the Hive metastore, if one is configured.
     """
     settings = settings or {}
     remember_secrets({**os.environ, **settings})
@@ -175,7 +170,7 @@ def get_session(
         jvm = driver_jvm({})
         spark = _build_in(jvm, under_submitted(settings, _settings_of_jvm()), tables)
     else:
-        spark = _launch(settings, verbose, extra_jars or {}, tables)
+        spark = _launch(settings, verbose, tables)
     if not is_connect(spark):
         remember_secrets(dict(spark.sparkContext.getConf().getAll()))
         if not verbose:
@@ -183,15 +178,11 @@ def get_session(
     return spark
 
 
-def scala_version(spark: SparkSession | None = None) -> str:
-    """Of a session, or of the Spark that would be launched, as in 2.13."""
-    import pyspark
+def scala_version(spark: SparkSession) -> str:
+    """As in 2.13."""
+    from pyspark.errors import PySparkException
 
-    if spark is None:
-        found = " ".join(jar.name for jar in spark_home().glob("jars/scala-library-*"))
-    else:
-        found = ""
-        with suppress(pyspark.errors.PySparkException):  # a managed server may forbid reflection
-            found = spark.sql("select reflect('scala.util.Properties', 'versionNumberString')").collect()[0][0]
-    usual = "2.12" if (spark.version if spark else pyspark.__version__).startswith("3.") else "2.13"
-    return next(iter(re.findall(r"2\.1\d", found)), usual)
+    with suppress(PySparkException):  # a managed server may forbid reflection
+        found = spark.sql("select reflect('scala.util.Properties', 'versionNumberString')").collect()[0][0]
+        return found.rpartition(".")[0]
+    return "2.12" if spark.version.startswith("3.") else "2.13"

@@ -1,7 +1,7 @@
 """Degree classes and pi. Nodes are numbered by role and then by degree, so the histogram alone defines both.
 
-A plain graph has one role. A directed one has three: nodes that only send, that send and receive, and that only
-receive. A two-sided graph is one whose nodes all have the first or the last of those, so it has two.
+A role is a class of nodes that a relation treats alike. Between two node types, each type is one. Within one type,
+a directed relation has three: nodes that only send, that send and receive, and that only receive.
 """
 
 from collections.abc import Sequence
@@ -12,13 +12,13 @@ from itertools import pairwise
 import numpy as np
 
 from tcl_spark.runtime.twins import twinned
+from tcl_spark.schema.graph import ROLES, SIDES
 from tcl_spark.shards.arrays import Array, ints, owners_at, starts_of
 from tcl_spark.shards.codec import Pair, summed_by_key
 from tcl_spark.shards.draws import Stream
 
 # Half-octave degree bins by their lowest degree: 1, 2, 3, 4, 6, 8, 12, 16, ...
 BIN_FLOORS = ints(sorted({1, *(base << octave for base in (2, 3) for octave in range(40))}))
-SIDES, ROLES = 2, 3
 BLOCK = Pair.below(len(BIN_FLOORS) * ROLES)  # (a group of nodes, a stratum)
 
 
@@ -51,10 +51,20 @@ class Histogram:
         return Histogram(degrees, counts)
 
     @staticmethod
+    def of_rows(rows: list[list[int]]) -> "Histogram":
+        """The inverse of `rows`."""
+        degrees, counts = ints(rows).reshape(-1, 2).T
+        return Histogram(degrees.copy(), counts.copy())
+
+    @staticmethod
     def of_roles(parts: Sequence["Histogram"]) -> "Histogram":
         starts = starts_of(ints([len(part.degrees) for part in parts]))[:-1]
         degrees, counts = [part.degrees for part in parts], [part.counts for part in parts]
         return Histogram(np.concatenate(degrees), np.concatenate(counts), tuple(starts.tolist()))
+
+    @property
+    def rows(self) -> list[list[int]]:
+        return np.column_stack([self.degrees, self.counts]).tolist()
 
     @property
     def roles(self) -> int:

@@ -3,10 +3,10 @@
 import numpy as np
 import pyarrow as pa
 
+from tcl_spark.schema.types import held_values
 from tcl_spark.shards.arrays import Array, ints, starts_of
 from tcl_spark.shards.engines.wire import bytes_of
 from tcl_spark.shards.hashing import hash_numbers, hash_texts
-from tcl_spark.shards.types import held_values
 
 _SPARK_SEED = 42
 _DIGESTED_ROWS = 1 << 15  # at once, so that the temporaries stay in the cache

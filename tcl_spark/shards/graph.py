@@ -7,29 +7,24 @@ With direction or two sides, it also has `ways` for each neighbour and `roles` f
 of its schema too.
 """
 
-from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
+from tcl_spark.schema.graph import ROLES, Relation, Schema
+from tcl_spark.schema.times import TimeType
 from tcl_spark.shards.arrays import Array, Arrays, ints
 from tcl_spark.shards.codec import Pair
-from tcl_spark.shards.degrees import ROLES, Histogram, stratum_of
+from tcl_spark.shards.degrees import Histogram, stratum_of
 from tcl_spark.shards.engines.base import Engine, Shards
 from tcl_spark.shards.samples import SourceTable
-from tcl_spark.shards.schema import GraphSchema
-from tcl_spark.shards.times import TimeType
 
 MAX_SHARDS = 1 << 15
 NARROW_SHARDS = 256  # up to here a node takes 32 bits
 NODE = Pair(24)  # (shard, local index)
 LINK = Pair(39)  # (local index, neighbour)
 OUT, IN = 1, 2  # the bits of a way
-# The fields of a model, or some of them, by name.
-Fields = Mapping[str, Any]
-# Those of times, repeated rows and columns.
-TABLE_FIELDS = ("events", "repeats", "edge_columns", "node_columns")
 
 
 class Events(NamedTuple):
@@ -46,13 +41,16 @@ class ShardedGraph:
     engine: Engine
     shards: Shards
     histogram: Histogram  # of all roles together
-    schema: GraphSchema = field(default=GraphSchema(), kw_only=True)
-    fitted: dict[str, Any] = field(default_factory=dict, kw_only=True)  # the fields of its model, so far
+    schema: Schema = field(default_factory=Schema.of_graph, kw_only=True)
     role_histogram: Histogram | None = field(default=None, kw_only=True)
     events: Events | None = field(default=None, kw_only=True)
     tables: dict[str, SourceTable] = field(default_factory=dict, kw_only=True)  # by name, if they have columns
     # By column: the share of its rows whose value too few nodes have, and which get a made-up or a capped one.
     withheld: dict[str, float] = field(default_factory=dict, kw_only=True)
+
+    @property
+    def relation(self) -> Relation:
+        return self.schema.relation
 
     @property
     def by_role(self) -> Histogram:

@@ -11,20 +11,10 @@ from tcl_spark.shards.privacy import Holders
 
 CATEGORY, NUMBER, FLAG, DATE, TIMESTAMP = FORMS = ("category", "number", "flag", "date", "timestamp")
 MAX_COLUMNS = 16  # of one table
-MAX_LETTERS = 256  # of a value or a name
 MAX_NUMBER = 1e290  # which leaves room for digits after the point
 
 
-def is_text(value: object) -> bool:
-    """Whether a column can have it as a value."""
-    return isinstance(value, str) and 0 < len(value) <= MAX_LETTERS and value.encode(errors="ignore").decode() == value
-
-
-def is_column_name(name: object) -> bool:
-    return is_text(name) and str(name).isprintable()
-
-
-class Relation(NamedTuple):
+class Related(NamedTuple):
     """Rows that have something in common, such as their sender. Both lists have runs of the same `sizes`."""
 
     left: Array
@@ -38,7 +28,7 @@ class Sample:
 
     uniform: Array  # those that stand for the whole table
     covariates: dict[str, Array]  # what the graph says about each row, such as its sender's degree
-    relations: dict[str, Relation]
+    relations: dict[str, Related]
     among: dict[str, Array] = field(default_factory=dict)  # the rows that a covariate is judged on, if not the uniform
 
     @cached_property

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import shutil
 from collections.abc import Iterator
 from contextlib import contextmanager
 
@@ -12,9 +11,7 @@ from tcl_spark.runtime.errors import InputError
 from tcl_spark.storage.direct import DirectError, DirectFolder
 from tcl_spark.storage.local import LocalLocation
 from tcl_spark.storage.location import FileInfo, Location
-from tcl_spark.storage.s3 import MAX_COPY_BYTES, output_stream
-
-_PIECE_BYTES = 64 << 20
+from tcl_spark.storage.s3 import MAX_COPY_BYTES, copy_in_pieces, output_stream
 
 
 class ArrowLocation(Location):
@@ -84,14 +81,12 @@ class ArrowLocation(Location):
             self._system.open_input_file(self._path) as source,
             output_stream(self._system, target._path) as stream,
         ):
-            while piece := source.read(_PIECE_BYTES):
-                stream.flush()  # which waits for the parts so far, or they would pile up in memory
-                stream.write(piece)
+            copy_in_pieces(source, stream)
         self.delete()
 
     def upload(self, local_file: str) -> None:
         with self._writing(), open(local_file, "rb") as source, output_stream(self._system, self._path) as stream:
-            shutil.copyfileobj(source, stream)
+            copy_in_pieces(source, stream)
 
     def direct(self) -> DirectFolder:
         if self._system.type_name != "local":

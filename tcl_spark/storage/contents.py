@@ -6,7 +6,8 @@ from dataclasses import dataclass
 from typing import Any
 
 from tcl_spark.runtime.errors import InputError
-from tcl_spark.storage.documents import check_format_version, read_json
+from tcl_spark.schema.graph import TABLES
+from tcl_spark.storage.documents import format_version_of, read_json
 from tcl_spark.storage.location import FileInfo, Location
 from tcl_spark.storage.manifest import (
     EXPORT,
@@ -21,7 +22,7 @@ from tcl_spark.storage.manifest import (
 )
 
 EXPORT_FORMAT_VERSION = 1
-_EXPORT_FOLDERS = ("edges", "vertices", "csv")
+_EXPORT_FOLDERS = (*TABLES, "csv")
 _EXPORT_FILE = re.compile(rf"({'|'.join(_EXPORT_FOLDERS)})/[^/.][^/]*|[^/]+\.(v|e|properties)")
 
 
@@ -59,7 +60,7 @@ def _read_export_manifest(folder: Location) -> dict[str, Any]:
     manifest = read_json(source := folder / MANIFEST, "manifest", MAX_MANIFEST_BYTES)
     if EXPORT not in manifest:
         raise InputError(f"{folder} has a {MANIFEST} that is not an export's. Choose another target.")
-    check_format_version(source, manifest, EXPORT_FORMAT_VERSION)
+    format_version_of(source, manifest, EXPORT_FORMAT_VERSION)
     files = manifest.get("files")
     if not (isinstance(files, dict) and all(_is_export_file(name) and type(files[name]) is int for name in files)):
         raise InputError(f"{source} is damaged: check its files.")
@@ -78,7 +79,7 @@ OF_EXPORT = Contents(
     _read_export_manifest,
     _list_export,
     _is_export_file,
-    re.compile(r"\w+/(header\.csv|(part|edges|vertices)-\d{5,}-\w+\.csv)"),
+    re.compile(rf"\w+/(header\.csv|(part|{'|'.join(TABLES)})-\d{{5,}}-\w+\.csv)"),
     has_model=False,
     resumes=False,
 )

@@ -11,15 +11,15 @@ import uuid
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
+from functools import partial
 from typing import IO, Any, TypeVar
 
 import pyarrow as pa
 from pyarrow import fs
 
 from tcl_spark.runtime.errors import TclSparkError
-from tcl_spark.storage.s3 import Retries, output_stream
-
-_UPLOAD_BYTES = 64 << 20  # of a spooled file, in memory at once
+from tcl_spark.storage.location import SeekableReader
+from tcl_spark.storage.s3 import Retries, copy_in_pieces, output_stream
 
 T = TypeVar("T")
 
@@ -40,33 +40,6 @@ def _explaining() -> Iterator[None]:
         yield
     except (OSError, ImportError, pa.ArrowException) as error:
         raise DirectError(str(error).strip().partition("\n")[0]) from None
-
-
-class _Reader(io.RawIOBase):
-    """A file whose reads are retried. It raises only DirectError, so any other error is about what it holds."""
-
-    def __init__(self, file: pa.NativeFile, retried: Callable[[Callable[[], Any]], Any]) -> None:
-        self._file, self._retried, self._position = file, retried, 0
-        self.size: int = retried(file.size)
-
-    def readable(self) -> bool:
-        return True
-
-    def seekable(self) -> bool:
-        return True
-
-    def seek(self, offset: int, whence: int = io.SEEK_SET) -> int:
-        self._position = offset + (0, self._position, self.size)[whence]
-        return self._position
-
-    def readinto(self, buffer: Any) -> int:
-        def read() -> int:
-            self._file.seek(self._position)
-            return self._file.readinto(buffer)
-
-        count = self._retried(read) if 0 <= self._position < self.size else 0
-        self._position += count
-        return count
 
 
 @dataclass(frozen=True)
@@ -92,8 +65,14 @@ class DirectFolder:
 
     @contextmanager
     def open(self, name: str) -> Iterator[io.RawIOBase]:
+        """Its reads are retried. They raise only DirectError, so any other error is about what it holds."""
+
+        def read(buffer: memoryview, offset: int) -> int:
+            file.seek(offset)
+            return file.readinto(buffer)
+
         with self._retried(lambda: self._system.open_input_file(f"{self.path}/{name}")) as file:
-            yield _Reader(file, self._retried)
+            yield SeekableReader(self._retried(file.size), lambda *place: self._retried(partial(read, *place)))
 
     @contextmanager
     def create(self, name: str) -> Iterator[IO[bytes]]:
@@ -109,9 +88,7 @@ class DirectFolder:
             def upload() -> None:
                 spool.seek(0)
                 with self._stream(name) as stream:
-                    while piece := spool.read(_UPLOAD_BYTES):
-                        stream.flush()
-                        stream.write(piece)
+                    copy_in_pieces(spool, stream)
 
             self._retried(upload)
 

@@ -40,14 +40,19 @@ class FileInfo:
     is_folder: bool
 
     def open(self) -> IO[bytes]:
-        return io.BufferedReader(_Reader(self), _BUFFER_BYTES)
+        return io.BufferedReader(SeekableReader(self.size, self._read_into), _BUFFER_BYTES)
+
+    def _read_into(self, buffer: memoryview, offset: int) -> int:
+        data = self.location.read(min(len(buffer), self.size - offset), offset)
+        buffer[: len(data)] = data
+        return len(data)
 
 
-class _Reader(io.RawIOBase):
-    """A seekable stream over `Location.read`."""
+class SeekableReader(io.RawIOBase):
+    """A stream over a function that fills a buffer from an offset, and returns how much it has read."""
 
-    def __init__(self, file: FileInfo) -> None:
-        self._file, self._position = file, 0
+    def __init__(self, size: int, read_into: Callable[[memoryview, int], int]) -> None:
+        self.size, self._read_into, self._position = size, read_into, 0
 
     def readable(self) -> bool:
         return True
@@ -56,15 +61,13 @@ class _Reader(io.RawIOBase):
         return True
 
     def seek(self, offset: int, whence: int = io.SEEK_SET) -> int:
-        self._position = offset + (0, self._position, self._file.size)[whence]
+        self._position = offset + (0, self._position, self.size)[whence]
         return self._position
 
     def readinto(self, buffer: Any) -> int:
-        wanted = min(len(buffer), self._file.size - self._position)
-        data = self._file.location.read(wanted, self._position) if wanted > 0 else b""
-        buffer[: len(data)] = data
-        self._position += len(data)
-        return len(data)
+        count = self._read_into(buffer, self._position) if 0 <= self._position < self.size else 0
+        self._position += count
+        return count
 
 
 class Location(ABC):

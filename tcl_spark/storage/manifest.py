@@ -3,19 +3,23 @@
 import json
 import re
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, TypeVar
 
 from tcl_spark.runtime.errors import InputError
-from tcl_spark.storage.documents import check_format_version, read_json
+from tcl_spark.schema.graph import EDGES, TABLES
+from tcl_spark.schema.table import TableSchema
+from tcl_spark.storage.documents import format_version_of, read_json
 from tcl_spark.storage.location import FileInfo, Location
 
-FORMAT_VERSION = 3
+FORMAT_VERSION = 4
 MANIFEST = "manifest.json"
 EXPORT = "export"  # the key that marks the manifest of an export
-TABLES = ("edges", "vertices")
 FORMATS = ("parquet", "csv", "tsv")
 PERIOD_FOLDER = r"(day|month|year)=(-?\d+(?:-\d\d){0,2})"  # within the edges of a log
 MAX_MANIFEST_BYTES = 256 << 20
+
+T = TypeVar("T")
+Manifest = dict[str, Any]  # as users get it
 
 
 def format_checksum(value: int) -> str:
@@ -24,7 +28,7 @@ def format_checksum(value: int) -> str:
 
 def is_table_file(name: str) -> bool:
     """Whether a name from a manifest stays inside the output's tables. Such names get deleted on overwrite."""
-    table, _, file = re.sub(f"^edges/{PERIOD_FOLDER}/", "edges/", name).partition("/")
+    table, _, file = re.sub(f"^({EDGES})/{PERIOD_FOLDER}/", r"\1/", name).partition("/")
     return table in TABLES and file not in ("", ".", "..") and "/" not in file
 
 
@@ -39,7 +43,7 @@ def is_cut_short(file: Location) -> bool:
     return False
 
 
-def read_manifest(output: Location) -> dict[str, Any]:
+def read_manifest(output: Location) -> Manifest:
     source = output / MANIFEST
     if not source.exists():
         raise InputError(f"{output} has no {MANIFEST}, so it is not a finished tcl-spark output.")
@@ -51,7 +55,7 @@ def read_manifest(output: Location) -> dict[str, Any]:
         raise
     if EXPORT in manifest:
         raise InputError(f"{output} is an export, and not an output. Give another folder.")
-    check_format_version(source, manifest, FORMAT_VERSION)
+    format_version_of(source, manifest, FORMAT_VERSION)
     try:
         sound = (
             all(is_table_file(name) and type(size) is int for name, size in manifest["files"].items())
@@ -76,6 +80,10 @@ def list_tables(output: Location, tables: Sequence[str] = TABLES) -> dict[str, F
         for table in tables
         for info in (output / table).data_files()
     }
+
+
+def of_table(by_file: dict[str, T], table: TableSchema) -> dict[str, T]:
+    return {name: value for name, value in by_file.items() if name.startswith(f"{table.name}/")}
 
 
 def sizes_of(files: dict[str, FileInfo]) -> dict[str, int]:

@@ -9,11 +9,13 @@ from typing import Any, Protocol
 from tcl_spark.runtime.errors import DamageError, InputError, LimitError, TclSparkError
 from tcl_spark.runtime.progress import log
 from tcl_spark.runtime.version import VERSION
+from tcl_spark.schema.graph import TABLES
 from tcl_spark.storage.contents import OF_OUTPUT, Contents
 from tcl_spark.storage.documents import fingerprint, write_json
 from tcl_spark.storage.lease import Lease
 from tcl_spark.storage.location import FileInfo, Location
-from tcl_spark.storage.manifest import MANIFEST, TABLES, is_cut_short
+from tcl_spark.storage.manifest import MANIFEST, is_cut_short
+from tcl_spark.storage.scratch import SCRATCH
 from tcl_spark.storage.swap import Swap
 from tcl_spark.storage.work import WorkFolder
 
@@ -27,7 +29,7 @@ _MANIFEST_START = b'{"format_version":'
 
 @dataclass
 class Staged:
-    """What goes with a pair of written tables."""
+    """What goes with the written tables."""
 
     model: str  # empty for an export
     manifest: dict[str, Any]
@@ -64,7 +66,7 @@ class Output:
         self._private = root / WORK
         self._staging = self._private / "staging"
         self._swap = Swap(root, self._private / "swap.json", contents)
-        self._jobs = work_dir / f"_tcl-spark-{fingerprint(root.uri)}" if work_dir else self._private / JOBS
+        self._jobs = work_dir / f"{SCRATCH}{fingerprint(root.uri)}" if work_dir else self._private / JOBS
 
     def protect(self, inputs: Sequence[Location]) -> None:
         for source in inputs:

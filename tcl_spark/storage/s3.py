@@ -9,13 +9,14 @@ import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
-from typing import Any, NamedTuple, TypeVar
+from typing import IO, Any, NamedTuple, TypeVar
 
 import pyarrow as pa
 from pyarrow import fs
 
 T = TypeVar("T")
 
+_PIECE_BYTES = 64 << 20  # of an upload, in memory at once
 MAX_COPY_BYTES = 5 << 30  # S3's limit on one CopyObject, which is all that PyArrow sends
 _LONGEST_PAUSE_SECONDS = 30
 _THROTTLED = re.compile(r"SLOW_DOWN|SERVICE_UNAVAILABLE|THROTTLING|HTTP status (429|503)")
@@ -90,3 +91,9 @@ def output_stream(system: fs.FileSystem, path: str) -> Iterator[pa.NativeFile]:
         if system.type_name == "s3":
             _abandoned.append(stream)
         raise
+
+
+def copy_in_pieces(source: IO[bytes], stream: pa.NativeFile) -> None:
+    while piece := source.read(_PIECE_BYTES):
+        stream.flush()  # which waits for the parts so far, or they would pile up in memory
+        stream.write(piece)

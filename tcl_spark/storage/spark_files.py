@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterable
 from typing import TYPE_CHECKING, Any
 
+from tcl_spark.schema.table import TableSchema
 from tcl_spark.storage.location import Location
 
 if TYPE_CHECKING:
@@ -45,12 +46,15 @@ def read_files(reader: DataFrameReader, kind: str, places: Iterable[Location], *
     return reader.load([place.uri for place in places])
 
 
-def read_table(spark: SparkSession, places: Iterable[Location], kind: str, schema: str, **options: str) -> DataFrame:
-    """One of an output's tables. The options are for a text format."""
-    reader = spark.read.schema(schema).option("recursiveFileLookup", "true")  # or a log's folders would add a column
+def read_table(
+    spark: SparkSession, places: Iterable[Location], kind: str, table: TableSchema, **options: str
+) -> DataFrame:
+    """With its columns under their names. The options are for a text format."""
+    reader = spark.read.schema(table.written_ddl).option("recursiveFileLookup", "true")  # or periods would add a column
     if kind == "parquet":
-        return read_files(reader, "parquet", places)
-    return read_files(reader, "csv", places, **EXACT_CSV, **options, sep=DELIMITERS[kind], multiLine="string" in schema)
+        return table.named_frame(read_files(reader, "parquet", places))
+    layout = {"sep": DELIMITERS[kind], "multiLine": "string" in table.types.values()}
+    return table.named_frame(read_files(reader, "csv", places, **EXACT_CSV, **options, **layout))
 
 
 def write_packed(frame: DataFrame, folder: Location) -> None:

@@ -1,1 +1,1 @@
-"""An output's two tables: writing them, giving them the source's ids, and checking them."""
+"""An output's tables: writing them, giving them the source's ids, and checking them."""

@@ -3,21 +3,20 @@
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator
 from functools import cached_property, partial
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
 from tcl_spark.runtime import machine, progress
+from tcl_spark.schema.table import TableSchema
+from tcl_spark.schema.times import TIME
+from tcl_spark.schema.types import held_values
 from tcl_spark.shards.arrays import Array, contains, ints, run_heads
 from tcl_spark.shards.digests import checksum_of, combined, digests_of
 from tcl_spark.shards.hashing import mix
-from tcl_spark.shards.schema import GraphSchema
-from tcl_spark.shards.times import TIME
-from tcl_spark.shards.types import held_values
-from tcl_spark.storage.location import Location
-from tcl_spark.tables.audit import EdgeTotals
+from tcl_spark.tables.audit import AuditedFiles, EdgeTotals
 from tcl_spark.tables.periods import misplaced_rows
 from tcl_spark.tables.reading import read_batches
 
@@ -112,43 +111,41 @@ def _distinct_ids(vertices: Batches, id_type: str) -> tuple[int, int]:
 
 
 class LocalAudit:
-    """Every id should be below `bound`, if there is one."""
-
-    def __init__(self, root: Location, kind: str, schema: GraphSchema, bound: int | None) -> None:
-        self._root, self._kind, self._schema, self._bound = root, kind, schema, bound
+    def __init__(self, files: AuditedFiles) -> None:
+        self._root, self._kind, self._relation, self._nodes, self._bound = files
         self._size = self._nulls = 0  # of the edges, once they have been totalled
 
-    def _batches(self, table: str, *columns: str) -> Iterator[pa.RecordBatch]:
+    def _batches(self, table: TableSchema, *names: str) -> Iterator[pa.RecordBatch]:
         """Each pass is a step of the progress."""
-        types = {name: self._schema.types(table)[name] for name in columns}
         with progress.step(1) as reached:
-            yield from read_batches((self._root / table).data_files(), self._kind, types, partial(reached, 0))
+            files = (self._root / table.name).data_files()
+            yield from read_batches(files, self._kind, table, names, partial(reached, 0))
 
     @cached_property
     def edges(self) -> EdgeTotals:
         rows = sound = outside = 0
-        checksums, columns = [], self._schema.types("edges")
-        for batch in self._batches("edges", *columns):
+        checksums = []
+        for batch in self._batches(self._relation):
             ends = batch.columns[:2]
             rows, self._size = rows + len(batch), self._size + batch.nbytes
             self._nulls += sum(column.null_count for column in ends)
-            sound += pc.sum((pc.less if self._schema.is_ordered else pc.not_equal)(*ends), min_count=0).as_py()
+            sound += pc.sum((pc.less if self._relation.is_ordered else pc.not_equal)(*ends), min_count=0).as_py()
             if self._bound is not None:
                 low, high = pc.min_element_wise(*ends), pc.max_element_wise(*ends)
                 outside += pc.sum(pc.or_(pc.less(low, 0), pc.greater_equal(high, self._bound)), min_count=0).as_py()
             checksums.append(checksum_of(batch))
-        return EdgeTotals(rows, rows - sound, outside, combined(ints(checksums), len(columns)))
+        return EdgeTotals(rows, rows - sound, outside, combined(ints(checksums), len(self._relation.types)))
 
     @cached_property
     def vertices(self) -> tuple[int, int]:
-        return _distinct_ids(partial(self._batches, "vertices", "id"), self._schema.id_type)
+        return _distinct_ids(partial(self._batches, self._nodes, "id"), self._nodes.id_type)
 
     @cached_property
     def _distinct(self) -> Distinct:
-        ends, totals = partial(self._batches, "edges", "src", "dst"), self.edges
+        ends, totals = partial(self._batches, self._relation, *self._relation.ids), self.edges
         if self._bound is not None and self._bound <= _MAX_PACKED_NODES and not (totals.outside or self._nulls):
             return _distinct_keys(ends, totals.rows, self._bound)
-        return _distinct_rows(ends, totals.rows, self._size, as_pairs=self._schema.is_directed)
+        return _distinct_rows(ends, totals.rows, self._size, as_pairs=self._relation.is_directed)
 
     @property
     def distinct_edges(self) -> int:
@@ -159,30 +156,31 @@ class LocalAudit:
         return self._distinct.pairs or self._distinct.rows
 
     def vertex_checksum(self) -> int:
-        columns = self._schema.types("vertices")
-        return combined(ints(list(map(checksum_of, self._batches("vertices", *columns)))), len(columns))
+        return combined(ints(list(map(checksum_of, self._batches(self._nodes)))), len(self._nodes.types))
 
     def misplaced_rows(self) -> int:
-        time = self._schema.time
+        time = self._relation.time
         assert time is not None
-        files = (self._root / "edges").data_files()
-        batches = ((file, batch) for file in files for batch in read_batches([file], self._kind, {TIME: time.type}))
+        files = (self._root / self._relation.name).data_files()
+        batches = (
+            (file, batch) for file in files for batch in read_batches([file], self._kind, self._relation, [TIME])
+        )
         return misplaced_rows(time, ((file.location.uri, held_values(batch[TIME])) for file, batch in batches))
 
-    def count_by(self, table: str, column: str) -> dict[Any, int]:
-        found = Counter[Any]()
-        for batch in self._batches(table, column):
+    def nodes_by(self, column: str) -> dict[int | str, int]:
+        found = Counter[int | str]()
+        for batch in self._batches(self._nodes, column):
             found.update({row["values"]: row["counts"] for row in pc.value_counts(batch[column]).to_pylist()})
         return {value: count for value, count in found.items() if value is not None}
 
     def not_crossing(self) -> int:
         marked: dict[int, Array] = {}  # per batch, a bit for each edge
         for is_taken in _shares(2 * _BYTES_PER_KEY * self.vertices[0]):
-            for side, end in enumerate(("src", "dst")):
-                vertices = self._batches("vertices", "id", "side")
+            for side, end in enumerate(self._relation.ids):
+                vertices = self._batches(self._nodes, "id", "side")
                 found = (digests_of(batch.filter(pc.equal(batch["side"], side)).select(["id"])) for batch in vertices)
                 ids = _sorted(digests.compress(is_taken(digests)) for digests in found)
-                for index, ends in enumerate(map(digests_of, self._batches("edges", end))):
+                for index, ends in enumerate(map(digests_of, self._batches(self._relation, end))):
                     is_wrong = is_taken(ends)
                     is_wrong[is_wrong.copy()] = ~contains(ids, ends.compress(is_wrong))
                     if is_wrong.any():

@@ -12,16 +12,15 @@ import pyarrow.compute as pc
 from pyspark.sql import DataFrame, SparkSession
 from pyspark.sql import functions as F
 
+from tcl_spark.schema.columns import MAX_CATEGORIES
+from tcl_spark.schema.times import TIME
+from tcl_spark.schema.types import held_values
 from tcl_spark.shards.arrays import Array
 from tcl_spark.shards.digests import checksum_in_sql
-from tcl_spark.shards.schema import MAX_CATEGORIES, GraphSchema
-from tcl_spark.shards.times import TIME
-from tcl_spark.shards.types import held_values
-from tcl_spark.storage.location import Location
-from tcl_spark.storage.manifest import TABLES
 from tcl_spark.storage.spark_files import read_table
-from tcl_spark.tables.audit import EdgeTotals
+from tcl_spark.tables.audit import AuditedFiles, EdgeTotals
 from tcl_spark.tables.periods import misplaced_rows
+from tcl_spark.tables.tally import tally_of
 
 _ROWS_PER_PARTITION = 1 << 22
 
@@ -41,53 +40,48 @@ def _count_misplaced(time: Any, batches: Iterable[pa.RecordBatch]) -> Iterator[p
 
 
 class SparkAudit:
-    """Every id should be below `bound`, if there is one."""
-
-    def __init__(self, spark: SparkSession, root: Location, kind: str, schema: GraphSchema, bound: int | None) -> None:
-        self._frames = {table: read_table(spark, [root / table], kind, schema.ddl(table)) for table in TABLES}
-        self._schema, self._bound = schema, bound
+    def __init__(self, spark: SparkSession, files: AuditedFiles) -> None:
+        root, kind, self._relation, nodes, self._bound = files
+        self._edges, self._nodes = (read_table(spark, [root / it.name], kind, it) for it in (self._relation, nodes))
 
     @cached_property
     def edges(self) -> EdgeTotals:
         src, dst, bound = F.col("src"), F.col("dst"), self._bound
-        is_sound = F.coalesce(src < dst if self._schema.is_ordered else src != dst, F.lit(False))
+        is_sound = F.coalesce(src < dst if self._relation.is_ordered else src != dst, F.lit(False))
         is_outside = F.lit(False) if bound is None else (F.least(src, dst) < 0) | (F.greatest(src, dst) >= bound)
-        checksum = F.expr(checksum_in_sql(len(self._schema.types("edges"))))
-        totals = self._frames["edges"].select(F.count("*"), F.count_if(~is_sound), F.count_if(is_outside), checksum)
+        checksum = F.expr(checksum_in_sql(len(self._relation.types)))
+        totals = self._edges.select(F.count("*"), F.count_if(~is_sound), F.count_if(is_outside), checksum)
         return EdgeTotals(*map(int, totals.collect()[0]))
 
     @cached_property
     def vertices(self) -> tuple[int, int]:
-        rows = self._frames["vertices"].count()
-        return rows, _distinct_rows(self._frames["vertices"], rows, "id")
+        rows = self._nodes.count()
+        return rows, _distinct_rows(self._nodes, rows, "id")
 
     @cached_property
     def distinct_edges(self) -> int:
-        return _distinct_rows(self._frames["edges"], self.edges.rows, "src", "dst")
+        return _distinct_rows(self._edges, self.edges.rows, "src", "dst")
 
     @cached_property
     def distinct_pairs(self) -> int:
-        pairs = self._frames["edges"].select(F.least("src", "dst").alias("low"), F.greatest("src", "dst").alias("high"))
+        pairs = self._edges.select(F.least("src", "dst").alias("low"), F.greatest("src", "dst").alias("high"))
         return _distinct_rows(pairs, self.edges.rows, "low", "high")
 
     def vertex_checksum(self) -> int:
-        vertices = self._frames["vertices"]
-        return int(vertices.selectExpr(checksum_in_sql(len(vertices.columns))).collect()[0][0])
+        return tally_of(self._nodes).checksum
 
     def misplaced_rows(self) -> int:
         """Where Spark splits a file between two tasks, the two rows at the split are not compared."""
-        rows = self._frames["edges"].select(
-            F.expr("concat(input_file_block_start(), input_file_name()) as split"), TIME
-        )
-        counts = rows.mapInArrow(partial(_count_misplaced, self._schema.time), "rows long")
+        rows = self._edges.select(F.expr("concat(input_file_block_start(), input_file_name()) as split"), TIME)
+        counts = rows.mapInArrow(partial(_count_misplaced, self._relation.time), "rows long")
         return counts.select(F.sum("rows")).collect()[0][0] or 0
 
-    def count_by(self, table: str, column: str) -> dict[Any, int]:
-        groups = self._frames[table].where(F.col(column).isNotNull()).groupBy(column).count()
+    def nodes_by(self, column: str) -> dict[int | str, int]:
+        groups = self._nodes.where(F.col(column).isNotNull()).groupBy(column).count()
         return dict(map(tuple, groups.orderBy(column).take(MAX_CATEGORIES + 1)))
 
     def not_crossing(self) -> int:
-        crossing, vertices = self._frames["edges"], self._frames["vertices"]
-        for side, end in enumerate(("src", "dst")):
-            crossing = crossing.join(vertices.where(F.col("side") == side).select(F.col("id").alias(end)), end, "semi")
+        crossing = self._edges
+        for side, end in enumerate(self._relation.ids):
+            crossing = crossing.join(self._nodes.where(F.col("side") == side).select("id").toDF(end), end, "semi")
         return self.edges.rows - crossing.count()

@@ -18,15 +18,15 @@ import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
 from tcl_spark.generation.layout import Layout
-from tcl_spark.generation.tables import vertex_rows
+from tcl_spark.generation.tables import shard_rows
 from tcl_spark.runtime.jobs import named_job
+from tcl_spark.schema.columns import NO_CODE, node_key
+from tcl_spark.schema.times import TIME
+from tcl_spark.schema.types import as_ddl
 from tcl_spark.shards.arrays import Array, Arrays, contains, ints, numbered, ranks_in
 from tcl_spark.shards.codec import Pair, stable_order
 from tcl_spark.shards.degrees import signs
 from tcl_spark.shards.engines.base import Shards
-from tcl_spark.shards.schema import NO_CODE, node_key
-from tcl_spark.shards.times import TIME
-from tcl_spark.shards.types import as_ddl
 from tcl_spark.storage.location import Location
 from tcl_spark.storage.spark_files import read_files
 from tcl_spark.tables.local import LocalTable
@@ -47,7 +47,7 @@ def _by_place(columns: Sequence[str], ids: int) -> list[str]:
 
 def _marked_rows(layout: Layout, marks: list[str], shard: int, state: Arrays) -> pa.Table:
     """The vertices, and what they are paired by."""
-    table, local = vertex_rows(layout, shard, state), layout.local(shard)
+    table, local = shard_rows(layout, layout.schema.nodes, shard, state), layout.local(shard)
     table = table.rename_columns(_by_place(table.column_names, 1))
     roles = 1 - signs(local.roles).take(local.role_of(np.arange(local.nodes)))  # as a source's, which has three
     codes = (state[node_key(name.removeprefix("code_"))] for name in marks[2:])
@@ -59,7 +59,7 @@ def _marked_rows(layout: Layout, marks: list[str], shard: int, state: Arrays) ->
 def _rounds(layout: Layout, marks: list[str]) -> list[list[str]]:
     """What a pair shares, in each round of pairing."""
     if not (codes := marks[2:]):
-        return [["degree"] if layout.schema.is_ordered else ["role", "degree"]]
+        return [["degree"] if layout.relation.is_ordered else ["role", "degree"]]
     return [["role", *codes, "degree"], ["role", *codes], ["role"]]
 
 
@@ -111,25 +111,25 @@ def relabel_locally(
     tables: dict[str, LocalTable], nodes: Location, real: Location, layout: Layout, states: Sequence[Arrays]
 ) -> tuple[dict[str, LocalTable], int]:
     """Also returns how many of the source's edges recur."""
-    source = _read(nodes).sort_by("id")
+    source, edge_table = _read(nodes).sort_by("id"), tables[layout.relation.name]
     marks = source.column_names[2:]
     generated = pa.concat_tables(map(partial(_marked_rows, layout, marks), range(layout.shards), states)).sort_by("id")
     # Per generated id, its row in the source, and so its rank among the source's ids.
     ours, theirs = ({name: ints(table[name]) for name in marks} for table in (generated, source))
     rows = _source_rows(ours, theirs, _rounds(layout, marks))
     ids, vertices = source["id"].combine_chunks(), generated.drop_columns(marks).take(stable_order(rows))
-    vertices = vertices.rename_columns(list(layout.schema.types("vertices")))
+    vertices = vertices.rename_columns(list(layout.schema.nodes.types))
 
     def edges(piece: int) -> pa.Table:
-        table = tables["edges"].piece(piece)
+        table = edge_table.piece(piece)
         one, other = rows[ints(table["src"])], rows[ints(table["dst"])]
-        one, other = (np.minimum(one, other), np.maximum(one, other)) if layout.schema.is_ordered else (one, other)
+        one, other = (np.minimum(one, other), np.maximum(one, other)) if layout.relation.is_ordered else (one, other)
         return table.set_column(0, "src", ids.take(one)).set_column(1, "dst", ids.take(other))
 
     return {
-        "edges": LocalTable(tables["edges"].rows, edges),
-        "vertices": LocalTable(ints([len(source)]), lambda _: vertices.set_column(0, "id", ids)),
-    }, _recurring(tables["edges"], rows, source, _read(real))
+        layout.relation.name: LocalTable(edge_table.rows, edges),
+        layout.schema.nodes.name: LocalTable(ints([len(source)]), lambda _: vertices.set_column(0, "id", ids)),
+    }, _recurring(edge_table, rows, source, _read(real))
 
 
 def _paired(ours: DataFrame, theirs: DataFrame, rounds: list[list[str]]) -> DataFrame:
@@ -157,15 +157,15 @@ def relabel_on_spark(
 
     from tcl_spark.tables.spark import spark_tables
 
-    tables, source = spark_tables(engine, layout, graph), read_files(engine.spark.read, "parquet", [nodes])
+    source = read_files(engine.spark.read, "parquet", [nodes])
     marks = source.columns[2:]
-    types = layout.schema.types("vertices")
+    types = layout.schema.nodes.types
     names = _by_place(list(types), 1)
     schema = as_ddl(dict(zip(names, types.values(), strict=True)) | dict.fromkeys(marks, "bigint"))
-    ours = engine.table(graph if layout.schema.stored_columns else None, partial(_marked_rows, layout, marks), schema)
+    ours = engine.table(graph if layout.schema.nodes.keys else None, partial(_marked_rows, layout, marks), schema)
     mapping = _paired(ours.withColumnRenamed("id", "generated"), source, _rounds(layout, marks))
-    columns = _by_place(tables["edges"].columns, 2)
-    edges = tables["edges"].toDF(*columns)
+    columns = _by_place(list(layout.relation.types), 2)
+    edges = spark_tables(engine, layout, graph)[layout.relation.name].toDF(*columns)
     for end in ("src", "dst"):
         partners = mapping.select("generated", "id", "node").toDF(end, f"{end}_id", f"{end}_node")
         edges = edges.join(partners, end, "inner")
@@ -173,9 +173,9 @@ def relabel_on_spark(
     with named_job(engine.spark, "count the real edges that recur"):
         recurring = read_files(engine.spark.read, "parquet", [real]).join(pairs, pairs.columns, "left_semi").count()
     ends = [F.col("src_id"), F.col("dst_id")]
-    src, dst = (F.least(*ends), F.greatest(*ends)) if layout.schema.is_ordered else ends
-    edges = edges.select(src.alias("src"), dst.alias("dst"), *columns[2:]).toDF(*tables["edges"].columns)
+    src, dst = (F.least(*ends), F.greatest(*ends)) if layout.relation.is_ordered else ends
+    edges = edges.select(src.alias("src"), dst.alias("dst"), *columns[2:]).toDF(*layout.relation.types)
     return {
-        "edges": edges.repartitionByRange(layout.shards, TIME) if layout.schema.time else edges,
-        "vertices": mapping.select(*names).toDF(*types),
+        layout.relation.name: edges.repartitionByRange(layout.shards, TIME) if layout.relation.time else edges,
+        layout.schema.nodes.name: mapping.select(*names).toDF(*types),
     }, recurring

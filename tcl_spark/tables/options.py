@@ -5,19 +5,17 @@ from dataclasses import dataclass
 
 from tcl_spark.runtime.checks import check_choice, make_whole
 from tcl_spark.runtime.errors import InputError
-from tcl_spark.runtime.options import InName, count, option
-from tcl_spark.shards.times import PERIODS, TimeType
+from tcl_spark.runtime.options import count, option
+from tcl_spark.schema.times import PERIODS, TimeType
 from tcl_spark.storage.manifest import FORMATS
 
 
 @dataclass(frozen=True)
 class FileOptions:
-    format: str = option("parquet", "of the tables' files", choices=FORMATS, in_name=InName.ALWAYS)
-    rows_per_file: int | None = option(None, "at most N rows in each file", "N", count, in_name=InName.ALWAYS)
+    format: str = option("parquet", "of the tables' files", choices=FORMATS)
+    rows_per_file: int | None = option(None, "at most N rows in each file", "N", count)
     partition_by: str | None = option(None, "for a log: a folder of edges for each such period", choices=PERIODS)
-    allow_formulas: bool = option(
-        False, "write csv or tsv even if a spreadsheet would run a value", in_name=InName.NEVER
-    )
+    allow_formulas: bool = option(False, "write csv or tsv even if a spreadsheet would run a value", names_job=False)
 
     def __post_init__(self) -> None:
         check_choice("format", self.format, FORMATS)
@@ -45,5 +43,5 @@ class FileOptions:
         if self.partition_by in [name.lower() for name in columns]:
             raise InputError(
                 f"--partition-by would add a column {self.partition_by!r}, and the edges have one. Choose another "
-                "period, or leave that column out of --edge-columns."
+                "period, or leave that column out of --edge-columns, or leave out --keep-names."
             )

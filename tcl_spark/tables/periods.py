@@ -6,9 +6,9 @@ from collections.abc import Iterable, Iterator
 import numpy as np
 import pyarrow as pa
 
+from tcl_spark.schema.times import TIME, TimeType
+from tcl_spark.schema.types import held_values
 from tcl_spark.shards.arrays import Array, run_heads
-from tcl_spark.shards.times import TIME, TimeType
-from tcl_spark.shards.types import held_values
 from tcl_spark.storage.manifest import PERIOD_FOLDER
 
 _LETTERS = {"day": 10, "month": 7, "year": 4}  # of a date
@@ -17,7 +17,7 @@ _LETTERS = {"day": 10, "month": 7, "year": 4}  # of a date
 def by_period(time: TimeType | None, period: str | None, pieces: Iterable[pa.Table]) -> Iterator[tuple[str, pa.Table]]:
     """Rows in order of time, in slices. Each comes with its folder and a slash, or without a period with nothing."""
     for piece in pieces:
-        if time is None or period is None or TIME not in piece.column_names:
+        if time is None or period is None:
             yield "", piece
             continue
         periods = time.periods(period, held_values(piece[TIME]))

@@ -6,7 +6,8 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 from pyarrow import csv
 
-from tcl_spark.shards.types import arrow_type
+from tcl_spark.schema.table import TableSchema
+from tcl_spark.schema.types import arrow_type
 from tcl_spark.storage.damage import decoding
 from tcl_spark.storage.location import FileInfo
 from tcl_spark.storage.spark_files import DELIMITERS
@@ -15,17 +16,22 @@ _BATCH_ROWS = 1 << 18
 
 
 def read_batches(
-    files: Sequence[FileInfo], kind: str, columns: dict[str, str], reached: Callable[[float], None] = lambda _: None
+    files: Sequence[FileInfo],
+    kind: str,
+    table: TableSchema,
+    names: Sequence[str] = (),
+    reached: Callable[[float], None] = lambda _: None,
 ) -> Iterator[pa.RecordBatch]:
-    """Those columns, each of the type that Spark calls so. `reached` hears of the share that is done."""
-    keys, types = list(columns), {key: arrow_type(name) for key, name in columns.items()}
+    """Those columns or else all, under their names. `reached` hears of the share that is done."""
+    names = list(names or table.types)
+    types = {table.headings[name]: arrow_type(table.types[name]) for name in names}
+    keys = list(types)
     for index, file in enumerate(files):
         reached(index / len(files))
         with file.open() as stream, decoding(file.location):
             if kind == "parquet":
-                batches = pq.ParquetFile(stream, coerce_int96_timestamp_unit="us").iter_batches(
-                    _BATCH_ROWS, columns=keys
-                )
+                parquet = pq.ParquetFile(stream, coerce_int96_timestamp_unit="us")
+                batches = parquet.iter_batches(_BATCH_ROWS, columns=keys)
             else:
                 parsing = csv.ParseOptions(delimiter=DELIMITERS[kind], newlines_in_values=True)
                 converting = csv.ConvertOptions(
@@ -39,4 +45,4 @@ def read_batches(
             for batch in batches:
                 if batch.schema.names != keys:
                     raise pa.ArrowInvalid(f"it lacks the columns {keys}")
-                yield pa.record_batch([batch.column(key).cast(types[key]) for key in keys], keys)
+                yield pa.record_batch([batch.column(key).cast(types[key]) for key in keys], names)

@@ -1,27 +1,29 @@
 """The tables as DataFrames."""
 
-from collections.abc import Iterator
+from contextlib import AbstractContextManager
 from functools import partial
-from typing import cast
+from typing import IO
 
 from pyspark.sql import DataFrame, DataFrameWriter
 
 from tcl_spark.generation.layout import Layout
-from tcl_spark.generation.tables import edge_rows, vertex_rows
+from tcl_spark.generation.tables import shard_rows
 from tcl_spark.runtime import progress
 from tcl_spark.runtime.jobs import followed_job
 from tcl_spark.runtime.session import setting_of, temporary_settings
+from tcl_spark.schema.graph import OutputTable, Schema
+from tcl_spark.schema.table import TableSchema
+from tcl_spark.schema.times import TIME
+from tcl_spark.schema.types import as_ddl, quoted_name
 from tcl_spark.shards.engines.base import Part, Rows, Shards
 from tcl_spark.shards.engines.probe import Access
 from tcl_spark.shards.engines.spark import SparkEngine
-from tcl_spark.shards.times import TIME, TimeType
-from tcl_spark.shards.types import as_ddl
 from tcl_spark.storage.direct import DirectFolder
 from tcl_spark.storage.location import Location
 from tcl_spark.storage.manifest import list_tables, sizes_of
 from tcl_spark.storage.spark_files import DELIMITERS, EXACT_CSV, ISO_TIMES, WRITE_AS_ARROW
 from tcl_spark.storage.work import fresh_folder
-from tcl_spark.tables.files import SHARES, Written, write_parts
+from tcl_spark.tables.files import Written, share_of, write_parts
 from tcl_spark.tables.options import FileOptions
 from tcl_spark.tables.periods import period_in_sql
 from tcl_spark.tables.tally import Tally, tally_on_spark
@@ -30,29 +32,23 @@ from tcl_spark.tables.tally import Tally, tally_on_spark
 _CODECS = {"uncompressed": "none", "lz4_raw": "lz4"} | {name: name for name in ("none", "snappy", "gzip", "zstd")}
 
 
-def _sources(
-    layout: Layout, graph: Shards, rows_per_file: int | None
-) -> Iterator[tuple[str, Shards | None, Rows, int | None]]:
-    """Per table: its name, the shards that it is made from, how, and the most tasks that should write it."""
-    for name, source, rows, count in [
-        ("edges", graph, partial(edge_rows, layout.schema), layout.rows),
-        (
-            "vertices",
-            graph if layout.schema.stored_columns else None,
-            partial(vertex_rows, layout),
-            layout.histogram.nodes,
-        ),
-    ]:
-        yield name, source, cast(Rows, rows), rows_per_file and -(-count // rows_per_file)
+def _source(
+    layout: Layout, graph: Shards, table: OutputTable, rows_per_file: int | None
+) -> tuple[Shards | None, Rows, str, int | None]:
+    """The shards that a table is made from, how, its columns, and the most tasks that should write it."""
+    tasks = rows_per_file and -(-layout.rows_in(table) // rows_per_file)
+    return graph if table.keys else None, partial(shard_rows, layout, table), as_ddl(table.types), tasks
 
 
 def spark_tables(
     engine: SparkEngine, layout: Layout, graph: Shards, rows_per_file: int | None = None
 ) -> dict[str, DataFrame]:
-    return {
-        name: engine.table(source, rows, layout.schema.ddl(name), tasks)
-        for name, source, rows, tasks in _sources(layout, graph, rows_per_file)
-    }
+    return {table.name: engine.table(*_source(layout, graph, table, rows_per_file)) for table in layout.schema.tables}
+
+
+def _create(folder: DirectFolder, name: str) -> AbstractContextManager[IO[bytes]]:
+    folder.make_folder(name.partition("/")[0])  # that of the table, above any of a period
+    return folder.create(name)
 
 
 def write_tables(
@@ -64,45 +60,43 @@ def write_tables(
 
     def write(direct: DirectFolder | None) -> Written:
         if direct is None or codec is None:
-            return write_with_spark(
-                spark_tables(engine, layout, graph, options.rows_per_file), layout.schema.time, parent, options
-            )
+            frames = spark_tables(engine, layout, graph, options.rows_per_file)
+            return write_with_spark(frames, layout.schema, parent, options)
         parts: dict[str, Part] = {}
-        for name, source, rows, tasks in _sources(layout, graph, options.rows_per_file):
-            writer = partial(write_parts, direct, name, options, codec, time=layout.schema.time)
-            with progress.part(SHARES[name]), followed_job(engine.spark, f"write {name}"):
-                parts |= engine.write(source, rows, layout.schema.ddl(name), writer, tasks)
+        for table in layout.schema.tables:
+            writer = partial(write_parts, partial(_create, direct), table, options, codec=codec)
+            with progress.part(share_of(table)), followed_job(engine.spark, f"write {table.name}"):
+                parts |= engine.write(writer, *_source(layout, graph, table, options.rows_per_file))
         return Written.of_parts(parent, parts, layout.schema, knows_edges=False)
 
     return engine.access.attempt(lambda _: access.attempt(write)), access.path if codec else "jvm"
 
 
-def _writer(frame: DataFrame, time: TimeType | None, period: str | None) -> DataFrameWriter:
+def _writer(frame: DataFrame, table: TableSchema, period: str | None) -> DataFrameWriter:
     """A task may have joined several shards, so a log's rows are sorted again."""
-    if time is None or TIME not in frame.columns:
-        return frame.write
+    if table.time is None:
+        return table.written_frame(frame).write
+    time = quoted_name(table.headings[TIME])
     if period is None:
-        return frame.sortWithinPartitions(TIME).write
-    frame = frame.selectExpr("*", f"{period_in_sql(time, period)} as {period}")
-    return frame.sortWithinPartitions(period, TIME).write.partitionBy(period)
+        return table.written_frame(frame).sortWithinPartitions(time).write
+    frame = frame.selectExpr("*", f"{period_in_sql(table.time, period)} as {period}")
+    return table.written_frame(frame).sortWithinPartitions(period, time).write.partitionBy(period)
 
 
-def write_with_spark(
-    tables: dict[str, DataFrame], time: TimeType | None, parent: Location, options: FileOptions
-) -> Written:
+def write_with_spark(frames: dict[str, DataFrame], schema: Schema, parent: Location, options: FileOptions) -> Written:
     """Spark does not say which files its tasks wrote. So they get a folder to themselves, and are read back."""
     folder, tallies, files = fresh_folder(parent), dict[str, Tally](), dict[str, int]()
-    for name, frame in tables.items():
-        spark, writer = frame.sparkSession, _writer(frame, time, options.partition_by)
+    for table in schema.tables:
+        spark, target = frames[table.name].sparkSession, (folder / table.name).uri
+        writer = _writer(frames[table.name], table, options.partition_by)
         writer = writer.option("maxRecordsPerFile", options.rows_per_file or 0)
-        with progress.part(SHARES[name]), followed_job(spark, f"write {name}"):
+        with progress.part(share_of(table)), followed_job(spark, f"write {table.name}"):
             if options.format == "parquet":
                 with temporary_settings(spark, WRITE_AS_ARROW):
-                    writer.option("parquet.enable.dictionary", "false").parquet((folder / name).uri)
+                    writer.option("parquet.enable.dictionary", "false").parquet(target)
             else:
-                writer.options(**EXACT_CSV, **ISO_TIMES).csv((folder / name).uri, sep=DELIMITERS[options.format])
-        found = {file: info for file, info in list_tables(folder).items() if file.startswith(f"{name}/")}
-        schema = as_ddl(dict(frame.dtypes))
-        tallies[name] = tally_on_spark(spark, list(found.values()), options.format, schema)
+                writer.options(**EXACT_CSV, **ISO_TIMES).csv(target, sep=DELIMITERS[options.format])
+        found = list_tables(folder, [table.name])
+        tallies[table.name] = tally_on_spark(spark, list(found.values()), options.format, table)
         files |= sizes_of(found)
     return Written(folder, files, tallies)

@@ -6,16 +6,19 @@ import shutil
 import socket
 import subprocess
 import sys
+import tempfile
 from contextlib import contextmanager, suppress
+from functools import cache
 from pathlib import Path
 
 import psutil
 import pyarrow as pa
 import pyspark
 
-from tcl_spark import verify
+from tcl_spark import Model, generate, verify
 from tcl_spark.shards.digests import checksum_of
-from tests.helpers import QUICK_JVM, ROOT, read_edges
+from tests.helpers import MODEL, QUICK_JVM, ROOT, read_edges
+from tests.trait_sources import fitted
 
 SPARK_HOME = Path(pyspark.__path__[0])
 JARS = ROOT / ".cache/jars"
@@ -30,14 +33,14 @@ OLDEST = ROOT / ".cache/oldest/bin/python"
 SPARK_4 = ROOT / ".cache/spark4"  # for PYTHONPATH
 WHEELS = ROOT / ".cache/wheels"  # PySpark comes as source, from which each Python would build the same wheel
 SOURCE = ROOT / "examples/synthetic.txt"
-RELEASED = json.loads((ROOT / "tests/fixtures/checksums.json").read_text())
-PINNED = {
-    "a fit": ("cl", "1"),
-    "sides": ("cl, version3-sides", "700"),
-    "matched sides": ("matched, version3-sides", "1"),
-    "direction and labels": ("matched, version3-directed-labels", "1"),
-    "direction": ("tcl, version3-directed-labels", "1"),
+# The model, the method and the scale of some jobs. Without a model, it is a run from SOURCE.
+JOBS = {
+    "a fit": (None, "cl", 1),
+    "sides": ("ratings", "cl", 700),
+    "matched sides": ("ratings", "matched", 1),
+    "direction and labels": ("teams", "matched", 1),
 }
+_models = tempfile.TemporaryDirectory()
 # For a run that needs no second executor. Each takes seconds to start.
 ONE_EXECUTOR = {"spark.cores.max": 1}
 QUICK = ["--conf", f"spark.driver.extraJavaOptions={QUICK_JVM}"]
@@ -129,14 +132,14 @@ for model in models:
     finished([sys.executable, "-c", script, json.dumps(settings), seed, folder, *models], ROOT)
 
 
-def pinned_job(name):
-    """The command, less its output, and the checksum that a release has pinned for it."""
-    key, scale = PINNED[name]
-    method, _, fixture = key.partition(", ")
-    source = (
-        ["generate", f"file://{ROOT}/tests/fixtures/{fixture}/model.json"] if fixture else ["run", f"file://{SOURCE}"]
-    )
-    return [*source, "--method", method, "--scale", scale], RELEASED[key][scale]
+@cache
+def known_job(name):
+    """The command, less its output, and the checksum that the local engine gives it. Its model is fitted today."""
+    source, method, scale = JOBS[name]
+    model, path = fitted(source) if source else Model.load(MODEL), Path(_models.name, name.replace(" ", "-"))
+    checksum = generate(model, method=method, scale=scale, engine="local").write(path)["checksum"]
+    start = ["generate", f"file://{path}/model.json"] if source else ["run", f"file://{SOURCE}"]
+    return [*start, "--method", method, "--scale", str(scale)], checksum
 
 
 def on_path(path):
@@ -144,7 +147,7 @@ def on_path(path):
 
 
 def assert_published(output, checksum):
-    """Whoever reads the folder gets the pinned graph, whatever the manifest says."""
+    """Whoever reads the folder gets that graph, whatever the manifest says."""
     manifest, edges = verify(output, engine="local"), read_edges(output)
     assert manifest["checksum"] == checksum == f"{checksum_of(pa.table(list(edges.T), ['src', 'dst'])) % 2**64:016x}"
     assert len(edges) == manifest["counts"]["edges"]

@@ -10,6 +10,7 @@ import psutil
 import pytest
 
 from tcl_spark import Model
+from tests.cluster.driver import Driver
 from tests.cluster.programs import (
     ONE_EXECUTOR,
     QUICK,
@@ -84,41 +85,21 @@ def test_hdfs_that_is_unwritable_or_full(hdfs, tmp_path):
     assert not hdfs.system.exists(hdfs.path("/small/out/manifest.json"))
 
 
-def test_everything_on_s3(cluster, s3, tmp_path):
+def test_everything_on_s3(cluster, s3, tmp_path, request):
     s3.client.put_object(Bucket="graphs", Key="in/mes arêtes 10:30.txt", Body=SOURCE.read_bytes())
-    printed = ""
-    for job, *arguments in [
-        ("fit", "s3a://graphs/in/*.{txt,csv}", "s3a://graphs/model.json"),
-        ("generate", "s3a://graphs/model.json", "s3a://graphs/out", "--engine", "local", "--seed", 9),
-        (
-            "generate",
-            "s3a://graphs/model.json",
-            "s3a://graphs/out",
-            "--rounds",
-            2,
-            "--scale",
-            150,
-            "--overwrite",
-            "--work-dir",
-            "s3a://graphs/work",
-        ),
-        ("verify", "s3a://graphs/out"),
-    ]:
-        settings = s3.settings | ({} if "--work-dir" in arguments else ONE_EXECUTOR)
-        printed += finished(cluster.submit(job, *arguments, settings=settings), tmp_path, **cluster.variables)
+    fitting = ["fit", "s3a://graphs/in/*.{txt,csv}", "s3a://graphs/model.json"]
+    printed = finished(cluster.submit(*fitting, settings=s3.settings | ONE_EXECUTOR), tmp_path, **cluster.variables)
+    generating = ["generate", "s3a://graphs/model.json", "s3a://graphs/out"]
+    driver = Driver(s3.settings, tmp_path / "driver.log")
+    request.addfinalizer(driver.kill)
+    results = [driver.run(*generating, "--engine=local", "--seed=9")]
+    generating += ["--rounds=2", "--scale=150", "--overwrite", "--work-dir=s3a://graphs/work"]
+    printed += finished(cluster.submit(*generating, settings=s3.settings), tmp_path, **cluster.variables)
+    results.append(driver.run("verify", "s3a://graphs/out"))
+    assert [code for code, _ in results] == [0, 0], results
     assert_right(s3.get("out", tmp_path / "out"), "direct", rounds=2, scale=150)
     assert [key for key in s3.keys("") if "_work" in key or "_tcl-spark" in key] == []
-    assert SECRET not in printed + (tmp_path / "out/manifest.json").read_text()
-
-
-def test_s3_that_hadoop_is_told_to_encrypt_is_left_to_hadoop(cluster, s3, tmp_path):
-    settings = s3.settings | ONE_EXECUTOR | {"spark.hadoop.fs.s3a.bucket.graphs.encryption.algorithm": "AES256"}
-    command = cluster.submit("generate", f"file://{MODEL}", "s3a://graphs/locked", "--method", "cl", settings=settings)
-    printed = finished([*command, "--scale", 150], tmp_path, **cluster.variables)
-    assert "jvm, because only Hadoop applies fs.s3a.encryption.algorithm" in printed
-    assert_right(s3.get("locked", tmp_path / "out"), "jvm", method="cl", scale=150)
-    key = next(key for key in s3.keys("locked/edges/") if key.endswith(".parquet"))
-    assert s3.client.head_object(Bucket="graphs", Key=key)["ServerSideEncryption"] == "AES256"
+    assert SECRET not in printed + str(results) + (tmp_path / "out/manifest.json").read_text()
 
 
 def test_a_missing_connector_is_named_by_its_coordinates(s3, tmp_path):

@@ -1,4 +1,4 @@
-"""Storage fails at a seeded point. The run ends with the pinned graph or a clear error, and a rerun with the graph.
+"""Storage fails at a seeded point. The run ends with the right graph or a clear error, and a rerun with the graph.
 
 TCL_SPARK_FAULT_SEEDS, such as 0-20, draws other points.
 """
@@ -12,7 +12,7 @@ from collections import Counter
 import pytest
 
 from tests.cluster.driver import KILLED
-from tests.cluster.programs import assert_published, on_path, pinned_job
+from tests.cluster.programs import assert_published, known_job, on_path
 
 pytestmark = pytest.mark.cluster
 FIRST, _, LAST = os.environ.get("TCL_SPARK_FAULT_SEEDS", "0").partition("-")
@@ -103,12 +103,12 @@ def requests_of(faulty_s3, s3, tmp_path_factory):
 
     def requests(name, path):
         if (name, path) not in found:
-            (command, checksum), out = pinned_job(name), f"sound-{len(found)}"
+            (command, checksum), out = known_job(name), f"sound-{len(found)}"
             with faults.following(lambda _: None):
                 code, printed = driver.run(*command[:2], f"s3a://graphs/{out}", *command[2:], *on_path(path))
-            assert code == 0 and not re.search(
-                "WARN(?!ING (The model has labels|This model is from before))", printed
-            ), printed
+            assert code == 0 and not re.search("WARN(?!ING (The model has labels|The matched fit missed))", printed), (
+                printed
+            )
             manifest = assert_published(s3.get(out, tmp_path_factory.mktemp(out)), checksum)
             assert manifest["data_path"] == {"work": path, "output": path}
             found[name, path] = faults.seen
@@ -120,7 +120,7 @@ def requests_of(faulty_s3, s3, tmp_path_factory):
 @pytest.mark.parametrize(("name", "path", "kind", "seed"), CASES)
 def test_a_fault_never_publishes_a_wrong_graph(faulty_s3, s3, requests_of, tmp_path, name, path, kind, seed):
     faults, driver = faulty_s3
-    command, checksum = pinned_job(name)
+    command, checksum = known_job(name)
     draw = random.Random(f"{name} {path} {kind} {seed}")
     points = Counter(request.point for request in requests_of(name, path) if can_strike(kind, request))
     point = draw.choice(sorted(points))

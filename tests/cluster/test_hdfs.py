@@ -6,7 +6,7 @@ import pytest
 
 from tests.cluster.driver import KILLED, Driver
 from tests.cluster.exports import assert_exports
-from tests.cluster.programs import WITH_LIBHDFS, assert_published, on_path, pinned_job
+from tests.cluster.programs import WITH_LIBHDFS, assert_published, known_job, on_path
 from tests.helpers import wait_for
 from tests.targets.outputs import output
 
@@ -32,9 +32,8 @@ def files_in(hdfs, folder):
 
 
 @pytest.mark.parametrize("path", ["direct", "jvm"])
-@pytest.mark.parametrize("name", ["direction and labels", "sides"])
-def test_a_job_with_traits_gives_its_pinned_graph(driver, hdfs, tmp_path, name, path):
-    (command, checksum), out = pinned_job(name), f"/home/{name[:5]}-{path}"
+def test_a_job_gives_the_local_engines_graph_as_its_own_user(driver, hdfs, tmp_path, path):
+    (command, checksum), out = known_job("sides"), f"/home/sides-{path}"
     code, printed = driver.run(*command[:2], hdfs.uri + out, *command[2:], *on_path(path))
     assert code == 0, printed
     assert assert_published(hdfs.get(out, tmp_path / "out"), checksum)["data_path"] == {"work": path, "output": path}
@@ -43,7 +42,7 @@ def test_a_job_with_traits_gives_its_pinned_graph(driver, hdfs, tmp_path, name, 
 
 @pytest.mark.parametrize("path", ["direct", "jvm"])
 def test_a_state_that_is_damaged_after_a_kill_is_made_again(driver, hdfs, tmp_path, path):
-    (command, checksum), out = pinned_job("direction and labels"), f"/home/killed-{path}"
+    (command, checksum), out = known_job("direction and labels"), f"/home/killed-{path}"
     command = [*command[:2], hdfs.uri + out, *command[2:], *on_path(path)]
 
     def kill_once_settled():

@@ -8,7 +8,7 @@ import pytest
 
 from tcl_spark.storage.s3 import region_of
 from tests.cluster.exports import assert_exports
-from tests.cluster.programs import assert_published, conf_flags, on_path, pinned_job
+from tests.cluster.programs import assert_published, conf_flags, known_job, on_path
 from tests.targets import outputs
 
 pytestmark = pytest.mark.cluster
@@ -21,7 +21,7 @@ def place(uri):
 
 
 def generate(driver, output, settings=()):
-    command, checksum = pinned_job("sides")
+    command, checksum = known_job("sides")
     code, printed = driver.run(*command[:2], output, *command[2:], *on_path("direct"), *conf_flags(dict(settings)))
     assert code == 0, printed
     return checksum, printed
@@ -140,6 +140,14 @@ def test_the_driver_copies_what_the_executors_cannot(faulty_s3, s3, tmp_path):
         checksum, _ = generate(driver, "s3a://graphs/copied")
     assert_published(s3.get("copied", tmp_path), checksum)
     assert any(request.action == "copy" and not request.is_pyarrows for request in faults.seen)
+
+
+def test_a_bucket_that_hadoop_is_told_to_encrypt_is_left_to_hadoop(faulty_s3, s3, tmp_path):
+    settings = for_spark(new_bucket(s3, "locked", **{"encryption.algorithm": "AES256"}))
+    checksum, printed = generate(faulty_s3[1], "s3a://locked/out", settings)
+    assert "jvm, because only Hadoop applies fs.s3a.encryption.algorithm" in printed
+    for name in assert_published(s3.get("out", tmp_path, "locked"), checksum)["files"]:
+        assert s3.client.head_object(Bucket="locked", Key=f"out/{name}")["ServerSideEncryption"] == "AES256"
 
 
 def test_encryption_and_keys_in_a_credential_store_apply_to_every_file(faulty_s3, s3, tmp_path):

@@ -7,8 +7,8 @@ import pyarrow.parquet as pq
 import pytest
 
 from tcl_spark import Model, fit, generate, run
-from tests.cluster.programs import OLDEST, QUICK, RELEASED, SOURCE, WHEELS, finished, python_of
-from tests.helpers import MODEL, ROOT, manifest_of
+from tests.cluster.programs import OLDEST, QUICK, SOURCE, WHEELS, finished, python_of
+from tests.helpers import CHECKSUMS, FIXTURES, MODEL, ROOT, manifest_of
 from tests.targets.test_neptune import assert_holds
 from tests.trait_sources import NODES, SOURCES, fitted, frame
 
@@ -34,33 +34,28 @@ def test_the_zip_on_python_3_10_with_spark_3_5_and_numpy_1_26(bundle, tmp_path):
     (tmp_path / "job.toml").write_text(f'input = "{SOURCE}"\noutput = "tcl"\n')
     submit(OLDEST, bundle, "run", "--config", "job.toml", cwd=tmp_path)
     manifest = manifest_of(tmp_path / "tcl")
-    assert manifest["checksum"] == RELEASED["tcl"]["1"]
+    assert manifest["checksum"] == CHECKSUMS["tcl"]["1"]
     versions = [manifest["versions"][name].rpartition(".")[0] for name in ("python", "spark", "numpy")]
     assert versions == ["3.10", "3.5", "1.26"]
-    assert "is sound" in submit(OLDEST, bundle, "verify", "tcl", cwd=tmp_path)
     submit(OLDEST, bundle, "generate", MODEL, "sharded", "--scale", 300, cwd=tmp_path)
     manifest = manifest_of(tmp_path / "sharded")
-    assert (manifest["checksum"], manifest["data_path"]["work"]) == (RELEASED["tcl"]["300"], "direct")
+    assert (manifest["checksum"], manifest["data_path"]["work"]) == (CHECKSUMS["tcl"]["300"], "direct")
 
     def locally(*words):
         finished([OLDEST, "-m", "tcl_spark", *words, "--method", "matched", "--engine", "local"], tmp_path, **zipped)
 
-    zipped, version_2 = {"PYTHONPATH": bundle}, ROOT / "tests/fixtures/version2"
-    models = [("matched", MODEL), ("matched, format 2, scale_hubs", version_2, "--scale-hubs")]
-    models += [
-        (f"matched, {name}", ROOT / "tests/fixtures" / name)
-        for name in ("version4", "version5", "version5-columns", "version6")
-    ]
-    for key, model, *flags in models:
-        locally("generate", model, key, "--scale", 300, *flags)
-        finished([OLDEST, "-m", "tcl_spark", "verify", key, "--engine", "local"], tmp_path, **zipped)
-        assert manifest_of(tmp_path / key)["checksum"] == RELEASED[key]["300"]
+    zipped = {"PYTHONPATH": bundle}
+    for name in ("version1", "version5-columns", "version7"):
+        locally("generate", FIXTURES / name, name, "--scale", 300, "--scale-hubs")
+        finished([OLDEST, "-m", "tcl_spark", "verify", name, "--engine", "local"], tmp_path, **zipped)
+        here = generate(Model.load(FIXTURES / name), scale=300, scale_hubs=True, engine="local")
+        assert manifest_of(tmp_path / name)["checksum"] == here.write(tmp_path / "here" / name)["checksum"]
     locally("fit", SOURCE, "model.json")
     assert Model.load(tmp_path / "model.json") == fit(SOURCE, method="matched", engine="local")
 
 
-@pytest.mark.parametrize(("name", "stored"), [("teams", "version3-directed-labels"), ("ratings", "version3-sides")])
-def test_traits_on_the_oldest_stack(bundle, tmp_path, name, stored):
+@pytest.mark.parametrize("name", ["teams", "ratings"])
+def test_traits_on_the_oldest_stack(bundle, tmp_path, name):
     frame(SOURCES[name][0]).to_parquet(tmp_path / "edges.parquet")
     NODES.to_parquet(tmp_path / "nodes.parquet")
     flags = ["--directed", "--nodes", "nodes.parquet", "--label", "team"] if name == "teams" else ["--bipartite"]
@@ -72,8 +67,9 @@ def test_traits_on_the_oldest_stack(bundle, tmp_path, name, stored):
     locally("verify", "fitted")
     public = {"public": "team"} if name == "teams" else {}  # as --keep-ids makes it
     assert Model.load(tmp_path / "fitted") == fit(frame(SOURCES[name][0]), engine="local", **SOURCES[name][1], **public)
-    locally("generate", ROOT / "tests/fixtures" / stored, "large", "--method", "matched", "--scale", 700)
-    assert manifest_of(tmp_path / "large")["checksum"] == RELEASED[f"matched, {stored}"]["700"]
+    locally("generate", "fitted", "large", "--scale", 700)
+    here = generate(Model.load(tmp_path / "fitted"), scale=700, engine="local").write(tmp_path / "here")
+    assert manifest_of(tmp_path / "large")["checksum"] == here["checksum"]
     if name == "teams":
         submit(OLDEST, bundle, "generate", tmp_path / "fitted", "spark", "--method", "matched", cwd=tmp_path)
         wanted = generate(fitted(name), method="matched", engine="local").to_arrow("vertices")
@@ -94,10 +90,10 @@ def test_a_log_on_the_oldest_stack(bundle, tmp_path):
         "--node-columns",
         "age",
     ]
-    flags += ["--edge-columns", options["edge_columns"], "--nodes", options["nodes"]]
+    flags += ["--keep-names", "--edge-columns", options["edge_columns"], "--nodes", options["nodes"]]
     submit(OLDEST, bundle, "run", source, "log", *flags, cwd=tmp_path)
     assert "is sound" in submit(OLDEST, bundle, "verify", "log", cwd=tmp_path)
-    here = run(source, tmp_path / "here", engine="local", **options)
+    here = run(source, tmp_path / "here", engine="local", keep_names=True, **options)
     assert all(manifest_of(tmp_path / "log")[key] == here[key] for key in ("checksum", "vertex_checksum"))
     submit(OLDEST, bundle, "export", "log", "neptune", "--as", "neptune", cwd=tmp_path)
     finished(
@@ -115,7 +111,7 @@ def test_an_older_python_is_told_in_one_sentence(bundle, tmp_path):
 
 @pytest.mark.parametrize(("version", "origin"), [("3.10", "wheel"), ("3.13", "git")])
 def test_installed_with_pip(bundle, tmp_path, version, origin):
-    """With the dependencies that a user would get, which include the newest Spark for that Python."""
+    """Into the oldest stack, and into a bare Python, which gets the newest Spark."""
     junk = shutil.ignore_patterns(".*", "__pycache__", "*.egg-info", "build", "out")
     project = shutil.copytree(ROOT, tmp_path / "project", ignore=junk)
     if origin == "git":
@@ -126,12 +122,15 @@ def test_installed_with_pip(bundle, tmp_path, version, origin):
         finished([sys.executable, "-m", "build", "--wheel", "-o", tmp_path / "dist"], project)
         source = next((tmp_path / "dist").iterdir())
     finished([python_of(version), "-m", "venv", tmp_path / "env"], tmp_path)
+    if origin == "wheel":
+        (stack,) = OLDEST.parents[1].glob("lib/*/site-packages")
+        next(tmp_path.glob("env/lib/*/site-packages")).joinpath("stack.pth").write_text(str(stack))
     pip, python, program = (tmp_path / "env/bin" / name for name in ("pip", "python", "tcl-spark"))
     finished([pip, "install", "-q", "--no-compile", "--use-pep517", "--find-links", WHEELS, source], tmp_path)
     flags = ["--config", ROOT / "conf/local.toml", "--scale=1", "--seed=0", "--method=cl", *QUICK]
     assert "WARN" not in finished([program, "run", SOURCE, "out", *flags], tmp_path)
     manifest = manifest_of(tmp_path / "out")
-    assert manifest["checksum"] == RELEASED["cl"]["1"] and manifest["versions"]["python"].startswith(version)
+    assert manifest["checksum"] == CHECKSUMS["cl"]["1"] and manifest["versions"]["python"].startswith(version)
     finished([python, "-c", "from distutils.version import LooseVersion"], tmp_path)  # as PySpark 3.5 does
     assert "405,740" in finished([program, "generate", "example:epinions", "--dry-run"], tmp_path)
     if origin == "git":

@@ -13,14 +13,13 @@ from tcl_spark import Model, compare, generate
 from tcl_spark.generation.adjacency import Adjacency
 from tcl_spark.generation.layout import Layout
 from tcl_spark.runtime.twins import CHOICES
+from tcl_spark.schema.graph import Schema
 from tcl_spark.shards.arrays import ints
 from tcl_spark.shards.codec import EdgeCodec
 from tcl_spark.shards.degrees import Histogram
 from tcl_spark.shards.graph import NODE, node_type
-from tests.cluster.programs import RELEASED
-from tests.helpers import MODEL, ROOT, histograms
+from tests.helpers import CHECKSUMS, FIXTURES, MODEL, ROOT, histograms
 
-FIXTURES = ROOT / "tests/fixtures"
 MODELS = ["version1", "version2", "version3-directed-labels", "version3-sides", "version4"]
 seeds = st.integers(0, 2**32)
 longs = st.integers(-(2**63), 2**63 - 1)
@@ -109,7 +108,7 @@ def test_merge(codec, sizes, evict_below, seed):
     )
     held = held[np.unique(codec.without_age(held), return_index=True)[1]]
     state = {"degrees": np.bincount(codec.key.high(held), minlength=10).astype(np.uint32)}
-    layout = Layout(Histogram(ints([1]), ints([nodes])), 1 << codec.node.low_bits, codec, 0, 0)
+    layout = Layout(Histogram(ints([1]), ints([nodes])), 1 << codec.node.low_bits, codec, 0, 0, Schema.of_graph())
     graph = Adjacency(layout, 0, state | {"entries": codec.entries_of(held)})
     assert_alike("generation.merge", graph, proposals, rng.permutation(held)[: sizes[2] // 9], evict_below)
 
@@ -145,14 +144,14 @@ def test_every_call_in_a_job(at_once, eight_shards, many_shards, monkeypatch):
     ("key", "model", "scale"),
     [
         ("tcl", MODEL, "300"),
-        *((name, name, "1") for name in ("example:epinions-matched", "example:gnutella30-matched")),
+        *((f"matched, {name}", name, "1") for name in ("example:epinions-matched", "example:gnutella30-matched")),
     ],
 )
 def test_a_stored_model_keeps_its_edges_and_the_manifest_names_the_twins(at_once, tmp_path, caplog, key, model, scale):
     caplog.set_level("INFO", "tcl_spark")
     method = "matched" if "matched" in key else "tcl"
     manifest = generate(Model.load(model), method=method, scale=int(scale), engine="local").write(tmp_path / "out")
-    assert manifest["checksum"] == RELEASED[key][scale]
+    assert manifest["checksum"] == CHECKSUMS[key][scale]
     assert "generation.merge" in manifest["numba_steps"]
     assert ("geometric.offers" in manifest["numba_steps"]) == (method == "matched")
     assert f"steps that Numba ran: {', '.join(manifest['numba_steps'])}" in caplog.messages

@@ -8,7 +8,7 @@ from tcl_spark.generation.scaling import scale_histogram
 from tcl_spark.generation.tail import with_scaled_hubs
 from tcl_spark.methods.registry import METHODS
 from tcl_spark.shards.degrees import Histogram
-from tests.helpers import MODEL, ROOT, edges_of, histograms
+from tests.helpers import FIXTURES, ROOT, edges_of, histograms
 
 
 def pareto(nodes, slope, seed):
@@ -53,6 +53,6 @@ def test_a_dry_run_shows_the_largest_degree(cli):
 
 
 def test_the_flag_names_another_job_only_when_given(tmp_path):
-    options = {"input": MODEL.parent / "version1", "scale": 2, "engine": "local"}
+    options = {"input": FIXTURES / "version1", "scale": 2, "engine": "local"}
     plain, hubs = (run(output=tmp_path / str(flag), scale_hubs=flag, **options) for flag in (False, True))
     assert "scale_hubs" not in plain["options"] and hubs["options"]["scale_hubs"] and plain["job"] != hubs["job"]

@@ -33,7 +33,7 @@ def labels_read(folder, edges, engine="local", **options):
     site, options = Site(engine), ReadOptions(**options, public=[options["label"]])
     with read_graph(site, *find_inputs(site, [edges], options), options, None) as graph:
         saved = graph.store.save_nodes(graph.shards, ["label"], site.locate(folder / "saved"))[0]
-    saved, labels = pd.read_parquet(str(saved)), [*graph.schema.categories("label"), None]
+    saved, labels = pd.read_parquet(str(saved)), [*graph.schema.nodes.labels, None]
     assert set(labels[:-1]) == {labels[code] for code in saved["code_label"]} - {None}
     return {str(row.id): labels[row.code_label] for row in saved.itertuples()}, graph.report
 

@@ -206,6 +206,7 @@ def test_the_reported_cases(cli, tmp_path, monkeypatch, engine, case):
     monkeypatch.setattr("tcl_spark.methods.matched.fitting.calibration._RUNS", (1, 1))
     monkeypatch.chdir(DATA / "values")
     arguments = [case["input"], tmp_path / "m.json", *case["args"][:-2]]
+    arguments += ["--method=cl"] * (engine == "spark" and "--method" not in arguments)  # It reads alike, and is quick.
     if flags := next((flags for name, flags in SETTLED.items() if name in case["name"]), []):
         code, _, error = cli("fit", *arguments, "--engine", engine)
         assert case["refusal_ok"] and code == 2 and flags[0].partition("=")[0] in error

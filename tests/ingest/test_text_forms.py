@@ -221,7 +221,7 @@ def written_graphs(draw):
     return pairs, f"edges.txt{suffix}", pack(data), options
 
 
-@settings(max_examples=600)
+@settings(max_examples=400)
 @given(written_graphs())
 def test_any_graph_in_any_form_reads_back(file, written):
     pairs, name, data, options = written

@@ -36,12 +36,12 @@ def written(path, times, separator=","):
 def span_of(source, engine="local", **options):
     """The source's first and last time, as an output would hold them."""
     model = fit(source, time="at", public="at", method="tcl", engine=engine, **options)
-    kind, events = generate(model, engine="local").to_arrow()["time"].type, model._others["events"]
-    units = [events["origin"] + events["tick"] * events[end] for end in ("first", "last")]
+    kind, clock = generate(model, engine="local").to_arrow()["time"].type, model.events.clock
+    units = [clock.origin + clock.tick * end for end in (clock.first, clock.last)]
     if pa.types.is_date(kind):
         return pa.array(units, pa.timestamp("us")).cast(kind).to_pylist()
     return (
-        [unit / 10 ** events["digits"] for unit in units] if kind == pa.float64() else pa.array(units, kind).to_pylist()
+        [unit / 10**clock.time.digits for unit in units] if kind == pa.float64() else pa.array(units, kind).to_pylist()
     )
 
 
@@ -116,7 +116,7 @@ def test_an_epoch_stays_a_number_of_its_unit(tmp_path, unit, power):
     times = [epoch(moment, 10**power) + 1 for moment in MOMENTS]
     source = written(tmp_path / "e.csv", times)
     assert span_of(source) == [times[0], times[-1]]
-    assert fit(source, time="at", public="at", engine="local")._others["events"]["epoch"] == unit
+    assert fit(source, time="at", public="at", engine="local").events.clock.time.epoch == unit
 
 
 @pytest.mark.parametrize("mark", ".,")

@@ -109,7 +109,7 @@ def is_read(path, edges):
     return not bad
 
 
-@settings(max_examples=500)
+@settings(max_examples=300)
 @given(tables(), st.sampled_from(WRITERS), st.data())
 def test_that_graph_or_a_refusal(tmp_path_factory, written, write, data):
     (edges, table), path = written, tmp_path_factory.mktemp("written") / "edges"

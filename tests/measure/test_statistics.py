@@ -112,7 +112,7 @@ def test_spark_contracts_a_large_remainder_without_graphframes(spark, monkeypatc
     monkeypatch.setattr("tcl_spark.ingest.load.shard_count", lambda _: 2)
     monkeypatch.setattr(components, "GATHERED_EDGES", 20)
     graph = nx.disjoint_union_all([nx.star_graph(40), *(nx.path_graph(2 + n % 5) for n in range(30))])
-    assert_has_the_components(compare(graph, graphframes="off")["graphs"][0], graph)
+    assert_has_the_components(compare(graph)["graphs"][0], graph)
 
 
 def test_components_are_counted_when_the_search_is_cut_short(monkeypatch):

@@ -1,17 +1,19 @@
 """Calibration's trials: how many it runs, and on how many cores."""
 
 from collections import Counter
+from dataclasses import replace
 
 import networkx as nx
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from tcl_spark import fit
+from tcl_spark import Model, fit, generate
 from tcl_spark.methods.matched.fitting import calibration, trials
 from tcl_spark.methods.matched.fitting.misses import misses
 from tcl_spark.methods.matched.fitting.settling import has_settled
-from tests.helpers import DATA, STRUCTURE, local_edges, needs_data
+from tcl_spark.runtime.errors import InputError
+from tests.helpers import DATA, MODEL, STRUCTURE, local_edges, needs_data
 from tests.oracles import statistics
 
 SMALL = nx.powerlaw_cluster_graph(1500, 4, 0.5, seed=1)
@@ -101,3 +103,8 @@ def test_any_number_of_cores_gives_one_model(built, monkeypatch):
 def test_a_stray_triangle_in_the_trial_of_a_large_tree_is_no_miss(triangles, warnings):
     tree = {"edges": 450_000, "triangles": 0, "mean_clustering": 0.0}
     assert len(list(misses(tree, {"triangles": triangles, "mean_clustering": triangles / 1e6}))) == warnings
+
+
+def test_a_plain_model_says_to_refit():
+    with pytest.raises(InputError, match="Refit it with --method matched"):
+        generate(replace(Model.load(MODEL), matched=None), method="matched", engine="local")

@@ -18,13 +18,12 @@ from tcl_spark.generation import collisions
 from tcl_spark.measure.communities import finding
 from tcl_spark.methods.matched.fitting import calibration, source, trials
 from tcl_spark.methods.matched.fitting.dense_subgraphs import deepest_core
-from tests.helpers import ROOT, assert_simple, edges_of, local_edges
+from tests.helpers import assert_simple, edges_of, local_edges
 from tests.oracles import cut16, graph_of, queries, statistics, structure
 
 BLOCKS = nx.random_partition_graph([150, 150, 100, 100, 80, 80], 0.1, 0.002, seed=1)
 ISLANDS = [nx.path_graph(2)] * 30 + [nx.complete_graph(3)] * 12 + [nx.star_graph(3)] * 6 + [nx.complete_graph(9)]
 SOURCE = nx.disjoint_union_all([BLOCKS, *ISLANDS])
-FORMAT_2 = ROOT / "tests/fixtures/version2/model.json"
 
 
 @cache
@@ -35,6 +34,10 @@ def fitted():
 @pytest.fixture
 def few_runs(monkeypatch):
     monkeypatch.setattr(calibration, "_RUNS", (2, 2))
+
+
+def with_biclique_share(model, share):
+    return replace(model, matched=replace(model.matched, blocks=replace(model.matched.blocks, biclique_share=share)))
 
 
 def component_sizes(edges):
@@ -122,7 +125,7 @@ def test_a_source_of_bicliques_keeps_its_four_cycles(with_bicliques):
 
 def test_bicliques_give_four_cycles_without_triangles(with_bicliques):
     graph, model = with_bicliques
-    plain = replace(model, matched=replace(model.matched, biclique_share=0.0))
+    plain = with_biclique_share(model, 0.0)
     graphs = (local_edges(each, method="matched") for each in (model, plain))
     found, without = (statistics(edges) | queries(edges) for edges in graphs)
     assert sorted(found["degrees"]) == sorted(degree for _, degree in graph.degree if degree)
@@ -142,7 +145,7 @@ def test_any_source_at_any_size_gives_a_simple_graph(nodes, density, seed, sizes
         patch.setattr(calibration, "_RUNS", (2, 2))
         patch.setattr("tcl_spark.methods.base.shard_count", lambda _: 1 << seed % 3)
         model = fit(graph, method="matched", engine="local")
-        model = replace(model, matched=replace(model.matched, biclique_share=seed % 4 / 3))
+        model = with_biclique_share(model, seed % 4 / 3)
         for edges, scale_hubs in zip(sizes, (False, True), strict=True):
             built = generate(model, method="matched", edges=edges, seed=seed, scale_hubs=scale_hubs, engine="local")
             assert_simple(edges_of(built), edges)
@@ -166,16 +169,16 @@ def test_a_source_beyond_the_drivers_bounds(as_if_large, many_shards):
     assert found["giant"] == pytest.approx(12_000 / 13_200, abs=0.02)
     small = (local_edges(model, method="matched", edges=1600, scale_hubs=True, seed=seed) for seed in range(4))
     clustering = np.mean([statistics(edges)["mean_clustering"] for edges in small])
-    assert model.matched.when_shrunk != 1 and clustering == pytest.approx(nx.average_clustering(graph), rel=0.1)
+    assert model.matched.blocks.when_shrunk != 1 and clustering == pytest.approx(nx.average_clustering(graph), rel=0.1)
 
 
 def test_trials_beyond_the_drivers_bound_give_one_model_on_both_engines(spark, monkeypatch):
-    usual = fitted().matched
+    usual = fitted()
     for module in (calibration, trials):
         monkeypatch.setattr(module, "DRIVER_EDGES", 1 << 10)
     monkeypatch.setattr(calibration, "_RUNS_ON_THE_ENGINE", 1)
     monkeypatch.setattr(trials, "shard_count", lambda _: 2)
-    local, on_spark = (fit(SOURCE, method="matched", engine=engine).matched for engine in ("local", "spark"))
+    local, on_spark = (fit(SOURCE, method="matched", engine=engine) for engine in ("local", "spark"))
     assert local == on_spark != usual
 
 
@@ -184,7 +187,7 @@ def test_many_communities_are_pooled_to_fit_the_model(tmp_path, few_runs):
     model = fit(graph, method="matched", engine="local")
     model.save(tmp_path / "model.json")
     assert (tmp_path / "model.json").stat().st_size <= 64 << 10
-    communities = model.matched.templates.communities
+    communities = model.matched.blocks.templates.communities
     assert communities.sum() >= 900 > 2 * len(communities)
     # Half of the pooled islands get an odd number of stubs, and those join in pairs.
     assert statistics(local_edges(model, method="matched"))["components"] == pytest.approx(675, rel=0.15)
@@ -200,40 +203,6 @@ def test_an_output_with_communities_verifies(engine, tmp_path, kind):
             "checksum"
         ]
     )
-
-
-@pytest.mark.parametrize(
-    ("edit", "message"),
-    [
-        ({"profiles": []}, '"profiles" must be 1 to'),
-        ({"profiles": [[1, [], [], []]]}, '"profiles" row 1'),
-        ({"profiles": [[1, [[99, 1, 0, 1, [], []]], [], []]]}, '"profiles" row 1'),
-        ({"profiles": [[1, [[0, 2, 0, 1, [1], []]], [1], [5]]]}, '"profiles" row 1'),
-        ({"team_share": [2]}, '"team_share"'),
-        ({"when_copied": -1}, '"when_copied"'),
-        ({"locality": 0}, 'unknown field "locality"'),
-    ],
-)
-def test_hand_edited_templates_of_format_2_are_checked(tmp_path, edit, message):
-    document = json.loads(FORMAT_2.read_text())
-    (tmp_path / "m.json").write_text(json.dumps(document | {"matched": document["matched"] | edit}))
-    with pytest.raises(InputError, match=message):
-        Model.load(tmp_path / "m.json")
-
-
-@settings(max_examples=40)
-@given(st.data())
-def test_templates_of_format_2_that_contradict_the_histogram_still_give_a_simple_graph(tmp_path_factory, data):
-    path = tmp_path_factory.mktemp("edited") / "m.json"
-    document, counts = json.loads(FORMAT_2.read_text()), st.sampled_from([0, 1, 7, 10**6])
-    edges = st.lists(counts, max_size=2)
-    block = st.tuples(st.integers(0, 4), counts.filter(bool), counts, st.floats(0, 2), edges, edges)
-    blocks = st.lists(block, min_size=1, max_size=3, unique_by=lambda row: row[0]).map(sorted)
-    document["matched"]["profiles"] = data.draw(
-        st.lists(st.tuples(st.just(1), blocks, st.just([0]), st.tuples(counts)), min_size=1, max_size=3)
-    )
-    path.write_text(json.dumps(document))
-    assert_simple(local_edges(Model.load(path), method="matched", edges=500), 500)
 
 
 def edited(path, **templates):
@@ -264,7 +233,7 @@ def test_hand_edited_templates_are_checked(tmp_path, edit, message):
 @settings(max_examples=40)
 @given(st.data(), st.sampled_from([300, 30_000]))
 def test_templates_that_contradict_the_histogram_still_give_a_simple_graph(tmp_path_factory, data, edges):
-    stored, counts = fitted().matched.stored_templates, st.sampled_from([1, 7, 10**6])
+    stored, counts = vars(fitted().matched.blocks.templates), st.sampled_from([1, 7, 10**6])
     tables = st.lists(counts | st.integers(-9, 0), max_size=10)
     choices = dict.fromkeys(("inner", "inbound", "block_links", "template_links"), tables)
     for name in ("outbound", "spreads", "partners"):

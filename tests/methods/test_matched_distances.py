@@ -121,7 +121,7 @@ def test_small_groups_that_share_a_single_edge_open_no_further_paths_between_reg
 def test_scaling_links_no_regions_that_the_source_keeps_apart(monkeypatch):
     monkeypatch.setattr(calibration, "_RUNS", (1, 1))
     model = fit(frame(joined_copies(region(), 4, 10, is_ring=False)), method="matched", engine="local")
-    templates = model.matched.templates
+    templates = model.matched.blocks.unpacked
 
     def regions_linked_by(links):
         ends = templates.region[templates.template[links.rows]], templates.region[links.columns]
@@ -143,7 +143,7 @@ def test_ends_that_find_no_partner_at_home_shorten_no_path(has_sides, monkeypatc
     real = np.concatenate([one + 800 * copy for copy in range(8)] + [[[800 * n, 800 * n + 801] for n in range(7)]])
     monkeypatch.setattr(calibration, "_RUNS", (2, 2))
     model = fit(frame(real), method="matched", bipartite=has_sides, engine="local")
-    untouched, propose = local_edges(model, method="matched"), building.proposals
+    untouched, propose = local_edges(model, method="matched"), building._proposals
 
     def with_loose_hubs(layout, one, other, loose):
         communities, degrees = layout.communities.community_of, layout.histogram.degree_of
@@ -157,7 +157,7 @@ def test_ends_that_find_no_partner_at_home_shorten_no_path(has_sides, monkeypatc
         for name in names:
             monkeypatch.setattr(pairing, name, lambda placement, step, batch, queue, stream: queue)
 
-    monkeypatch.setattr(building, "proposals", with_loose_hubs)
+    monkeypatch.setattr(building, "_proposals", with_loose_hubs)
     skip("_pair_at_home", "_pair_next_door")
     edges = local_edges(model, method="matched")
     assert_simple(edges, len(real))
@@ -172,10 +172,11 @@ def test_parts_give_one_model_on_any_shards(in_parts, monkeypatch, request):
     monkeypatch.setattr(calibration, "_RUNS", (1, 1))
     monkeypatch.setattr(calibration, "_SHRINKING_RUNS", 0)
     source = frame(joined_copies(np.array(nx.powerlaw_cluster_graph(3000, 4, 0.5, seed=1).edges), 3, 5, is_ring=False))
-    on_one = fit(source, method="matched", engine="local").matched
-    assert on_one.templates.total(on_one.templates.nodes) == pytest.approx([3000] * 3, abs=5)
+    on_one = fit(source, method="matched", engine="local")
+    templates = on_one.matched.blocks.unpacked
+    assert templates.total(templates.nodes) == pytest.approx([3000] * 3, abs=5)
     request.getfixturevalue("many_shards")
-    assert fit(source, method="matched", engine="local").matched == on_one
+    assert fit(source, method="matched", engine="local") == on_one
 
 
 def test_small_components_of_mixed_labels_stay_apart_where_labels_lead():

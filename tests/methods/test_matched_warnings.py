@@ -52,7 +52,8 @@ def test_every_job_with_that_model_warns_once(cli, tmp_path):
 
 @pytest.mark.parametrize("trial_edges", [1 << 24, 300], ids=["at full size", "scaled down"])
 def test_in_and_out_degrees_that_are_off(tmp_path, monkeypatch, trial_edges):
-    monkeypatch.setattr("tcl_spark.methods.matched.fitting.source.TRIAL_EDGES", trial_edges)
+    for module in ("fitting.source", "method"):
+        monkeypatch.setattr(f"tcl_spark.methods.matched.{module}.TRIAL_EDGES", trial_edges)
     monkeypatch.setattr("tcl_spark.methods.matched.method.DRIVER_EDGES", min(trial_edges, 1 << 21))
     model = fit(frame(CYCLES), method="matched", directed=True, engine="local")
     warnings, arcs = warnings_in(model, tmp_path), local_edges(model, method="matched")

@@ -118,7 +118,8 @@ def any_size(request, monkeypatch):
     if request.param == "as if large":
         monkeypatch.setattr("tcl_spark.measure.communities.finding.SKETCH_EDGES", 1000)
         monkeypatch.setattr("tcl_spark.measure.communities.finding.SEEDS", 200)
-        monkeypatch.setattr("tcl_spark.methods.matched.fitting.source.TRIAL_EDGES", 1500)
+        for module in ("fitting.source", "method"):
+            monkeypatch.setattr(f"tcl_spark.methods.matched.{module}.TRIAL_EDGES", 1500)
         monkeypatch.setattr("tcl_spark.methods.matched.method.DRIVER_EDGES", 1500)
 
 
@@ -151,7 +152,7 @@ def test_a_rare_label_stays_together_and_one_that_cannot_is_reported(tmp_path):
     assert found["homophily"] == pytest.approx(source["homophily"], abs=0.03) and source["homophily"] > 0.2
     assert graph.write(tmp_path / "kept")["warnings"] == fit_warnings(Model.load(tmp_path / "kept"), "matched")
     model = fitted("teams")
-    opposed = replace(model, matched=replace(model.matched, homophily=[1.0, 0.25]))
+    opposed = replace(model, matched=replace(model.matched, labels=replace(model.matched.labels, homophily=(1, 0.25))))
     assert (
         "source's was 1.00"
         in generate(opposed, method="matched", engine="local").write(tmp_path / "lost")["warnings"][0]
@@ -163,7 +164,7 @@ def test_a_table_of_labels_that_is_too_long_is_thinned_fairly(monkeypatch):
     edges = np.array(nx.random_regular_graph(4, 6000, seed=1).edges)
     labels = pd.Series((200 * np.random.default_rng(0).random(6000) ** 3).astype(int), name="kind").rename_axis("id")
     model = fit(frame(edges), method="matched", nodes=labels.reset_index(), label="kind", engine="local")
-    assert len(model.matched.label_blocks) <= 2000 + len(model.matched.templates.nodes)
+    assert len(model.matched.labels.label_cells) <= 2000 + len(model.matched.blocks.templates.nodes)
     found = oracle.labels_in(generate(model, method="matched", engine="local")).value_counts(normalize=True)
     assert found.sub(labels.value_counts(normalize=True), fill_value=0).abs().max() < 0.01
 

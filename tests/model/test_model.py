@@ -3,26 +3,18 @@ import shutil
 from functools import reduce
 from operator import getitem
 
-import pyarrow.parquet as pq
+import networkx as nx
+import numpy as np
 import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
 
-from tcl_spark import InputError, Model, generate
-from tests.helpers import ROOT, manifest_of
+from tcl_spark import InputError, Model, fit, generate
+from tcl_spark.model.model import decode_model, encode_model
+from tests.helpers import CHECKSUMS, FIXTURES, MODEL, manifest_of
 
-VERSION_1 = ROOT / "tests/fixtures/version1"
-VERSION_2 = ROOT / "tests/fixtures/version2"
-LABELS, SIDES = (ROOT / f"tests/fixtures/version3-{name}" for name in ("directed-labels", "sides"))
-VERSION_4, VERSION_5, VERSION_6 = (ROOT / f"tests/fixtures/version{number}" for number in (4, 5, 6))
-COLUMNS = ROOT / "tests/fixtures/version5-columns"
-EXAMPLES = [
-    f"example:{name}" for name in ("epinions", "epinions-communities", "epinions-matched", "gnutella30-matched")
-]
-RELEASED = json.loads((VERSION_1.parent / "checksums.json").read_text())
-every_version = pytest.mark.parametrize(
-    "stored",
-    [VERSION_1, VERSION_2, LABELS, SIDES, VERSION_4, VERSION_5, COLUMNS, VERSION_6],
-    ids=lambda path: path.name,
-)
+PLAIN, LOG, SIDES = MODEL, FIXTURES / "version7/model.json", FIXTURES / "version7-sides/model.json"
+every_version = pytest.mark.parametrize("stored", sorted(FIXTURES.glob("version*")), ids=lambda path: path.name)
 
 
 @every_version
@@ -37,7 +29,7 @@ def test_save_and_load(tmp_path, stored):
 @pytest.mark.parametrize(
     ("edit", "message"),
     [
-        ({"format_version": 7}, "format version 7.*Upgrade"),
+        ({"format_version": 8}, "format version 8.*Upgrade"),
         ({"method": "best"}, '"method" must be'),
         ({"method": []}, '"method" must be'),
         ({"public": "a"}, '"public" must be'),
@@ -48,20 +40,22 @@ def test_save_and_load(tmp_path, stored):
         ({"nodes": 3}, '"nodes" must be .* the sum'),
         ({"edges": 3}, '"edges" must be half'),
         ({"edges": 10**30}, '"edges"'),
-        ({"degree_histogram": [[2, 1], [1, 2]]}, "row 2"),
-        ({"degree_histogram": [[1, True]]}, "row 1"),
+        ({"degree_histogram": [[2, 1], [1, 2]]}, "degrees ascending"),
+        ({"degree_histogram": [[1, True]]}, "whole number .* but found true"),
         ({"degree_histogram": [[4, 2]], "nodes": 2, "edges": 4}, "2 nodes cannot give"),
         ({"em_trace": [2]}, '"em_trace"'),
-        ({"warnings": ["Too short."]}, '"warnings" must be lines of text by method'),
+        ({"warnings": ["Too short."]}, '"warnings" must be an object'),
         ({"warnings": {"matched": "Too short."}}, '"warnings"'),
         ({"warnings": {"mached": ["Too short."]}}, '"warnings"'),
         ({"warnings": {"matched": ["\x1b[2J"]}}, '"warnings"'),
         ({"roh": 0.1}, 'unknown field "roh"'),
-        ({"matched": {"bin_edges": [[1]]}}, '"bin_edges"'),
+        ({"matched": {"bin_edges": [[1]]}}, 'unknown field "bin_edges"'),
+        ({"matched": {}}, '"templates" is missing'),
+        ({"source_names": {"edges": {"src": 1}}}, '"source_names"'),
     ],
 )
 def test_a_hand_edited_model_is_checked_field_by_field(tmp_path, edit, message):
-    (tmp_path / "m.json").write_text(json.dumps(json.loads((VERSION_1 / "model.json").read_text()) | edit))
+    (tmp_path / "m.json").write_text(json.dumps(json.loads(PLAIN.read_text()) | edit))
     with pytest.raises(InputError, match=message):
         Model.load(tmp_path / "m.json")
 
@@ -74,78 +68,80 @@ def test_what_is_no_model_is_refused(tmp_path, size, message):
         Model.load(tmp_path / "m.json")
 
 
-@every_version
-def test_a_stored_output_still_verifies(engine, cli, stored):
-    assert cli("verify", stored, "--engine", engine)[0] == 0
-
-
-@pytest.mark.parametrize(
-    ("key", "stored", "options"),
-    [
-        *((method, VERSION_1, {"method": method}) for method in ("tcl", "cl", "matched")),
-        ("matched, format 2", VERSION_2, {"method": "matched"}),
-        ("matched, format 2, scale_hubs", VERSION_2, {"method": "matched", "scale_hubs": True}),
-        *((f"{method}, {LABELS.name}", LABELS, {"method": method}) for method in ("matched", "tcl")),
-        *((f"{method}, {SIDES.name}", SIDES, {"method": method}) for method in ("matched", "cl")),
-        *(
-            (f"matched, {stored.name}", stored, {"method": "matched"})
-            for stored in (VERSION_4, VERSION_5, COLUMNS, VERSION_6)
-        ),
-        *((name, name, {"method": "matched"}) for name in EXAMPLES),
-    ],
-)
-def test_a_stored_model_still_gives_the_same_edges(key, stored, options, tmp_path):
-    for scale, checksum in RELEASED[key].items():
-        graph = generate(Model.load(stored), scale=float(scale), engine="local", **options)
+@pytest.mark.parametrize("key", CHECKSUMS)
+def test_a_model_gives_the_same_edges_on_every_machine(key, tmp_path):
+    method, _, name = key.partition(", ")
+    model = Model.load(name if name.startswith("example:") else FIXTURES / (name or MODEL))
+    for scale, checksum in CHECKSUMS[key].items():
+        graph = generate(model, method=method, scale=float(scale), engine="local")
         assert graph.write(tmp_path / scale)["checksum"] == checksum
 
 
-@pytest.mark.parametrize("stored", [LABELS, SIDES], ids=["labels", "sides"])
-def test_a_stored_model_still_gives_the_same_vertices(stored):
-    vertices = generate(Model.load(stored), method="matched", engine="local").to_arrow("vertices")
-    assert vertices.equals(pq.read_table(stored / "vertices"))
+def test_a_matched_model_holds_the_sources_figures():
+    graph = nx.powerlaw_cluster_graph(400, 4, 0.5, seed=1)
+    figures, clustering = fit(graph, method="matched", engine="local").matched.figures, nx.clustering(graph)
+    assert figures.triangles == sum(nx.triangles(graph).values()) // 3
+    shared = np.triu(np.linalg.matrix_power(nx.to_numpy_array(graph), 2), 1)
+    assert figures.four_cycles == np.sum(shared * (shared - 1)) / 4
+    assert figures.mean_clustering == pytest.approx(nx.average_clustering(graph), abs=1e-6)
+    assert figures.clustering_by_bin[3] == pytest.approx(
+        np.mean([clustering[node] for node, degree in graph.degree if degree in (4, 5)]), abs=1e-6
+    )
+    assert figures.clustering_ccdf[50] == pytest.approx(np.mean(np.array([*clustering.values()]) >= 0.5), abs=1e-3)
+    assert figures.assortativity == pytest.approx(nx.degree_assortativity_coefficient(graph), abs=1e-6)
+    assert figures.mean_distance == pytest.approx(nx.average_shortest_path_length(graph), abs=1e-3)
 
 
 @pytest.mark.parametrize(
     ("stored", "path", "value", "message"),
     [
-        (LABELS, ["arcs"], 5, '"arcs" must be'),
-        (LABELS, ["hierarchy"], 2, '"hierarchy"'),
-        (LABELS, ["arc_degrees", 0], [0, 0, 0, 0], '"arc_degrees" must be rows of'),
-        (LABELS, ["arc_degrees", -1, 2], 1000, '"arc_degrees" must be rows that add up'),
-        (LABELS, ["role_histograms"], None, "two or three histograms"),
-        (SIDES, ["role_histograms", 0, 0, 1], 1000, "add up"),
-        (SIDES, ["hierarchy"], 0, '"arc_degrees"'),
-        (SIDES, ["matched", "away_share"], [0.5], '"away_share"'),
-        (LABELS, ["matched", "labels", 0], 7, '"labels"'),
-        (LABELS, ["matched", "labels", 0], "NA", '"labels"'),
-        (LABELS, ["matched", "label_cells", -1, 2], 4, '"label_cells"'),
-        (LABELS, ["matched", "label_cells"], [], '"label_cells"'),
-        (LABELS, ["matched", "homophily"], 0.5, '"homophily"'),
+        (LOG, ["arcs"], 5, '"arcs" must be'),
+        (LOG, ["hierarchy"], 2, '"hierarchy"'),
+        (LOG, ["arc_degrees", 0], [0, 0, 0, 0], '"arc_degrees" must be rows of'),
+        (LOG, ["arc_degrees", -1, 2], 1000, '"arc_degrees" must be rows that add up'),
+        (LOG, ["role_histograms"], None, "3 histograms"),
+        (SIDES, ["type_histograms", "Side0", 0, 1], 1000, "add up"),
+        (SIDES, ["type_histograms", "Side2"], [], "Side0 and Side1"),
+        (SIDES, ["hierarchy"], 0, '"arcs" is missing'),
+        (SIDES, ["matched", "outbound_share"], [0.5], '"outbound_share"'),
+        (SIDES, ["matched", "figures", "clustering_by_bin"], [], '"figures"'),
+        (SIDES, ["matched", "needs_calibration"], True, '"needs_calibration"'),
+        (LOG, ["matched", "labels", 0], 7, '"labels"'),
+        (LOG, ["matched", "labels", 0], "True", '"labels"'),
+        (LOG, ["matched", "label_cells", -1, 2], 4, '"label_cells"'),
+        (LOG, ["matched", "label_cells"], [], '"label_cells"'),
+        (LOG, ["matched", "homophily"], 0.5, '"homophily"'),
     ],
 )
 def test_roles_and_labels_are_checked_too(tmp_path, stored, path, value, message):
-    document = json.loads((stored / "model.json").read_text())
+    document = json.loads(stored.read_text())
     reduce(getitem, path[:-1], document)[path[-1]] = value
     (tmp_path / "m.json").write_text(json.dumps(document))
     with pytest.raises(InputError, match=message):
         Model.load(tmp_path / "m.json")
 
 
+@settings(max_examples=400)
+@given(st.sampled_from(sorted(FIXTURES.glob("version*/model.json"))), st.data())
+def test_any_one_edit_gives_a_model_or_a_clear_error(stored, data):
+    holder = document = json.loads(stored.read_text())
+    while True:
+        key = data.draw(st.sampled_from(list(holder) if isinstance(holder, dict) else range(len(holder))))
+        if not (holder[key] and isinstance(holder[key], dict | list) and data.draw(st.integers(0, 3))):
+            break
+        holder = holder[key]
+    holder[key] = data.draw(st.sampled_from([None, True, -1, 0, 0.5, 10**6, 10**30, "", "a", [], [[]], [1], {}]))
+    try:
+        model = decode_model(document, "the file")
+    except InputError as error:
+        assert str(error).startswith("the file")
+    else:
+        assert decode_model(json.loads(encode_model(model)), "its copy") == model
+
+
 def test_a_newer_manifest_is_refused(cli, tmp_path):
-    out = shutil.copytree(VERSION_1, tmp_path / "out")
-    (out / "manifest.json").write_text(json.dumps(manifest_of(out) | {"format_version": 4}))
-    for command in (
-        ["verify", out],
-        ["compare", out],
-        ["generate", VERSION_1, out, "--overwrite", "--engine", "local"],
-    ):
+    out = shutil.copytree(FIXTURES / "version1", tmp_path / "out")
+    (out / "manifest.json").write_text(json.dumps(manifest_of(out) | {"format_version": 5}))
+    for command in (["verify", out], ["compare", out], ["generate", MODEL, out, "--overwrite", "--engine", "local"]):
         code, _, error = cli(*command)
-        assert code == 2 and "format version 4" in error
-
-
-@every_version
-def test_a_stored_model_is_saved_byte_for_byte(tmp_path, stored):
-    """A job is named by these bytes, so a finished one would otherwise be redone."""
-    Model.load(stored).save(tmp_path / "m.json")
-    assert (tmp_path / "m.json").read_bytes() == (stored / "model.json").read_bytes()
+        assert code == 2 and "format version 5" in error

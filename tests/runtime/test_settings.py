@@ -1,4 +1,3 @@
-import math
 import os
 import re
 
@@ -8,7 +7,6 @@ import pytest
 from tcl_spark import TclSparkError, fit
 from tcl_spark.runtime import graphframes_jar
 from tcl_spark.runtime.settings import local_settings, parse_properties
-from tcl_spark.shards.engines.parallelism import planned_cores
 
 PROPERTIES = (
     "# a comment \\\nspark.a=file\\:///x\n  ! another\nspark.b : one \\\n    two  \nspark.c\nspark.d\\ e\tC\\\\\n"
@@ -41,30 +39,9 @@ def test_a_running_session_takes_what_it_can_and_names_the_rest(spark, caplog):
     assert re.findall(r"(\S+) has no effect", caplog.text) == ["spark.driver.memory"]
 
 
-def test_graphframes_coordinates_follow_sparks_scala(spark, tmp_path, monkeypatch):
+def test_graphframes_coordinates_follow_sparks_scala(spark):
     scala = spark._jvm.scala.util.Properties.versionNumberString()[:4]
     assert f"_{scala}:" in graphframes_jar.coordinates(spark)
-    (tmp_path / "jars").mkdir()
-    (tmp_path / "jars/scala-library-2.13.8.jar").touch()
-    monkeypatch.setenv("SPARK_HOME", str(tmp_path))
-    monkeypatch.setattr("pyspark.__version__", "3.5.1")
-    assert ":graphframes-spark3_2.13:" in graphframes_jar.coordinates()
-
-
-@pytest.mark.parametrize(
-    ("master", "settings", "cores"),
-    [
-        ("local[2]", {"dynamicAllocation.enabled": "true"}, 0),
-        ("yarn", {"executor.instances": "16", "executor.cores": "4"}, 64),
-        ("yarn", {"dynamicAllocation.enabled": "true"}, math.inf),
-        ("k8s://x", {"dynamicAllocation.enabled": "true", "dynamicAllocation.maxExecutors": "9"}, 9),
-        ("spark://x", {"cores.max": "40"}, 40),
-        ("spark://x", {}, 0),
-        ("yarn", {"dynamicAllocation.enabled": "true", "default.parallelism": "3"}, 0),
-    ],
-)
-def test_the_cores_that_a_cold_cluster_will_have(master, settings, cores):
-    assert planned_cores({f"spark.{key}": value for key, value in (settings | {"master": master}).items()}) == cores
 
 
 def test_a_killed_python_worker_is_explained(spark):

@@ -15,6 +15,7 @@ from hypothesis.extra import numpy as drawn
 from tcl_spark import Model, fit, generate, run, verify
 from tcl_spark.generation.growth import Growth
 from tcl_spark.runtime.errors import DamageError
+from tcl_spark.schema.table import TableSchema
 from tcl_spark.shards.engines import wire
 from tcl_spark.shards.engines.probe import SWITCH
 from tcl_spark.shards.engines.states import Carrier, Loaded, filed_in
@@ -133,7 +134,8 @@ def test_parts_keep_every_row_in_order_within_the_limit(tmp_path_factory, sizes,
 
     folder, bounds = tmp_path_factory.mktemp("parts"), np.cumsum([0, *sizes])
     pieces = (pa.table({"id": np.arange(low, low + size)}) for low, size in zip(bounds, sizes, strict=False))
-    written = files.write_parts(LocalLocation(folder).direct(), "t", FileOptions(kind, limit), "snappy", 0, pieces)
+    table = TableSchema(name="t", ids=("id",))
+    written = files.write_parts(LocalLocation(folder).direct().create, table, FileOptions(kind, limit), 0, pieces)
     parts = [
         (pq.read_table if kind == "parquet" else csv.read_csv)(folder / name)["id"].to_pylist() for name in written
     ]

@@ -13,7 +13,7 @@ import pandas as pd
 import pytest
 from pyspark.sql import DataFrame
 
-from tcl_spark import Model, compare, fit, generate, run, verify
+from tcl_spark import compare, fit, generate, run, verify
 from tcl_spark.ingest.chunks import MOST_LISTED
 from tcl_spark.ingest.stores.summaries import Summary
 from tcl_spark.shards import sums
@@ -22,7 +22,8 @@ from tcl_spark.shards.engines.local import LocalEngine
 from tcl_spark.shards.exchange import shard_count
 from tcl_spark.storage import hadoop
 from tcl_spark.storage.work import WorkFolder
-from tests.helpers import ROOT, write_edges
+from tests.helpers import write_edges
+from tests.trait_sources import fitted
 
 TRILLION = shard_count(10**12)
 FEW, MORE = 4, 32
@@ -124,7 +125,7 @@ def test_spark_adds_little_to_that_and_nothing_for_each_block_of_the_input(spark
     for part in range(8):
         write_edges(tmp_path / f"in/part-{part}.txt", ARCS.to_numpy()[part::8])
     compare(tmp_path / "in", directed=True)
-    generate(Model.load(ROOT / "tests/fixtures/version3-directed-labels"), method="matched").write(tmp_path / "out")
+    generate(fitted("teams")).write(tmp_path / "out")
     verify(tmp_path / "out")
     names = [len(row.data or b"") for columns, rows in collected if "report" in columns for row in rows]
     assert 0 < max(names) * TRILLION < STEP_BYTES

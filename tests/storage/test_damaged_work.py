@@ -16,8 +16,9 @@ from tcl_spark.pipeline import running
 from tcl_spark.shards.engines.probe import SWITCH
 from tcl_spark.storage.local import LocalLocation
 from tcl_spark.storage.output import Output
-from tcl_spark.tables import files, local
+from tcl_spark.tables import files
 from tests.helpers import MODEL, ROOT, local_edges, manifest_of, read_edges, write_edges
+from tests.trait_sources import fitted
 
 SOURCE = ROOT / "examples/synthetic.txt"
 slow = pytest.mark.cluster
@@ -132,7 +133,7 @@ def test_a_damaged_staged_table_does_not_replace_the_old_result(
 )
 def test_sound_staged_tables_are_resumed_by_either_engine(spark, cli, interrupted, tmp_path, first, second, kind):
     """Some of the labels are null."""
-    model = ROOT / "tests/fixtures/version3-directed-labels/model.json"
+    fitted("teams").save(model := tmp_path / "model.json")
     command = ["generate", model, tmp_path / "out", "--method", "matched", "--format", kind]
     interrupted(Output, "_commit", *command, "--engine", first)
     code, _, printed = cli(*command, "--engine", second)
@@ -188,12 +189,10 @@ def test_any_flipped_bit_of_an_interrupted_swap_leaves_the_right_rows(cli, inter
 
 @pytest.mark.parametrize("table", ["src", "id"])
 def test_files_that_do_not_add_up_get_no_manifest(tmp_path, monkeypatch, table):
-    def lossy(stream, pieces, *rest):
-        return files.write_file(
-            stream, (piece[1:] if table in piece.column_names else piece for piece in pieces), *rest
-        )
+    def lossy(stream, pieces, *rest, write=files.write_file):
+        return write(stream, (piece[1:] if table in piece.column_names else piece for piece in pieces), *rest)
 
-    monkeypatch.setattr(local, "write_file", lossy)
+    monkeypatch.setattr(files, "write_file", lossy)
     with pytest.raises(TclSparkError, match=r"staged table of \w+ has [\d,]+ rows instead of"):
         generate(Model.load(MODEL), engine="local").write(tmp_path / "out")
     assert not (tmp_path / "out").exists()

@@ -78,7 +78,7 @@ def test_a_full_disk_leaves_the_old_result_whole(job, out, monkeypatch):
     def full(*_):
         raise OSError(errno.ENOSPC, "No space left on device")
 
-    monkeypatch.setattr("tcl_spark.tables.local.write_file", full)
+    monkeypatch.setattr("tcl_spark.tables.files.write_file", full)
     code, _, error = job("--seed", 1, "--overwrite")
     assert code == 1 and "No space left on device" in error and "Traceback" not in error
     assert before.items() <= snapshot(out).items()

@@ -39,7 +39,7 @@ def fitted():
 def test_duckdb_reads_the_names_and_the_values(tmp_path, layout):
     graph, out = generate(fitted(), method="matched", engine="local"), tmp_path / "out"
     manifest = graph.write(out, format=layout, allow_formulas=True)
-    assert verify(out, engine="local") == manifest and manifest["format_version"] == 3
+    assert verify(out, engine="local") == manifest and manifest["format_version"] == 4
     database = duckdb.connect(config={"autoinstall_known_extensions": False})
     written, rows = database.sql(f"select * from '{out}/edges/*.{layout}'"), graph.to_arrow()
     assert written.columns == SOURCE.column_names

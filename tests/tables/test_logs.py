@@ -51,7 +51,7 @@ def in_tokyo(spark):
 def test_each_period_has_a_folder_with_few_files(tmp_path, eight_shards, kind, period, layout):
     graph, out = generate(fitted(kind), engine="local"), tmp_path / "out"
     manifest = graph.write(out, format=layout, partition_by=period)
-    assert verify(out, engine="local") == manifest and manifest["format_version"] == 3
+    assert verify(out, engine="local") == manifest and manifest["format_version"] == 4
     assert manifest["checksum"] == graph.write(tmp_path / "whole")["checksum"]
     own = f"strftime({IN_DUCKDB.get(kind, 'time')}, '{PERIODS[period]}')"
     found = query(

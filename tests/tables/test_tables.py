@@ -11,13 +11,14 @@ import pyarrow.parquet as pq
 import pytest
 
 from tcl_spark import Model, TclSparkError, fit, generate, run, verify
-from tcl_spark.generation.tables import edge_rows
+from tcl_spark.ingest.sharding import edge_rows
 from tcl_spark.model.outputs import described_by
 from tcl_spark.shards.digests import digests_of
 from tcl_spark.shards.engines.probe import SWITCH
 from tcl_spark.shards.hashing import mix
 from tcl_spark.storage.local import LocalLocation
 from tcl_spark.tables import audit_local
+from tcl_spark.tables.audit import AuditedFiles
 from tests.helpers import MODEL, ROOT, local_edges, manifest_of, ordered, read_edges
 
 
@@ -73,12 +74,13 @@ def test_verify_counts_alike_in_many_passes_and_is_not_fooled_by_a_shared_digest
         if "sides" not in fixture:
             monkeypatch.setattr(audit_local, "digests_of", lambda rows: mix(digests_of(rows) % 997).view(np.int64))
     schema, nodes = described_by(manifest, Model.load(out))[0], manifest["counts"]["nodes"]
-    found, arcs = audit_local.LocalAudit(LocalLocation(out), "parquet", schema, nodes), set(map(tuple, edges.values))
+    found = audit_local.LocalAudit(AuditedFiles(LocalLocation(out), "parquet", schema.relation, schema.nodes, nodes))
+    arcs = set(map(tuple, edges.values))
     assert (found.edges.rows, found.distinct_edges, found.vertices) == (len(edges), len(arcs), (nodes, nodes))
     if "directed" in fixture:
         assert found.distinct_pairs == len(set(map(frozenset, arcs)))
     if "sides" in fixture:
-        assert found.count_by("vertices", "side") == dict(enumerate(manifest["counts"]["sides"]))
+        assert found.nodes_by("side") == dict(enumerate(manifest["counts"]["sides"]))
         assert found.not_crossing() == 5
 
 

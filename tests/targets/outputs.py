@@ -13,9 +13,8 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from tcl_spark import run
-from tests.helpers import ROOT
+from tests.helpers import FIXTURES
 
-FIXTURES = ROOT / "tests/fixtures"
 STORED = sorted(folder.name for folder in FIXTURES.glob("version*"))
 AWKWARD_TEXTS = [
     'say "hi"',

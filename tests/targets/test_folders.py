@@ -8,8 +8,8 @@ import pyarrow.parquet as pq
 import pytest
 
 from tcl_spark import InputError, Model, TclSparkError, export, generate, run, verify
-from tests.helpers import MODEL, after_each_kill, manifest_of, snapshot
-from tests.targets.outputs import FIXTURES, output
+from tests.helpers import FIXTURES, MODEL, after_each_kill, manifest_of, snapshot
+from tests.targets.outputs import output
 from tests.targets.test_graphalytics import assert_sorted_like
 from tests.targets.test_neptune import assert_holds
 

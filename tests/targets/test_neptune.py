@@ -10,6 +10,7 @@ from hypothesis import strategies as st
 
 from tcl_spark import InputError, export, run
 from tcl_spark.targets.files.neptune import _edge_ids
+from tests.helpers import manifest_of
 from tests.targets.outputs import STORED, as_in, bag, log_source, output, rows_of
 
 
@@ -58,8 +59,9 @@ def assert_holds(target, source):
     real = [{"~id": str(row.pop("id")), **row} for row in rows_of(source, "vertices")]
     real = [row | {"~label": f"Node;Side{row['side']}" if "side" in row else "Node"} for row in real]
     assert bag(as_in(vertices, real)) == bag(real)
+    src, dst = ("payer", "payee") if manifest_of(source)["options"].get("keep_names") else ("src", "dst")
     real = [
-        {"~from": str(row.pop("src")), "~to": str(row.pop("dst")), "~label": "EDGE", **row}
+        {"~from": str(row.pop(src)), "~to": str(row.pop(dst)), "~label": "EDGE", **row}
         for row in rows_of(source, "edges")
     ]
     assert bag(as_in([edge | {"~id": None} for edge in edges], real)) == bag(real)

@@ -240,7 +240,7 @@ def test_compare_agrees_with_the_oracle(many_shards):
         (["edge_columns", "between", 0], [2], '"between"'),
         (["node_columns", "relations", "neighbour"], [], '"relations"'),
         (["node_columns", "ids"], [], 'unknown field "ids"'),
-        (["repeats", "rows"], 1, '"rows" must be at least'),
+        (["repeats", "rows"], 100, '"rows" must be at least'),
         (["repeats", "minority"], None, '"minority"'),
     ],
 )

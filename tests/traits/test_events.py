@@ -17,9 +17,8 @@ from tcl_spark.shards.engines.base import Reports
 from tcl_spark.traits.events import rows, sampling, slicing, surveying
 from tcl_spark.traits.events.distributions import Distributions, counted
 from tests import event_oracles as oracle
-from tests.helpers import ROOT
+from tests.helpers import FIXTURES
 
-VERSION_5 = ROOT / "tests/fixtures/version5"
 KINDS = {
     "directed": {"directed": True},
     "undirected": {"directed": False},
@@ -40,8 +39,9 @@ def arcs_in(log):
     return len(log.drop_duplicates(["src", "dst"]))
 
 
-@pytest.mark.parametrize("method", ["cl", "tcl", "matched"])
-@pytest.mark.parametrize("kind", KINDS)
+@pytest.mark.parametrize(
+    ("kind", "method"), [*((kind, "matched") for kind in KINDS), ("directed", "tcl"), ("two sides", "cl")]
+)
 def test_rows_and_arcs_are_exact_over_the_same_span(kind, method, eight_shards, retried_kernels):
     source = oracle.as_log(oracle.made_up_log(), is_ordered=kind == "undirected")
     for scale in (1, 3):
@@ -98,9 +98,8 @@ def test_the_model_does_not_depend_on_the_order_of_the_rows(tmp_path, many_shard
 def test_equal_rows_are_sampled_one_by_one(monkeypatch):
     monkeypatch.setattr(sampling, "SAMPLE_ROWS", 1000)
     source = pd.DataFrame({"src": 1, "dst": 2, "time": np.repeat([10, 20], [30_000, 10_000])})
-    assert fit(source, time="time", public="time", engine="local")._others["events"]["interval_rows"] == pytest.approx(
-        [750, 250], abs=80
-    )
+    clock = fit(source, time="time", public="time", engine="local").events.clock
+    assert clock.interval_rows == pytest.approx([750, 250], abs=80)
 
 
 def with_a_busy_pair(rows=150_000):
@@ -228,9 +227,15 @@ def test_compare_agrees_with_the_oracle(many_shards, monkeypatch, is_sliced):
     ],
 )
 def test_an_unsound_model_is_refused(tmp_path, path, value, message):
-    document = json.loads((VERSION_5 / "model.json").read_text())
+    document = json.loads((FIXTURES / "version7/model.json").read_text())
     *above, last = ["events", *path]
     reduce(getitem, above, document)[last] = value
     (tmp_path / "model.json").write_text(json.dumps(document))
     with pytest.raises(InputError, match=message):
         Model.load(tmp_path / "model.json")
+
+
+def test_the_oracle_takes_a_nan_for_a_miss():
+    real = oracle.figures(oracle.made_up_log(sessions=300))
+    found = real | {"replied": np.nan, "arc_gap": np.append(real["arc_gap"], np.nan)}
+    assert oracle.misses(oracle.errors(found, real)).keys() == {"replied", "arc_gap"}

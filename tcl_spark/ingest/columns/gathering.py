@@ -12,11 +12,11 @@ import numpy as np
 from tcl_spark.ingest.values.cells import matches
 from tcl_spark.ingest.values.numbers import DECIMAL_MARKS, POINT, as_floats, plain_numbers
 from tcl_spark.ingest.values.texts import NO_VALUE, as_arrays, distinct_texts, post_texts, texts_of
+from tcl_spark.schema.columns import MAX_CATEGORIES
 from tcl_spark.shards.arrays import Array, Arrays, contains, distinct, ints, max_by, run_heads
 from tcl_spark.shards.codec import home_of, summed_by_key
 from tcl_spark.shards.exchange import Inbox, Kernel, Parcel, Step, counters, post
 from tcl_spark.shards.hashing import hashed
-from tcl_spark.shards.schema import MAX_CATEGORIES
 from tcl_spark.traits.copies import expanded, send_surplus
 
 LISTED = 2 * MAX_CATEGORIES  # of a column's commonest, highest and lowest values. It leaves room for other spellings.

@@ -41,7 +41,7 @@ def _report(wanted: dict[str, Array], ends: Ends, _: int, state: Arrays, __: Inb
 def holders_of(graph: ShardedGraph, values: Shards, keys: tuple[str, ...], sampled: Arrays) -> dict[str, Rows]:
     """A listed value gets rows from all shards, and any other has those of the sample."""
     wanted = {key: distinct(ints(values.reports.column(f"{key} hashes"))) for key in keys}
-    ends = Ends.of_sample(ints(sampled["src"]), ints(sampled["dst"]), graph.schema.is_directed)
+    ends = Ends.of_sample(ints(sampled["src"]), ints(sampled["dst"]), graph.relation.is_directed)
     kernels = reduced(graph.engine.shards, partial(_report, wanted, ends), _disjoint, is_large=True)
     reports, found = graph.engine.ask("find who has each value", values, kernels), {}
     src, dst = ends.of(sampled["src"], sampled["dst"])

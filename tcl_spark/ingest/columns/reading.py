@@ -21,16 +21,17 @@ from tcl_spark.ingest.values.forms import Typed, typed, usual_spellings
 from tcl_spark.ingest.values.numbers import POINT, plain_numbers
 from tcl_spark.ingest.values.texts import NO_VALUE, as_arrays, distinct_texts, texts_of, value_key
 from tcl_spark.runtime.errors import DamageError, InputError
+from tcl_spark.schema.columns import MAX_CATEGORIES, MAX_LETTERS, NO_CODE
+from tcl_spark.schema.graph import EDGES, VERTICES
+from tcl_spark.schema.times import TIME
 from tcl_spark.shards.arrays import Array, Arrays, contains, distinct, ints
 from tcl_spark.shards.engines.base import Reports, Shards
 from tcl_spark.shards.exchange import Inbox, Step
 from tcl_spark.shards.graph import ShardedGraph
 from tcl_spark.shards.privacy import Holders, least_nodes
-from tcl_spark.shards.samples import CATEGORY, MAX_LETTERS, NUMBER, Sample, SourceColumn, SourceTable
-from tcl_spark.shards.schema import MAX_CATEGORIES, NO_CODE
-from tcl_spark.shards.times import TIME
+from tcl_spark.shards.samples import CATEGORY, NUMBER, Sample, SourceColumn, SourceTable
 
-_FLAGS = {"edges": "--edge-columns", "vertices": "--node-columns"}
+_FLAGS = {EDGES: "--edge-columns", VERTICES: "--node-columns"}
 _TEXT_ARRAYS = ("hashes", "letters", "lengths")
 _FEW_VALUES = 20  # so many may all differ without being ids
 
@@ -136,8 +137,8 @@ def _columns(
     graph: ShardedGraph, values: Shards, source: Source, table: str, sample: Sample, rows: Arrays, options: ReadOptions
 ) -> Iterator[SourceColumn]:
     keys, marks = _keys(table, source), decimal_marks(source.table, options)
-    held = holders_of(graph, values, keys, rows) if table == "edges" else {}
-    named = (options.edge_columns if table == "edges" else options.node_columns) or ()
+    held = holders_of(graph, values, keys, rows) if table == EDGES else {}
+    named = (options.edge_columns if table == EDGES else options.node_columns) or ()
     wanted = distinct(np.concatenate([rows[key] for key in keys]))
     asked = graph.engine.ask("look up texts", values, [partial(_report_texts, wanted)])
     for declared, key, given in zip(source.selection.values, keys, named, strict=True):
@@ -152,21 +153,21 @@ def _columns(
 
 def read_columns(graph: ShardedGraph, store: ChunkStore, source: Source, rows: int, options: ReadOptions) -> Shards:
     """Fills the graph's `tables`. Returns shards that have the edges' rows, if those have columns."""
-    edge_keys, node_keys = _keys("edges", source), _keys("vertices", source.nodes)
+    edge_keys, node_keys = _keys(EDGES, source), _keys(VERTICES, source.nodes)
     covariates = ("src", "dst", *[TIME] * bool(source.times))
-    gathering = Gathering(graph.engine.shards, graph.schema.is_ordered, covariates, edge_keys, node_keys)
+    gathering = Gathering(graph.engine.shards, graph.relation.is_ordered, covariates, edge_keys, node_keys)
     _, values = store.to_shards(gathering.shards, rows, gathering.spread, gathering.kernels(), is_last=not source.times)
     if edge_keys:
         if (found := values.reports.total("rows")) != rows:
             raise DamageError(f"the packed input has {found:,} rows of values instead of {rows:,}")
         sample, sampled = sample_edges(graph, values, gathering.row_keys)
-        graph.tables["edges"] = SourceTable(
-            list(_columns(graph, values, source, "edges", sample, sampled, options)), sample
+        graph.tables[EDGES] = SourceTable(
+            list(_columns(graph, values, source, EDGES, sample, sampled, options)), sample
         )
     if source.nodes and node_keys:
         for node, place in sorted(values.reports.column("clash").reshape(-1, 2).tolist()):
             refuse_clash(store, source.nodes, node, f"two values in column {source.nodes.names['columns'][place]!r}")
         sample, sampled = sample_nodes(graph, values, node_keys)
-        columns = list(_columns(graph, values, source.nodes, "vertices", sample, sampled, options))
-        graph.tables["vertices"] = SourceTable(columns, sample)
+        columns = list(_columns(graph, values, source.nodes, VERTICES, sample, sampled, options))
+        graph.tables[VERTICES] = SourceTable(columns, sample)
     return values

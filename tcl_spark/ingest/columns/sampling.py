@@ -6,12 +6,12 @@ from functools import partial
 import numpy as np
 
 from tcl_spark.measure.communities.voting import VOTE, tell_neighbours
+from tcl_spark.schema.times import TIME
 from tcl_spark.shards.arrays import Array, Arrays, contains, distinct, starts_of
 from tcl_spark.shards.engines.base import Reports, Shards
 from tcl_spark.shards.exchange import Inbox, Kernel, Step
 from tcl_spark.shards.graph import NODE, ShardedGraph, own_nodes
 from tcl_spark.shards.samples import Sample
-from tcl_spark.shards.times import TIME
 from tcl_spark.traits.columns.samples import (
     SOURCE_ROWS,
     Drawing,
@@ -43,7 +43,7 @@ def sample_edges(graph: ShardedGraph, values: Shards, names: Sequence[str]) -> t
         return graph.engine.ask(name, values, kernels)
 
     drawing = Drawing(graph.engine.shards, 0, SOURCE_ROWS, values.reports.total("rows"))
-    rows, uniform, relations = sample_rows(ask, drawing, graph.schema, names)
+    rows, uniform, relations = sample_rows(ask, drawing, graph.relation, names)
     degrees = _looked_up(graph, graph.shards, "ids", np.append(rows["src"], rows["dst"]), ["degrees"])["degrees"]
     return Sample(
         uniform, row_covariates(degrees[: len(degrees) // 2], degrees[len(degrees) // 2 :], rows.get(TIME)), relations
@@ -87,6 +87,6 @@ def sample_nodes(graph: ShardedGraph, values: Shards, names: Sequence[str]) -> t
             partial(_describe_nodes, sampled_nodes(drawn)),
         ],
     )
-    roles = found.column("roles") if graph.schema.roles > 1 else None
+    roles = found.column("roles") if graph.relation.roles > 1 else None
     rows = _looked_up(graph, values, "nodes", found.column("ids"), names)
     return node_sample(drawn, node_covariates(found.column("degrees"), found.column("prominence"), roles)), rows

@@ -9,7 +9,7 @@ from tcl_spark.ingest.table import Selection, Table
 from tcl_spark.ingest.values.ids import EXACT, IdRules
 from tcl_spark.ingest.values.times import TimeRules
 from tcl_spark.runtime.errors import InputError
-from tcl_spark.shards.schema import taken_names
+from tcl_spark.schema.graph import EDGES, taken_names
 
 
 def _ends(table: Table, options: ReadOptions, taken: list[int]) -> Ends:
@@ -43,7 +43,7 @@ def as_edges(table: Table, options: ReadOptions) -> Source:
         texts = sample.columns[time[0]].texts[: 0 if sample.columns[time[0]].has_time_type else None]
         times = TimeRules.of_sample(f"{where}: column {options.time!r}", texts, options, decimal_marks(table, options))
     columns = (ends.src, ends.dst, *time)
-    kept = declared(table, "--edge-columns", values, columns, taken_names("edges", bool(time), has_labels=False))
+    kept = declared(table, "--edge-columns", values, columns, taken_names(EDGES, bool(time), has_labels=False))
     rules = EXACT if table.has_exact_ids else IdRules(placeholders=options.null is None)
     reader = EdgeReader(spaces, rules, options.null or (), times=times)
     return Source.of(table, Selection((*columns, *values), 2, spaces, kept), reader, ("src", "dst", "time"))

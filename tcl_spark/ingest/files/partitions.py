@@ -11,7 +11,7 @@ import pyarrow as pa
 
 from tcl_spark.ingest.files.listing import FileSet
 from tcl_spark.ingest.sample import Column
-from tcl_spark.shards.types import quoted_name
+from tcl_spark.schema.types import quoted_name
 from tcl_spark.storage.location import FileInfo, Location
 from tcl_spark.storage.spark_files import read_files
 

@@ -14,7 +14,7 @@ from tcl_spark.ingest.inputs.frames import FrameInput
 from tcl_spark.ingest.table import Scan, Selection
 from tcl_spark.runtime.errors import InputError, TclSparkError
 from tcl_spark.runtime.failures import is_spark_failure, root_cause
-from tcl_spark.shards.types import quoted_table
+from tcl_spark.schema.types import quoted_table
 from tcl_spark.storage.catalogs import NO_METASTORE, TABLE_PREFIX, jar_advice, lacks_jar, name_parts
 from tcl_spark.storage.locate import locate
 from tcl_spark.storage.location import Location

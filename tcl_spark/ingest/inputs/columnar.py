@@ -18,7 +18,7 @@ from tcl_spark.ingest.sample import SAMPLE_ROWS, Column, Sample
 from tcl_spark.ingest.table import NeedsSpark, Part, Scan, Selection, Table, column_names
 from tcl_spark.ingest.values.nesting import FieldPath, field_at, leaves_of, nested_fields
 from tcl_spark.ingest.values.types import NO_ID, arrow_column, cells_of, declared_type, holds_ids, spark_type
-from tcl_spark.shards.types import quoted_name
+from tcl_spark.schema.types import quoted_name
 from tcl_spark.storage.damage import decoding
 from tcl_spark.storage.location import FileInfo
 

@@ -103,15 +103,12 @@ class FrameInput(Input):
     def identity(self, select: Callable[[], tuple[Selection, Scan]]) -> Any:
         selection, scan = select()
         frame: Any = scan.frame(self._frame.sparkSession)
-        # The names of finished jobs depend on these two names, and on those types counting as text.
-        as_text = ("boolean", "date", "decimal")
-        frame = frame.selectExpr(*(f"string({c})" if kind.startswith(as_text) else c for c, kind in frame.dtypes))
-        frame = frame.toDF("src", "dst", *frame.columns[2:])
         # The hash passes over a null, so it would not notice a value that has moved to the next column.
         values = frame.columns[len(selection.columns) - len(selection.values) :]
         hashed = ", ".join([*frame.columns, *(f"isnull({name})" for name in values)])
         rows, digest = frame.selectExpr("count(*)", f"sum(cast(xxhash64({hashed}) as decimal(38, 0)))").collect()[0]
-        return [frame.schema.simpleString(), selection.spaces, rows, str(digest), *selection.values]
+        names = [_flattened(self._frame)[1][place][0] for place in sorted(selection.columns)]
+        return [names, frame.schema.simpleString(), selection.spaces, rows, str(digest), *selection.values]
 
 
 class GraphFrameInput(FrameInput):

@@ -65,7 +65,8 @@ class MemoryInput(Input):
                 octets, offsets = bytes_of(pc.fill_null(as_text(column), ""))
                 of_texts.update(octets.data)
                 of_lengths.update(np.diff(offsets).data)
-        return [selection.spaces, *(digest.hexdigest() for digest in texts + lengths), *selection.values]
+        names = [str(self._columns[place]) for place in sorted(selection.columns)]
+        return [names, selection.spaces, *(digest.hexdigest() for digest in texts + lengths), *selection.values]
 
     def _checked(self, index: int, is_value: bool) -> pa.Array | pa.ChunkedArray:
         column = _converted(self._column_at(index))

@@ -7,9 +7,9 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from tcl_spark.ingest.values.ids import FIRST_HASH
+from tcl_spark.schema.columns import NO_CODE
 from tcl_spark.shards.arrays import Array, Arrays, ints, run_heads
 from tcl_spark.shards.exchange import Inbox, counters
-from tcl_spark.shards.schema import NO_CODE
 from tcl_spark.shards.sums import table
 
 

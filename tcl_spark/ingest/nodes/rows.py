@@ -13,6 +13,7 @@ from tcl_spark.ingest.values.cells import NULL, flags, is_among
 from tcl_spark.ingest.values.ids import Ids, encode_ids, hash_names
 from tcl_spark.ingest.values.texts import pack_values
 from tcl_spark.ingest.values.types import as_text
+from tcl_spark.schema.graph import VERTICES
 from tcl_spark.shards.arrays import Array, ints
 
 NO_HASH = 0  # of a missing label. No name's hash is that low.
@@ -55,5 +56,5 @@ class NodeReader(RowReader):
         hashes = np.append(label_hashes(coded.dictionary), NO_HASH).take(ints(pc.fill_null(coded.indices, -1)))
         values = [pa.concat_arrays([column] * len(ids)) for column in rows.columns[2:]]
         packed = {"node": nodes, "label": np.tile(hashes, len(ids))}
-        packed |= pack_values("vertices", values, np.tile(keep, len(ids)))
+        packed |= pack_values(VERTICES, values, np.tile(keep, len(ids)))
         return Chunk(packed, pa.array([], pa.string()), +counts)

@@ -19,9 +19,10 @@ from tcl_spark.ingest.text.punctuation import COMMENT_MARKS
 from tcl_spark.ingest.values.cells import normalised
 from tcl_spark.ingest.values.ids import IdRules, encode_ids
 from tcl_spark.runtime.errors import InputError
+from tcl_spark.schema.columns import MAX_CATEGORIES, NO_CODE, Categories
+from tcl_spark.schema.graph import VERTICES, taken_names
 from tcl_spark.shards.arrays import distinct
 from tcl_spark.shards.engines.base import Reports
-from tcl_spark.shards.schema import MAX_CATEGORIES, NO_CODE, Categories, taken_names
 from tcl_spark.shards.sums import read_sums
 
 
@@ -49,7 +50,7 @@ class NodeTable:
         if column and f"{side}:" in self._sides.values():
             space = edges.selection.spaces[side == "dst"]
             ends, options = {space: ends[space]}, replace(options, node_id=column)
-        self._options, self._edges = options, edges
+        self.input, self._options, self._edges = given, options, edges
         self._table = table = given.open(_layout_beside(edges, options), is_nodes=True)
         where, sample = table.name, table.sample
         if len(sample.columns) < 2:
@@ -76,7 +77,7 @@ class NodeTable:
 
     def source(self) -> Source:
         key, options = self._keys[0], self._options
-        columns, taken = (key.column, *self._label), taken_names("vertices", bool(self._edges.times), bool(self._label))
+        columns, taken = (key.column, *self._label), taken_names(VERTICES, bool(self._edges.times), bool(self._label))
         values = declared(self._table, "--node-columns", self._values, columns, taken)
         reader = NodeReader(key.spaces, self._edges.rules, options.null or (), has_label=bool(self._label))
         return Source.of(self._table, Selection((*columns, *self._values), 1, values=values), reader, ("id", "label"))

@@ -10,8 +10,8 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from tcl_spark.ingest.values.cells import flags, matches, with_plain_signs
+from tcl_spark.schema.times import CALENDAR_TYPES, MICROSECONDS
 from tcl_spark.shards.arrays import Array, ints
-from tcl_spark.shards.times import CALENDAR_TYPES, MICROSECONDS
 
 DAY_FIRST, MONTH_FIRST, YEAR_FIRST = "day first", "month first", "year first"
 FIRST_YEAR = 1969  # of the hundred that two digits stand for, as in POSIX

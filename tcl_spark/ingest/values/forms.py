@@ -13,11 +13,11 @@ from tcl_spark.ingest.values.cells import PLACEHOLDERS, is_among, matches, with_
 from tcl_spark.ingest.values.numbers import POINT, as_floats, decimal_mark, plain_numbers, unlike_units
 from tcl_spark.ingest.values.times import TimeRules, are_day_numbers
 from tcl_spark.runtime.errors import InputError
+from tcl_spark.schema.columns import MAX_CATEGORIES
+from tcl_spark.schema.times import CALENDAR_TYPES
+from tcl_spark.schema.types import INTEGER_TYPES, MAX_PRECISION, arrow_type
 from tcl_spark.shards.arrays import Array, ints
 from tcl_spark.shards.samples import CATEGORY, DATE, FLAG, NUMBER, TIMESTAMP
-from tcl_spark.shards.schema import MAX_CATEGORIES
-from tcl_spark.shards.times import CALENDAR_TYPES
-from tcl_spark.shards.types import INTEGER_TYPES, MAX_PRECISION, arrow_type
 
 _INTEGER = r"^-?\d+$"
 _INFINITIES = ("inf", "-inf", "Inf", "-Inf", "Infinity", "-Infinity")

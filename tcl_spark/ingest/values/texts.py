@@ -7,12 +7,12 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from tcl_spark.ingest.values.cells import NULL, is_among, normalised
+from tcl_spark.schema.columns import MAX_LETTERS
 from tcl_spark.shards.arrays import Array, Arrays, ints, run_heads, starts_of
 from tcl_spark.shards.codec import home_of
 from tcl_spark.shards.digests import digests_of
 from tcl_spark.shards.engines.wire import bytes_of
 from tcl_spark.shards.exchange import Parcel, post
-from tcl_spark.shards.samples import MAX_LETTERS
 
 NO_VALUE = 0  # the hash of a null. All others are positive.
 

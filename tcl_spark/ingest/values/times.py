@@ -15,8 +15,8 @@ from tcl_spark.ingest.values.cells import flags, matches
 from tcl_spark.ingest.values.dates import DAY_FIRST, FIRST_YEAR, MONTH_FIRST, YEAR_FIRST, Times
 from tcl_spark.ingest.values.numbers import POINT, as_floats, decimal_mark, plain_numbers
 from tcl_spark.runtime.errors import InputError
+from tcl_spark.schema.times import CALENDAR_TYPES, DAY, EPOCH_UNITS, MAX_TIME, TimeType
 from tcl_spark.shards.arrays import Array, ints
-from tcl_spark.shards.times import CALENDAR_TYPES, DAY, EPOCH_UNITS, MAX_TIME, TimeType
 
 _INTEGER = r"^-?(\d{1,18}|[1-4]\d{18})$"  # which fits int64
 _DIGITS = (6, 3, 0)  # that a double keeps after the point: the most that leave it under _MOST_UNITS

@@ -11,8 +11,8 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from tcl_spark.runtime.errors import InputError
+from tcl_spark.schema.times import CALENDAR_TYPES
 from tcl_spark.shards.engines.wire import binary_column, bytes_of
-from tcl_spark.shards.times import CALENDAR_TYPES
 
 if TYPE_CHECKING:
     from pyspark.sql import Column

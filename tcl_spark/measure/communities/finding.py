@@ -119,7 +119,7 @@ def announcing(graph: ShardedGraph, choices: list[voting.Choice]) -> list[Kernel
 
 def tallied(graph: ShardedGraph, shards: Shards, kernels: list[Kernel], seed_rate: float) -> Communities:
     """Run kernels of which the last announces the membership, and count the communities' nodes and stubs."""
-    count = reduced(graph.engine.shards, partial(voting.tally, graph.schema.roles), is_large=True)
+    count = reduced(graph.engine.shards, partial(voting.tally, graph.relation.roles), is_large=True)
     shards = graph.engine.advance("communities", shards, kernels + count)
     blocks, *sums = read_sums(shards.reports, "blocks", "nodes", "stubs", "outer")
     return Communities(shards, seed_rate, BLOCK.high(blocks), BLOCK.low(blocks), *sums)

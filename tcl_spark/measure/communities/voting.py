@@ -5,6 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from tcl_spark.measure.communities.louvain import best_of, better_communities
+from tcl_spark.schema.columns import node_arrays
 from tcl_spark.shards.arrays import Array, Arrays, ints, owners_of, ranks_in
 from tcl_spark.shards.codec import Pair, summed_by_key
 from tcl_spark.shards.degrees import BLOCK
@@ -12,7 +13,6 @@ from tcl_spark.shards.draws import chance, keyed
 from tcl_spark.shards.exchange import Inbox, Parcel, Step, counters, post
 from tcl_spark.shards.graph import NODE, own_nodes, strata_in
 from tcl_spark.shards.neighbours import to_neighbours
-from tcl_spark.shards.schema import node_arrays
 from tcl_spark.shards.sums import table
 
 NO_COMMUNITY = -1

@@ -1,107 +1,97 @@
 """The matched method's fit and schedule."""
 
-from typing import Any
+from dataclasses import dataclass, field, replace
 
 from tcl_spark.generation.collisions import CollisionStep
 from tcl_spark.generation.growth import Growth
+from tcl_spark.generation.misses import Miss
 from tcl_spark.methods.base import Costs, Method, Sizes
-from tcl_spark.methods.matched import format1
 from tcl_spark.methods.matched.communities import building
 from tcl_spark.methods.matched.communities.placement import Placement, place
-from tcl_spark.methods.matched.fitting.calibration import calibrate
+from tcl_spark.methods.matched.fitting.calibration import calibrate, calibrate_to
 from tcl_spark.methods.matched.fitting.cycles import calibrate_cycles
 from tcl_spark.methods.matched.fitting.misses import misses
 from tcl_spark.methods.matched.fitting.source import TRIAL_EDGES, measure_source
 from tcl_spark.methods.matched.fitting.trials import DRIVER_EDGES, run_trial
-from tcl_spark.methods.matched.format2 import building as format2
-from tcl_spark.methods.matched.format2 import part as format2_part
 from tcl_spark.methods.matched.pairing import pair_queue
-from tcl_spark.methods.matched.part import BlockModel, LabelledBlockModel, read_part
+from tcl_spark.methods.matched.part import BlockModel, Figures
 from tcl_spark.methods.matched.queue import shorten_queue
 from tcl_spark.runtime import progress
-from tcl_spark.runtime.checks import require
+from tcl_spark.runtime.progress import log
+from tcl_spark.runtime.records import INLINE, require
 from tcl_spark.shards.degrees import Histogram
-from tcl_spark.shards.graph import Fields, ShardedGraph
+from tcl_spark.shards.graph import ShardedGraph
 from tcl_spark.traits.direction.hierarchy import calibrate_hierarchy
+from tcl_spark.traits.direction.trait import Direction
+from tcl_spark.traits.labels.trait import Labels
 
 
+@dataclass(frozen=True, eq=False)
 class Matched(Method):
+    blocks: BlockModel = field(metadata=INLINE)
+    labels: Labels | None = field(default=None, metadata=INLINE)
+    figures: Figures | None = None  # Models of formats 4 to 6 had none.
+    needs_calibration: bool | None = None  # to those figures, before each generation
+
     name = "matched"
-    fields = ("matched",)
     keeps_sides = builds_communities = True
 
-    @staticmethod
-    def fit(graph: ShardedGraph) -> Fields:
-        # Calibration works on a graph of bounded size, so its share falls as the source grows.
-        with progress.part(graph.edges / (graph.edges + 3 * min(graph.edges, TRIAL_EDGES)), steps=12):
-            source = measure_source(graph)
-        needs_orienting = graph.schema.is_directed and not graph.schema.is_two_sided
-        with progress.part(0.8 if needs_orienting else 1):
-            model, reached = (calibrate_cycles if graph.schema.is_two_sided else calibrate)(graph, source)
-        found: dict[str, Any] = {}
-        if needs_orienting:
-            strong = source.figures.get("strong")
-            edges = min(graph.edges, DRIVER_EDGES)
-            with progress.part(0.5, steps=3), run_trial(graph, model, edges, 0, is_whole=True) as trial:
-                found["hierarchy"], of_arcs = calibrate_hierarchy(graph.fitted, strong, trial.graph, trial.layout)
-            reached |= of_arcs
-        found["misses"] = list(misses(source.figures, reached))
-        if source.labels:
-            model = LabelledBlockModel(**vars(model), **vars(source.labels))
-        return {"matched": model, **found}
+    def check_against(self, histogram: Histogram) -> None:
+        self.blocks.check_against(histogram)
+        templates = self.blocks.unpacked
+        if self.labels:
+            self.labels.check_against(set(zip(templates.template.tolist(), templates.stratum.tolist(), strict=True)))
+        has_bins = self.figures and len(self.figures.clustering_by_bin) == templates.bins
+        require("figures", has_bins or not (self.figures or self.needs_calibration), "an object with every bin")
+        require("needs_calibration", histogram.roles == 1 or not self.needs_calibration, "absent, since it has roles")
 
-    @staticmethod
-    def read(document: dict[str, Any], histogram: Histogram) -> Fields:
-        if (part := document.get("matched")) is None:
-            return {}
-        require(document, "matched", isinstance(part, dict), "an object")
-        if "bin_edges" not in part:
-            return {"matched": read_part(part, histogram)}
-        has_templates = part.keys() & {"profiles", "labels"} or histogram.roles > 1
-        return {"matched": (format2_part if has_templates else format1).read_part(part, histogram)}
+    def communities(self, histogram: Histogram, source: Histogram) -> Placement:
+        return place(self.blocks.unpacked, histogram, histogram.nodes / source.nodes)
 
-    @staticmethod
-    def format_of(fitted: Fields) -> int:
-        formats = {LabelledBlockModel: 4, BlockModel: 4, format2_part.LabelledModel: 3, format2_part.CommunityModel: 2}
-        return formats.get(type(fitted.get("matched")), 1)
-
-    @property
-    def _is_block_model(self) -> bool:
-        """Whether the model is of the latest format."""
-        return isinstance(self.fitted["matched"], BlockModel)
-
-    @property
-    def keeps_hubs(self) -> bool:
-        return self._is_block_model
-
-    def communities(self, histogram: Histogram) -> Placement | None:
-        model, scale = self.fitted["matched"], histogram.nodes / self.fitted["nodes"]
-        if isinstance(model, BlockModel):
-            return place(model.templates, histogram, scale)
-        return format2.placed(model, histogram, scale) if isinstance(model, format2_part.CommunityModel) else None
+    def calibrated(self, source: Histogram) -> "Matched":
+        if not (self.needs_calibration and self.figures):
+            return self
+        log.info("calibrating the model to the figures that it holds")
+        with progress.part(0.5):
+            return replace(self, blocks=calibrate_to(self.figures, source, self.blocks), needs_calibration=None)
 
     def grow(self, growth: Growth) -> None:
-        layout, model = growth.layout, self.fitted["matched"]
+        placement = growth.layout.communities
+        assert isinstance(placement, Placement)
         with growth.phase("rings", weights=(1, 20, 2, 3)):  # its key in the manifest
-            if isinstance(layout.communities, Placement):
-                scale = layout.histogram.nodes / self.fitted["nodes"]
-                kernels = building.kernels if self._is_block_model else format2.kernels
-                growth.propose("communities", kernels(layout, model, layout.communities, scale))
-                shorten_queue(growth)
-            else:
-                growth.propose("geometric graphs", format1.kernels(layout, model))
+            growth.propose("communities", building.kernels(growth.layout, self.blocks, placement))
+            shorten_queue(growth)
 
     def resolve(self, step: CollisionStep) -> None:
-        placement = step.layout.communities
-        pair_queue(step, placement if self._is_block_model and isinstance(placement, Placement) else None)
+        assert isinstance(step.layout.communities, Placement)
+        pair_queue(step, step.layout.communities)
 
     def costs(self, sizes: Sizes) -> Costs:
         return Costs(
             shuffle=20 * sizes.edges,
             scratch=28 * sizes.edges + sizes.state,
-            memory_per_shard_edge=400 if self._is_block_model else 1200,
+            memory_per_shard_edge=400,
             core_seconds_per_million_edges=1.9,
             carried=8 * sizes.edges + sizes.settled,
             carried_at_once=8 * sizes.edges,
-            local_memory_per_edge=24 if self._is_block_model else 16,
+            local_memory_per_edge=24,
         )
+
+
+def fit_matched(
+    graph: ShardedGraph, direction: Direction | None, table_bytes: int
+) -> tuple[Matched, Direction | None, list[Miss]]:
+    """Uses up the graph. Also returns the direction with its hierarchy, and the figures that were not reached."""
+    # Calibration works on a graph of bounded size, so its share falls as the source grows.
+    with progress.part(graph.edges / (graph.edges + 3 * min(graph.edges, TRIAL_EDGES)), steps=12):
+        source = measure_source(graph, table_bytes)
+    has_sides = graph.relation.is_two_sided
+    with progress.part(0.8 if direction and not has_sides else 1):
+        blocks, reached = calibrate_cycles(graph, source) if has_sides else calibrate(graph, source, TRIAL_EDGES)
+    if direction and not has_sides:
+        strong, edges = source.figures.get("strong"), min(graph.edges, DRIVER_EDGES)
+        with progress.part(0.5, steps=3), run_trial(graph, blocks, edges, 0, is_whole=True) as trial:
+            hierarchy, of_arcs = calibrate_hierarchy(direction, graph.edges, strong, trial.graph, trial.layout)
+        direction, reached = replace(direction, hierarchy=hierarchy), reached | of_arcs
+    labels = Labels(**vars(source.labels)) if source.labels else None
+    return Matched(blocks, labels, source.kept), direction, list(misses(source.figures, reached))

@@ -17,13 +17,11 @@ _FURTHER_BATCHES = 8
 _LEAF_DRAWS = 8  # for each pair of leaves that is wanted, since most nodes are none
 
 
-def pair_queue(step: CollisionStep, placement: Placement | None) -> None:
-    """With a `placement`, the first batches use edges that shorten no path, as long as they can."""
-    batches = [partial(_pair_anywhere, True)] * MAX_BATCHES
-    batches += [partial(_pair_anywhere, False)] * _FURTHER_BATCHES * (step.layout.second_side is not None)
-    if placement:
-        careful = (_pair_at_home, _take_leaves, _take_leaves, _pair_next_door, _pair_next_door)
-        batches = [partial(pair, placement) for pair in careful] + batches
+def pair_queue(step: CollisionStep, placement: Placement) -> None:
+    """The first batches use edges that shorten no path, as long as they can."""
+    careful = (_pair_at_home, _take_leaves, _take_leaves, _pair_next_door, _pair_next_door)
+    batches = [partial(pair, placement) for pair in careful] + [partial(_pair_anywhere, True)] * MAX_BATCHES
+    batches += [partial(_pair_anywhere, False)] * _FURTHER_BATCHES * step.layout.relation.is_two_sided
     queue = step.collect_queue()
     for batch, pair in enumerate(batches, 1):
         if not len(step.layout.paired(queue)[0]):

@@ -1,75 +1,67 @@
-"""The matched method's part of the model. docs/formats.md describes its fields."""
+"""The matched method's part of the model.
+
+A list has an entry for each degree bin, unless it says otherwise. With R roles, stratum bin * R + role stands for both.
+"""
 
 from dataclasses import dataclass
-from typing import Any
+from functools import cached_property
+from typing import Annotated
 
 import numpy as np
 
+from tcl_spark.measure.structure import bin_sizes
 from tcl_spark.methods.matched.communities.templates import Templates
-from tcl_spark.methods.matched.stored import read_templates
-from tcl_spark.runtime.checks import MAX_EDGES, is_number, is_whole, refuse_unknown, require, require_numbers
-from tcl_spark.shards.arrays import ints
-from tcl_spark.shards.degrees import Histogram, bin_of
-from tcl_spark.storage.documents import keys_of, record_from, stored_as
-from tcl_spark.traits.labels.fitting import LabelFit, check_label_fit
+from tcl_spark.methods.matched.stored import StoredTemplates
+from tcl_spark.runtime.checks import MAX_EDGES
+from tcl_spark.runtime.records import Correlation, Share, Within, require
+from tcl_spark.shards.degrees import Histogram
 
-_RANGES = {
-    "biclique_share": (0, 1),
-    "aligned_share": (0, 1),
-    "assortativity_bias": (-1, 1),
-    "when_shrunk": (0, 4),
-    "shrunk_by": (2, MAX_EDGES),
-}
+_Factor = Annotated[float, Within(0, 4)]
 
 
 @dataclass(frozen=True, kw_only=True)
+class Figures:
+    """What was measured on the source, so that any generator can be calibrated to it. None if it was not."""
+
+    triangles: Annotated[int, Within(0, 2**63 - 1)]
+    mean_clustering: Share
+    clustering_by_bin: list[Share]
+    clustering_ccdf: list[Share] | None = None  # the share of nodes with at least 0, 0.01, 0.02 and so on
+    assortativity: Correlation | None = None
+    mean_distance: Annotated[float, Within(1, MAX_EDGES)] | None = None
+    four_cycles: int | None = None
+    strong: Share | None = None  # of the nodes, in the largest strongly connected component
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
 class BlockModel:
     # Measured.
-    stored_templates: dict[str, list[int]] = stored_as("templates")
-    outbound_share: list[float]  # per stratum, over the nodes that have outbound edges: the share of their edges
-    stub_group_size: list[float]  # likewise, their edges to one other community
-    biclique_size: int  # the most nodes on one side of a planted biclique
+    templates: StoredTemplates
+    outbound_share: list[Share]  # per stratum, over the nodes that have outbound edges: the share of their edges
+    stub_group_size: list[Annotated[float, Within(0, MAX_EDGES)]]  # likewise, their edges to one other community
+    biclique_size: Annotated[int, Within(2, MAX_EDGES)]  # the most nodes on one side of a planted biclique
     # Calibrated.
-    cohesion: list[float]  # for each bin of each template that has a node there
-    clique_share: list[float]
-    random_share: list[float]
-    biclique_share: float = 0.0
-    aligned_share: float = 0.0
-    assortativity_bias: float = 0.0
-    when_shrunk: float = 1.0  # a factor on the cohesion of a smaller graph, where chance closes more triangles
-    shrunk_by: float = 10.0  # it applies in full to one that is so many times smaller
+    cohesion: list[Annotated[float, Within(0, 2)]]  # for each bin of each template that has a node there
+    clique_share: list[Share]
+    random_share: list[Share]
+    biclique_share: Share = 0.0
+    aligned_share: Share = 0.0
+    assortativity_bias: Correlation = 0.0
+    when_shrunk: _Factor = 1.0  # on the cohesion of a smaller graph, where chance closes more triangles
+    shrunk_by: Annotated[float, Within(2, MAX_EDGES)] = 10.0  # it applies in full to one so many times smaller
 
-    @property
-    def roles(self) -> int:
-        return len(self.outbound_share) // len(self.clique_share)
+    @cached_property
+    def unpacked(self) -> Templates:
+        return self.templates.unpacked(len(self.clique_share), len(self.outbound_share) // len(self.clique_share))
 
-    @property
-    def templates(self) -> Templates:
-        return read_templates(self.stored_templates, len(self.clique_share), self.roles)
-
-
-@dataclass(frozen=True)
-class LabelledBlockModel(LabelFit, BlockModel):
-    pass
-
-
-def read_part(document: dict[str, Any], histogram: Histogram) -> BlockModel:
-    kind = LabelledBlockModel if "labels" in document else BlockModel
-    refuse_unknown(document, keys_of(kind))
-    bins, roles = int(bin_of(ints(histogram.max_degree))) + 1, histogram.roles
-    require(document, "templates", isinstance(document.get("templates"), dict), "an object")
-    templates = read_templates(document["templates"], bins, roles)
-    has_nodes = [part.nodes > 0 for part in histogram.by_role]
-    are_placed = np.all(np.bincount(templates.stratum % roles, minlength=roles) >= has_nodes)
-    require(document["templates"], "strata", bool(are_placed), "a list with a block for every role")
-    require_numbers(document, int(templates.has_bin.sum()), 2, "cohesion")
-    require_numbers(document, bins, 1, "clique_share", "random_share")
-    require_numbers(document, bins * roles, 1, "outbound_share")
-    require_numbers(document, bins * roles, MAX_EDGES, "stub_group_size")
-    for name, (low, high) in _RANGES.items():
-        require(document, name, is_number(document.get(name), low, high), f"a number from {low} to {high}")
-    is_size = is_whole(document.get("biclique_size"), 2, MAX_EDGES)
-    require(document, "biclique_size", is_size, "a whole number from 2 up")
-    if kind is LabelledBlockModel:
-        check_label_fit(document, set(zip(templates.template.tolist(), templates.stratum.tolist(), strict=True)))
-    return record_from(kind, document)
+    def check_against(self, histogram: Histogram) -> None:
+        bins, roles = len(bin_sizes(histogram)), histogram.roles
+        lengths = dict.fromkeys(("clique_share", "random_share"), bins)
+        for key, length in (lengths | dict.fromkeys(("outbound_share", "stub_group_size"), bins * roles)).items():
+            require(key, len(getattr(self, key)) == length, f"{length} numbers")
+        self.templates.check_against(bins * roles)
+        has_nodes = [part.nodes > 0 for part in histogram.by_role]
+        are_placed = np.all(np.bincount(self.templates.strata % roles, minlength=roles) >= has_nodes)
+        require("strata", are_placed, "a list with a block for every role")
+        count = int(self.unpacked.has_bin.sum())
+        require("cohesion", len(self.cohesion) == count, f"{count} numbers")

@@ -1,11 +1,10 @@
-"""TCL's part of the model, and its schedule."""
+"""TCL's schedule."""
 
 import math
-from collections.abc import Mapping
+from dataclasses import dataclass
 from fractions import Fraction
 from functools import partial
 from itertools import accumulate
-from typing import Any
 
 import numpy as np
 
@@ -16,13 +15,8 @@ from tcl_spark.methods.chung_lu.method import ChungLu
 from tcl_spark.methods.chung_lu.queue import serve_queue
 from tcl_spark.methods.chung_lu.rounds import Rounds, round_shares
 from tcl_spark.methods.tcl import walks
-from tcl_spark.methods.tcl.em import estimate_rho
-from tcl_spark.runtime.checks import is_list, is_number, is_whole, require
-from tcl_spark.runtime.progress import log
 from tcl_spark.shards.arrays import Array, owners_of
-from tcl_spark.shards.degrees import Histogram
 from tcl_spark.shards.draws import Stream
-from tcl_spark.shards.graph import Fields, ShardedGraph
 
 DEFAULT_ROUNDS = 5
 # Walks over edges that are about to go close triangles that do not survive, so most of a round's outgoing edges
@@ -33,31 +27,19 @@ _AGE_CELLS = 4096
 _WALK_TRIES = 3
 
 
+@dataclass(frozen=True)
 class TransitiveChungLu(ChungLu):
+    rho: float
+    rounds: int = DEFAULT_ROUNDS
+
     name = "tcl"
-    fields = ("rho", "em_trace", "em_sample_edges")
     options = ("rho", "rounds")
     keeps_sides = False  # it closes triangles
 
-    @staticmethod
-    def fit(graph: ShardedGraph) -> Fields:
-        trace, sample_edges = estimate_rho(graph)
-        log.info("EM: rho = %.4f after %d iterations on %s edges", trace[-1], len(trace) - 1, f"{sample_edges:,}")
-        return {"rho": trace[-1], "em_trace": trace, "em_sample_edges": sample_edges}
-
-    @staticmethod
-    def read(document: dict[str, Any], histogram: Histogram) -> Fields:
-        rho, trace, sample_edges = document.get("rho"), document.get("em_trace", []), document.get("em_sample_edges", 0)
-        require(document, "rho", is_number(rho, 0, 1), "a number from 0 to 1")
-        require(document, "em_trace", is_list(trace) and all(is_number(v, 0, 1) for v in trace), "a list of rhos")
-        require(document, "em_sample_edges", is_whole(sample_edges, 0), "a whole number")
-        return {"rho": rho, "em_trace": trace, "em_sample_edges": sample_edges}
-
-    def __init__(self, fitted: Fields, given: Mapping[str, Any]) -> None:
-        self.rho, self.rounds = float(given.get("rho", fitted["rho"])), given.get("rounds", DEFAULT_ROUNDS)
-        super().__init__(fitted, {"rho": self.rho, "rounds": self.rounds})
-        # One age per slice of the starting graph, and two for the edges that replace it.
-        self.ages = self.rounds + 2
+    @property
+    def ages(self) -> int:
+        """One per slice of the starting graph, and two for the edges that replace it."""
+        return self.rounds + 2
 
     def grow(self, growth: Growth) -> None:
         rounds = Rounds(growth)

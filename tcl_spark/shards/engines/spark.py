@@ -97,7 +97,7 @@ class SparkEngine:
         return self._fewer(states.mapInArrow(partial(tasks.table_rows, rows, carrier), schema), partitions)
 
     def write(
-        self, source: Shards | None, rows: Rows, schema: str, writer: Writer, partitions: int | None
+        self, writer: Writer, source: Shards | None, rows: Rows, schema: str, partitions: int | None
     ) -> dict[str, Part]:
         """Have each task give its part of that table to `writer`. Only the attempts that Spark keeps are listed."""
         states, carrier = self._states(source, self.access.folder)

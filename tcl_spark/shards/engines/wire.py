@@ -9,8 +9,8 @@ import numpy as np
 import pyarrow as pa
 
 from tcl_spark.runtime.errors import TclSparkError
+from tcl_spark.schema.types import array_of
 from tcl_spark.shards.arrays import Array, Arrays
-from tcl_spark.shards.types import array_of
 from tcl_spark.storage.checksums import sealed, unsealed
 
 _ALIGN = 8

@@ -8,7 +8,7 @@ from urllib.parse import unquote
 
 from tcl_spark.runtime.errors import InputError
 from tcl_spark.runtime.session import setting_of
-from tcl_spark.shards.types import quoted_table
+from tcl_spark.schema.types import quoted_table
 from tcl_spark.storage.catalogs import is_table_name, name_parts
 
 if TYPE_CHECKING:

@@ -1,4 +1,4 @@
-"""NAME_edges and NAME_vertices in the session's catalog."""
+"""Each table as NAME_TABLE in the session's catalog."""
 
 from __future__ import annotations
 
@@ -13,19 +13,19 @@ from tcl_spark.runtime.failures import root_cause
 from tcl_spark.runtime.jobs import followed_job
 from tcl_spark.runtime.progress import log
 from tcl_spark.runtime.session import setting_of, temporary_settings
-from tcl_spark.shards.times import TIME
-from tcl_spark.shards.types import quoted_name
+from tcl_spark.schema.graph import OutputTable
+from tcl_spark.schema.times import TIME
+from tcl_spark.schema.types import quoted_name
 from tcl_spark.storage.catalogs import NO_METASTORE, TABLE_PREFIX, jar_advice, lacks_jar
-from tcl_spark.storage.manifest import EXPORT, TABLES
+from tcl_spark.storage.manifest import EXPORT
 from tcl_spark.storage.spark_files import WRITE_ONE_CALENDAR
-from tcl_spark.tables.files import SHARES
+from tcl_spark.tables.files import share_of
 from tcl_spark.tables.periods import period_in_sql
 from tcl_spark.tables.tally import tally_of
 from tcl_spark.targets.base import Export, Target
 from tcl_spark.targets.catalog.claim import Claim, claimed
 from tcl_spark.targets.catalog.names import SESSION_CATALOG, TableName
 from tcl_spark.targets.catalog.writing import CHECKSUM, FORMAT, JOB, NewTable, own_properties
-from tcl_spark.targets.source import IDS
 
 if TYPE_CHECKING:
     from pyspark.sql import DataFrame
@@ -42,18 +42,22 @@ class Tables(Target):
         parts = TableName.parts_in(job.target.removeprefix(TABLE_PREFIX))
         self._spark = job.host.session(f"only Spark can write {job.target}")
         self._name = TableName(self._spark, parts)
-        self._tables = {table: self._name.with_suffix(f"_{table}") for table in TABLES}
-        has_times = self.source.schema.time is not None and TIME in self.source.columns("edges")
-        self._period: str | None = self.source.manifest["options"].get("partition_by") if has_times else None
+        self._tables = {table.name: self._name.with_suffix(f"_{table.name}") for table in self.source.schema.tables}
 
-    def _in_utc(self, kind: str, table: str) -> list[str]:
+    def _period(self, table: OutputTable) -> str | None:
+        has_times = table.time and TIME in self.source.columns(table)
+        return self.source.manifest["options"].get("partition_by") if has_times else None
+
+    def _in_utc(self, kind: str, table: OutputTable) -> list[str]:
         """The zone-less times of a table in a Hive metastore, where Spark would hide all columns for one such type."""
         is_hives = self._name.catalog == SESSION_CATALOG and kind not in ("delta", "iceberg")
         is_hives = is_hives and setting_of(self._spark, "spark.sql.catalogImplementation") == "hive"
         return [name for name, own in self.source.columns(table).items() if is_hives and own == "timestamp_ntz"]
 
     def _job(self, kind: str) -> str:
-        return self.source.job(self._period, *(name for table in TABLES for name in self._in_utc(kind, table)))
+        schema = self.source.schema
+        in_utc = (name for table in schema.tables for name in self._in_utc(kind, table))
+        return self.source.job(*map(self._period, schema.relations), *in_utc)
 
     def summary(self, manifest: dict[str, Any]) -> dict[str, str]:
         kind = f", as {manifest[EXPORT]}" if manifest[EXPORT] else ""
@@ -68,9 +72,8 @@ class Tables(Target):
                     kind, waiting = self._plan()  # another run may have ended meanwhile
                     self._write(kind, waiting, claim)
         tables = {table: str(name) for table, name in self._tables.items()}
-        return {EXPORT: kind or None, **self.source.described(), "tables": tables, "job": self._job(kind)}, bool(
-            waiting
-        )
+        manifest = {EXPORT: kind or None, **self.source.described(), "tables": tables, "job": self._job(kind)}
+        return manifest, bool(waiting)
 
     @contextmanager
     def _explained(self) -> Iterator[None]:
@@ -121,36 +124,36 @@ class Tables(Target):
         return kind, waiting
 
     def _write(self, kind: str, waiting: list[str], claim: Claim) -> None:
-        """Nothing is touched until both tables are known to be free, and their rows to be sound."""
-        for table in (table for table in waiting if not self._tables[table].exists()):
-            claim.check(self._tables[table])
-        with progress.part(_CHECK_SHARE, steps=len(waiting)):
-            frames = {table: self._checked_frame(kind, table) for table in waiting}
+        """Nothing is touched until all tables are known to be free, and their rows to be sound."""
+        tables = [table for table in self.source.schema.tables if table.name in waiting]
+        for name in (self._tables[table] for table in waiting if not self._tables[table].exists()):
+            claim.check(name)
+        with progress.part(_CHECK_SHARE, steps=len(tables)):
+            frames = [self._checked_frame(kind, table) for table in tables]
         contents = {JOB: self._job(kind), CHECKSUM: self.source.manifest["checksum"]}
-        for table in waiting:
-            name, period = self._tables[table], self._period if table == "edges" else None
-            log.info("writing %s", name)
+        for table, frame in zip(tables, frames, strict=True):
+            log.info("writing %s", name := self._tables[table.name])
             with (
-                progress.part(SHARES[table]),
+                progress.part(share_of(table)),
                 followed_job(self._spark, f"write {name}"),
                 temporary_settings(self._spark, WRITE_ONE_CALENDAR),
             ):
-                NewTable(name, kind, frames[table], self.source.rows(table), period, contents).write(claim)
+                NewTable(name, kind, frame, self.source.rows(table), self._period(table), contents).write(claim)
 
-    def _checked_frame(self, kind: str, table: str) -> DataFrame:
+    def _checked_frame(self, kind: str, table: OutputTable) -> DataFrame:
         from pyspark.sql import functions as F
 
-        frame, time = self.source.frame(self._spark, table), self.source.schema.time
+        frame, period = self.source.frame(self._spark, table), self._period(table)
         with self.source.read_by(self._spark, table):
             found = tally_of(frame)
         self.source.require(table, found)
-        for name in set(frame.columns) - {*IDS[table], *self.source.columns(table)}:
+        for name in set(frame.columns) - {*table.ids, *self.source.columns(table)}:
             frame = frame.drop(name)
-        if table == "edges" and self._period and time:
-            period = f"cast({period_in_sql(time, self._period)} as {_PERIOD_TYPES[self._period]}) as {self._period}"
-            frame = frame.selectExpr("*", period)
+        if period and table.time:
+            value = f"cast({period_in_sql(table.time, period)} as {_PERIOD_TYPES[period]})"
+            frame = frame.selectExpr("*", f"{value} as {period}")
         for name in self._in_utc(kind, table):  # by way of text with a zone, so that the session's plays no part
-            frame = frame.withColumn(
-                name, F.concat(frame[quoted_name(name)].cast("string"), F.lit("Z")).cast("timestamp")
-            )
-        return frame.sortWithinPartitions(self._period, TIME) if table == "edges" and self._period else frame
+            text = F.concat(frame[quoted_name(name)].cast("string"), F.lit("Z"))
+            frame = frame.withColumn(name, text.cast("timestamp"))
+        frame = table.written_frame(frame)
+        return frame.sortWithinPartitions(period, quoted_name(table.headings[TIME])) if period else frame

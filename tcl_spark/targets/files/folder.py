@@ -9,12 +9,13 @@ from tcl_spark.runtime import progress
 from tcl_spark.runtime.errors import DamageError, InputError
 from tcl_spark.runtime.progress import log
 from tcl_spark.runtime.version import VERSION
+from tcl_spark.schema.graph import OutputTable
 from tcl_spark.storage.contents import EXPORT_FORMAT_VERSION, OF_EXPORT
 from tcl_spark.storage.location import Location
-from tcl_spark.storage.manifest import EXPORT, TABLES
+from tcl_spark.storage.manifest import EXPORT
 from tcl_spark.storage.output import Output, Staged
 from tcl_spark.storage.work import WorkFolder
-from tcl_spark.tables.files import SHARES
+from tcl_spark.tables.files import share_of
 from tcl_spark.targets.base import Export, Target
 from tcl_spark.targets.files.local import LocalWriter
 from tcl_spark.targets.files.survey import Survey
@@ -24,7 +25,7 @@ _SURVEY_SHARE = 0.25
 
 
 class Writer(Protocol):
-    def survey(self, table: str) -> Survey: ...
+    def survey(self, table: OutputTable) -> Survey: ...
 
     def write(self, text: TextTable, folder: Location, found: Survey) -> Files: ...
 
@@ -41,18 +42,18 @@ class FolderTarget(Target):
         super().__init__(job)
         self.warnings: list[str] = []
 
-    def columns(self, table: str) -> dict[str, str]:
+    def columns(self, table: OutputTable) -> dict[str, str]:
         """The types of those that it writes, besides the ids."""
         return self.source.columns(table)
 
     def check_schema(self) -> None:
         """Refuse what the format cannot hold, as far as that is known before any row is read."""
-        for name in (name for table in TABLES for name in self.columns(table)):
-            if re.search(self.unfit_name, name):
-                raise refusal(name, self.rule_for_names)
+        for heading in (table.headings[name] for table in self.source.schema.tables for name in self.columns(table)):
+            if re.search(self.unfit_name, heading):
+                raise refusal(heading, self.rule_for_names)
 
     @abstractmethod
-    def text(self, table: str, found: Survey) -> TextTable:
+    def text(self, table: OutputTable, found: Survey) -> TextTable:
         """Raises InputError if the format cannot hold what was found."""
 
     def small_files(self, found: dict[str, Survey]) -> dict[str, bytes]:
@@ -69,9 +70,8 @@ class FolderTarget(Target):
 
     def publish(self) -> tuple[dict[str, Any], bool]:
         self.check_schema()
-        output = Output(
-            self.root, self.source.job(self.job.kind), self.job.overwrite, self.job.host.work_parent, OF_EXPORT
-        )
+        name = self.source.job(self.job.kind)
+        output = Output(self.root, name, self.job.overwrite, self.job.host.work_parent, OF_EXPORT)
         output.protect([self.source.root])
         return output.publish(self._stage, self.job.stager)
 
@@ -89,20 +89,22 @@ class FolderTarget(Target):
     def _stage(self, work: WorkFolder, folder: Location) -> Staged:
         writer, found, self.warnings = self._writer(work), dict[str, Survey](), []
         with progress.part(_SURVEY_SHARE):
-            for table in TABLES:
-                log.info("reading %s", table)
-                with progress.part(SHARES[table]):
-                    found[table] = writer.survey(table)
-                self.source.require(table, found[table].tally)
-        texts, sizes = {table: self.text(table, found[table]) for table in TABLES}, dict[str, int]()
+            for table in self.source.schema.tables:
+                log.info("reading %s", table.name)
+                with progress.part(share_of(table)):
+                    found[table.name] = writer.survey(table)
+                self.source.require(table, found[table.name].tally)
+        texts, sizes = [self.text(table, found[table.name]) for table in self.source.schema.tables], dict[str, int]()
         for warning in self.warnings:
             log.warning("%s", warning)
-        for table, text in texts.items():
-            log.info("writing %s", table)
-            with progress.part(SHARES[table]):
-                files = writer.write(text, folder, found[table])
+        for table, text in zip(self.source.schema.tables, texts, strict=True):
+            log.info("writing %s", table.name)
+            with progress.part(share_of(table)):
+                files = writer.write(text, folder, found[table.name])
             if files.lines != text.lines:
-                raise DamageError(f"the staged files of {table} have {files.lines:,} rows instead of {text.lines:,}")
+                raise DamageError(
+                    f"the staged files of {table.name} have {files.lines:,} rows instead of {text.lines:,}"
+                )
             sizes |= files.sizes
         for name, data in self.small_files(found).items():
             (folder / name).write(data)

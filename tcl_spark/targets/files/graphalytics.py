@@ -7,17 +7,14 @@ from typing import Any
 import pyarrow as pa
 
 from tcl_spark.runtime.errors import InputError
+from tcl_spark.schema.graph import OutputTable, Relation, VertexTable
 from tcl_spark.shards.arrays import Array
-from tcl_spark.storage.manifest import TABLES
 from tcl_spark.targets.files.folder import FolderTarget, refusal
 from tcl_spark.targets.files.survey import Finding, Survey
 from tcl_spark.targets.files.text import Order, TextTable, without_decimal
-from tcl_spark.targets.source import IDS
 
-_SUFFIXES = {"edges": "e", "vertices": "v"}
-_KEYS = {"edges": "edge", "vertices": "vertex"}
 # Most tools expect a line of the vertex file to be an id alone, and these say only how the graph was built.
-_UNWRITTEN = {"edges": (), "vertices": ("target_degree", "community")}
+_UNWRITTEN = ("target_degree", "community")
 # The settings of the benchmark's own data sets.
 _ALGORITHMS = {"algorithms": "bfs, cdlp, lcc, pr, wcc", "cdlp.max-iterations": 10}
 _ALGORITHMS |= {"pr.damping-factor": 0.85, "pr.num-iterations": 10}
@@ -45,53 +42,58 @@ class Graphalytics(FolderTarget):
         """The folder's, as far as a key of the properties file can hold it."""
         return re.sub(r"[^A-Za-z0-9-]+", "_", self.root.name).strip("_") or "graph"
 
-    def columns(self, table: str) -> dict[str, str]:
-        return {name: kind for name, kind in self.source.columns(table).items() if name not in _UNWRITTEN[table]}
+    def columns(self, table: OutputTable) -> dict[str, str]:
+        unwritten = _UNWRITTEN if isinstance(table, VertexTable) else ()
+        return {name: kind for name, kind in self.source.columns(table).items() if name not in unwritten}
 
-    def _lines(self, table: str) -> int:
+    def _file(self, table: OutputTable) -> str:
+        return f"{self._name}.{'e' if isinstance(table, Relation) else 'v'}"
+
+    def _lines(self, table: OutputTable) -> int:
         rows = self.source.rows(table)
-        return self.source.manifest["counts"].get("distinct_edges", rows) if table == "edges" else rows
+        return self.source.manifest["counts"].get("distinct_edges", rows) if isinstance(table, Relation) else rows
 
     def check_schema(self) -> None:
-        if self.source.schema.id_type != "bigint":
+        edges = self.source.schema.relation  # Graphalytics has one
+        if edges.id_type != "bigint":
             raise InputError("Graphalytics takes only integer ids, and these are text. Generate without --keep-ids.")
-        if self._lines("edges") < self.source.rows("edges") and (names := self.columns("edges")):
+        if self._lines(edges) < self.source.rows(edges) and (names := self.columns(edges)):
             raise InputError(
                 "Graphalytics takes each edge once, and this log repeats some. To export its distinct edges, name "
-                f"{', '.join(map(repr, names))} in --leave-out."
+                f"{', '.join(repr(edges.headings[name]) for name in names)} in --leave-out."
             )
-        for name, kind in (column for table in TABLES for column in self.columns(table).items()):
-            if kind == "string":
-                raise refusal(name, "Graphalytics takes only numbers, and it has text")
+        for table in self.source.schema.tables:
+            for name in (name for name, kind in self.columns(table).items() if kind == "string"):
+                raise refusal(table.headings[name], "Graphalytics takes only numbers, and it has text")
         super().check_schema()
 
-    def text(self, table: str, found: Survey) -> TextTable:
+    def text(self, table: OutputTable, found: Survey) -> TextTable:
         names = list(self.columns(table))
         for name in names:
             if found.has(Finding.NULL, name):
-                raise refusal(name, "it has nulls, and Graphalytics has none")
+                raise refusal(table.headings[name], "it has nulls, and Graphalytics has none")
             if found.has(Finding.MANY_DIGITS, name):
-                raise refusal(name, "no number of Graphalytics keeps all its digits")
-        fields, file = partial(_fields, [*IDS[table], *names]), f"{self._name}.{_SUFFIXES[table]}"
-        turns = table == "edges" and self.source.schema.is_two_sided and not self.source.schema.is_directed
-        return TextTable(table, file, fields, self._lines(table), Order.SORTED, delimiter=" ", smaller_first=turns)
+                raise refusal(table.headings[name], "no number of Graphalytics keeps all its digits")
+        fields, lines = partial(_fields, [*table.ids, *names]), self._lines(table)
+        turns = isinstance(table, Relation) and table.is_two_sided and not table.is_directed
+        return TextTable(table, self._file(table), fields, lines, Order.SORTED, delimiter=" ", smaller_first=turns)
 
     def small_files(self, found: dict[str, Survey]) -> dict[str, bytes]:
-        settings: dict[str, Any] = {"directed": str(self.source.schema.is_directed).lower()}
-        for table in reversed(TABLES):
-            settings[f"{_KEYS[table]}-file"] = f"{self._name}.{_SUFFIXES[table]}"
-            settings[f"meta.{table}"] = self._lines(table)
+        nodes, edges = self.source.schema.nodes, self.source.schema.relation
+        settings: dict[str, object] = {"directed": str(edges.is_directed).lower()}
+        for table, key, plural in ((nodes, "vertex", "meta.vertices"), (edges, "edge", "meta.edges")):
+            settings |= {f"{key}-file": self._file(table), plural: self._lines(table)}
             if columns := self.columns(table):
-                held = (without_decimal(kind, name, found[table]) for name, kind in columns.items())
-                settings[f"{_KEYS[table]}-properties.names"] = ", ".join(columns)
+                held = (without_decimal(kind, name, found[table.name]) for name, kind in columns.items())
                 types = ("real" if kind in ("float", "double") else "int" for kind in held)
-                settings[f"{_KEYS[table]}-properties.types"] = ", ".join(types)
-        settings |= _ALGORITHMS | {"bfs.source-vertex": found["vertices"].hubs[0][1]}
-        lines = (f"graph.{self._name}.{key} = {value}\n" for key, value in settings.items())
-        return {f"{self._name}.properties": "".join(lines).encode()}
+                settings[f"{key}-properties.names"] = ", ".join(table.headings[name] for name in columns)
+                settings[f"{key}-properties.types"] = ", ".join(types)
+        settings |= _ALGORITHMS | {"bfs.source-vertex": found[nodes.name].hubs[0][1]}
+        text = "".join(f"graph.{self._name}.{key} = {value}\n" for key, value in settings.items())
+        return {f"{self._name}.properties": text.encode()}
 
     def details(self, found: dict[str, Survey]) -> dict[str, Any]:
-        return {"counts": {"nodes": self._lines("vertices"), "edges": self._lines("edges")}}
+        return {"counts": {table.count_key: self._lines(table) for table in reversed(self.source.schema.tables)}}
 
     def summary(self, manifest: dict[str, Any]) -> dict[str, str]:
         return super().summary(manifest) | {"Files": ", ".join(sorted(manifest["files"]))}

@@ -1,13 +1,12 @@
 """What the two graph databases share: the labels of nodes and edges."""
 
 import pyarrow as pa
-import pyarrow.compute as pc
 
-NODE, EDGE = "Node", "EDGE"
+from tcl_spark.schema.graph import OutputTable, Relation
 
 
-def node_labels(rows: pa.RecordBatch, is_two_sided: bool) -> pa.Array:
+def labels_of(table: OutputTable, rows: pa.RecordBatch) -> pa.Array:
     """Both databases part a node's labels with a semicolon."""
-    if not is_two_sided:
-        return pa.repeat(NODE, len(rows))
-    return pc.binary_join_element_wise(f"{NODE};Side", rows["side"].cast(pa.string()), "")
+    if isinstance(table, Relation) or len(table.node_types) == 1:
+        return pa.repeat(table.label, len(rows))
+    return pa.array([f"{table.label};{node_type.name}" for node_type in table.node_types]).take(rows["side"])

@@ -14,10 +14,11 @@ import pyarrow.compute as pc
 
 from tcl_spark.runtime import machine, progress
 from tcl_spark.runtime.errors import TclSparkError
+from tcl_spark.schema.graph import OutputTable
+from tcl_spark.schema.types import held_values
 from tcl_spark.shards.arrays import Array, ints, starts_of
 from tcl_spark.shards.digests import digests_of
 from tcl_spark.shards.engines.local import LocalEngine
-from tcl_spark.shards.types import held_values
 from tcl_spark.storage.local import LocalLocation
 from tcl_spark.storage.location import FileInfo, Location
 from tcl_spark.tables.reading import read_batches
@@ -57,20 +58,20 @@ class LocalWriter:
         self._source, self._threads = source, machine.cores()
         self._each = LocalEngine(1, self._threads).each
 
-    def _batches(self, table: str, files: list[FileInfo]) -> Iterator[pa.RecordBatch]:
-        return read_batches(files, self._source.format, self._source.schema.types(table))
+    def _batches(self, table: OutputTable, files: list[FileInfo]) -> Iterator[pa.RecordBatch]:
+        return read_batches(files, self._source.format, table)
 
-    def _pieces(self, table: str) -> list[Piece]:
+    def _pieces(self, table: OutputTable) -> list[Piece]:
         files = self._source.files(table)
         groups = starts_of(ints([file.size for file in files]))[:-1] // _GROUP_BYTES
         grouped = groupby(zip(groups.tolist(), files, strict=True), lambda pair: pair[0])
         return [partial(self._batches, table, [file for _, file in own]) for _, own in grouped]
 
-    def survey(self, table: str) -> Survey:
-        pieces, columns = self._pieces(table), len(self._source.schema.types(table))
+    def survey(self, table: OutputTable) -> Survey:
+        pieces = self._pieces(table)
         with progress.step(1) as reached:
-            parts = self._each(lambda at: survey(table, columns, pieces[at]()), len(pieces), partial(reached, 0))
-        return Survey.of(parts, columns)
+            parts = self._each(lambda at: survey(table, pieces[at]()), len(pieces), partial(reached, 0))
+        return Survey.of(parts, table)
 
     @contextmanager
     def _sorted_pieces(self, text: TextTable) -> Iterator[list[Piece]]:

@@ -7,16 +7,16 @@ from typing import Any
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from tcl_spark.schema.graph import OutputTable, Relation, VertexTable
 from tcl_spark.shards.arrays import Array
 from tcl_spark.targets.files.folder import FolderTarget
-from tcl_spark.targets.files.labelled import EDGE, node_labels
+from tcl_spark.targets.files.labelled import labels_of
 from tcl_spark.targets.files.survey import Finding, Survey
 from tcl_spark.targets.files.text import Order, TextTable, header_line, iso_times, without_decimal
 
 _FOLDER = "csv"  # the loader takes every file below its source, so the manifest must lie outside
 _TYPES = {"tinyint": "Byte", "smallint": "Short", "int": "Int", "bigint": "Long", "float": "Float", "double": "Double"}
 _TYPES |= {"boolean": "Bool", "string": "String", "date": "Date", "timestamp": "Date", "timestamp_ntz": "Date"}
-_HEADINGS = {"edges": ["~id", "~from", "~to", "~label"], "vertices": ["~id", "~label"]}
 
 
 def _edge_ids(rows: pa.RecordBatch, numbers: Array | None) -> pa.Array:
@@ -27,13 +27,9 @@ def _edge_ids(rows: pa.RecordBatch, numbers: Array | None) -> pa.Array:
     return pc.binary_join_element_wise("e", *(part.cast(pa.string()) for part in parts), "_")
 
 
-def _fields(
-    table: str, units: dict[str, str], is_log: bool, is_two_sided: bool, rows: pa.RecordBatch, numbers: Array
-) -> list[pa.Array]:
-    if table == "edges":
-        own = [_edge_ids(rows, numbers if is_log else None), rows["src"], rows["dst"], pa.repeat(EDGE, len(rows))]
-    else:
-        own = [rows["id"], node_labels(rows, is_two_sided)]
+def _fields(table: OutputTable, units: dict[str, str], rows: pa.RecordBatch, numbers: Array) -> list[pa.Array]:
+    own = [_edge_ids(rows, numbers if table.is_log else None)] if isinstance(table, Relation) else []
+    own += [*(rows[name] for name in table.ids), labels_of(table, rows)]
     return own + [iso_times(rows[name], unit) for name, unit in units.items()]
 
 
@@ -42,22 +38,24 @@ class Neptune(FolderTarget):
     unfit_name = r"^~|[\s,\\]"
     rule_for_names = "Neptune's headers cannot hold a space, a comma, a backslash or a ~ in front"
 
-    def text(self, table: str, found: Survey) -> TextTable:
-        schema = self.source.schema
-        headings, units = list(_HEADINGS[table]), {}
+    def text(self, table: OutputTable, found: Survey) -> TextTable:
+        headings = ["~id", "~from", "~to", "~label"] if isinstance(table, Relation) else ["~id", "~label"]
+        units = {}
         for name, kind in self.columns(table).items():
-            has_fraction = found.has(Finding.FRACTION, name)
+            heading, has_fraction = table.headings[name], found.has(Finding.FRACTION, name)
             held = "string" if has_fraction else without_decimal(kind, name, found)
             if held == "string" != kind:
                 self.warnings.append(
-                    f"Column {name!r} arrives as text, since no type of Neptune's keeps all its digits."
+                    f"Column {heading!r} arrives as text, since no type of Neptune's keeps its digits."
                 )
-            escaped = name.replace(":", "\\:")
-            headings.append(f"{escaped}:{_TYPES[held]}" + "(single)" * (table == "vertices"))
+            escaped = heading.replace(":", "\\:")
+            headings.append(f"{escaped}:{_TYPES[held]}" + "(single)" * isinstance(table, VertexTable))
             units[name] = "us" if has_fraction else "s"
-        fields = partial(_fields, table, units, schema.is_log, schema.is_two_sided)
-        order = Order.GROUPED if table == "edges" and schema.is_log else Order.NONE
-        return TextTable(table, f"{_FOLDER}/{table}", fields, self.source.rows(table), order, header_line(headings))
+        fields = partial(_fields, table, units)
+        order = Order.GROUPED if isinstance(table, Relation) and table.is_log else Order.NONE
+        return TextTable(
+            table, f"{_FOLDER}/{table.name}", fields, self.source.rows(table), order, header_line(headings)
+        )
 
     def summary(self, manifest: dict[str, Any]) -> dict[str, str]:
         source = re.sub(r"^s3[an]:", "s3:", f"{self.root / _FOLDER}/")

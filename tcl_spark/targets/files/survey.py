@@ -8,10 +8,11 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from tcl_spark.schema.graph import OutputTable, VertexTable
+from tcl_spark.schema.times import MICROSECONDS
+from tcl_spark.schema.types import held_values
 from tcl_spark.shards.digests import checksum_of
 from tcl_spark.shards.engines.wire import bytes_of
-from tcl_spark.shards.times import MICROSECONDS
-from tcl_spark.shards.types import held_values
 from tcl_spark.tables.tally import Tally
 
 DOUBLE_DIGITS = 15  # any decimal of so many comes back from a double
@@ -30,11 +31,11 @@ class Survey(NamedTuple):
     hubs: list[tuple[int, int]]  # for vertices with integer ids: the highest target degree, negated, and its lowest id
 
     @staticmethod
-    def of(parts: Iterable["Survey"], columns: int) -> "Survey":
+    def of(parts: Iterable["Survey"], table: OutputTable) -> "Survey":
         parts = list(parts)
         findings = {(name, finding) for part in parts for name, finding in part.findings}
         hubs = sorted((degree, node) for part in parts for degree, node in part.hubs)
-        return Survey(Tally.of((Tally(*part.tally) for part in parts), columns), sorted(findings), hubs[:1])
+        return Survey(Tally.of((Tally(*part.tally) for part in parts), len(table.types)), sorted(findings), hubs[:1])
 
     def has(self, finding: Finding, column: str | None = None) -> bool:
         """In that column, or in any."""
@@ -54,14 +55,14 @@ def _findings(column: pa.Array) -> Iterator[Finding]:
             yield Finding.MANY_DIGITS
 
 
-def _of_batch(table: str, batch: pa.RecordBatch) -> Survey:
+def _of_batch(table: OutputTable, batch: pa.RecordBatch) -> Survey:
     findings = [(name, finding.value) for name in batch.schema.names for finding in _findings(batch[name])]
     hubs = []
-    if table == "vertices" and batch["id"].type == pa.int64():
+    if isinstance(table, VertexTable) and batch["id"].type == pa.int64():
         degrees = held_values(batch["target_degree"])
         hubs.append((-int(degrees.max()), int(held_values(batch["id"])[degrees == degrees.max()].min())))
     return Survey(Tally(len(batch), checksum_of(batch)), findings, hubs)
 
 
-def survey(table: str, columns: int, batches: Iterable[pa.RecordBatch]) -> Survey:
-    return Survey.of((_of_batch(table, batch) for batch in batches if len(batch)), columns)
+def survey(table: OutputTable, batches: Iterable[pa.RecordBatch]) -> Survey:
+    return Survey.of((_of_batch(table, batch) for batch in batches if len(batch)), table)

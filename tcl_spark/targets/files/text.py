@@ -10,9 +10,9 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from pyarrow import csv
 
+from tcl_spark.schema.graph import OutputTable
 from tcl_spark.shards.arrays import Array
 from tcl_spark.targets.files.survey import Finding, Survey
-from tcl_spark.targets.source import IDS
 
 # (rows, each one's number among the rows with its ids, from 0) -> the fields of their lines.
 Fields = Callable[[pa.RecordBatch, Array], list[pa.Array]]
@@ -26,7 +26,7 @@ class Order(Enum):
 
 @dataclass(frozen=True)
 class TextTable:
-    table: str  # of the output
+    table: OutputTable
     name: str  # of its one file if it is sorted, and else what its files' names begin with
     fields: Fields
     lines: int  # without headers
@@ -61,7 +61,7 @@ def blocks(text: TextTable, batches: Iterable[pa.RecordBatch]) -> Iterator[tuple
     """The lines of each batch that gives any, and their number. Text is always quoted, and a null is left empty."""
     batches = filter(len, batches)
     plain = ((batch, np.zeros(len(batch), np.int64)) for batch in batches)
-    for batch, numbers in plain if text.order is Order.NONE else _numbered(IDS[text.table], batches):
+    for batch, numbers in plain if text.order is Order.NONE else _numbered(text.table.ids, batches):
         fields, lines = text.fields(batch, numbers), pa.BufferOutputStream()
         if len(fields[0]):
             layout = csv.WriteOptions(include_header=False, delimiter=text.delimiter)

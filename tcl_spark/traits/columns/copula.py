@@ -12,10 +12,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from tcl_spark.schema.columns import NO_CODE
 from tcl_spark.shards.arrays import Array, Arrays, distinct, ints, starts_of
 from tcl_spark.shards.draws import Stream
 from tcl_spark.shards.hashing import mix
-from tcl_spark.shards.schema import NO_CODE
 from tcl_spark.traits.columns.marginal import QUANTILES, Marginal
 
 CELLS = 1 << 14  # in which latent numbers are counted

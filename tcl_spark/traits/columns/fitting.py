@@ -5,12 +5,12 @@ from collections.abc import Sequence
 import numpy as np
 
 from tcl_spark.runtime.errors import InputError
+from tcl_spark.schema.columns import NO_CODE
 from tcl_spark.shards.arrays import Array, ints, numbered, ordered_sum, sum_by
 from tcl_spark.shards.privacy import LEAST_NODES
 from tcl_spark.shards.samples import CATEGORY, Sample, SourceColumn, SourceTable
-from tcl_spark.shards.schema import NO_CODE
-from tcl_spark.traits.columns.marginal import Marginal
-from tcl_spark.traits.columns.part import MAX_DIGITS, MAX_LEADING, ColumnModel
+from tcl_spark.traits.columns.marginal import MAX_DIGITS, MAX_LEADING, Marginal, Piece
+from tcl_spark.traits.columns.part import ColumnModel
 from tcl_spark.traits.columns.pieces import pieces_of, public_names
 from tcl_spark.traits.columns.ties import UNIT, features_of, measure_ties, scores_of
 
@@ -68,7 +68,7 @@ def _of_categories(
             means, most = own, explained
     means[leading] = -np.inf
     order = np.lexsort((-column.counts, means))
-    pieces = [[names[place], int(column.counts[place])] for place in order]
+    pieces: list[Piece] = [(names[place], int(column.counts[place])) for place in order]
     return Marginal(column.name, column.type, CATEGORY, column.nulls, None, 1, len(leading), pieces), np.argsort(order)
 
 
@@ -87,4 +87,4 @@ def fit_columns(table: SourceTable) -> tuple[ColumnModel, dict[str, float]]:
         withheld[column.name] = rows / (column.nulls + float(column.weights.sum()))
         marginals.append(marginal)
     features = [own for marginal in marginals for own in features_of(marginal, levels[marginal.name])]
-    return ColumnModel(marginals, measure_ties(features, sample)), withheld
+    return ColumnModel(marginals, measure_ties(features, sample).rounded()), withheld

@@ -3,21 +3,31 @@
 from dataclasses import dataclass
 from decimal import Decimal
 from functools import cached_property
-from typing import Any
+from typing import Annotated
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from tcl_spark.runtime.records import Count, Positive, Within, require
+from tcl_spark.schema.columns import NO_CODE, Column, is_text
+from tcl_spark.schema.times import CALENDAR_TYPES
+from tcl_spark.schema.types import MAX_PRECISION, array_of, arrow_type
 from tcl_spark.shards.arrays import Array, ints, owners_at, starts_of
-from tcl_spark.shards.samples import CATEGORY, DATE, FLAG, NUMBER
-from tcl_spark.shards.schema import NO_CODE, Column
-from tcl_spark.shards.types import MAX_PRECISION, array_of, arrow_type
+from tcl_spark.shards.samples import CATEGORY, DATE, FLAG, FORMS, MAX_NUMBER, NUMBER, TIMESTAMP
 
 QUANTILES = 1 << 31
+MAX_DIGITS = 15
+MAX_LEADING = 3
+_TYPES = {FLAG: ("boolean",), DATE: ("date", "string"), TIMESTAMP: ("timestamp", "timestamp_ntz", "string")}
 _LEVEL_SHIFT = 19  # from a quantile to one of 4,096 levels
 _SURE_DIGITS = 15  # of a double
 _BELOW_ONE = 1 - 1e-14  # times a type's bound, which a double may have rounded up
+
+Exact = tuple[str, Positive]  # a value, and its rows
+_Spread = Annotated[float, Within(0, MAX_NUMBER)]
+Range = tuple[Annotated[float, Within(-MAX_NUMBER, MAX_NUMBER)], _Spread, Positive]  # a mean, a spread, and the rows
+Piece = Exact | Range
 
 
 def _as_digits(wholes: Array) -> pa.Array:
@@ -40,16 +50,32 @@ def _as_decimals(unscaled: Array, kind: pa.DataType) -> pa.Array:
 
 @dataclass(frozen=True, eq=False)
 class Marginal:
-    """Its `pieces` are in order. Each is [value, rows] for an exact value, or [mean, spread, rows] for a range."""
+    """Its `pieces` are in order."""
 
     name: str
-    type: str
-    form: str
-    nulls: int
-    digits: int | None  # after the point, of a value in a range; None for all that a double has
-    step: int  # between two such values, in units of their last digit
-    leading: int  # so many of the first pieces are common categories, which have an indicator each
-    pieces: list[list[Any]]
+    type: str  # as Spark SQL calls it
+    form: str  # A flag is 0 or 1, a date counts days from 1970, and a timestamp microseconds.
+    nulls: Count
+    # After the point, of a value in a range. None for all that a double has.
+    digits: Annotated[int, Within(0, MAX_DIGITS)] | None
+    step: Annotated[int, Within(1, 2**53)]  # between two such values, in units of their last digit
+    leading: Count  # so many of the first pieces are common categories, which have an indicator each
+    pieces: list[Piece]
+
+    def check(self) -> None:
+        require("form", self.form in FORMS, f"one of {', '.join(FORMS)}")
+        is_sound = arrow_type(self.type) is not None and self.type in _TYPES.get(self.form, (self.type,))
+        is_sound = is_sound and (self.form != NUMBER or self.type not in ("boolean", *CALENDAR_TYPES))
+        require("type", is_sound, "a type of Spark SQL that suits the form")
+        require("nulls", self.nulls or self.pieces, "over 0, since there are no pieces")
+        most = min(max(len(self.pieces) - 1, 0), MAX_LEADING) * (self.form == CATEGORY)
+        require("leading", self.leading <= most, f"from 0 to {most}")
+        is_sound = all(map(is_text, self.texts)) and (all(self.is_exact) or self.form not in (CATEGORY, FLAG))
+        try:
+            self.exact_values()
+        except (pa.ArrowException, UnicodeError):
+            is_sound = False
+        require("pieces", is_sound, "rows of [value, rows] or [mean, spread, rows], with values of the column's type")
 
     @property
     def column(self) -> Column:

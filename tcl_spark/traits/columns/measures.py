@@ -12,10 +12,10 @@ import numpy as np
 from tcl_spark.measure.curves import curve
 from tcl_spark.measure.judging import ks_distance
 from tcl_spark.measure.measures import Kind, Measure, Statistics
+from tcl_spark.schema.columns import MAX_CATEGORIES
 from tcl_spark.shards.arrays import distinct, numbered
 from tcl_spark.shards.privacy import LEAST_NODES
 from tcl_spark.shards.samples import CATEGORY, DATE, NUMBER, TIMESTAMP, SourceColumn, SourceTable
-from tcl_spark.shards.schema import MAX_CATEGORIES
 from tcl_spark.traits.columns.fitting import PIECES, levels_of
 from tcl_spark.traits.columns.pieces import pieces_of, public_names
 from tcl_spark.traits.columns.samples import is_headline

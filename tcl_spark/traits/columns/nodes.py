@@ -7,9 +7,9 @@ import numpy as np
 
 from tcl_spark.generation.finish import SimpleGraph
 from tcl_spark.generation.layout import Layout
+from tcl_spark.schema.columns import node_key
 from tcl_spark.shards.arrays import Array, Arrays, ints
 from tcl_spark.shards.exchange import Inbox, Kernel, Parcel, Step
-from tcl_spark.shards.schema import node_key
 from tcl_spark.traits.aligned import accept_edges, offer_edges, tell_other_ends
 from tcl_spark.traits.columns.copula import effects
 from tcl_spark.traits.columns.drawing import Table, draw_columns
@@ -108,7 +108,7 @@ class _Smoothing:
 
     def terms(self, nodes: Array, smooth: Array, rough: Array, prominence: Array) -> tuple[Arrays, list[list[Array]]]:
         histogram = self.layout.histogram
-        roles = histogram.role_of(nodes) if self.layout.schema.roles > 1 else None
+        roles = histogram.role_of(nodes) if self.layout.relation.roles > 1 else None
         shared = [list(smooth), list(rough), list(self._effects("node", nodes))]
         return node_covariates(histogram.degree_of(nodes), prominence, roles), shared
 

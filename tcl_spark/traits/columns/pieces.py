@@ -2,21 +2,22 @@
 
 from collections import Counter
 from decimal import Decimal
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
+from tcl_spark.schema.columns import MAX_CATEGORIES
 from tcl_spark.shards.arrays import Array, distinct, ints, numbered, run_heads
 from tcl_spark.shards.privacy import LEAST_NODES, Ranges, cell_of, made_up_names
 from tcl_spark.shards.samples import FLAG, SourceColumn
-from tcl_spark.shards.schema import MAX_CATEGORIES
+from tcl_spark.traits.columns.marginal import Exact, Piece, Range
 
 _MOST_RANGES = 256  # with equally many rows. Further ones grow narrower towards both ends, which keeps a sum.
 _TAIL_GROWTH = 1.5
 
 
 class Pieces(NamedTuple):
-    pieces: list[list[Any]]  # in order, as a `Marginal` has them; none if too few nodes have any value
+    pieces: list[Piece]  # in order, as a `Marginal` has them; none if too few nodes have any value
     in_ranges: Array  # the places of the values that the ranges stand for, without those that were capped
     capped: float  # the rows that count as another value
 
@@ -36,7 +37,7 @@ def _spelling(value: Decimal, kind: str) -> str:
     return text.rstrip("0").rstrip(".") if "." in text else text
 
 
-def _exact_values(column: SourceColumn, most: int) -> tuple[list[list[Any]], Array]:
+def _exact_values(column: SourceColumn, most: int) -> tuple[list[Exact], Array]:
     """The commonest as pieces, and which of the column's texts those are."""
     places = np.argsort(-column.counts, kind="stable")[: 4 * most]
     values = list(map(Decimal, column.texts.take(places).to_pylist()))
@@ -49,7 +50,7 @@ def _exact_values(column: SourceColumn, most: int) -> tuple[list[list[Any]], Arr
     ranks[places] = [rank_of.get(value, -1) for value in values]
     kept = np.flatnonzero(column.holders.of(ranks).are_enough(len(ranked)))[:most]
     exact = sorted(ranked[rank] for rank in kept.tolist())
-    return [[_spelling(value, column.type), max(round(weights[value]), 1)] for value in exact], np.isin(ranks, kept)
+    return [(_spelling(value, column.type), max(round(weights[value]), 1)) for value in exact], np.isin(ranks, kept)
 
 
 def _proposed(weights: Array, most: int) -> Array:
@@ -62,7 +63,7 @@ def _proposed(weights: Array, most: int) -> Array:
     return np.searchsorted(np.sort(bounds), running)
 
 
-def _as_pieces(ranges: Ranges, numbers: Array, weights: Array) -> list[list[Any]]:
+def _as_pieces(ranges: Ranges, numbers: Array, weights: Array) -> list[Range]:
     """Each has about the mean of its values, and spreads about as far as they do, but no further than they reach."""
     numbers, owners = np.clip(numbers, numbers[ranges.low], numbers[ranges.high]), ranges.numbers
     firsts, rows = np.flatnonzero(run_heads(owners)), np.bincount(owners, weights)
@@ -75,15 +76,13 @@ def _as_pieces(ranges: Ranges, numbers: Array, weights: Array) -> list[list[Any]
     others = np.clip(np.floor(spreads / cells), 0, np.maximum(np.minimum(middle - first, last - middle), 0))
     means = np.clip((middle + 0.5) * cells, lows, highs)
     spreads = np.minimum((others + 0.5) * cells, np.minimum(means - lows, highs - means))
-    return list(
-        map(list, zip(means.tolist(), spreads.tolist(), np.maximum(ints(np.rint(rows)), 1).tolist(), strict=True))
-    )
+    return list(zip(means.tolist(), spreads.tolist(), np.maximum(ints(np.rint(rows)), 1).tolist(), strict=True))
 
 
-def _added_to_nearest(exact: list[list[Any]], numbers: Array, weights: Array) -> list[list[Any]]:
+def _added_to_nearest(exact: list[Exact], numbers: Array, weights: Array) -> list[Piece]:
     values = np.array([float(value) for value, _ in exact])
     added = np.bincount(np.searchsorted(values[:-1] / 2 + values[1:] / 2, numbers), weights, len(exact))
-    return [[value, rows + round(more)] for (value, rows), more in zip(exact, added.tolist(), strict=False)]
+    return [(value, rows + round(more)) for (value, rows), more in zip(exact, added.tolist(), strict=False)]
 
 
 def _without_outliers(column: SourceColumn, numbers: Array) -> tuple[int, int] | None:
@@ -105,6 +104,6 @@ def pieces_of(column: SourceColumn, room: int) -> Pieces:
     if column.form == FLAG or (caps := holders.caps(len(rest), _without_outliers(column, numbers))) is None:
         return Pieces(_added_to_nearest(exact, numbers, weights), ints(), float(weights.sum()))
     ranges = holders.ranges(numbers, _proposed(weights, min(room // 2, _MOST_RANGES)), *caps)
-    pieces = sorted(exact + _as_pieces(ranges, numbers, weights), key=lambda row: float(row[0]))
+    pieces = sorted(list[Piece](exact + _as_pieces(ranges, numbers, weights)), key=lambda row: float(row[0]))
     within = slice(ranges.low, ranges.high + 1)
     return Pieces(pieces, rest[within], float(weights.sum() - weights[within].sum()))

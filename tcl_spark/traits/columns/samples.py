@@ -8,16 +8,16 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from tcl_spark.schema.graph import Relation
+from tcl_spark.schema.times import TIME
 from tcl_spark.shards.arrays import Array, Arrays, distinct, in_slices, ints, ranks_in, run_heads, run_lengths
 from tcl_spark.shards.codec import Pair, stable_order, summed_by_key
 from tcl_spark.shards.draws import Stream
 from tcl_spark.shards.engines.base import Reports
 from tcl_spark.shards.exchange import Inbox, Kernel, Step
 from tcl_spark.shards.hashing import hashed
-from tcl_spark.shards.samples import Relation, Sample
-from tcl_spark.shards.schema import GraphSchema
+from tcl_spark.shards.samples import Related, Sample
 from tcl_spark.shards.sums import KEY, read_sums, reduced, table
-from tcl_spark.shards.times import TIME
 
 SOURCE_ROWS = 1 << 16
 TRIAL_ROWS = 1 << 15  # of a new graph, whose sample is measured in every trial
@@ -37,9 +37,9 @@ GROUPS: dict[str, Callable[[Array, Array], Array]] = {
 }
 
 
-def relations_in(schema: GraphSchema) -> list[str]:
+def groups_in(relation: Relation) -> list[str]:
     """A pair has two arcs only if both of its ends can send."""
-    return [name for name in GROUPS if name != "arc" or (schema.is_directed and not schema.is_two_sided)]
+    return [name for name in GROUPS if name != "arc" or (relation.is_directed and not relation.is_two_sided)]
 
 
 class Drawing:
@@ -87,12 +87,12 @@ class _RowSampling:
 
 
 def sample_rows(
-    ask: Ask, drawing: Drawing, schema: GraphSchema, names: Sequence[str]
-) -> tuple[Arrays, Array, dict[str, Relation]]:
+    ask: Ask, drawing: Drawing, relation: Relation, names: Sequence[str]
+) -> tuple[Arrays, Array, dict[str, Related]]:
     """Those arrays and `row` for all the rows that were drawn, the uniform ones among them, and the related ones."""
     sampling, columns = _RowSampling(drawing, names), ("row", *names)
     drawn = ask("sample the rows", [sampling.draw])
-    keys = {name: GROUPS[name](drawn.column("src"), drawn.column("dst")) for name in relations_in(schema)}
+    keys = {name: GROUPS[name](drawn.column("src"), drawn.column("dst")) for name in groups_in(relation)}
     groups = {name: summed_by_key(own) for name, own in keys.items()}
     kernels = reduced(drawing.shards, partial(sampling.draw_related, groups), _first_of_each, is_large=True)
     reports = ask("sample related rows", kernels)
@@ -102,7 +102,7 @@ def sample_rows(
     _, firsts, places = np.unique(joined["row"], return_index=True, return_inverse=True)
     uniform, *related = np.split(places, len(found))
     relations = {
-        name: Relation(uniform.take(np.argsort(keys[name], kind="stable")), right, groups[name][1])
+        name: Related(uniform.take(np.argsort(keys[name], kind="stable")), right, groups[name][1])
         for name, right in zip(keys, related, strict=True)
     }
     return {name: values.take(firsts) for name, values in joined.items()}, uniform, relations
@@ -145,6 +145,6 @@ def node_sample(drawn: Reports, covariates: Arrays) -> Sample:
     """The covariates are those of the `sampled_nodes`."""
     nodes = sampled_nodes(drawn)
     uniform, one, other = (np.searchsorted(nodes, drawn.column(name)) for name in ("nodes", "one", "other"))
-    neighbours = Relation(np.append(one, other), np.append(other, one), np.ones(2 * len(one), np.int64))
+    neighbours = Related(np.append(one, other), np.append(other, one), np.ones(2 * len(one), np.int64))
     among = {name: neighbours.left for name in covariates if name.endswith(_AT_ENDS)}
     return Sample(uniform, covariates, {"neighbour": neighbours}, among)

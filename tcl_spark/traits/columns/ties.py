@@ -6,24 +6,39 @@ order, so that every NumPy gives the same bits.
 """
 
 from collections.abc import Sequence
-from typing import NamedTuple
+from dataclasses import dataclass
+from typing import Annotated
 
 import numpy as np
 
+from tcl_spark.runtime.records import Correlation, Listed
+from tcl_spark.schema.columns import NO_CODE
 from tcl_spark.shards.arrays import Array, ints, ordered_sum, starts_of
-from tcl_spark.shards.samples import Relation, Sample
-from tcl_spark.shards.schema import NO_CODE
+from tcl_spark.shards.samples import Related, Sample
 from tcl_spark.traits.columns.marginal import Marginal
 
 UNIT = 1 << 10  # a score's standard deviation
 
 
-class Ties(NamedTuple):
+_Row = Annotated[Array, Listed(list[Correlation], float)]
+
+
+@dataclass(frozen=True, eq=False)
+class Ties:
     """Each array has an entry for each feature."""
 
-    between: Array  # and a row for each
-    covariates: dict[str, Array]
-    relations: dict[str, Array]
+    between: Annotated[Array, Listed(list[list[Correlation]], float)]  # and a row for each
+    covariates: dict[str, _Row]
+    relations: dict[str, _Row]
+
+    def rounded(self) -> "Ties":
+        """To the digits that a model keeps."""
+
+        def short(values: Array) -> Array:
+            return np.rint(values * 1e4) / 1e4 + 0.0
+
+        named = ({name: short(row) for name, row in rows.items()} for rows in (self.covariates, self.relations))
+        return Ties(short(self.between), *named)
 
 
 def columns_of_features(marginals: Sequence[Marginal]) -> list[Marginal]:
@@ -48,7 +63,7 @@ def scores_of(levels: Array, rows: Array) -> Array:
     return np.append(0, ints(np.rint(ranks * (UNIT / deviation if deviation else 0)))).take(places)
 
 
-def likeness(levels: Array, relation: Relation) -> float:
+def likeness(levels: Array, relation: Related) -> float:
     """The rank correlation of a row with a random one of its group, itself included.
 
     For the rows of a sender, that is the share of the ranks' variance that the sender explains.

@@ -48,7 +48,7 @@ class Trials:
     def __init__(self, model: ColumnModel, sample: Sample, shared: Sequence[Sequence[Array]]) -> None:
         scores = {name: Scores.of_sample(own.take(sample.rows_for(name))) for name, own in sample.covariates.items()}
         self._sample = sample
-        self._copula = Copula(model.marginals, scores, ints(), ints(), ints())
+        self._copula = Copula(model.columns, scores, ints(), ints(), ints())
         self._terms = self._copula.terms(sample.covariates, shared)
         self.covariates = len(scores)
 
@@ -61,11 +61,11 @@ class Trials:
         self.overlaps = products(drawn, drawn) / len(drawn)
 
         # A later feature of a column has a level only where the earlier ones all have the same.
-        self._names = np.array([marginal.name for marginal in columns_of_features(model.marginals)], object)
+        self._names = np.array([marginal.name for marginal in columns_of_features(model.columns)], object)
         self.is_measured = self._names[:, None] != self._names
         self._wanted = self._table(model.ties)
         # A feature matters less, the more rows the indicators before it have taken.
-        shares = np.sqrt(np.concatenate([marginal.open_shares for marginal in model.marginals]))
+        shares = np.sqrt(np.concatenate([marginal.open_shares for marginal in model.columns]))
         self.is_headline = np.array(list(map(is_headline, scores)))
         covariates = np.where(self.is_headline, 1, _SIDE_IMPORTANCE)
         self._importance = np.concatenate([shares, covariates, np.ones(len(sample.relations))])[:, None] * shares

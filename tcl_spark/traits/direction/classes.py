@@ -4,8 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from tcl_spark.schema.graph import ROLES
 from tcl_spark.shards.arrays import GOLDEN_SHARE, Array, ints, starts_of
-from tcl_spark.shards.degrees import ROLES, Histogram
+from tcl_spark.shards.degrees import Histogram
 from tcl_spark.shards.draws import keyed
 
 

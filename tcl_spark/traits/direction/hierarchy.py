@@ -13,11 +13,12 @@ from tcl_spark.shards.codec import stable_order, summed_by_key
 from tcl_spark.shards.degrees import Histogram
 from tcl_spark.shards.engines.base import Reports, Shards
 from tcl_spark.shards.exchange import Step, followed_by
-from tcl_spark.shards.graph import IN, OUT, Fields, ShardedGraph
+from tcl_spark.shards.graph import IN, OUT, ShardedGraph
 from tcl_spark.traits.direction.arcs import arc_degree_curves, way_counts
 from tcl_spark.traits.direction.classes import DegreeClasses
 from tcl_spark.traits.direction.orienting import orienting_kernels
 from tcl_spark.traits.direction.strong import largest_strong_component
+from tcl_spark.traits.direction.trait import Direction
 
 _HALVINGS = 5
 _CLOSE_ENOUGH = 0.02  # of the nodes. Hierarchy costs the degrees a little, so it is not spent on less.
@@ -41,11 +42,11 @@ def _degree_curves(state: Arrays, histogram: Histogram) -> Statistics:
 
 
 def calibrate_hierarchy(
-    fitted: Fields, strong: float | None, trial: ShardedGraph, layout: Layout
+    direction: Direction, edges: int, strong: float | None, trial: ShardedGraph, layout: Layout
 ) -> tuple[float, Statistics]:
     """By bisection on an undirected trial graph in one shard. Also returns the figures that the result gives there.
 
-    `strong` is the source's share of the nodes. Without it, the hierarchy stays at 0.
+    `edges` are the source's, and `strong` is its share of the nodes. Without that, the hierarchy stays at 0.
     """
     (built,), histogram = trial.shards.handle, layout.histogram
     local: Array = owners_of(built["degrees"])
@@ -53,8 +54,8 @@ def calibrate_hierarchy(
     state = {"degrees": built["degrees"], "roles": histogram.role_of(np.arange(histogram.nodes))}
     state |= {"local": local.compress(is_owned), "upper": built["neighbours"].compress(is_owned)}
     # A trial lacks the few edges that were repeats.
-    layout = replace(layout, rows=histogram.edges + int(trial.edges * (fitted["arcs"] / fitted["edges"] - 1)))
-    classes = DegreeClasses.of(fitted["arc_degrees"])
+    layout = replace(layout, rows=histogram.edges + int(trial.edges * (direction.arcs / edges - 1)))
+    classes = DegreeClasses.of(direction.arc_degrees)
 
     @cache
     @progress.part(0.1, steps=8)

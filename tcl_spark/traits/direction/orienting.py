@@ -12,11 +12,11 @@ from functools import partial
 import numpy as np
 
 from tcl_spark.generation.layout import Layout
+from tcl_spark.schema.columns import node_arrays
 from tcl_spark.shards.arrays import Array, Arrays, apportion, ints, owners_of
 from tcl_spark.shards.draws import Stream
 from tcl_spark.shards.exchange import Inbox, Kernel, Parcel, Step, broadcast, post
 from tcl_spark.shards.graph import IN, OUT
-from tcl_spark.shards.schema import node_arrays
 from tcl_spark.traits.aligned import accept_edges, offer_edges, tell_other_ends
 from tcl_spark.traits.direction.classes import DegreeClasses
 

@@ -5,12 +5,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from tcl_spark.generation.layout import Layout
+from tcl_spark.schema.columns import node_arrays
 from tcl_spark.shards.arrays import Array, Arrays, ints, owners_of, ranks_in, run_heads, run_lengths, starts_of
 from tcl_spark.shards.codec import Pair, home_of, stable_order, summed_by_key
 from tcl_spark.shards.draws import Stream
 from tcl_spark.shards.exchange import Inbox, Kernel, Step, post
 from tcl_spark.shards.graph import IN
-from tcl_spark.shards.schema import node_arrays
 from tcl_spark.traits.aligned import tell_other_ends
 from tcl_spark.traits.events import slicing
 from tcl_spark.traits.events.clock import LAST_POSITION
@@ -53,7 +53,7 @@ class _Bursts:
         (first, last), bursts, node = pulled(state, inbox), state["bursts"], self.layout.codec.node
         pairs, starts = owners_of(bursts), starts_of(bursts)
         draws = Stream(self.layout.seed, "spacing", shard).raw(len(pairs))
-        steps = self.model.tables.burst_spacing.draw(size_class(bursts).take(pairs), draws) + 1
+        steps = self.model.burst_spacing.draw(size_class(bursts).take(pairs), draws) + 1
         steps[starts[:-1]] = 0
         running = np.cumsum(steps)
         before, whole = running.take(starts[:-1]), running.take(starts[1:] - 1)
@@ -87,7 +87,7 @@ class _Bursts:
     def _are_back(self, bursts: Array, positions: Array, stream: Stream) -> Array:
         """Per burst of some mutual pairs: whether the upper end begins it."""
         clock, pairs = self.model.clock, owners_of(bursts)
-        shares = self.model.tables.minority.draw(size_class(bursts), stream.raw(len(bursts))) / ONE
+        shares = self.model.minority.draw(size_class(bursts), stream.raw(len(bursts))) / ONE
         shares = np.where(stream.below(2, len(bursts)), shares, 1 - shares)
         is_back = ranked(pairs, stream.below(1 << 16, len(pairs)), 0) < shares.take(pairs)
         heads = run_heads(pairs) | (np.diff(clock.ticks_at(positions), prepend=0) > _NEAR_PAUSES * clock.pause)
@@ -99,7 +99,7 @@ class _Bursts:
         mutual, is_back = np.flatnonzero(is_mutual(state).take(pairs)), (state["ways"] == IN).take(pairs)
         is_back[mutual] = self._are_back(bursts.compress(is_mutual(state)), positions.take(mutual), stream)
         has_turn = np.zeros(len(pairs), bool)
-        has_turn[mutual] = self.model.tables.has_turn.draw(size_class(sizes.take(mutual)), stream.raw(len(mutual)))
+        has_turn[mutual] = self.model.has_turn.draw(size_class(sizes.take(mutual)), stream.raw(len(mutual)))
         has_turn &= sizes > 1
         # Each end of a mutual pair needs a row.
         back, turns = (np.bincount(pairs, marks, len(bursts)) for marks in (is_back, has_turn))
@@ -122,11 +122,11 @@ class _Bursts:
         shared, of_quieter = np.bitwise_and(*segments), np.where(np.less(*node_rows), *segments)
         positions = _within(np.where(shared, shared, of_quieter).take(pairs), state["positions"].astype(float))
         positions = positions.take(by_node(pairs, positions))
-        weights = self.model.tables.burst_size.draw(size_class(bursts).take(pairs), stream.raw(len(pairs)))
+        weights = self.model.burst_size.draw(size_class(bursts).take(pairs), stream.raw(len(pairs)))
         phases = (0.01 + 0.98 * stream.unit(len(bursts))).take(pairs)
         sizes = 1 + shared_out(rows - bursts, weights + _LEAST_WEIGHT, bursts, phases)
         is_back, has_turn = self._ways(state, positions, sizes, stream)
-        is_back = np.greater(*ids).take(pairs) if layout.schema.is_ordered else is_back
+        is_back = np.greater(*ids).take(pairs) if layout.relation.is_ordered else is_back
 
         src, dst, sender_rows = (
             np.where(is_back, upper.take(pairs), lower.take(pairs)) for lower, upper in (ids, ids[::-1], node_rows)

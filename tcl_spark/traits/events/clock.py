@@ -3,23 +3,24 @@
 Events are placed by position and turned into times last. That gives the output the source's trend, week and day.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import Annotated, NamedTuple
 
 import numpy as np
 
-from tcl_spark.runtime.checks import is_list, is_whole, require
+from tcl_spark.runtime.records import INLINE, Listed, Positive, Within, require
+from tcl_spark.schema.times import HOUR, MAX_TIME, TimeType
 from tcl_spark.shards.arrays import Array, ints, owners_of, ranks_in
-from tcl_spark.shards.times import HOUR, MAX_TIME
 
 LAST_POSITION = 1 - 2.0**-24  # the highest below 1 that a float32 holds
 WEEK = 168  # hours
 MAX_WEIGHT = 1 << 16
 _HOURS_BEFORE_1970 = 72  # of its first week, from Monday on
-_NUMBERS = ("origin", "tick", "first", "last", "pause", "width")
 _MAX_CELLS = 1 << 18
 _NO_WEIGHT = 1e-6  # so that a range has a place for its rows even if none of its hours has any
+_Ticks = Annotated[int, Within(0, 2 * MAX_TIME - 1)]
+_Length = Annotated[int, Within(1, 2 * MAX_TIME - 1)]
 
 
 def hours_of_week(times: Array, per_second: int) -> Array:
@@ -37,70 +38,49 @@ class Cells(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Clock:
-    """Its ranges are runs of intervals. All but `per_second`, `origin` and `tick` counts in ticks from the origin."""
+    """Its ranges are runs of intervals. All but `origin` and `tick` counts in ticks from the origin."""
 
-    per_second: int  # of the time's units
-    origin: int  # in those units
-    tick: int  # likewise: the resolution of the source's times
-    first: int
-    last: int
-    pause: int  # the longest gap within a burst
-    width: int  # of an interval
-    intervals: Array  # per range: the number of its first
-    lengths: Array  # its intervals
-    rows: Array  # its rows in the sample
-    week: Array  # per hour: the weight by which a range shares its rows among its intervals
+    time: TimeType = field(metadata=INLINE)
+    origin: Annotated[int, Within(-MAX_TIME, MAX_TIME)]  # in the time's units
+    tick: _Length  # likewise: the resolution of the source's times
+    first: _Ticks
+    last: _Ticks
+    pause: _Ticks  # the longest gap within a burst
+    width: _Length  # of an interval
+    # Per range.
+    interval_steps: Annotated[Array, Listed(list[_Ticks])]  # from the first interval of the range before to its own
+    interval_lengths: Annotated[Array, Listed(list[_Length])]
+    interval_rows: Annotated[Array, Listed(list[Positive])]  # in the sample
+    # Per hour: the weight by which a range shares its rows among its intervals.
+    week: Annotated[Array, Listed(list[Annotated[int, Within(0, MAX_WEIGHT)]])]
 
-    @staticmethod
-    def load(document: dict[str, Any], per_second: int) -> "Clock":
-        require(document, "origin", is_whole(document.get("origin"), -MAX_TIME, MAX_TIME), "a whole number")
-        for name, least in (("tick", 1), ("width", 1), ("first", 0), ("pause", 0)):
-            require(
-                document, name, is_whole(document.get(name), least, 2 * MAX_TIME - 1), f"a whole number from {least} up"
-            )
-        most = (MAX_TIME - document["origin"]) // document["tick"]
-        require(document, "last", is_whole(document.get("last"), document["first"], most), f'from "first" to {most}')
-        steps: Any = document.get("interval_steps")
-        low, high = (document[name] // document["width"] for name in ("first", "last"))
-        is_sound = is_list(steps) and len(steps) > 0 and all(is_whole(step, 0, most) for step in steps)
-        is_sound = is_sound and all(steps[1:]) and low <= steps[0] and sum(steps) <= high
-        require(document, "interval_steps", is_sound, "steps within the span")
-        rows: Any = document.get("interval_rows")
-        is_sound = is_list(rows, len(steps)) and all(is_whole(count, 1) for count in rows)
-        require(document, "interval_rows", is_sound, "a count for each range")
-        lengths, room = document.get("interval_lengths", [1] * len(steps)), [*steps[1:], high - sum(steps) + 1]
-        is_sound = is_list(lengths, len(steps)) and all(map(is_whole, lengths, [1] * len(steps), room))
-        require(document, "interval_lengths", is_sound, "a length for each range, which ends before the next")
-        week = document.get("week", [1] * WEEK)
-        is_sound = is_list(week, WEEK) and all(is_whole(weight, 0, MAX_WEIGHT) for weight in week)
-        require(document, "week", is_sound, f"{WEEK} weights of up to {MAX_WEIGHT}")
-        numbers: dict[str, Any] = {name: document[name] for name in _NUMBERS}
-        numbers |= {"intervals": np.cumsum(ints(steps)), "lengths": ints(lengths), "rows": ints(rows)}
-        return Clock(per_second, **numbers, week=ints(week))
-
-    def stored(self) -> dict[str, Any]:
-        return {name: getattr(self, name) for name in _NUMBERS} | {
-            "interval_steps": np.diff(self.intervals, prepend=0).tolist(),
-            "interval_lengths": self.lengths.tolist(),
-            "interval_rows": self.rows.tolist(),
-            "week": self.week.tolist(),
-        }
+    def check(self) -> None:
+        most, steps = (MAX_TIME - self.origin) // self.tick, self.interval_steps.tolist()
+        require("last", self.first <= self.last <= most, f'from "first" to {most}')
+        low, high = self.first // self.width, self.last // self.width
+        is_sound = steps and all(steps[1:]) and low <= steps[0] and sum(steps) <= high
+        require("interval_steps", is_sound, "steps within the span")
+        require("interval_rows", len(self.interval_rows) == len(steps), "a count for each range")
+        room = [*steps[1:], high - sum(steps) + 1]
+        is_sound = len(self.interval_lengths) == len(steps) and np.all(self.interval_lengths <= room)
+        require("interval_lengths", is_sound, "a length for each range, which ends before the next")
+        require("week", len(self.week) == WEEK, f"{WEEK} weights")
 
     @cached_property
     def cells(self) -> Cells:
         """Each interval is one, except in the longest ranges if there would be too many."""
-        order, counts = np.argsort(self.lengths, kind="stable"), np.ones_like(self.lengths)
-        cut = order.compress(np.cumsum(np.minimum(self.lengths.take(order), 2 * _MAX_CELLS)) <= _MAX_CELLS)
-        counts[cut] = self.lengths.take(cut)
+        lengths = self.interval_lengths
+        order, counts = np.argsort(lengths, kind="stable"), np.ones_like(lengths)
+        cut = order.compress(np.cumsum(np.minimum(lengths.take(order), 2 * _MAX_CELLS)) <= _MAX_CELLS)
+        counts[cut] = lengths.take(cut)
         ranges = owners_of(counts)
-        firsts = (self.intervals.take(ranges) + ranks_in(counts)) * self.width
+        firsts = (np.cumsum(self.interval_steps).take(ranges) + ranks_in(counts)) * self.width
         starts = np.maximum(firsts, self.first)
-        ticks = np.minimum(firsts + ((self.lengths // counts).take(ranges) * self.width - 1), self.last) - starts + 1
-        hours = hours_of_week(self.origin + starts * self.tick, self.per_second)
+        ticks = np.minimum(firsts + ((lengths // counts).take(ranges) * self.width - 1), self.last) - starts + 1
+        hours = hours_of_week(self.origin + starts * self.tick, self.time.per_second)
         weights = (self.week.take(hours) + _NO_WEIGHT) * ticks
-        return Cells(
-            starts, ticks, hours, self.rows.take(ranges) * (weights / np.bincount(ranges, weights).take(ranges))
-        )
+        shares = weights / np.bincount(ranges, weights).take(ranges)
+        return Cells(starts, ticks, hours, self.interval_rows.take(ranges) * shares)
 
     @cached_property
     def positions(self) -> Array:

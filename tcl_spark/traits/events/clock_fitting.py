@@ -5,9 +5,9 @@ from itertools import chain, count
 
 import numpy as np
 
+from tcl_spark.schema.times import DAY, HOUR, TimeType
 from tcl_spark.shards.arrays import Array, distinct, ints, numbered, run_heads
 from tcl_spark.shards.privacy import Holders, cell_of
-from tcl_spark.shards.times import DAY, HOUR
 from tcl_spark.traits.events.clock import MAX_WEIGHT, WEEK, Clock, hours_of_week
 
 _MAX_INTERVALS = 1 << 17
@@ -66,7 +66,7 @@ def _widened(ticks: Array, low: int, high: int, day: int) -> tuple[int, int]:
     return first, end - 1
 
 
-def fit_clock(times: Array, holders: Holders, of_ranges: Holders, tick: int, per_second: int) -> Clock | None:
+def fit_clock(times: Array, holders: Holders, of_ranges: Holders, tick: int, time: TimeType) -> Clock | None:
     """From some times in order, with a row of the holders for each. None if too few nodes have any.
 
     The first holders decide on the caps and on single ticks, and the others on anything longer.
@@ -75,7 +75,8 @@ def fit_clock(times: Array, holders: Holders, of_ranges: Holders, tick: int, per
     if (caps := holders.of(places).caps(len(values))) is None:
         return None
     if caps[0] == caps[1] and len(values) > 1:  # then the tick would tell how far off the others are
-        return fit_clock(np.full_like(times, values[caps[0]]), holders, of_ranges, 1, per_second)
+        return fit_clock(np.full_like(times, values[caps[0]]), holders, of_ranges, 1, time)
+    per_second = time.per_second
     phase, rows = int(values[0] % tick), np.bincount(places)
     ticks = (values - phase) // tick
     width, holders = _width(ticks.take(places), tick, per_second), holders.of(places)
@@ -91,16 +92,16 @@ def fit_clock(times: Array, holders: Holders, of_ranges: Holders, tick: int, per
     firsts[0], lasts[-1], start = first // width, last // width, first // width * width
     span = int(np.diff(ticks.take(places.take([len(places) // 100, len(places) * 99 // 100])))[0])
     clock = Clock(
-        per_second,
+        time,
         origin=phase + start * tick,
         tick=tick,
         first=first - start,
         last=last - start,
         pause=min(HOUR * per_second // tick, span // _LEAST_PAUSES),
         width=width,
-        intervals=firsts - firsts[0],
-        lengths=lasts - firsts + 1,
-        rows=np.add.reduceat(rows, heads),
+        interval_steps=np.diff(firsts, prepend=firsts[0]),
+        interval_lengths=lasts - firsts + 1,
+        interval_rows=np.add.reduceat(rows, heads),
         week=np.ones(WEEK, np.int64),
     )
     if width > 1 and width * tick > HOUR * per_second:

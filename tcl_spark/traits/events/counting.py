@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from tcl_spark.schema.graph import Relation
 from tcl_spark.shards.arrays import Array, Arrays, ints, ranks_in, run_heads, run_lengths, starts_of
-from tcl_spark.shards.schema import GraphSchema
 from tcl_spark.shards.sums import table
 from tcl_spark.traits.events.distributions import counted
 from tcl_spark.traits.events.part import ONE, degree_class, size_class
@@ -24,8 +24,8 @@ def released(state: Arrays) -> Arrays:
     return {name.removeprefix(_HELD): values for name, values in state.items()}
 
 
-def roles_of(sends: Array, receives: Array, schema: GraphSchema) -> Array:
-    return 1 + (ints(receives) - sends) * (not schema.is_ordered)
+def roles_of(sends: Array, receives: Array, relation: Relation) -> Array:
+    return 1 + (ints(receives) - sends) * (not relation.is_ordered)
 
 
 def count_pair_rows(forth: Array, back: Array) -> Arrays:

@@ -1,12 +1,10 @@
 """Distributions of whole numbers, one for each class. Shards count them as histograms with 16 bins to a doubling."""
 
-from dataclasses import dataclass
-from functools import cached_property
-from typing import Any
+from typing import Annotated, NamedTuple
 
 import numpy as np
 
-from tcl_spark.runtime.checks import is_list, is_whole, require
+from tcl_spark.runtime.records import Listed, Within, require
 from tcl_spark.shards.arrays import GOLDEN_SHARE, Array, Arrays, ints, ranks_in, run_heads, run_lengths, starts_of
 from tcl_spark.shards.codec import Pair, stable_order
 from tcl_spark.shards.engines.base import Reports
@@ -76,14 +74,16 @@ def as_scores(values: Array) -> Array:
     return values.astype(np.float32).view(np.int32)
 
 
-@dataclass(frozen=True, eq=False)
-class Distributions:
+_Values = Annotated[Array, Listed(list[Annotated[int, Within(0, 1 << 62)]])]
+
+
+class Distributions(NamedTuple):
     """A row for each class and bin, in order. A class that has none takes the nearest, and with no row all is 0."""
 
-    classes: Array
-    values: Array  # the bin's mean
-    spreads: Array  # how far its values would lie from that, if they were spread evenly
-    counts: Array
+    classes: Annotated[Array, Listed(list[Annotated[int, Within(0, MAX_CLASS)]])]
+    values: _Values  # the bin's mean
+    spreads: _Values  # how far its values would lie from that, if they were spread evenly
+    counts: Annotated[Array, Listed(list[Annotated[int, Within(1, 1 << 48)]])]
 
     @staticmethod
     def read(reports: Reports, name: str, bits: int = _KEPT_BITS) -> "Distributions":
@@ -96,23 +96,12 @@ class Distributions:
         spreads = ints(np.sqrt(3 * np.maximum(squares / counts - means * means, 0)) * units)
         return Distributions(classes, values, spreads, counts)
 
-    @staticmethod
-    def load(document: dict[str, Any], name: str, most: int) -> "Distributions":
-        """From a model's four lists, with values of at most so much."""
-        lists: Any = document.get(name)
-        is_sound = is_list(lists, 4) and all(is_list(part) and len(part) == len(lists[0]) for part in lists)
-        bounds = ((0, MAX_CLASS), (0, most), (0, most), (1, 1 << 48))
-        is_sound = is_sound and all(
-            is_whole(value, *bound) for part, bound in zip(lists, bounds, strict=True) for value in part
-        )
-        is_sound = is_sound and lists[0] == sorted(lists[0]) and all(map(int.__ge__, lists[1], lists[2]))
-        require(document, name, is_sound, f"four lists: classes in order, values up to {most}, spreads and counts")
-        return Distributions(*map(ints, lists))
+    def check_up_to(self, key: str, most: int) -> None:
+        is_sound = len(set(map(len, self))) == 1 and np.all(np.diff(self.classes) >= 0)
+        is_sound = is_sound and np.all((self.spreads <= self.values) & (self.values <= most))
+        require(key, is_sound, f"four lists: classes in order, values up to {most}, spreads and counts")
 
-    def stored(self) -> list[list[int]]:
-        return [column.tolist() for column in (self.classes, self.values, self.spreads, self.counts)]
-
-    @cached_property
+    @property
     def _known(self) -> Array:
         return self.classes.compress(run_heads(self.classes))
 

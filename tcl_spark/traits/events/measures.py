@@ -4,11 +4,11 @@ import numpy as np
 
 from tcl_spark.measure.curves import curve
 from tcl_spark.measure.measures import Kind, Measure, Statistics, distribution
+from tcl_spark.schema.graph import Relation
+from tcl_spark.schema.times import TimeType
 from tcl_spark.shards.arrays import Array, distinct, starts_of
 from tcl_spark.shards.engines.base import Reports
 from tcl_spark.shards.privacy import EXACT
-from tcl_spark.shards.schema import GraphSchema
-from tcl_spark.shards.times import TimeType
 from tcl_spark.traits.events.clock import WEEK, Clock, hours_of_week
 from tcl_spark.traits.events.distributions import Distributions
 from tcl_spark.traits.events.surveying import LIFETIME_BITS, WINDOWS, Survey
@@ -61,7 +61,7 @@ def _rounded(ccdf: list[list[float]], longest: float) -> list[list[float]]:
 
 def _of_clock(clock: Clock) -> Statistics:
     cells = distinct(np.searchsorted(clock.positions[:-1], np.arange(_TIME_STEPS + 1) / _TIME_STEPS, side="right") - 1)
-    seconds = (clock.origin + clock.cells.starts.take(cells) * clock.tick) / clock.per_second
+    seconds = (clock.origin + clock.cells.starts.take(cells) * clock.tick) / clock.time.per_second
     hours = np.bincount(clock.cells.hours, np.diff(clock.positions), WEEK)
     return {"time_ccdf": curve(seconds, 1 - clock.positions.take(cells)), "hours_of_week": hours.tolist()}
 
@@ -77,7 +77,7 @@ def row_statistics(reports: Reports, rows: int) -> Statistics:
     return {"rows": rows, **curves, "top_share": _top_share(Distributions.read(reports, "node_rows"))}
 
 
-def statistics_of(found: Survey, rows: int, time: TimeType, schema: GraphSchema) -> Statistics:
+def statistics_of(found: Survey, rows: int, time: TimeType, relation: Relation) -> Statistics:
     times, clock = found.sample.times, found.sample.clock
     seconds = clock.tick / time.per_second
     durations = {f"{name}_ccdf": _ccdf(Distributions.read(found.reports, name), seconds) for name in _GAPS}
@@ -92,6 +92,6 @@ def statistics_of(found: Survey, rows: int, time: TimeType, schema: GraphSchema)
         **(written | _of_clock(clock) if found.sample.is_writable else {name: [] for name in exact}),
         **{EXACT + name: figures for name, figures in exact.items()},
         "new_rows": found.total("new") / max(found.total("late"), 1),
-        **({"replied": found.total("replied") / rows} if schema.is_directed else {}),
+        **({"replied": found.total("replied") / rows} if relation.is_directed else {}),
         **{name: found.total(name) / WINDOWS for name in ("window_nodes", "window_pairs")},
     }

@@ -1,16 +1,16 @@
-"""A model's part for events. docs/formats.md describes its fields."""
+"""A model's part for events. docs/design.md explains bursts, sessions and the clock."""
 
-from dataclasses import asdict, dataclass, fields
+from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any
+from typing import Annotated
 
 import numpy as np
 
-from tcl_spark.runtime.checks import MAX_EDGES, is_whole, refuse_unknown, require
+from tcl_spark.runtime.checks import MAX_EDGES
+from tcl_spark.runtime.records import INLINE, Within
 from tcl_spark.shards.arrays import Array, ints
 from tcl_spark.shards.codec import Pair
 from tcl_spark.shards.degrees import bin_of
-from tcl_spark.shards.times import CALENDAR_TYPES, EPOCH_UNITS, NUMBER_TYPES, TimeType
 from tcl_spark.traits.events.clock import Clock
 from tcl_spark.traits.events.distributions import Distributions
 from tcl_spark.traits.events.timeline_groups import TimelineGroups
@@ -50,20 +50,34 @@ def with_turns(gap_classes: Array, is_turn: Array) -> Array:
 
 @dataclass(frozen=True, eq=False)
 class RowTables:
+    """What every log has, with or without times."""
+
+    rows: Annotated[int, Within(1, MAX_EDGES)]
     repeats_per_stub: Distributions  # of a node: its rows beyond one for each neighbour. By degree and role.
     pair_rows: Distributions  # by whether the pair is mutual
+    minority: Distributions  # the share of a mutual pair's bursts, or else its rows, that its less active end begins
+
+    def check(self) -> None:
+        self._check_up_to(1 << 62, "repeats_per_stub")
+        self._check_up_to(self.rows, "pair_rows")
+        self._check_up_to(ONE, "minority")
+
+    def _check_up_to(self, most: int, *keys: str) -> None:
+        for key in keys:
+            getattr(self, key).check_up_to(key, most)
 
 
 @dataclass(frozen=True, eq=False)
-class Tables(RowTables):
+class EventModel(RowTables):
     """A burst is a run of one pair's rows, and a session a run of one sender's bursts. A turn changes the sender."""
 
+    clock: Clock = field(metadata=INLINE)
+    groups: TimelineGroups = field(metadata=INLINE)
     burst_share: Distributions  # of a pair's gaps, that end a burst. By its rows, and whether it is mutual.
     # By the bursts of the pair.
     pair_span: Distributions  # on the clock
     burst_spacing: Distributions  # on the clock, against the pair's mean
     burst_size: Distributions  # its rows beyond the first, likewise
-    minority: Distributions  # the share of a mutual pair's bursts that its less active end begins
     # By the rows of a mutual pair's burst.
     has_turn: Distributions  # 0 or 1
     turn_share: Distributions  # of its other gaps, if it has one
@@ -72,54 +86,13 @@ class Tables(RowTables):
     session_share: Distributions  # of those, that join the session of the one before
     session_gap: Distributions  # in ticks
 
-
-@dataclass(frozen=True, eq=False)
-class EventModel:
-    rows: int
-    time: TimeType
-    clock: Clock
-    groups: TimelineGroups
-    tables: Tables
+    def check(self) -> None:
+        super().check()
+        self._check_up_to(1 << 62, "burst_spacing", "burst_size")
+        self._check_up_to(ONE, "burst_share", "pair_span", "turn_share", "session_share")
+        self._check_up_to(1, "has_turn")
+        self._check_up_to(self.clock.pause, "burst_gap", "session_gap")
 
     @cached_property
     def timelines(self) -> Timelines:
         return self.groups.spread_out()
-
-    @staticmethod
-    def load(document: dict[str, Any]) -> "EventModel":
-        """Raises InputError unless every field is sound."""
-        require(document, "rows", is_whole(document.get("rows"), 1, MAX_EDGES), "a positive whole number")
-        kind, names = document.get("type"), [item.name for item in fields(Tables)]
-        require(
-            document,
-            "type",
-            kind in NUMBER_TYPES + CALENDAR_TYPES,
-            f"one of {', '.join(NUMBER_TYPES + CALENDAR_TYPES)}",
-        )
-        epochs = (None, *EPOCH_UNITS) if kind in NUMBER_TYPES else (None,)
-        require(
-            document, "epoch", document.get("epoch", "") in epochs, "null, or for a number its unit, such as seconds"
-        )
-        require(
-            document,
-            "digits",
-            is_whole(document.get("digits"), 0, 6 * (kind == "double")),
-            "0, or for a double up to 6",
-        )
-        time = TimeType(document["type"], document["epoch"], document["digits"])
-        clock = Clock.load(document, time.per_second)
-        most = dict.fromkeys(("burst_share", "pair_span", "minority", "turn_share", "session_share"), ONE)
-        most |= {"pair_rows": document["rows"], "has_turn": 1, "burst_gap": clock.pause, "session_gap": clock.pause}
-        tables = Tables(**{name: Distributions.load(document, name, most.get(name, 1 << 62)) for name in names})
-        refuse_unknown(document, ["rows", *asdict(time), *clock.stored(), "timelines", "timeline_spreads", *names])
-        return EventModel(document["rows"], time, clock, TimelineGroups.load(document), tables)
-
-    def stored(self) -> dict[str, Any]:
-        tables = {name: found.stored() for name, found in vars(self.tables).items()}
-        return {
-            "rows": self.rows,
-            **asdict(self.time),
-            **self.clock.stored(),
-            **self.groups.stored(),
-            **tables,
-        }

@@ -9,12 +9,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from tcl_spark.generation.layout import Layout
+from tcl_spark.schema.columns import node_arrays
 from tcl_spark.shards.arrays import Array, Arrays, apportion, ints, starts_of, sum_by
 from tcl_spark.shards.degrees import signs
 from tcl_spark.shards.draws import Stream
 from tcl_spark.shards.exchange import Inbox, Kernel, Parcel, Step, broadcast
 from tcl_spark.shards.graph import IN, OUT
-from tcl_spark.shards.schema import node_arrays
 from tcl_spark.traits.aligned import accept_edges, offer_edges, tell_other_ends
 from tcl_spark.traits.events.distributions import ranked, ranked_in_turn
 from tcl_spark.traits.events.part import ONE, RowTables, degree_class

@@ -6,12 +6,12 @@ from functools import cached_property
 import numpy as np
 
 from tcl_spark.generation.layout import Layout
+from tcl_spark.schema.columns import edge_key, node_arrays
+from tcl_spark.schema.times import TIME
 from tcl_spark.shards.arrays import Array, Arrays, ints, owners_of, ranks_in, starts_of
 from tcl_spark.shards.codec import stable_order
 from tcl_spark.shards.draws import Stream
 from tcl_spark.shards.exchange import Inbox, Kernel, Step, post
-from tcl_spark.shards.schema import edge_key, node_arrays
-from tcl_spark.shards.times import TIME
 from tcl_spark.traits.events.clock import LAST_POSITION
 from tcl_spark.traits.events.part import ONE, EventModel, size_class, with_turns
 from tcl_spark.traits.events.sessions import CELLS, running_within
@@ -45,7 +45,7 @@ class _Rows:
         """Per row: whether its sender is not that of the row before."""
         turning, is_turn = np.flatnonzero(has_turn), np.zeros(int(sizes.sum()), bool)
         firsts, gaps = starts_of(sizes).take(turning) + 1, sizes.take(turning) - 1
-        shares = self.model.tables.turn_share.draw(size_class(gaps + 1), stream.raw(len(gaps))) / ONE
+        shares = self.model.turn_share.draw(size_class(gaps + 1), stream.raw(len(gaps))) / ONE
         is_turn[np.repeat(firsts, gaps) + ranks_in(gaps)] = stream.unit(int(gaps.sum())) < np.repeat(shares, gaps)
         is_turn[firsts + stream.below_each(gaps)] = True
         return is_turn
@@ -65,7 +65,7 @@ class _Rows:
         draws = stream.raw(_GAP_DRAWS).take(
             stream.below(_GAP_DRAWS, len(members)).take(sessions) + ranks_in(sizes), mode="wrap"
         )
-        gaps = self.model.tables.burst_gap.draw(with_turns((inbox["kinds"] >> 1).take(bursts), is_turn), draws)
+        gaps = self.model.burst_gap.draw(with_turns((inbox["kinds"] >> 1).take(bursts), is_turn), draws)
         ticks = inbox["offsets"].take(bursts) + running_within(gaps, sizes)
 
         durations = np.maximum.reduceat(ticks, starts_of(sizes).take(starts_of(members)[:-1]))
@@ -87,7 +87,7 @@ class _Rows:
         src, dst = (np.concatenate([state[end], inbox[end]], dtype=kind, casting="unsafe") for end in ("src", "dst"))
         ticks = np.append(state["ticks"], inbox["ticks"])
         order = stable_order(ticks - ticks.min(initial=clock.last))
-        times = self.model.time.values(clock.origin + ticks.take(order) * clock.tick)
+        times = self.model.clock.time.values(clock.origin + ticks.take(order) * clock.tick)
         return Step(node_arrays(state) | {"src": src.take(order), "dst": dst.take(order), edge_key(TIME): times})
 
 

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from tcl_spark.schema.times import TIME, TimeType
 from tcl_spark.shards.arrays import Array, Arrays, ints, numbered, ranks_in, run_heads, run_lengths
 from tcl_spark.shards.codec import home_of
 from tcl_spark.shards.draws import chance, keyed
@@ -13,7 +14,6 @@ from tcl_spark.shards.exchange import Inbox, Parcel, Step, counters, post
 from tcl_spark.shards.graph import Events
 from tcl_spark.shards.hashing import hashed
 from tcl_spark.shards.privacy import Ends, Holders, least_nodes
-from tcl_spark.shards.times import TIME, TimeType
 from tcl_spark.traits.events.clock import Clock
 from tcl_spark.traits.events.clock_fitting import fit_clock
 
@@ -79,5 +79,5 @@ def sample_of(events: Events, time: TimeType) -> Sample:
         Sample(src, dst, times, clock, is_writable=least == wanted)
         for least in (wanted, 1)
         for holders in _holders(src, dst, least)
-        if (clock := fit_clock(times, *holders, tick, time.per_second))
+        if (clock := fit_clock(times, *holders, tick, time))
     )

@@ -8,7 +8,7 @@ from tcl_spark.shards.draws import Stream
 from tcl_spark.shards.exchange import Inbox, Step
 from tcl_spark.shards.sums import dense_table
 from tcl_spark.traits.events.distributions import as_scores, ranked
-from tcl_spark.traits.events.part import ONE, Tables, size_class
+from tcl_spark.traits.events.part import ONE, EventModel, size_class
 from tcl_spark.traits.events.timelines import by_node
 
 CELLS = 1 << 14  # of the clock, in which the sessions' rows are counted
@@ -50,7 +50,7 @@ def _positions(positions: Array, begins: Array, counts: Array) -> Array:
     return positions.take(firsts + (sizes - 1) * halves // 2)
 
 
-def form_sessions(seed: int, tables: Tables, shard: int, state: Arrays, inbox: Inbox) -> Step:
+def form_sessions(seed: int, model: EventModel, shard: int, state: Arrays, inbox: Inbox) -> Step:
     """Keeps the bursts in order of session, with their `offsets` in ticks, and reports the rows of each cell."""
     stream, order = Stream(seed, "sessions", shard), stable_order(inbox["src"])
     heads = run_heads(inbox["src"].take(order))
@@ -61,7 +61,7 @@ def form_sessions(seed: int, tables: Tables, shard: int, state: Arrays, inbox: I
     classes, begins = np.repeat(size_class(bursts), bursts), heads | ~run_heads(dst)
     later = np.flatnonzero(~heads)
     gaps = np.where(begins, 2, np.diff(positions, prepend=0) + 1e-9).take(later) * (0.5 + stream.unit(len(later)))
-    shares = tables.session_share.draw(classes.take(later), np.zeros_like(later)) / ONE
+    shares = model.session_share.draw(classes.take(later), np.zeros_like(later)) / ONE
     begins[later] |= ranked(classes.take(later), as_scores(gaps), shard) >= shares
     begins |= run_heads(np.cumsum(sizes) // _MAX_SESSION)
 
@@ -78,6 +78,6 @@ def form_sessions(seed: int, tables: Tables, shard: int, state: Arrays, inbox: I
     )
 
     kept = {name: inbox[name].take(order) for name in ("src", "dst", "sizes", "kinds")}
-    kept["offsets"] = running_within(tables.session_gap.draw(classes, stream.raw(len(classes))), members)
+    kept["offsets"] = running_within(model.session_gap.draw(classes, stream.raw(len(classes))), members)
     rows = ints(np.bincount(np.repeat(ints(positions * CELLS), members), kept["sizes"]))
     return Step(state | kept | {"positions": positions, "members": members}, report=dense_table("cells", rows=rows))

@@ -66,13 +66,13 @@ class Spans:
         return Step(state | {"timeline": timelines}, tell_other_ends(state, timeline=timelines))
 
     def _begin(self, shard: int, state: Arrays, inbox: Inbox) -> Step:
-        tables, rows, stream = self.model.tables, state["rows"], Stream(self.layout.seed, "spans", shard)
+        rows, stream = state["rows"], Stream(self.layout.seed, "spans", shard)
         known, ends = self.model.timelines, (state["timeline"].take(state["local"]), inbox["upper_timeline"])
         classes, room = size_class(rows, is_mutual(state)), np.minimum(*map(known.lengths.take, ends))
         scores = as_scores(np.ldexp(room + _JITTER * stream.unit(len(rows)), stream.below(_ROOM_NOISE + 1, len(rows))))
-        shares = tables.burst_share.at(classes, ranked(classes, scores, shard)) / ONE
+        shares = self.model.burst_share.at(classes, ranked(classes, scores, shard)) / ONE
         bursts = np.clip(1 + ints(shares * (rows - 1) + stream.unit(len(rows))), -(-rows // MAX_BURST), rows)
-        spans = np.minimum(tables.pair_span.draw(size_class(bursts), stream.raw(len(rows))) / ONE, 1) * (bursts > 1)
+        spans = np.minimum(self.model.pair_span.draw(size_class(bursts), stream.raw(len(rows))) / ONE, 1) * (bursts > 1)
         scores = as_scores(np.add(*map(known.middles.take, ends)) + _JITTER * stream.unit(len(rows)))
         first = ranked(np.zeros(len(rows), np.int64), scores, shard) * (1 - spans)
         return _offered(state | {"bursts": bursts}, first, first + spans)
@@ -110,7 +110,7 @@ class Spans:
     def _fit_spans(self, shard: int, state: Arrays, inbox: Inbox) -> Step:
         first, last = pulled(state, inbox, is_last=False)
         classes, spans = size_class(state["bursts"]), last - first
-        fitted = np.minimum(self.model.tables.pair_span.at(classes, ranked(classes, as_scores(spans), shard)) / ONE, 1)
+        fitted = np.minimum(self.model.pair_span.at(classes, ranked(classes, as_scores(spans), shard)) / ONE, 1)
         fitted *= state["bursts"] > 1
         first = np.minimum(first / np.maximum(1 - spans, 1e-9), 1) * (1 - fitted)
         return _offered(state, first, first + fitted)

@@ -5,15 +5,15 @@ from typing import NamedTuple
 
 import numpy as np
 
+from tcl_spark.schema.graph import Relation
+from tcl_spark.schema.times import HOUR, TIME, TimeType
 from tcl_spark.shards.arrays import Array, Arrays, ints, ranks_in, run_heads, run_lengths, starts_of
 from tcl_spark.shards.codec import home_of
 from tcl_spark.shards.engines.base import Reports
 from tcl_spark.shards.exchange import Inbox, Kernel, Parcel, Step, post
 from tcl_spark.shards.graph import IN, OUT, Events, ShardedGraph
 from tcl_spark.shards.hashing import hashed
-from tcl_spark.shards.schema import GraphSchema
 from tcl_spark.shards.sums import read_sums, reduced, table
-from tcl_spark.shards.times import HOUR, TIME, TimeType
 from tcl_spark.traits.events import timeline_groups, timelines
 from tcl_spark.traits.events.clock import Clock
 from tcl_spark.traits.events.counting import (
@@ -70,7 +70,7 @@ def _windows_in(masks: Array) -> Array:
 @dataclass(frozen=True, eq=False)
 class _Surveying:
     shards: int
-    schema: GraphSchema
+    relation: Relation
     clock: Clock
     pairs: Slicing
     senders: Slicing
@@ -88,7 +88,7 @@ class _Surveying:
 
     def find_bursts(self, _: int, __: Arrays, inbox: Inbox) -> Step:
         src, dst, ticks = inbox["src"], inbox["dst"], inbox["ticks"]
-        is_back = (src > dst) & (not self.schema.is_two_sided)
+        is_back = (src > dst) & (not self.relation.is_two_sided)
         groups = self.pairs.grouped(_pair_keys(src, dst), ticks, is_back)
         (src, dst, ticks, is_back), heads = groups.sorted(src, dst, ticks, is_back), groups.heads
         rows, gaps = run_lengths(heads), np.diff(ticks, prepend=0)
@@ -185,7 +185,7 @@ class _Surveying:
 
         rows, masks = _sums(heads, rows), np.bitwise_or.reduceat(masks, firsts)
         sends, receives = (masks >> _FLAGS & way > 0 for way in (OUT, IN))
-        roles = roles_of(sends, receives, self.schema)
+        roles = roles_of(sends, receives, self.relation)
         priorities = hashed(nodes.take(order.take(firsts)), ints(1))
         report = timeline_groups.sampled(size_class(rows, roles), priorities, quartiles, _bits_in(masks, SEGMENTS))
         report |= count_node_rows(rows, degrees, roles)
@@ -207,7 +207,7 @@ def survey(graph: ShardedGraph, events: Events, time: TimeType) -> Survey:
     early = sample.times[: max(int(len(sample.times) * (1 - _LATE_SHARE)), 1)]
     hour, last_early = HOUR * time.per_second // clock.tick, (int(early[-1]) - clock.origin) // clock.tick
     longest = min(max(events.rows // _LEAST_BURSTS, _LEAST_BURSTS), MAX_BURST)
-    kernels = _Surveying(engine.shards, graph.schema, clock, pairs, senders, hour, last_early, longest)
+    kernels = _Surveying(engine.shards, graph.relation, clock, pairs, senders, hour, last_early, longest)
     chain: list[Kernel] = [kernels.send_by_pair, kernels.find_bursts, kernels.count_pairs]
     chain += reduced(engine.shards, kernels.count_nodes, timeline_groups.sums_or_sample, is_large=True)
     shards = engine.advance("survey events", events.shards, chain)

@@ -1,11 +1,11 @@
 """What a model holds of the timelines: the mean of each group of like nodes, from a sample."""
 
 from dataclasses import dataclass
-from typing import Any
+from typing import Annotated
 
 import numpy as np
 
-from tcl_spark.runtime.checks import is_list, is_whole, require
+from tcl_spark.runtime.records import Listed, Within, require
 from tcl_spark.shards.arrays import (
     Array,
     Arrays,
@@ -28,7 +28,8 @@ _MOST_PER_CLASS = 64 * LEAST_NODES
 _HALVINGS = 7  # of a class
 _LENGTH_WEIGHT = 2  # against a gap, in grouping, since lifetimes follow from it
 _MOST_TIMELINES = 1 << 16  # so that each has a number of 16 bits
-_GAPS = QUARTILES + 1
+GAPS = QUARTILES + 1
+_Rows = Annotated[Array, Listed(list[list[Annotated[int, Within(0, _STEPS)]]])]
 _NAMES = [f"quartile {index}" for index in range(QUARTILES)]
 
 
@@ -82,10 +83,17 @@ def _groups(classes: Array, features: Array, least: int) -> Array:
 class TimelineGroups:
     """In order of class. Each has the mean timeline of some nodes, and how far theirs spread."""
 
-    classes: Array
-    segments: Array
-    steps: Array  # a row for each quartile
-    spreads: Array  # a row for the root of each gap
+    timelines: _Rows  # of [class, segments, the step to each quartile]
+    timeline_spreads: _Rows  # a column for the root of each gap
+
+    def check(self) -> None:
+        rows = self.timelines
+        is_sound = rows.shape[1:] == (2 + QUARTILES,) and len(rows) <= _MOST_TIMELINES
+        is_sound = is_sound and all(np.diff(rows[:, 0], append=MAX_CLASS) >= 0) and all(rows[:, 1])
+        require(
+            "timelines", is_sound and rows[:, 2:].sum(axis=1).max() < _STEPS, "rows of [class, segments, five steps]"
+        )
+        require("timeline_spreads", self.timeline_spreads.shape == (len(rows), GAPS), f"{GAPS} for each timeline")
 
     @staticmethod
     def read(reports: Reports, least: int) -> "TimelineGroups":
@@ -96,39 +104,18 @@ class TimelineGroups:
         groups = _groups(classes, np.vstack([roots, _LENGTH_WEIGHT * lengths]), least)
         sizes, (segments,) = np.bincount(groups), _means(groups, segments[None])
         classes = classes.take(np.lexsort((classes, groups))).take(starts_of(sizes)[:-1] + sizes // 2)
-        found = classes, segments + 0.5, _steps(_means(groups, roots)), 2 * _deviations(groups, roots) * _STEPS
-        return TimelineGroups(*(ints(values).take(np.argsort(classes, kind="stable"), axis=-1) for values in found))
-
-    @staticmethod
-    def load(document: dict[str, Any]) -> "TimelineGroups":
-        rows: Any = document.get("timelines")
-        is_sound = (
-            is_list(rows) and 0 < len(rows) <= _MOST_TIMELINES and all(is_list(row, 2 + QUARTILES) for row in rows)
-        )
-        is_sound = is_sound and all(is_whole(value, 0, _STEPS) for row in rows for value in row)
-        is_sound = is_sound and all(row[0] <= MAX_CLASS and row[1] > 0 and sum(row[2:]) < _STEPS for row in rows)
-        require(
-            document,
-            "timelines",
-            is_sound and rows == sorted(rows, key=lambda row: row[0]),
-            "rows of [class, segments, five steps]",
-        )
-        spreads = document.get("timeline_spreads", [[0] * _GAPS] * len(rows))
-        is_sound = is_list(spreads, len(rows)) and all(is_list(row, _GAPS) for row in spreads)
-        is_sound = is_sound and all(is_whole(value, 0, _STEPS) for row in spreads for value in row)
-        require(document, "timeline_spreads", is_sound, f"{_GAPS} spreads for each timeline")
-        classes, segments, *steps = ints(rows).T
-        return TimelineGroups(classes, segments, np.cumsum(steps, axis=0), ints(spreads).T)
-
-    def stored(self) -> dict[str, list[list[int]]]:
-        rows = np.vstack([self.classes, self.segments, np.diff(self.steps, axis=0, prepend=0)])
-        return {"timelines": rows.T.tolist(), "timeline_spreads": self.spreads.T.tolist()}
+        rows = np.vstack([classes, segments + 0.5, np.diff(_steps(_means(groups, roots)), axis=0, prepend=0)])
+        spreads = 2 * _deviations(groups, roots) * _STEPS
+        return TimelineGroups(*(ints(values).T[np.argsort(classes, kind="stable")] for values in (rows, spreads)))
 
     def spread_out(self) -> Timelines:
         """Several timelines for each group, evenly within its spreads."""
-        copies = min(LEAST_NODES, _MOST_TIMELINES // len(self.classes)) if self.spreads.any() else 1
-        groups = np.repeat(np.arange(len(self.classes)), copies)
+        count = len(self.timelines)
+        groups = np.arange(count).repeat(
+            min(LEAST_NODES, _MOST_TIMELINES // count) if self.timeline_spreads.any() else 1
+        )
+        classes, segments, *steps = self.timelines.T.take(groups, axis=1)
         # Multiples of the roots of primes fill a cube evenly.
         offsets = 2 * ((0.5 + np.outer(np.sqrt([2, 3, 5, 7, 11, 13]), np.arange(len(groups)))) % 1) - 1
-        roots = _roots(self.steps).take(groups, axis=1) + offsets * self.spreads.take(groups, axis=1) / _STEPS
-        return Timelines(self.classes.take(groups), self.segments.take(groups), (_steps(roots) + 0.5) / _STEPS)
+        roots = _roots(np.cumsum(steps, axis=0)) + offsets * self.timeline_spreads.T.take(groups, axis=1) / _STEPS
+        return Timelines(classes, segments, (_steps(roots) + 0.5) / _STEPS)

@@ -1,34 +1,30 @@
 """A log without times: its edges repeat, and nothing orders its rows."""
 
 from dataclasses import dataclass, replace
-from functools import cached_property, partial
-from typing import Any
+from functools import partial
 
 import numpy as np
 
 from tcl_spark.generation.finish import SimpleGraph
 from tcl_spark.generation.layout import Layout
 from tcl_spark.measure.measures import Statistics
-from tcl_spark.runtime.checks import MAX_EDGES, is_whole, refuse_unknown, require
+from tcl_spark.schema.columns import node_arrays
+from tcl_spark.schema.graph import Relation, Schema
 from tcl_spark.shards.arrays import Array, Arrays, ints, run_heads
 from tcl_spark.shards.codec import home_of
-from tcl_spark.shards.degrees import Histogram
 from tcl_spark.shards.draws import Stream
 from tcl_spark.shards.engines.base import Reports
 from tcl_spark.shards.exchange import Inbox, Kernel, Step, post, side_by_side
-from tcl_spark.shards.graph import IN, OUT, Events, Fields, ShardedGraph
+from tcl_spark.shards.graph import IN, OUT, Events, ShardedGraph
 from tcl_spark.shards.hashing import hashed
-from tcl_spark.shards.schema import GraphSchema, node_arrays
 from tcl_spark.shards.sums import reduced
-from tcl_spark.traits.base import Check, EdgeCosts, Tables, Trait
+from tcl_spark.traits.base import Check, Counted, EdgeCosts, Tables, Trait
 from tcl_spark.traits.copies import expanded, send_surplus
 from tcl_spark.traits.events.counting import count_node_rows, count_pair_rows, held, released, roles_of
 from tcl_spark.traits.events.distributions import Distributions, counted
 from tcl_spark.traits.events.measures import ROW_MEASURES, row_statistics
 from tcl_spark.traits.events.part import ONE, RowTables, size_class
 from tcl_spark.traits.events.repeating import accept_pairs, is_mutual, offer_pairs, repeating_kernels
-
-_MOST = {"repeats_per_stub": 1 << 62, "pair_rows": MAX_EDGES, "minority": ONE}
 
 
 def _summed(keys: Array, ids: Arrays, counts: Arrays) -> Arrays:
@@ -46,11 +42,11 @@ def _by_pair(one: Array, other: Array, forth: Array, back: Array) -> Arrays:
 @dataclass(frozen=True)
 class _Surveying:
     shards: int
-    schema: GraphSchema
+    relation: Relation
 
     def send_by_pair(self, _: int, state: Arrays, __: Inbox) -> Step:
         src, dst = state["src"], state["dst"]
-        is_back = (src > dst) & (not self.schema.is_two_sided)
+        is_back = (src > dst) & (not self.relation.is_two_sided)
         pairs = _by_pair(np.where(is_back, dst, src), np.where(is_back, src, dst), ~is_back, is_back)
         return Step({}, post(home_of(hashed(pairs["one"], pairs["other"]), self.shards), self.shards, **pairs))
 
@@ -66,13 +62,13 @@ class _Surveying:
     def count_nodes(self, _: int, state: Arrays, inbox: Inbox) -> Step:
         counts = {"sent": inbox["sent"], "received": inbox["received"], "degrees": np.ones_like(inbox["nodes"])}
         sent, received, degrees = _summed(inbox["nodes"], {}, counts).values()
-        roles = roles_of(sent > 0, received > 0, self.schema)
+        roles = roles_of(sent > 0, received > 0, self.relation)
         return Step({}, report=count_node_rows(sent + received, degrees, roles) | released(state))
 
 
 def _survey(graph: ShardedGraph, events: Events) -> Reports:
     """Uses up the events' shards."""
-    kernels = _Surveying(graph.engine.shards, graph.schema)
+    kernels = _Surveying(graph.engine.shards, graph.relation)
     chain: list[Kernel] = [kernels.send_by_pair, kernels.count_pairs]
     chain += reduced(graph.engine.shards, kernels.count_nodes, is_large=True)
     shards = graph.engine.advance("survey repeats", events.shards, chain)
@@ -89,7 +85,7 @@ def _send_arcs(layout: Layout, minority: Distributions, shard: int, state: Array
         is_mutual({"ways": ways}), np.where(stream.below(2, len(rows)), fewer, rows - fewer), rows * (ways == IN)
     )
     one, other = layout.public_ids(layout.codec.node.pack(state["local"], shard)), layout.public_ids(state["upper"])
-    one, other = (np.minimum(one, other), np.maximum(one, other)) if layout.schema.is_ordered else (one, other)
+    one, other = (np.minimum(one, other), np.maximum(one, other)) if layout.relation.is_ordered else (one, other)
     copies = np.append(rows - back, back)
     arcs = {"src": np.append(one, other).compress(copies), "dst": np.append(other, one).compress(copies)}
     step = send_surplus(layout.shards, shard, arcs, copies.compress(copies))
@@ -100,58 +96,37 @@ def _expand(_: int, state: Arrays, inbox: Inbox) -> Step:
     return Step(expanded(("src", "dst"), state, inbox))
 
 
-class Repeats(Trait):
+class Repeats(RowTables, Trait):
     name = "repeated rows"
     count = "distinct_edges"
-    fields = ("repeats",)
     measures = ROW_MEASURES
-    row_costs = EdgeCosts(scratch=16, carried=16, memory=8, core_microseconds=0.1)
-
-    def __init__(self, fitted: Fields) -> None:
-        super().__init__(fitted)
-        if fitted["repeats"]["rows"] > (fitted.get("arcs") or fitted["edges"]):
-            self.costs = EdgeCosts(shuffle=80, scratch=120, carried=700, memory=30, core_microseconds=1.5)
-
-    @cached_property
-    def _tables(self) -> dict[str, Distributions]:
-        return {name: Distributions.load(self.fitted["repeats"], name, most) for name, most in _MOST.items()}
 
     @staticmethod
-    def fit(graph: ShardedGraph) -> Fields:
+    def fit(graph: ShardedGraph) -> "Repeats | None":
         if graph.events is None or graph.events.time:
-            return {}
-        reports = _survey(graph, graph.events)
-        return {
-            "repeats": {"rows": graph.events.rows}
-            | {name: Distributions.read(reports, name).stored() for name in _MOST}
-        }
+            return None
+        read = partial(Distributions.read, _survey(graph, graph.events))
+        return Repeats(graph.events.rows, read("repeats_per_stub"), read("pair_rows"), read("minority"))
 
-    @staticmethod
-    def check_model(document: dict[str, Any], histogram: Histogram) -> None:
-        if "repeats" in document:
-            is_sound = isinstance(part := document["repeats"], dict) and "events" not in document
-            require(document, "repeats", is_sound, "an object, in a model without events")
-            refuse_unknown(part, ["rows", *_MOST])
-            arcs = document.get("arcs") or histogram.edges
-            require(part, "rows", is_whole(part.get("rows"), arcs, MAX_EDGES), f"at least {arcs}")
-            for name, most in _MOST.items():
-                Distributions.load(part, name, most)
+    def extend(self, schema: Schema) -> Schema:
+        return schema.with_table(replace(schema.relation, is_log=True))
 
-    def extend(self, schema: GraphSchema) -> GraphSchema:
-        return replace(schema, is_log=True)
-
-    def preview(self, layout: Layout) -> dict[str, int]:
-        return {self.count: layout.arcs}
-
-    def apply(self, graph: SimpleGraph) -> int:
-        layout, tables, kernels = graph.layout, self._tables, list[Kernel]()
-        if layout.repeats:
-            first, *rounds = repeating_kernels(layout, RowTables(tables["repeats_per_stub"], tables["pair_rows"]))
-            kernels = [partial(offer_pairs, layout), side_by_side(accept_pairs, first), *rounds]
-        graph.defer("repeats", [*kernels, partial(_send_arcs, layout, tables["minority"]), _expand])
+    def preview(self, layout: Layout) -> int:
         return layout.arcs
 
-    def checks(self, tables: Tables, count: int) -> list[Check]:
+    def costs(self, layout: Layout) -> EdgeCosts:
+        of_pairs = EdgeCosts(80, 120, carried=700, memory=30, core_microseconds=1.5) if layout.repeats else EdgeCosts()
+        return of_pairs.with_rows(layout, EdgeCosts(scratch=16, carried=16, memory=8, core_microseconds=0.1))
+
+    def apply(self, graph: SimpleGraph) -> int:
+        layout, kernels = graph.layout, list[Kernel]()
+        if layout.repeats:
+            first, *rounds = repeating_kernels(layout, self)
+            kernels = [partial(offer_pairs, layout), side_by_side(accept_pairs, first), *rounds]
+        graph.defer("repeats", [*kernels, partial(_send_arcs, layout, self.minority), _expand])
+        return layout.arcs
+
+    def checks(self, tables: Tables, count: Counted) -> list[Check]:
         return [Check("distinct edges", tables.distinct_edges, count)]
 
     @staticmethod

@@ -16,7 +16,7 @@ class Assignment:
     """Systematic sampling. A block's labels lie in a row, through which its nodes stride, as they are by degree."""
 
     def __init__(self, fit: LabelFit, communities: Communities, seed: int) -> None:
-        templates, strata, codes, nodes = ints(fit.label_blocks).T
+        templates, strata, codes, nodes = ints(fit.label_cells).T
         blocks, sizes = communities.blocks
         self._communities = communities
         self._codes, self._firsts = codes.astype(np.int16), starts_of(nodes)

@@ -2,9 +2,9 @@
 
 import numpy as np
 
+from tcl_spark.schema.columns import NO_CODE
 from tcl_spark.shards.arrays import Array, numbered
-from tcl_spark.shards.schema import CODED, NO_CODE
-from tcl_spark.traits.labels.mixing import Homophily
+from tcl_spark.traits.labels.mixing import CODED, Homophily
 
 _LEADING_HOMOPHILY = 0.5  # swapping alone falls short of a higher one
 _LEAST_GROUP_DENSITY = 0.1  # the nodes of a sparser group of one label find each other by swapping

@@ -2,47 +2,40 @@
 
 from dataclasses import dataclass
 from functools import partial
-from typing import Any
+from typing import Annotated
 
 import numpy as np
 
 from tcl_spark.measure.communities.voting import NO_COMMUNITY
-from tcl_spark.runtime.checks import is_list, is_whole, require, require_numbers
+from tcl_spark.runtime.records import Count, Positive, Share, Within, require
+from tcl_spark.schema.columns import MAX_CATEGORIES, NO_CODE, Categories
 from tcl_spark.shards.arrays import Array, Arrays, contains, distinct, ints, run_heads, starts_of, sum_by
 from tcl_spark.shards.degrees import BLOCK
 from tcl_spark.shards.draws import keyed
 from tcl_spark.shards.exchange import Inbox, Step
 from tcl_spark.shards.graph import ShardedGraph, strata_in
-from tcl_spark.shards.schema import CODED, MAX_CATEGORIES, NO_CODE, Categories
 from tcl_spark.shards.sums import read_sums, reduced, table
-from tcl_spark.storage.documents import stored_as
-from tcl_spark.traits.labels.mixing import CODES, LABEL, measure_labels
+from tcl_spark.traits.labels.mixing import CODED, CODES, measure_labels
 
-MAX_ROWS = 1 << 16  # of `label_blocks`, and one more for each block
+MAX_ROWS = 1 << 16  # of `label_cells`, and one more for each block
 
 
 @dataclass(frozen=True, kw_only=True)
 class LabelFit:
     labels: Categories
-    label_blocks: list[list[int]] = stored_as("label_cells")  # rows of [template, stratum, code, nodes], in order
-    homophily: list[float]  # the two shares of a `Homophily`
+    # Rows of [template, stratum, index in `labels`, nodes].
+    label_cells: list[tuple[Count, Count, Annotated[int, Within(NO_CODE, MAX_CATEGORIES)], Positive]]
+    homophily: tuple[Share, Share]  # the two of a `Homophily`
 
-
-def check_label_fit(document: dict[str, Any], blocks: set[tuple[int, int]]) -> None:
-    """`blocks` has the model's templates and strata."""
-    labels: Any = document["labels"]
-    are_numbers = is_list(labels) and all(is_whole(label, -(2**63), 2**63 - 1) for label in labels)
-    are_names = is_list(labels) and all(
-        isinstance(label, str) and label.encode(errors="ignore").decode() == label for label in labels
-    )
-    is_sound = (are_numbers or are_names) and 0 < len(labels) == len(set(labels)) <= MAX_CATEGORIES
-    require(document, "labels", is_sound, f"1 to {MAX_CATEGORIES:,} distinct integers or strings")
-    rows: Any = document.get("label_cells")
-    is_sound = is_list(rows) and all(is_list(row, 4) and all(is_whole(value, NO_CODE) for value in row) for row in rows)
-    is_sound = is_sound and rows == sorted(rows) and {tuple(row[:2]) for row in rows} == blocks
-    is_sound = is_sound and all(code < len(labels) and nodes > 0 for _, _, code, nodes in rows)
-    require(document, "label_cells", is_sound, "rows of [template, stratum, label, nodes] for every block, in order")
-    require_numbers(document, 2, 1, "homophily")
+    def check_against(self, blocks: set[tuple[int, int]]) -> None:
+        """`blocks` has the model's templates and strata."""
+        labels, rows = self.labels, self.label_cells
+        is_sound = all(str(label).encode(errors="ignore").decode() == str(label) for label in labels)
+        is_sound = is_sound and 0 < len(labels) == len(set(labels)) <= MAX_CATEGORIES
+        require("labels", is_sound, f"1 to {MAX_CATEGORIES:,} distinct integers or strings")
+        is_sound = rows == sorted(rows) and {row[:2] for row in rows} == blocks
+        is_sound = is_sound and all(row[2] < len(labels) for row in rows)
+        require("label_cells", is_sound, "rows of [template, stratum, label, nodes] for every block, in order")
 
 
 def phase_of(draws: Array) -> Array:
@@ -68,9 +61,9 @@ def _thinned(blocks: Array, nodes: Array) -> Array:
 
 def fit_labels(graph: ShardedGraph, templates: Array, block_nodes: Array) -> LabelFit | None:
     """The nodes have communities, and `templates` has each one's. `block_nodes` is by template and stratum."""
-    if (labels := graph.schema.categories(LABEL)) is None:
+    if (labels := graph.schema.nodes.labels) is None:
         return None
-    kernels = reduced(graph.engine.shards, partial(_count, graph.schema.roles, templates), is_large=True)
+    kernels = reduced(graph.engine.shards, partial(_count, graph.relation.roles, templates), is_large=True)
     keys, nodes = read_sums(graph.engine.ask("census of labels", graph.shards, kernels), "codes", "rows")
     blocks, codes = CODED.high(keys), CODED.low(keys) + NO_CODE
     nodes = _thinned(blocks, nodes) if len(keys) > MAX_ROWS else nodes
@@ -80,5 +73,7 @@ def fit_labels(graph: ShardedGraph, templates: Array, block_nodes: Array) -> Lab
     blocks, nodes = np.append(blocks, uncounted), np.append(nodes, np.ones_like(uncounted))
     codes = np.append(codes, np.full_like(uncounted, NO_CODE))
     rows = np.column_stack([BLOCK.high(blocks), BLOCK.low(blocks), codes, nodes])[np.lexsort((codes, blocks))]
-    homophily = [round(share, 9) for share in measure_labels(graph, len(labels)).homophily]
-    return LabelFit(labels=labels, label_blocks=rows[rows[:, 3] > 0].tolist(), homophily=homophily)
+    alike, chance = (round(share, 9) for share in measure_labels(graph, len(labels)).homophily)
+    return LabelFit(
+        labels=labels, label_cells=list(map(tuple, rows[rows[:, 3] > 0].tolist())), homophily=(alike, chance)
+    )

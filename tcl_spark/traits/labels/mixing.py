@@ -6,14 +6,15 @@ from typing import NamedTuple
 import numpy as np
 
 from tcl_spark.measure.communities.voting import VOTE, tell_neighbours
+from tcl_spark.schema.columns import LABEL, MAX_CATEGORIES, NO_CODE, node_key
 from tcl_spark.shards.arrays import Array, Arrays, ints, sum_by
+from tcl_spark.shards.codec import Pair
 from tcl_spark.shards.exchange import Inbox, Kernel, Step, counters
 from tcl_spark.shards.graph import ShardedGraph
-from tcl_spark.shards.schema import NO_CODE, node_key
 from tcl_spark.shards.sums import dense_table, read_dense, reduced
 
-LABEL = "label"
 CODES = node_key(LABEL)
+CODED = Pair.below(MAX_CATEGORIES + 1)  # (a group of nodes, a code counted from NO_CODE)
 
 
 class Homophily(NamedTuple):

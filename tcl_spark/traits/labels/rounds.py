@@ -9,10 +9,10 @@ from tcl_spark.generation.finish import SimpleGraph
 from tcl_spark.generation.layout import Layout
 from tcl_spark.generation.misses import Miss
 from tcl_spark.runtime.progress import log
+from tcl_spark.schema.columns import NO_CODE, node_arrays
 from tcl_spark.shards.arrays import Array, Arrays, sum_by
 from tcl_spark.shards.draws import Stream
 from tcl_spark.shards.exchange import Inbox, Kernel, Step, broadcast, counters
-from tcl_spark.shards.schema import NO_CODE, node_arrays
 from tcl_spark.shards.sums import dense_table, read_dense, reduced
 from tcl_spark.traits.aligned import accept_edges, offer_edges, tell_other_ends
 from tcl_spark.traits.labels.assigning import Assignment

@@ -4,10 +4,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from tcl_spark.schema.columns import NO_CODE
 from tcl_spark.shards.arrays import Array, run_heads
 from tcl_spark.shards.codec import Pair, stable_order
 from tcl_spark.shards.draws import Stream
-from tcl_spark.shards.schema import CODED, NO_CODE
+from tcl_spark.traits.labels.mixing import CODED
 
 _SEEKING_SHARE = 0.45
 _STRIDES = (2, 3, 4, 5)  # a node wishes for the code at one of its edge ends, and these vary which

@@ -1,23 +1,23 @@
 """Labels as a trait."""
 
 from collections.abc import Sequence
-from typing import Any
 
 from tcl_spark.generation.finish import SimpleGraph
 from tcl_spark.generation.layout import Layout
 from tcl_spark.measure.measures import Kind, Measure, Statistics
-from tcl_spark.shards.graph import Fields, ShardedGraph
-from tcl_spark.shards.schema import Column, GraphSchema
-from tcl_spark.traits.base import Check, EdgeCosts, Tables, Trait
+from tcl_spark.schema.columns import LABEL, Column
+from tcl_spark.schema.graph import Schema
+from tcl_spark.shards.graph import ShardedGraph
+from tcl_spark.traits.base import Check, Counted, EdgeCosts, Tables, Trait
 from tcl_spark.traits.labels.fitting import LabelFit
-from tcl_spark.traits.labels.mixing import LABEL, measure_labels
+from tcl_spark.traits.labels.mixing import measure_labels
 from tcl_spark.traits.labels.rounds import label_nodes
 
 _LARGE_SHARE = 0.05  # of the nodes. The mean degree of a rarer label is mostly noise.
 _SHOWN = 10
 
 
-def _by_name(graph: Statistics) -> dict[str, dict[str, Any]]:
+def _by_name(graph: Statistics) -> dict[str, Statistics]:
     """Labels are matched as text."""
     return {str(row["label"]): row for row in graph.get("labels", ())}
 
@@ -33,8 +33,8 @@ def _degree_error(reference: Statistics, other: Statistics) -> float:
     return max((found.get(name, 0.0) / degree - 1 for name, degree in large.items()), key=abs, default=0.0)
 
 
-class Labels(Trait):
-    """They are fitted by block, so the method that finds the communities stores a `LabelFit` in its own part."""
+class Labels(LabelFit, Trait):
+    """They are fitted by block, so the method that finds the communities has them in its own part."""
 
     name = count = "labels"
     measures = (
@@ -43,40 +43,35 @@ class Labels(Trait):
         Measure("label_share", "a label's share, at worst", Kind.DIFFERENCE, 0.01, "labels", error=_share_error),
         Measure("label_degree", "a label's mean degree, at worst", Kind.RELATIVE, 0.15, "labels", error=_degree_error),
     )
-    costs = EdgeCosts(shuffle=32, scratch=57, carried=120, core_microseconds=0.7)
-    needs_communities = has_values = True
+    needs_communities = True
 
-    def __init__(self, fitted: Fields) -> None:
-        super().__init__(fitted)
-        self._fit = next(part for part in fitted.values() if isinstance(part, LabelFit))
-
-    @classmethod
-    def is_in(cls, fitted: Fields) -> bool:
-        return any(isinstance(part, LabelFit) for part in fitted.values())
-
-    def extend(self, schema: GraphSchema) -> GraphSchema:
-        return schema.with_node_column(Column(LABEL, self._fit.labels))
+    def extend(self, schema: Schema) -> Schema:
+        return schema.with_table(schema.nodes.with_columns(Column(LABEL, self.labels)))
 
     @property
     def texts(self) -> list[str]:
-        return list(map(str, self._fit.labels))
+        return list(map(str, self.labels))
 
-    def preview(self, layout: Layout) -> dict[str, int]:
-        return {self.count: len(self._fit.labels)}
+    def preview(self, layout: Layout) -> int:
+        return len(self.labels)
+
+    def costs(self, layout: Layout) -> EdgeCosts:
+        return EdgeCosts(shuffle=32, scratch=57, carried=120, core_microseconds=0.7)
 
     def apply(self, graph: SimpleGraph) -> list[int]:
-        return label_nodes(graph, self._fit)
+        return label_nodes(graph, self)
 
-    def checks(self, tables: Tables, count: list[int]) -> list[Check]:
-        wanted, found = dict(zip(self._fit.labels, count, strict=False)), tables.count_by("vertices", LABEL)
-        return [Check("labels in model.json", len(self._fit.labels), len(count))] + [
+    def checks(self, tables: Tables, count: Counted) -> list[Check]:
+        assert isinstance(count, list)
+        wanted, found = dict[int | str, int](zip(self.labels, count, strict=False)), tables.nodes_by(LABEL)
+        return [Check("labels in model.json", len(self.labels), len(count))] + [
             Check(f"vertices with label {label!r}", found.get(label, 0), wanted.get(label, 0))
             for label in wanted | found
         ]
 
     @staticmethod
     def measure(graph: ShardedGraph, seed: int) -> Statistics:
-        if (labels := graph.schema.categories(LABEL)) is None:
+        if (labels := graph.schema.nodes.labels) is None:
             return {}
         found, nodes = measure_labels(graph, len(labels)), graph.histogram.nodes
         rows = zip(labels, found.nodes.tolist(), found.stubs.tolist(), strict=True)

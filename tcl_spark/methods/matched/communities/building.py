@@ -5,7 +5,6 @@ from functools import partial
 import numpy as np
 
 from tcl_spark.generation.layout import Layout
-from tcl_spark.methods.matched.across import proposals
 from tcl_spark.methods.matched.communities import mixing
 from tcl_spark.methods.matched.communities.geometry import ranks_by_degree
 from tcl_spark.methods.matched.communities.joining import join_fragments
@@ -19,7 +18,13 @@ from tcl_spark.methods.matched.part import BlockModel
 from tcl_spark.shards.arrays import Array, Arrays, ints, owners_of, run_heads
 from tcl_spark.shards.codec import Pair, stable_order
 from tcl_spark.shards.draws import Stream
-from tcl_spark.shards.exchange import Inbox, Kernel, Step
+from tcl_spark.shards.exchange import Inbox, Kernel, Parcel, Step, post
+
+
+def _proposals(layout: Layout, one: Array, other: Array, loose: Array) -> dict[str, Parcel]:
+    """Mail that proposes the edges, and queues the loose stubs. A self-loop queues only one end by itself."""
+    node, unplaced = layout.codec.node, np.append(one[one == other], loose)
+    return post(node.low(unplaced), layout.shards, unplaced=node.high(unplaced)) | layout.to_both_owners(one, other, 0)
 
 
 def _distinct_nodes(layout: Layout, graph: GeometricGraph, numbers: Array, linked_abroad: Array) -> tuple[Nodes, Array]:
@@ -56,17 +61,19 @@ def build_communities(layout: Layout, scaled: ScaledModel, shard: int, state: Ar
             graph.keep(~is_mixed)
         one, other, loose = map(nodes.numbers.take, (graph.one, graph.other, loose))
     if placement.replicas == 1:
-        return Step({}, proposals(layout, one, other, loose))
+        return Step({}, _proposals(layout, one, other, loose))
     kind = np.min_scalar_type(-layout.histogram.nodes)
     return Step({"one": one.astype(kind), "other": other.astype(kind), "loose": loose}, mail)
 
 
 def mix_replicas(layout: Layout, replicas: int, shard: int, state: Arrays, inbox: Inbox) -> Step:
     lower, upper = mixing.mixed_edges(replicas, inbox, Stream(layout.seed, "mixing", shard))
-    return Step({}, proposals(layout, np.append(state["one"], lower), np.append(state["other"], upper), state["loose"]))
+    return Step(
+        {}, _proposals(layout, np.append(state["one"], lower), np.append(state["other"], upper), state["loose"])
+    )
 
 
-def kernels(layout: Layout, model: BlockModel, placement: Placement, scale: float) -> list[Kernel]:
-    scaled = scale_model(model, layout.histogram, scale, placement)
+def kernels(layout: Layout, model: BlockModel, placement: Placement) -> list[Kernel]:
+    scaled = scale_model(model, layout.histogram, placement)
     chain: list[Kernel] = [partial(kernel, layout, scaled) for kernel in (send_outbound_stubs, build_communities)]
     return chain if placement.replicas == 1 else [*chain, partial(mix_replicas, layout, placement.replicas)]

@@ -10,14 +10,13 @@ from tcl_spark.methods.matched.geometric.bicliques import plant_bicliques
 from tcl_spark.methods.matched.geometric.building import BuiltGraph, link_long_range, link_nearby
 from tcl_spark.methods.matched.geometric.cliques import plant_cliques
 from tcl_spark.methods.matched.geometric.graph import GeometricGraph
-from tcl_spark.methods.matched.geometric.parameters import Effort, Parameters
+from tcl_spark.methods.matched.geometric.parameters import Parameters
 from tcl_spark.shards.arrays import Array, owners_of, ranges, run_heads, starts_of
 from tcl_spark.shards.codec import Pair, stable_order
 from tcl_spark.shards.degrees import Histogram, bin_of
 from tcl_spark.shards.draws import Stream, keyed
 from tcl_spark.shards.exchange import Inbox
 
-EFFORT = Effort(12, 4, (1.0, 1.25, 1.7, 2.8, 6.0, 20.0), 3)
 SORT_KEY = Pair(24)  # (a key for a ghost's own community, its key there)
 _GHOST_GROUPS = 1 << 16
 
@@ -41,8 +40,8 @@ class Geometry:
     own_blocks: Array  # per block of the templates: its index in its community
     ghost_blocks: Array  # by template and ghost class: likewise, or -1
     aligned_share: float  # of the ghosts, those whose position follows from their own community
-    biclique_share: float = 0.0
-    biclique_size: int = 0  # the most nodes on one side
+    biclique_share: float
+    biclique_size: int  # the most nodes on one side
 
     def first_blocks(self, templates: Array) -> Array:
         """Where each community's blocks start, with one community of each of these templates."""
@@ -70,8 +69,8 @@ class Geometry:
             own=np.repeat(used, counts).take(kept),
             seen=seen.take(kept),
             mixing=source.mixing.take(rows),
-            density=np.take(source.density, rows),
-            mixing_sums=np.bincount(source.own, source.mixing, len(source.communities)).take(blocks),
+            density=source.density.take(rows),
+            mixing_sums=source.mixing_sums.take(blocks),
         )
 
     def _graph_of(self, communities: Array, budgets: Array, inbox: Inbox) -> tuple[GeometricGraph, Array]:

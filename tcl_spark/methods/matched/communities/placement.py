@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tcl_spark.methods.matched.communities.templates import Blocks
+from tcl_spark.methods.matched.communities.templates import Templates
 from tcl_spark.shards.arrays import Array, apportion, ints, owners_of, ranges, ranks_in, run_heads, starts_of, sum_by
 from tcl_spark.shards.degrees import BIN_FLOORS, BLOCK, Histogram, bin_of
 
@@ -32,7 +32,7 @@ class Members(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Placement:
-    replicas: int  # the copies of the whole source
+    scale: float  # the graph's nodes over the source's
     copies: Array  # per template
     loads: Array  # per template: the work of building one copy
     # Per piece, in order of slot.
@@ -41,6 +41,11 @@ class Placement:
     template_blocks: Array
     sizes: Array
     first_nodes: Array
+
+    @property
+    def replicas(self) -> int:
+        """The copies of the whole source."""
+        return max(int(self.scale + 0.5), 1)
 
     @cached_property
     def first_copies(self) -> Array:
@@ -70,9 +75,8 @@ class Placement:
     def community_of(self, nodes: Array) -> Array:
         piece, slot = self._slot_of(nodes)
         template = self.templates.take(piece)
-        return self.first_copies.take(template) + (slot - starts_of(self.slots).take(template)) % self.copies.take(
-            template
-        )
+        rank = slot - starts_of(self.slots).take(template)
+        return self.first_copies.take(template) + rank % self.copies.take(template)
 
     @cached_property
     def blocks(self) -> tuple[Array, Array]:
@@ -136,7 +140,7 @@ class Placement:
         return Members(nodes, communities, templates, self.strata.take(piece), self.template_blocks.take(piece))
 
 
-def _copies(blocks: Blocks, scale: float, rounding: float) -> tuple[Array, Array]:
+def _copies(blocks: Templates, scale: float, rounding: float) -> tuple[Array, Array]:
     """Per template: its number of copies, and the size of each against the source's."""
     due, stubs = blocks.communities * scale, blocks.total(blocks.local + blocks.outbound)
     kept = np.minimum(np.maximum(due, _FEWEST_COMMUNITIES * stubs / max(int(stubs.sum()), 1)), 1)
@@ -149,7 +153,7 @@ def _copies(blocks: Blocks, scale: float, rounding: float) -> tuple[Array, Array
     return np.diff(ints(np.cumsum(expected) + rounding), prepend=0), due / expected
 
 
-def _stratum_sizes(wanted: Array, is_rigid: Array, histogram: Histogram, rounds: bool) -> Array:
+def _stratum_sizes(wanted: Array, is_rigid: Array, histogram: Histogram) -> Array:
     """Share one role's nodes among the templates. A bin that none has joins the nearest below it, or else above."""
     if not histogram.nodes:
         return np.zeros(wanted.shape, np.int64)
@@ -163,11 +167,11 @@ def _stratum_sizes(wanted: Array, is_rigid: Array, histogram: Histogram, rounds:
     nearest = takers.take(np.searchsorted(takers, np.arange(len(present)), side="right") - 1, mode="clip")
     for stratum, count in zip(takers.tolist(), sum_by(nearest, present, len(present)).take(takers), strict=True):
         weights = (elastic if elastic.any() else wanted)[:, stratum]
-        sizes[:, stratum] += apportion(count, ints(np.ceil(weights / weights.max() * 2**40)), rounds)
+        sizes[:, stratum] += apportion(count, ints(np.ceil(weights / weights.max() * 2**40)), rounds=True)
     return sizes
 
 
-def _by_layer(blocks: Blocks, sizes: Array) -> Array:
+def _by_layer(blocks: Templates, sizes: Array) -> Array:
     """Share the nodes of each template and stratum among its blocks."""
     at, keys = (blocks.template, blocks.stratum), BLOCK.pack(blocks.template, blocks.stratum)
     starts = starts_of(blocks.nodes)
@@ -176,19 +180,14 @@ def _by_layer(blocks: Blocks, sizes: Array) -> Array:
     return end - first
 
 
-def place(
-    blocks: Blocks, histogram: Histogram, scale: float, is_exact: bool = True, rounding: float = 0.5
-) -> Placement:
-    """Unless it `is_exact`, some blocks are one node off at the source's size, as in format 2.
-
-    `rounding`, from 0 to 1, chooses the communities that a smaller graph keeps.
-    """
+def place(blocks: Templates, histogram: Histogram, scale: float, rounding: float = 0.5) -> Placement:
+    """`rounding`, from 0 to 1, chooses the communities that a smaller graph keeps."""
     roles, (copies, stretch) = histogram.roles, _copies(blocks, scale, rounding)
     each = blocks.by_stratum(blocks.nodes) / blocks.communities[:, None] * stretch[:, None]
     is_rigid = blocks.is_component & (blocks.total(blocks.nodes) < _RIGID_NODES * blocks.communities)
     sizes = np.zeros(each.shape, np.int64)
     for role, part in enumerate(histogram.by_role):
-        sizes[:, role::roles] = _stratum_sizes(each[:, role::roles] * copies[:, None], is_rigid, part, is_exact)
+        sizes[:, role::roles] = _stratum_sizes(each[:, role::roles] * copies[:, None], is_rigid, part)
     sizes = _by_layer(blocks, sizes)
     loads = ints((blocks.total(blocks.local) + blocks.ghost_stubs.sum(axis=1)) / blocks.communities * stretch) + 1
 
@@ -206,4 +205,4 @@ def place(
     pieces, order = (sizes.take(block) + rank) // counts, np.lexsort((aims, strata % roles))
     first_nodes = np.empty_like(pieces)
     first_nodes[order] = starts_of(pieces.take(order))[:-1]
-    return Placement(max(int(scale + 0.5), 1), copies, loads, templates, strata, block, pieces, first_nodes)
+    return Placement(scale, copies, loads, templates, strata, block, pieces, first_nodes)

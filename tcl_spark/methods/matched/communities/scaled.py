@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from tcl_spark.methods.matched.assortativity import bias_factors
-from tcl_spark.methods.matched.communities.geometry import EFFORT, Geometry
+from tcl_spark.methods.matched.communities.geometry import Geometry
 from tcl_spark.methods.matched.communities.placement import Placement
 from tcl_spark.methods.matched.communities.routes import Routes, plan_routes
 from tcl_spark.methods.matched.communities.templates import Templates
@@ -67,9 +67,7 @@ def _pairs(templates: Templates, own_numbers: Array, ghost_numbers: Array) -> tu
     return own.take(order), seen.take(order), stubs.take(order), density.take(order)
 
 
-def _geometry(
-    model: BlockModel, templates: Templates, histogram: Histogram, scale: float, placed: Placement
-) -> Geometry:
+def _geometry(model: BlockModel, templates: Templates, histogram: Histogram, placed: Placement) -> Geometry:
     """In each template, the blocks of its own nodes come first, and then a block of ghosts for each class."""
     has_ghosts, roles, inbound = templates.ghost_stubs > 0, templates.roles, templates.inbound
     ghost_templates, ghost_classes = np.nonzero(has_ghosts)
@@ -84,7 +82,7 @@ def _geometry(
         return np.append(of_own, np.broadcast_to(of_ghosts, len(ghost_classes))).take(order)
 
     # Ghosts are as cohesive as the nodes that they link to.
-    cohesion, bins = _cohesion(model, templates, scale), templates.stratum // roles
+    cohesion, bins = _cohesion(model, templates, placed.scale), templates.stratum // roles
     places = templates.template.take(inbound.rows) * templates.ghost_classes + inbound.columns
     met = np.bincount(places, inbound.counts * cohesion.take(inbound.rows), has_ghosts.size).reshape(has_ghosts.shape)
     cliques = np.take(model.clique_share, bins) * np.minimum(cohesion, 1) + np.maximum(cohesion - 1, 0)
@@ -94,6 +92,9 @@ def _geometry(
     sign = signs(roles).take(strata % roles)
     own, seen, stubs, density = _pairs(templates, own_numbers, ghost_numbers)
     bias = bias_factors(histogram, templates.bins, model.assortativity_bias)
+    mixing = (
+        stubs * bias[strata.take(own) // roles, strata.take(seen) // roles] * (sign.take(own) * sign.take(seen) < 1)
+    )
     parameters = Parameters(
         communities=joined(templates.template, ghost_templates),
         is_ghost=order >= len(bins),
@@ -103,28 +104,18 @@ def _geometry(
         random_share=joined(np.take(model.random_share, bins), 0.0),
         own=own,
         seen=seen,
-        mixing=stubs
-        * bias[strata.take(own) // roles, strata.take(seen) // roles]
-        * (sign.take(own) * sign.take(seen) < 1),
-        long_range_share=0.0,
-        effort=EFFORT,
+        mixing=mixing,
+        mixing_sums=np.bincount(own, mixing, len(strata)),
         density=density,
     )
-    return Geometry(
-        placed,
-        parameters,
-        own_blocks,
-        ints(ghost_blocks),
-        model.aligned_share,
-        model.biclique_share,
-        model.biclique_size,
-    )
+    shares = model.aligned_share, model.biclique_share
+    return Geometry(placed, parameters, own_blocks, ints(ghost_blocks), *shares, model.biclique_size)
 
 
-def scale_model(model: BlockModel, histogram: Histogram, scale: float, placement: Placement) -> ScaledModel:
-    templates = model.templates
+def scale_model(model: BlockModel, histogram: Histogram, placement: Placement) -> ScaledModel:
+    templates = model.unpacked
     return ScaledModel(
-        _geometry(model, templates, histogram, scale, placement),
+        _geometry(model, templates, histogram, placement),
         plan_routes(model, templates, placement),
         templates.is_component,
         templates.component,

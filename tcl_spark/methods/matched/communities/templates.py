@@ -39,20 +39,25 @@ class Counts(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Blocks:
-    """What it takes to share out the nodes. A template's counts are sums over its `communities`."""
+class Templates:
+    """A template's counts are sums over its `communities`."""
 
     bins: int
     roles: int
     communities: Array  # per template
-    # Per block, in order of template and then of stratum.
+    region: Array  # per template
+    partners: Array  # per template: among how many communities one of its own shares its outbound edges, in effect
+    # Per block, in order of template, stratum and layer.
     template: Array
     stratum: Array
+    layer: Array
     nodes: Array
     outbound: Array  # its edges to lower nodes of other communities
     spread: Array  # how far its degrees lie from their mean, if they were spread evenly
     inner: Counts  # edges within a community, by the earlier block and the later one
     inbound: Counts  # edges to higher nodes of other communities, by block and the ghost class of that node
+    block_links: Counts  # outbound edges by block and target template, as far as the model has room for them
+    template_links: Counts  # most of the others, by template and target template
 
     @property
     def strata(self) -> int:
@@ -93,17 +98,6 @@ class Blocks:
     def by_stratum(self, values: Array) -> Array:
         """By template and stratum, likewise."""
         return Counts(self.template, self.stratum, values).dense(len(self.communities), self.strata)
-
-
-@dataclass(frozen=True, eq=False)
-class Templates(Blocks):
-    """Also where the outbound edges lead. Blocks of one stratum are in order of layer."""
-
-    layer: Array  # per block
-    region: Array  # per template
-    partners: Array  # per template: among how many communities one of its own shares its outbound edges, in effect
-    block_links: Counts  # outbound edges by block and target template, as far as the model has room for them
-    template_links: Counts  # most of the others, by template and target template
 
     @property
     def _links(self) -> tuple[Array, Array]:

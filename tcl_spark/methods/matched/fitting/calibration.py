@@ -10,6 +10,7 @@ import numpy as np
 
 from tcl_spark.measure.measures import Statistics
 from tcl_spark.measure.structure import Clustering
+from tcl_spark.measure.triangles import CCDF_STEPS
 from tcl_spark.methods.matched.fitting import source
 from tcl_spark.methods.matched.fitting.goal import Goal
 from tcl_spark.methods.matched.fitting.settling import has_settled, noise_of
@@ -24,10 +25,13 @@ from tcl_spark.methods.matched.fitting.steps import (
     nudged,
 )
 from tcl_spark.methods.matched.fitting.trials import DRIVER_EDGES, run_trial, widened
-from tcl_spark.methods.matched.part import BlockModel
+from tcl_spark.methods.matched.part import BlockModel, Figures
 from tcl_spark.runtime import progress
 from tcl_spark.runtime.progress import log
 from tcl_spark.shards.arrays import Array
+from tcl_spark.shards.degrees import Histogram
+from tcl_spark.shards.engines.base import Reports, Shards
+from tcl_spark.shards.engines.local import LocalEngine
 from tcl_spark.shards.graph import ShardedGraph
 
 _RUNS = (FEWEST_STEPS, 16)
@@ -89,10 +93,10 @@ def _when_shrunk(graph: ShardedGraph, model: BlockModel, wanted: float, edges: i
     return model
 
 
-def calibrate(graph: ShardedGraph, measured: source.Source) -> tuple[BlockModel, Statistics]:
-    """Also returns the figures that it reached."""
+def calibrate(graph: ShardedGraph, measured: source.Source, most_edges: int) -> tuple[BlockModel, Statistics]:
+    """On trials of at most so many edges. Also returns the figures that it reached."""
     model, clustering = measured.model, measured.clustering
-    edges = min(graph.edges, source.TRIAL_EDGES)
+    edges = min(graph.edges, most_edges)
     surpluses, runs = _chance_surpluses(graph, measured, edges), run_count(edges)
     goals = {size: Goal(graph.histogram, clustering, measured.figures, surplus) for size, surplus in surpluses.items()}
     estimate, noise = first_guess(goals[edges], model), noise_of(clustering.triangles)
@@ -118,3 +122,15 @@ def calibrate(graph: ShardedGraph, measured: source.Source) -> tuple[BlockModel,
     if edges >= _LEAST_RESIZED_EDGES:
         model = _when_shrunk(graph, model, mean, edges // 10)
     return model, mean_figures(final)
+
+
+def calibrate_to(figures: Figures, histogram: Histogram, model: BlockModel) -> BlockModel:
+    """Without the source, and in the driver. Each block aims at the clustering of its bin."""
+    by_bin, templates = np.array(figures.clustering_by_bin), model.unpacked
+    nodes = templates.by_stratum(templates.nodes)
+    spread = np.zeros((len(by_bin), CCDF_STEPS + 1), np.int64)  # which no figure gives
+    means = (figures.triangles, 0.0, figures.mean_clustering, 0.0, 0.0)
+    clustering = Clustering(True, *means, by_bin, spread[0], spread, by_block=(nodes, nodes * by_bin))
+    aims = {"edges": histogram.edges, "assortativity": figures.assortativity}
+    graph = ShardedGraph(LocalEngine(1, 1), Shards(None, Reports()), histogram)
+    return calibrate(graph, source.Source(model, clustering, None, aims), DRIVER_EDGES)[0]

@@ -103,7 +103,7 @@ def _count(classes: Classes, strata: int, _: int, state: Arrays, inbox: Inbox) -
 
 def take_census(graph: ShardedGraph, classes: Classes, sizes: Array) -> Census:
     """`sizes` has the number of communities in each class."""
-    engine, roles, bins = graph.engine, graph.schema.roles, int(bin_of(ints(graph.histogram.max_degree))) + 1
+    engine, roles, bins = graph.engine, graph.relation.roles, int(bin_of(ints(graph.histogram.max_degree))) + 1
     kernels: list[Kernel] = [
         partial(_introduce, engine.shards, roles),
         *reduced(engine.shards, partial(_count, classes, bins * roles), is_large=True),
@@ -123,16 +123,16 @@ def take_census(graph: ShardedGraph, classes: Classes, sizes: Array) -> Census:
         bins,
         roles,
         sizes,
-        BLOCK.high(blocks),
-        BLOCK.low(blocks),
-        nodes,
-        links.by_row(len(keys)),
-        np.zeros_like(nodes),
-        inner,
-        counts_of("inbound"),
-        layer=LAYERED.low(keys) - MAX_LAYER,
         region=np.zeros_like(sizes),
         partners=np.ones_like(sizes),
+        template=BLOCK.high(blocks),
+        stratum=BLOCK.low(blocks),
+        layer=LAYERED.low(keys) - MAX_LAYER,
+        nodes=nodes,
+        outbound=links.by_row(len(keys)),
+        spread=np.zeros_like(nodes),
+        inner=inner,
+        inbound=counts_of("inbound"),
         block_links=links,
         template_links=Counts(ints(), ints(), ints()),
     )

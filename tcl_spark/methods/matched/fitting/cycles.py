@@ -27,7 +27,7 @@ _FIRST_COHESION = 0.1
 def calibrate_cycles(graph: ShardedGraph, source: Source) -> tuple[BlockModel, Statistics]:
     """Also returns the figures that it reached."""
     edges, model, cohesion = min(graph.edges, TRIAL_EDGES), source.model, _FIRST_COHESION
-    runs, blocks = run_count(edges), model.templates.has_bin.shape
+    runs, blocks = run_count(edges), model.unpacked.has_bin.shape
     trials = []
     for run in range(runs):
         fitted, gain = Estimate(model, np.full(blocks, cohesion)).fitted(), gain_at(run, runs)

@@ -43,7 +43,7 @@ def _depths(graph: ShardedGraph, nodes: Array) -> tuple[Array, int]:
     return means, int(communities[(depths % UNREACHED).argmax()])
 
 
-def describe(source: ShardedGraph) -> Description:
+def describe(source: ShardedGraph, table_bytes: int) -> Description:
     """Uses up the source's shards."""
     found, histogram = search_parts(source), source.histogram
     nodes, stubs = found.total(found.nodes), found.total(found.stubs)
@@ -56,7 +56,7 @@ def describe(source: ShardedGraph) -> Description:
     census = take_census(graph, Classes(finest, pooling.regions(0), sizes.take(finest) == 1, base_depths), sizes)
     unseen = histogram.nodes - int(nodes.sum())
     census = replace(census, templates=with_unseen_components(census.templates, found.seed_rate, unseen))
-    templates, classes = within_room(pooling, census, room_for(histogram, graph.schema.roles, source.fitted))
+    templates, classes = within_room(pooling, census, room_for(histogram, graph.relation.roles, table_bytes))
     templates = _with_every_role(templates, source)
     return Description(graph, census, templates, classes)
 

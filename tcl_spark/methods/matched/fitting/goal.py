@@ -23,7 +23,7 @@ def assortativity_error(source: Statistics, trial: Trial) -> Errors:
 
 
 def cycle_shortfall(source: Statistics, trial: Trial) -> float:
-    return math.log((source["four_cycles"] + 1) / (trial.four_cycles_per_edge * source["edges"] + 1))
+    return math.log((source.get("four_cycles", 0) + 1) / (trial.four_cycles_per_edge * source["edges"] + 1))
 
 
 @dataclass(frozen=True, eq=False)

@@ -24,7 +24,7 @@ from tcl_spark.runtime.checks import MAX_EDGES
 from tcl_spark.shards.arrays import Array, Arrays, ints, numbered, ranges, starts_of, sum_by
 from tcl_spark.shards.exchange import Inbox, Step, post
 from tcl_spark.shards.graph import NODE, ShardedGraph, own_nodes
-from tcl_spark.traits.labels.mixing import CODES, LABEL
+from tcl_spark.traits.labels.mixing import CODES
 
 _MOST_COMMUNITIES = 1 << 17  # that the searches of several parts add, which bounds the driver's tables
 _STRAY_HOPS = 5
@@ -123,7 +123,7 @@ def search_parts(graph: ShardedGraph) -> Communities:
     """Uses up the graph's shards."""
     count, stubs, rate = graph.engine.shards, graph.histogram.stubs, edge_rate(graph)
     most_stubs = round(stubs * rate)
-    columns = ("roles",) * graph.schema.is_two_sided + (CODES,) * (graph.schema.categories(LABEL) is not None)
+    columns = ("roles",) * graph.relation.is_two_sided + (CODES,) * (graph.schema.nodes.labels is not None)
     shards, choices, seed_rate = graph.shards, list[voting.Choice]([_all_in_one]), 1.0
     plan = _Plan(count, stubs, most_stubs, columns, ints([0]), graph.histogram.nodes)
     if rate < 1:

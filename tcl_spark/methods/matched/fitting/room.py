@@ -1,6 +1,5 @@
 """Coarsen the templates until the model has room for them."""
 
-import json
 from dataclasses import replace
 
 import numpy as np
@@ -9,15 +8,14 @@ from tcl_spark.measure.structure import bin_sizes
 from tcl_spark.methods.matched.communities.templates import Counts, Templates
 from tcl_spark.methods.matched.fitting.census import LAYERED, Census
 from tcl_spark.methods.matched.fitting.pooling import LEVELS, Pooling
-from tcl_spark.methods.matched.stored import MAX_BLOCKS, MAX_LAYER, stored_bytes
+from tcl_spark.methods.matched.stored import MAX_BLOCKS, MAX_LAYER, StoredTemplates
+from tcl_spark.runtime.records import compact_json
 from tcl_spark.shards.arrays import Array, descending_ranks, ints, max_by, sum_by
 from tcl_spark.shards.degrees import BLOCK, Histogram
-from tcl_spark.shards.graph import TABLE_FIELDS, Fields
 
 _MODEL_BYTES = (64 << 10, 1 << 20)
-_TABLE_BYTES = (
-    15 << 17
-)  # for a model with times or columns, which leaves a sixteenth of its 2 MiB to labels and parameters
+# For a model with times or columns, which leaves a sixteenth of its 2 MiB to labels and parameters.
+_TABLE_BYTES = 15 << 17
 _EDGES_PER_BYTE = 5  # a tenth of a gzipped edge list, which seldom takes under two bytes an edge
 _MAX_LINKS = 48  # per template, to its targets and from the templates that target it
 _COHESION_BYTES = len("0.0011,")
@@ -28,14 +26,11 @@ _SOLE_LINK_WEIGHT = 4  # for a link that is the only one between its templates, 
 _HALVINGS = 10
 
 
-def room_for(histogram: Histogram, roles: int, fitted: Fields) -> int:
-    """The bytes that the rest of the model leaves for the templates."""
+def room_for(histogram: Histogram, roles: int, table_bytes: int) -> int:
+    """The bytes that the rest of the model leaves for the templates. `table_bytes` are those of times and columns."""
     allowed = min(max(histogram.edges // _EDGES_PER_BYTE, _MODEL_BYTES[0]), _MODEL_BYTES[1])
-    rows = str(np.column_stack([histogram.degrees, histogram.counts]).tolist())
-    room = (allowed - len(rows.replace(" ", "")) - 64 * len(bin_sizes(histogram)) - 2048) * roles**2
-    if not fitted.keys() & set(TABLE_FIELDS):
-        return room
-    return min(room, _TABLE_BYTES - len(json.dumps(fitted, separators=(",", ":"))))
+    room = (allowed - len(compact_json(histogram.rows)) - 64 * len(bin_sizes(histogram)) - 2048) * roles**2
+    return min(room, _TABLE_BYTES - table_bytes) if table_bytes else room
 
 
 def _merged(census: Census, merging: Array, layers: Array, regions: Array) -> Templates:
@@ -96,7 +91,7 @@ def _surprises(templates: Templates) -> Array:
 
 
 def _bytes(templates: Templates) -> int:
-    return stored_bytes(templates) + _COHESION_BYTES * int(templates.has_bin.sum())
+    return StoredTemplates.of(templates).size + _COHESION_BYTES * int(templates.has_bin.sum())
 
 
 def _layers(fine: Templates, is_single: Array, level: int) -> Array:

@@ -1,7 +1,7 @@
 """Measure a source: the model before calibration, and the figures that calibration aims at."""
 
 import math
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -10,8 +10,8 @@ from tcl_spark.measure.distances import measure_distances, source_count
 from tcl_spark.measure.measures import Statistics
 from tcl_spark.measure.structure import Clustering, Grouping, bin_sizes, measure_clustering, measure_mixing
 from tcl_spark.methods.matched.fitting.describing import describe
-from tcl_spark.methods.matched.part import BlockModel
-from tcl_spark.methods.matched.stored import stored
+from tcl_spark.methods.matched.part import BlockModel, Figures
+from tcl_spark.methods.matched.stored import StoredTemplates
 from tcl_spark.runtime.progress import log
 from tcl_spark.shards.arrays import Array
 from tcl_spark.shards.graph import ShardedGraph
@@ -28,6 +28,19 @@ class Source(NamedTuple):
     labels: LabelFit | None
     figures: Statistics  # those that the fit aims at, under their names in a comparison
 
+    @property
+    def kept(self) -> Figures:
+        """Those that the model holds."""
+        found = {name: self.figures.get(name) for name in ("assortativity", "mean_distance", "strong")}
+        return Figures(
+            triangles=self.clustering.triangles,
+            mean_clustering=round(self.clustering.mean, 6),
+            clustering_by_bin=_listed(self.clustering.by_bin, 6),
+            clustering_ccdf=_listed(self.clustering.ccdf, 3),
+            four_cycles=self.figures.get("four_cycles"),
+            **{name: value and round(value, 6) for name, value in found.items()},
+        )
+
 
 def _listed(values: Array, digits: int) -> list[float]:
     return [round(value, digits) for value in values.tolist()]
@@ -38,18 +51,19 @@ def _biclique_size(four_cycles_per_edge: float) -> int:
     return int(4 + 1.5 * math.sqrt(four_cycles_per_edge))
 
 
-def measure_source(graph: ShardedGraph) -> Source:
+def measure_source(graph: ShardedGraph, table_bytes: int) -> Source:
     """Uses up the graph's shards."""
     engine, histogram, bins = graph.engine, graph.histogram, len(bin_sizes(graph.histogram))
     mixing = measure_mixing(engine, graph.shards, histogram)
     # A smaller trial graph says nothing about distances, nor about four-cycles where triangles have to come first.
-    figures, has_full_trials = dict[str, Any](edges=graph.edges, four_cycles=0), graph.edges <= TRIAL_EDGES
-    if has_full_trials or graph.schema.is_two_sided:
+    has_full_trials = graph.edges <= TRIAL_EDGES
+    figures: Statistics = {"edges": graph.edges}
+    if has_full_trials or graph.relation.is_two_sided:
         figures["four_cycles"] = round(count_four_cycles(graph, mixing, seed=0).value)
-    if graph.schema.is_directed and not graph.schema.is_two_sided:
+    if graph.relation.is_directed and not graph.relation.is_two_sided:
         figures |= arc_degree_curves(*measure_arc_degrees(graph))
         figures["strong"] = largest_strong_component(graph, seed=0) / histogram.nodes
-    graph, census, templates, classes = describe(graph)
+    graph, census, templates, classes = describe(graph, table_bytes)
     labels = fit_labels(graph, classes, templates.by_stratum(templates.nodes))
     log.info("%s communities in %d templates", f"{templates.communities.sum():,}", len(templates.communities))
     grouping = Grouping(classes, len(templates.communities))
@@ -58,13 +72,13 @@ def measure_source(graph: ShardedGraph) -> Source:
     if has_full_trials:
         distance = round(measure_distances(graph, source_count(graph.edges), seed=0).mean.value, 4)
     model = BlockModel(
-        stored_templates=stored(templates),
+        templates=StoredTemplates.of(templates),
         outbound_share=_listed(census.outbound_share, 3),
         stub_group_size=_listed(census.stub_group_size, 2),
         cohesion=[1.0] * np.count_nonzero(templates.has_bin),
         clique_share=[0.0] * bins,
         random_share=[0.0] * bins,
-        biclique_size=_biclique_size(figures["four_cycles"] / graph.edges),
+        biclique_size=_biclique_size(figures.get("four_cycles", 0) / graph.edges),
     )
     figures |= {"triangles": clustering.triangles, "mean_clustering": clustering.mean}
     figures |= {

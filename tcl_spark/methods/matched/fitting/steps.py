@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass, field, replace
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -65,14 +65,14 @@ def steered(model: BlockModel, source: Statistics, trial: Trial, gain: float) ->
 class _Pace(NamedTuple):
     """Kesten's rule: steps shrink only as the error changes sign, so a parameter that answers slowly still arrives."""
 
-    error: Any = 0.0
-    flips: Any = 0
+    error: Array = np.zeros(())
+    flips: Array = np.zeros((), np.int64)
 
-    def after(self, error: Any) -> "_Pace":
-        return _Pace(error, self.flips + (error * self.error < 0))
+    def after(self, error: Array | float) -> "_Pace":
+        return _Pace(np.asarray(error), self.flips + (error * self.error < 0))
 
     @property
-    def step(self) -> Any:
+    def step(self) -> Array:
         return self.error / (1 + self.flips)
 
 
@@ -85,7 +85,7 @@ class Estimate:
     biclique_pace: _Pace = field(default_factory=_Pace)
 
     def fitted(self) -> BlockModel:
-        cohesion = self.cohesion[self.model.templates.has_bin].tolist()
+        cohesion = self.cohesion[self.model.unpacked.has_bin].tolist()
         return replace(self.model, cohesion=[float(f"{value:.2g}") for value in cohesion])
 
 
@@ -109,7 +109,7 @@ def nudged(goal: Goal, estimate: Estimate, trial: Trial, runs: int) -> Estimate:
         cycles = cycle_shortfall(goal.source, trial) - SPARE_CYCLES
         shortfall = max(shortfall, min(cycles, triangles + _MOST_SURPLUS, mean + _MOST_SURPLUS))
     alignment = estimate.alignment_pace.after(min(shortfall, 0.05))
-    model = replace(model, aligned_share=_clipped(model.aligned_share + 5 * alignment.step, 0, 1))
+    model = replace(model, aligned_share=_clipped(model.aligned_share + 5 * float(alignment.step), 0, 1))
 
     # Past 1, cohesion makes cliques of a block's other nodes, which suits only a block that is nearly all cliques.
     (nodes, sums), cohesion = goal.clustering.by_block, estimate.cohesion
@@ -123,7 +123,7 @@ def nudged(goal: Goal, estimate: Estimate, trial: Trial, runs: int) -> Estimate:
 
     # The last third of the runs makes up for the triangles that bicliques have cost.
     is_due = (trial.run == 1 or model.biclique_share or is_late) and 3 * trial.run < 2 * runs
-    if is_due and trial.is_full_size and goal.source["four_cycles"] > FEW:
+    if is_due and trial.is_full_size and goal.source.get("four_cycles", 0) > FEW:
         return _with_bicliques(goal, estimate, trial, max(triangles, mean), is_late)
     return estimate
 
@@ -150,7 +150,7 @@ def _with_bicliques(goal: Goal, estimate: Estimate, trial: Trial, shortfall: flo
         return replace(estimate, alignment_pace=_Pace()) if is_late else estimate
     error = missing - _CYCLES_WITH_BICLIQUES
     pace = estimate.biclique_pace.after(min(error, abs(error) * max(slack / _FULL_SLACK, -1)))
-    share = _clipped(model.biclique_share + 0.7 * pace.step, 0, _MOST_BICLIQUE_SHARE)
+    share = _clipped(model.biclique_share + 0.7 * float(pace.step), 0, _MOST_BICLIQUE_SHARE)
     # A triangle needs two more of the other edges at its first node, so those must close more.
     raised = np.minimum(estimate.cohesion * ((1 - model.biclique_share) / (1 - share)) ** 2, 1)
     cohesion = np.where(estimate.cohesion < 1, np.round(raised, 5), estimate.cohesion)
@@ -159,13 +159,15 @@ def _with_bicliques(goal: Goal, estimate: Estimate, trial: Trial, shortfall: flo
 
 def needs_cycles(goal: Goal, trial: Trial) -> bool:
     """Whether alignment or bicliques may still have to change the four-cycles."""
-    is_steered = trial.is_full_size and goal.source["four_cycles"] > FEW
+    is_steered = trial.is_full_size and goal.source.get("four_cycles", 0) > FEW
     return is_steered and abs(1 - math.exp(-cycle_shortfall(goal.source, trial))) > _CYCLES_WITH_BICLIQUES
 
 
 def _spread_out(goal: Goal, model: BlockModel, trial: Trial, gain: float, pull: Array) -> BlockModel:
     """Cliques supply the clustering above each bin's mean, and randomly wired nodes that below it."""
     mean, real = goal.bin_means, goal.clustering.spread
+    if not real.any():  # it was not measured
+        return model
     spread = widened(trial.clustering.spread, len(mean))
     above, below = np.subtract(_sides(real, mean), _sides(spread, mean + goal.surplus))
     gains = gain * spread.sum(axis=1) / (spread.sum(axis=1) + _TRUSTED_NODES)

@@ -103,10 +103,11 @@ def run_trial(source: ShardedGraph, model: BlockModel, edges: int, run: int, is_
     engine = _engine(source, edges, is_whole)
     real, shards = source.by_role, engine.shards
     histogram = scale_histogram(with_scaled_hubs(real, edges, keeps_hubs=True), edges, keeps_hubs=True)
-    layout = Layout(histogram, shards, EdgeCodec.plan(histogram.nodes, shards, 1), _FIRST_SEED + run, edges)
-    scale = histogram.nodes / real.nodes
-    placement = place(model.templates, histogram, scale, rounding=(0.5 + run * GOLDEN_SHARE) % 1)
-    kernels = building.kernels(layout, model, placement, scale) + reduced(shards, partial(_as_graph, layout, placement))
+    layout = Layout(
+        histogram, shards, EdgeCodec.plan(histogram.nodes, shards, 1), _FIRST_SEED + run, edges, source.schema
+    )
+    placement = place(model.unpacked, histogram, histogram.nodes / real.nodes, (0.5 + run * GOLDEN_SHARE) % 1)
+    kernels = building.kernels(layout, model, placement) + reduced(shards, partial(_as_graph, layout, placement))
     built = engine.advance("trial graph", None, kernels)
     reached = read_histogram(built.reports, "degrees")
     graph, mixing = ShardedGraph(engine, built, reached), measure_mixing(engine, built, reached)

@@ -11,6 +11,9 @@ from tcl_spark.methods.matched.geometric.repair import repair_at_random
 from tcl_spark.shards.arrays import Array, contains
 from tcl_spark.shards.draws import Stream
 
+_WIDENINGS = (1.0, 1.25, 1.7, 2.8, 6.0, 20.0)  # how much wider than the first each local pass searches
+_LONG_RANGE_PASSES = 3
+
 
 class BuiltGraph(NamedTuple):
     one: Array
@@ -29,7 +32,7 @@ def _narrowest_windows(graph: GeometricGraph) -> Array:
 
 def link_nearby(graph: GeometricGraph, points: Points, stream: Stream) -> None:
     windows = _narrowest_windows(graph)
-    for widening in graph.parameters.effort.widenings:
+    for widening in _WIDENINGS:
         link(graph, points, windows * widening, stream)
 
 
@@ -37,7 +40,7 @@ def link_long_range(graph: GeometricGraph, points: Points, held_back: Array, str
     """`held_back` has each node's long-range stubs, which `graph.left` does not count yet."""
     near = graph.edges
     graph.give(held_back)
-    for _ in range(graph.parameters.effort.long_range_passes):
+    for _ in range(_LONG_RANGE_PASSES):
         link(graph, points, np.full(len(graph.goal), np.inf), stream)
     repair_at_random(graph, stream)
     edges = graph.edges

@@ -25,7 +25,7 @@ def plant_cliques(graph: GeometricGraph, sort_keys: Array, stream: Stream) -> tu
     met = graph.row_sums(graph.goal * parameters.random_share.take(parameters.seen)) / np.maximum(
         graph.row_sums(graph.goal), 1e-30
     )
-    shares = np.where(is_random, 1, (parameters.long_range_share + met.take(graph.blocks)) * ~is_member)
+    shares = np.where(is_random, 1, met.take(graph.blocks) * ~is_member)
     held_back = np.minimum(rounded(graph.left * shares, stream), graph.left)
     graph.give(-held_back)
 

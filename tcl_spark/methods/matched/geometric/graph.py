@@ -13,6 +13,7 @@ from tcl_spark.shards.draws import Stream
 
 NEARNESS_STEPS = 1 << 12
 SCORED = Pair.below(NEARNESS_STEPS)  # (a pair's key, its nearness)
+_GOAL_STEPS, _QUOTA_STEPS = 12, 4  # of Sinkhorn scaling
 _LEAST_QUOTA = 1e-3  # of its goal, which a pair of blocks keeps when it has had its fill
 
 
@@ -38,8 +39,7 @@ class GeometricGraph:
         self.edges = ints()  # sorted keys
         self.stubs = self.by_block(budgets)
         self.free_stubs = self.stubs  # per block
-        sums = self.row_sums(parameters.mixing) if parameters.mixing_sums is None else parameters.mixing_sums
-        self.goal = self._in_full(*self._sinkhorn(parameters.mixing, sums, self.stubs, parameters.effort.goal_steps))
+        self.goal = self._in_full(*self._sinkhorn(parameters.mixing, parameters.mixing_sums, self.stubs, _GOAL_STEPS))
         self._placed = np.zeros(len(self.goal), np.int64)
         self._quota: tuple[Array, Array] | None = None
         self._index_pairs()
@@ -102,9 +102,7 @@ class GeometricGraph:
         """The pairs of blocks that both have free stubs, and how many of the first's should go to the second."""
         if self._quota is None:
             unmet = np.maximum(self.goal - self._placed, _LEAST_QUOTA * self.goal)
-            self._quota = self._sinkhorn(
-                unmet, self.row_sums(unmet), self.free_stubs, self.parameters.effort.quota_steps
-            )
+            self._quota = self._sinkhorn(unmet, self.row_sums(unmet), self.free_stubs, _QUOTA_STEPS)
         return self._quota
 
     def quota(self) -> Array:

@@ -10,7 +10,7 @@ from tcl_spark.shards.draws import Stream
 _RANDOM_PASSES = 40
 
 
-class Changes:
+class _Changes:
     """Edges to add to a graph and to take from it, over several passes."""
 
     def __init__(self, graph: GeometricGraph) -> None:
@@ -63,7 +63,7 @@ def _without_surplus(graph: GeometricGraph, stubs: Array, stream: Stream) -> tup
 
 
 def repair_at_random(graph: GeometricGraph, stream: Stream) -> None:
-    (stubs, surplus), changes = _without_surplus(graph, owners_of(graph.left), stream), Changes(graph)
+    (stubs, surplus), changes = _without_surplus(graph, owners_of(graph.left), stream), _Changes(graph)
     edges = np.append(graph.edges, 0)  # a community without edges is offered a loop, which is never split
     sizes = np.bincount(
         graph.communities.take(graph.pair.high(graph.edges)), minlength=graph.parameters.communities[-1] + 1

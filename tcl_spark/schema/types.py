@@ -5,8 +5,6 @@ import re
 import numpy as np
 import pyarrow as pa
 
-from tcl_spark.shards.arrays import Array
-
 MAX_PRECISION = 38
 INTEGER_TYPES = {"tinyint": pa.int8(), "smallint": pa.int16(), "int": pa.int32(), "bigint": pa.int64()}
 _TYPES = INTEGER_TYPES | {"float": pa.float32(), "double": pa.float64(), "boolean": pa.bool_(), "string": pa.string()}
@@ -33,17 +31,11 @@ def as_ddl(types: dict[str, str]) -> str:
     return ", ".join(f"{quoted_name(name)} {kind}" for name, kind in types.items())
 
 
-def types_in(ddl: str) -> dict[str, str]:
-    """The inverse of `as_ddl`. A plain name needs no quotes."""
-    columns = re.findall(r"(?:`((?:[^`]|``)*)`|(\w+)) (\w+(?:\(\d+,\d+\))?)", ddl)
-    return {plain or quoted.replace("``", "`"): kind for quoted, plain, kind in columns}
-
-
 def _held_type(kind: pa.DataType) -> np.dtype:
     return np.dtype(f"{'f' if pa.types.is_floating(kind) else 'i'}{kind.bit_width // 8}")
 
 
-def held_values(column: pa.Array | pa.ChunkedArray) -> Array:
+def held_values(column: pa.Array | pa.ChunkedArray) -> np.ndarray:
     """Of a column of integers, floats, dates or timestamps, with 0 for a null."""
     column = column.combine_chunks() if isinstance(column, pa.ChunkedArray) else column
     kind = _held_type(column.type)
@@ -51,7 +43,7 @@ def held_values(column: pa.Array | pa.ChunkedArray) -> Array:
     return np.asarray(column.fill_null(0) if column.null_count else column, kind)  # Filling imports pandas.
 
 
-def array_of(values: Array, kind: pa.DataType) -> pa.Array:
+def array_of(values: np.ndarray, kind: pa.DataType) -> pa.Array:
     """The inverse of `held_values`. The usual way would import pandas, which takes longer than a small job."""
     return pa.Array.from_buffers(
         kind, len(values), [None, pa.py_buffer(np.ascontiguousarray(values, _held_type(kind)))]

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from tcl_spark.shards.arrays import Array, ints
+from tcl_spark.runtime.records import require
 
 TIME = "time"  # the column's name
 NUMBER_TYPES, CALENDAR_TYPES = ("bigint", "double"), ("date", "timestamp", "timestamp_ntz")  # as Spark SQL calls them
@@ -23,6 +23,14 @@ class TimeType:
     epoch: str | None = None  # for a number that counts from 1970: in what
     digits: int = 0  # for a double: those after the point
 
+    def check(self) -> None:
+        require(
+            "type", self.type in NUMBER_TYPES + CALENDAR_TYPES, f"one of {', '.join(NUMBER_TYPES + CALENDAR_TYPES)}"
+        )
+        is_sound = self.epoch is None or (self.type in NUMBER_TYPES and self.epoch in EPOCH_UNITS)
+        require("epoch", is_sound, "null, or for a number its unit, such as seconds")
+        require("digits", 0 <= self.digits <= 6 * (self.type == "double"), "0, or for a double up to 6")
+
     @property
     def has_dates(self) -> bool:
         return self.type in CALENDAR_TYPES or self.epoch is not None
@@ -37,12 +45,13 @@ class TimeType:
         """In the column's own values."""
         return 1 if self.type == "date" else DAY * self.per_second // 10**self.digits
 
-    def values(self, units: Array) -> Array:
+    def values(self, units: np.ndarray) -> np.ndarray:
         """As the column holds them."""
         if self.type == "date":
             return (units // (DAY * MICROSECONDS)).astype(np.int32)
         return units / 10**self.digits if self.type == "double" else units
 
-    def periods(self, period: str, values: Array) -> Array:
+    def periods(self, period: str, values: np.ndarray) -> np.ndarray:
         """The day, month or year of each of the column's values, in UTC unless it has no zone."""
-        return ints(values // self.per_day).view("datetime64[D]").astype(f"datetime64[{PERIODS[period]}]")
+        days = (values // self.per_day).astype(np.int64)
+        return days.view("datetime64[D]").astype(f"datetime64[{PERIODS[period]}]")

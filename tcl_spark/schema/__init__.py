@@ -1,0 +1,1 @@
+"""What a graph consists of: node types, relations, and the columns of their tables."""
