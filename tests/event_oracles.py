@@ -115,6 +115,8 @@ def figures(log, with_paths=True):
 
 def ks_distance(one, other):
     one, other = np.sort(one), np.sort(other)
+    if np.isnan(one).any() or np.isnan(other).any():
+        return np.nan
     if not (len(one) and len(other)):
         return float(len(one) != len(other))
     points = np.unique(np.append(one, other))
@@ -127,12 +129,14 @@ def errors(found, real):
     gaps = {name: ks_distance(found[name], real[name]) for name in DISTRIBUTIONS}
     gaps["hour_of_week"] = np.abs(found["hour_of_week"] - real["hour_of_week"]).sum() / 2
     gaps |= {name: found[name] - real[name] for name in DIFFERENCES if name in found}
-    judged = [name for name in WINDOWS if name in found and (name != "window_triangles" or real[name] > _FEW_TRIANGLES)]
+    judged = [
+        name for name in WINDOWS if name in found and (name != "window_triangles" or not real[name] <= _FEW_TRIANGLES)
+    ]
     return gaps | {name: found[name] / real[name] - 1 for name in judged}
 
 
 def misses(gaps):
-    return {name: gap for name, gap in gaps.items() if abs(gap) > LIMITS[name]}
+    return {name: gap for name, gap in gaps.items() if not abs(gap) <= LIMITS[name]}
 
 
 def with_shuffled_times(log):

@@ -1,0 +1,104 @@
+"""The matched method on public logs and tables, by oracles that are themselves checked against independent figures."""
+
+from dataclasses import replace
+from functools import cache
+
+import pytest
+
+from tcl_spark import fit, generate
+from tcl_spark.model.model import encode_model
+from tests import column_oracles
+from tests import event_oracles as oracle
+from tests.helpers import DATA, needs_data
+
+pytestmark = [needs_data, pytest.mark.cluster]
+SEEDS = {"Retail": 4}  # Others have three, with which it would pass by chance.
+WITH_COLUMNS = ("Tokens", "Bitcoin", "Bikes", "Twitch")
+PUBLIC = " with public times"
+# The measures that are beyond their limit for some seed, each with the error that it has so far stayed under.
+MISSED = {
+    "email-Eu": {"lifetime": 0.12},
+    "Tokens": {"arc_gap": 0.11, "new_rows": 0.06, "reach": 0.12},
+    "Bitcoin": {"sender_gap": 0.16, "window_triangles": 0.7},
+    "Hospital": {
+        "node_rows": 0.06,
+        "lifetime": 0.22,
+        "hour_of_week": 0.06,
+        "new_rows": 0.11,
+        "window_nodes": 0.3,
+        "window_triangles": 0.55,
+    },
+    "Bikes": {"node_rows": 0.11, "lifetime": 0.11, "new_rows": 0.08},
+    "Retail": {"new_rows": 0.06},
+    "email-Eu" + PUBLIC: {"lifetime": 0.11},
+    "Hospital" + PUBLIC: {
+        "node_rows": 0.06,
+        "sender_gap": 0.11,
+        "lifetime": 0.25,
+        "new_rows": 0.08,
+        "window_nodes": 0.27,
+    },
+    "Bikes" + PUBLIC: {"node_rows": 0.11, "lifetime": 0.15},
+}
+CASES = [*oracle.LOGS, *(name + PUBLIC for name in ("email-Eu", "Hospital", "Bikes"))]
+
+
+@cache
+def fitted(case):
+    name = case.removesuffix(PUBLIC)
+    if name != case:  # That changes only the times, which any method fits alike.
+        path, options = oracle.LOGS[name]
+        timed = fit(DATA / path, method="cl", public=[options["time"]], engine="local", **options)
+        return replace(fitted(name), events=timed.events, edge_columns=None)
+    if name in WITH_COLUMNS:
+        return column_oracles.fitted(name)
+    return fit(DATA / oracle.LOGS[name][0], method="matched", engine="local", **oracle.LOGS[name][1])
+
+
+@cache
+def source_figures(name):
+    return oracle.figures(oracle.source_log(name))
+
+
+@cache
+def errors(case):
+    """For each seed."""
+    model, real = replace(fitted(case), edge_columns=None), source_figures(case.removesuffix(PUBLIC))
+    seeds = range(SEEDS.get(case, 3))
+    found = [oracle.figures(oracle.as_log(generate(model, seed=seed, engine="local").to_arrow())) for seed in seeds]
+    assert {(len(own["time"]), len(own["arc_rows"])) for own in found} == {(len(real["time"]), len(real["arc_rows"]))}
+    return [oracle.errors(own, real) for own in found]
+
+
+@pytest.mark.parametrize("name", oracle.LOGS)
+def test_the_oracle_finds_the_published_figures(name):
+    real, expected = source_figures(name), oracle.EXPECTED[oracle.LOGS[name][0]]
+    assert (len(real["time"]), len(real["arc_rows"])) == (expected["rows"], expected["arcs"])
+    for key in (*oracle.DIFFERENCES, *oracle.WINDOWS):
+        assert real[key] == pytest.approx(expected[key], abs=0.03 if key == "reach" else 0.001)
+
+
+@pytest.mark.parametrize("case", CASES)
+def test_a_log_measures_like_its_source(case):
+    assert len(encode_model(fitted(case))) < 2 << 20
+    assert {key for gaps in errors(case) for key in oracle.misses(gaps)} <= MISSED.get(case, {}).keys()
+
+
+every_miss = pytest.mark.parametrize(("case", "key"), [(case, key) for case in MISSED for key in MISSED[case]])
+
+
+@every_miss
+@pytest.mark.xfail(strict=True, raises=AssertionError, reason="docs/fidelity.md shows this miss")
+def test_so_should_these_measures(case, key):
+    assert not any(key in oracle.misses(gaps) for gaps in errors(case))
+
+
+@every_miss
+def test_they_get_no_worse(case, key):
+    assert all(abs(gaps[key]) <= MISSED[case][key] for gaps in errors(case))
+
+
+@pytest.mark.parametrize("name", WITH_COLUMNS)
+def test_columns_measure_like_their_source(name):
+    assert len(encode_model(fitted(name))) < 2 << 20
+    assert column_oracles.misses(column_oracles.errors_of(name, generate(fitted(name), engine="local"))) == {}
