@@ -25,22 +25,22 @@ def numpy_steps(request, monkeypatch):
 def spark(tmp_path_factory):
     """One session for all tests, with the GraphFrames jar if Maven has fetched it."""
 
-    from tcl_spark.runtime import graphframes_jar
     from tcl_spark.runtime.session import get_session
-    from tests.helpers import QUICK_JVM
+    from tests.helpers import QUICK_JVM, ROOT
 
     options = {"spark.master": "local[2]", "spark.sql.warehouse.dir": str(tmp_path_factory.mktemp("warehouse"))}
-    if jars := graphframes_jar.cached_jars():
-        options["spark.jars"] = ",".join(map(str, jars))
-    options["spark.driver.extraJavaOptions"] = QUICK_JVM
+    if (folder := ROOT / ".cache/jars/graphframes").joinpath("fetched").exists():
+        options["spark.jars"] = ",".join(map(str, folder.glob("graphframes-*.jar")))
     options["spark.local.dir"] = str(tmp_path_factory.mktemp("scratch"))
+    options["spark.driver.extraJavaOptions"] = QUICK_JVM
     session = get_session(options)
     yield session
     session.stop()
 
 
-@pytest.fixture(params=["local", "spark"])
+@pytest.fixture(params=["local", pytest.param("spark", marks=pytest.mark.cluster)])
 def engine(request):
+    """Spark's side takes minutes in all, so it runs with the cluster tests."""
     if request.param == "spark":
         request.getfixturevalue("spark")
     return request.param

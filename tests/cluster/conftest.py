@@ -23,7 +23,7 @@ from tests.cluster.programs import (
     is_listening,
     started,
 )
-from tests.helpers import QUICK_JVM, ROOT, wait_for
+from tests.helpers import QUICK_DRIVER, QUICK_JVM, ROOT, wait_for
 
 
 @dataclass
@@ -43,7 +43,7 @@ class Cluster:
             "spark.driver.host": "127.0.0.1",
             "spark.ui.enabled": "false",
             "spark.executor.memory": "1g",
-            "spark.driver.extraJavaOptions": QUICK_JVM,
+            **QUICK_DRIVER,
             "spark.executor.extraJavaOptions": QUICK_JVM,
         }
         flags = ["--master", self.url, "--py-files", self.bundle, *conf_flags(defaults | dict(settings))]

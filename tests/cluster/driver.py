@@ -8,14 +8,14 @@ import sys
 import traceback
 
 from tests.cluster.programs import environment, kill
-from tests.helpers import QUICK_JVM, ROOT
+from tests.helpers import QUICK_DRIVER, ROOT
 
 KILLED = -9
 
 
 class Driver:
     def __init__(self, settings, log, **variables):
-        self._settings = {"spark.master": "local[2]", "spark.driver.extraJavaOptions": QUICK_JVM} | settings
+        self._settings = {"spark.master": "local[2]"} | QUICK_DRIVER | settings
         self._log, self._variables, self._process = log, variables, None
 
     def _ask(self, *request):

@@ -5,8 +5,8 @@ import sys
 
 import pytest
 
-from tests.cluster.programs import JARS, OLDEST, QUICK, SPARK_4, conf_flags, finished
-from tests.helpers import QUICK_JVM, ROOT
+from tests.cluster.programs import JARS, OLDEST, SPARK_4, conf_flags, finished
+from tests.helpers import QUICK_DRIVER, ROOT
 from tests.targets.outputs import output
 
 pytestmark = pytest.mark.cluster
@@ -26,7 +26,10 @@ def test_a_hive_table_under_a_sites_own_settings(tmp_path):
 
 
 def with_lakes(jars, folder):
-    return {
+    return QUICK_DRIVER | {
+        "spark.sql.shuffle.partitions": "2",
+        "spark.sql.adaptive.enabled": "false",
+        "spark.ui.enabled": "false",
         "spark.jars": ",".join(map(str, JARS.glob(f"{jars}/*.jar"))),
         "spark.sql.extensions": "io.delta.sql.DeltaSparkSessionExtension,"
         "org.apache.iceberg.spark.extensions.IcebergSparkSessionExtensions",
@@ -40,7 +43,7 @@ def with_lakes(jars, folder):
 
 def test_delta_and_iceberg_as_folders_and_as_tables(tmp_path, bundle):
     settings = with_lakes("lakes", tmp_path)
-    finished([OLDEST, JOBS, "lakes", *QUICK, *conf_flags(settings)], tmp_path, PYTHONPATH=bundle)
+    finished([OLDEST, JOBS, "lakes", *conf_flags(settings)], tmp_path, PYTHONPATH=bundle)
 
 
 @pytest.mark.parametrize("release", ["3.5", "4.1"])
@@ -50,8 +53,6 @@ def test_tables_are_exported_to_a_hive_metastore_and_to_iceberg_and_survive_kill
         "spark.hadoop.javax.jdo.option.ConnectionURL": f"jdbc:derby:{tmp_path}/hive;create=true",
         "spark.sql.warehouse.dir": str(tmp_path / "ware house"),
         "spark.sql.session.timeZone": "Asia/Kathmandu",
-        "spark.sql.shuffle.partitions": "2",
-        "spark.driver.extraJavaOptions": QUICK_JVM,
     }
     outputs = {name: str(output(name)) for name in ("log", "texts", "spaced")} | {"plain": str(output("version1"))}
     for step, code in (("begin", -9), ("go_on", -9), ("end", 0)):

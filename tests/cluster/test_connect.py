@@ -7,18 +7,8 @@ import pytest
 
 from tcl_spark.storage import arrow
 from tcl_spark.storage.s3 import open_s3
-from tests.cluster.programs import (
-    RELEASED,
-    SECRET,
-    SOURCE,
-    SPARK_HOME,
-    conf_flags,
-    finished,
-    free_port,
-    is_listening,
-    started,
-)
-from tests.helpers import MODEL, QUICK_JVM, manifest_of, wait_for
+from tests.cluster.programs import SECRET, SOURCE, SPARK_HOME, conf_flags, finished, free_port, is_listening, started
+from tests.helpers import CHECKSUMS, MODEL, QUICK_DRIVER, manifest_of, wait_for
 from tests.targets.outputs import output
 from tests.targets.test_neptune import assert_holds
 
@@ -29,7 +19,7 @@ pytestmark = pytest.mark.cluster
 def client(s3, tmp_path_factory):
     port, folder = free_port(), tmp_path_factory.mktemp("connect")
     settings = {"spark.connect.grpc.binding.port": port, "spark.connect.grpc.binding.address": "127.0.0.1"}
-    settings |= {"spark.ui.enabled": "false", "spark.driver.extraJavaOptions": QUICK_JVM}
+    settings |= {"spark.ui.enabled": "false"} | QUICK_DRIVER
     settings |= s3.settings | {"spark.hadoop.fs.defaultFS": "s3a://graphs", "spark.sql.shuffle.partitions": 2}
     settings["spark.hadoop.fs.s3a.bucket.guarded.access.key"] = "another-dummy-key"
     server = [SPARK_HOME / "bin/spark-submit", "--master", "local[2]", *conf_flags(settings)]
@@ -52,7 +42,7 @@ def test_paths_without_a_scheme_are_the_servers(client, s3, tmp_path):
     printed = client("run", "/in", "/out", "--method", "cl", "--report", "--conf", "spark.executor.memory=7g")
     assert "s3a://graphs/out" in printed and "mean clustering" in printed and SECRET not in printed
     assert "spark.executor.memory has no effect" in printed
-    assert manifest_of(s3.get("out", tmp_path))["checksum"] == RELEASED["cl"]["1"]
+    assert manifest_of(s3.get("out", tmp_path))["checksum"] == CHECKSUMS["cl"]["1"]
     assert [key for key in s3.keys("") if "_work" in key] == []
     assert "is sound" in client("verify", "s3a://graphs/out")
 
@@ -91,7 +81,7 @@ def test_a_buckets_own_settings_win(client, s3):
 
 def test_a_file_too_large_for_one_copy_is_moved(s3, monkeypatch):
     monkeypatch.setattr(arrow, "MAX_COPY_BYTES", 1 << 20)
-    monkeypatch.setattr(arrow, "_PIECE_BYTES", 5 << 20)
+    monkeypatch.setattr("tcl_spark.storage.s3._PIECE_BYTES", 5 << 20)
     s3.client.put_object(Bucket="graphs", Key="large/a", Body=(data := bytes(range(251)) * 50_000))
     keys = {"access_key": "dummy-access-key", "secret_key": SECRET}
     system = open_s3("graphs", s3.settings["spark.hadoop.fs.s3a.endpoint"], "us-east-1", **keys)

@@ -24,7 +24,9 @@ def test_an_endless_line_is_refused_within_a_small_heap(tmp_path):
 
 
 def test_a_full_heap(tmp_path):
-    pq.write_table(pa.table({"src": ["x" * (400 << 20)], "dst": ["y"]}), tmp_path / "e.parquet", compression="zstd")
+    ids = [f"n{n}" for n in range(100_000)]  # The driver looks only at the first rows.
+    rows = pa.table({"src": [*ids, "x" * (400 << 20)], "dst": ["y", *ids]})
+    pq.write_table(rows, tmp_path / "e.parquet", len(ids), compression="zstd", write_statistics=False)
     command = [*PROGRAM, "fit", "e.parquet", "m", "--conf", "spark.driver.memory=600m", *QUICK]
     printed = finished(command, tmp_path, expect=1)
     assert "ran out of heap" in printed and "spark.driver.memory" in printed and "Traceback" not in printed

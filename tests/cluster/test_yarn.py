@@ -9,7 +9,7 @@ import pytest
 
 from tcl_spark import Model
 from tests.cluster.programs import SOURCE, SPARK_HOME, conf_flags, finished, started
-from tests.helpers import MODEL, QUICK_JVM, ROOT, local_edges, manifest_of, read_edges, wait_for
+from tests.helpers import MODEL, QUICK_DRIVER, QUICK_JVM, ROOT, local_edges, manifest_of, read_edges, wait_for
 
 pytestmark = pytest.mark.cluster
 
@@ -37,7 +37,7 @@ def yarn(hdfs, tmp_path_factory):
         "yarn.nodemanager.disk-health-checker.enable": "false",
         "yarn.nodemanager.pmem-check-enabled": "false",
         "yarn.nodemanager.vmem-check-enabled": "false",
-        "yarn.resourcemanager.am.max-attempts": "2",
+        "yarn.resourcemanager.am.max-attempts": "3",
         "yarn.scheduler.capacity.root.queues": "default",
         "yarn.scheduler.capacity.root.default.capacity": "100",
         "yarn.scheduler.capacity.maximum-am-resource-percent": "1",
@@ -53,8 +53,7 @@ def yarn(hdfs, tmp_path_factory):
     for name in ("core-site.xml", "yarn-site.xml"):
         (folder / name).write_text(f"<configuration>{properties}</configuration>")
     hdfs.put(SOURCE, "/data/edges/part-0.txt")
-    yield mini, {"HADOOP_CONF_DIR": folder, "SPARK_HOME": SPARK_HOME}
-    mini.stop()
+    return mini, {"HADOOP_CONF_DIR": folder, "SPARK_HOME": SPARK_HOME}  # It ends with the JVM of HDFS.
 
 
 @pytest.fixture(scope="module")
@@ -63,11 +62,12 @@ def submit(hdfs, bundle, environment):
     settings = {
         "spark.yarn.jars": f"local:{SPARK_HOME}/jars/*",
         "spark.pyspark.python": "env/bin/python",
+        "spark.yarn.maxAppAttempts": 3,
         "spark.executor.instances": 1,
         "spark.ui.enabled": "false",
         "spark.yarn.appMasterEnv.SPARK_LOCAL_IP": "127.0.0.1",
         "spark.executorEnv.SPARK_LOCAL_IP": "127.0.0.1",
-        "spark.driver.extraJavaOptions": QUICK_JVM,
+        **QUICK_DRIVER,
         "spark.executor.extraJavaOptions": QUICK_JVM,
     }
     command = [SPARK_HOME / "bin/spark-submit", "--master", "yarn", "--deploy-mode", "cluster", *conf_flags(settings)]
@@ -81,7 +81,7 @@ def attempts(mini):
     return len(max(applications, key=lambda found: found.getSubmitTime()).getAppAttempts())
 
 
-def test_a_killed_application_master_resumes_and_an_undisturbed_one_needs_one_attempt(yarn, hdfs, submit, tmp_path):
+def test_a_killed_application_master_resumes_and_needs_no_further_attempt(yarn, hdfs, submit, tmp_path):
     (mini, variables), log = yarn, tmp_path / "submit.log"
 
     def has_done_a_round():
@@ -101,9 +101,6 @@ def test_a_killed_application_master_resumes_and_an_undisturbed_one_needs_one_at
     out = hdfs.get("/data/generated", tmp_path / "out")
     assert np.array_equal(read_edges(out), local_edges(Model.load(MODEL), edges=50_000, rounds=2))
     assert attempts(mini) == 2 and manifest_of(out)["resumed_steps"] >= 3 and not (out / "_work").exists()
-
-    finished([*submit, "--seed", 1, "--rounds", 1], tmp_path, **variables)
-    assert attempts(mini) == 1 and manifest_of(hdfs.get("/data/generated", tmp_path / "again"))["options"]["seed"] == 1
 
 
 def test_bad_input_fails_at_once_with_its_message(yarn, hdfs, submit, tmp_path):

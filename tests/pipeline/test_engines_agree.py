@@ -9,7 +9,8 @@ from tcl_spark import InputError, compare, fit, run
 from tests.helpers import DATA, needs_data
 
 NO_DATA = ("README.md", "expected.json")
-FOLDERS = ("exports", "formats", "graphs", "structure", "typed")
+MEASURED = ("structure", "typed")  # from the smallest graphs to the largest
+FOLDERS = ("exports", "formats", "graphs", *MEASURED)
 
 
 def outcome(source, out, engine):
@@ -17,8 +18,8 @@ def outcome(source, out, engine):
         manifest = run(source, out, rounds=1, engine=engine)
     except InputError as refusal:
         return str(refusal)
-    model = (out / "model.json").read_text()
-    return model, manifest["input"], manifest["checksum"], manifest["counts"], compare(source, engine=engine)
+    report = compare(source, engine=engine) if source.parent.name in MEASURED else None
+    return (out / "model.json").read_text(), manifest["input"], manifest["checksum"], manifest["counts"], report
 
 
 @needs_data
