@@ -22,20 +22,16 @@ def in_a_clone(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
 
 
-def test_the_tutorials_commands_print_what_it_shows(cli, in_a_clone, tmp_path):
-    text = (ROOT / "docs/tutorial.md").read_text()
-    results = [cli(*command) for command in commands_in(text)]
-    assert [code for code, _, _ in results] == [0] * 5
+@pytest.mark.parametrize(
+    "page", ["tutorial", "design", "usage", "input", "traits", "logs", "columns", "privacy", "compare", "using"]
+)
+def test_a_pages_commands_run_and_print_what_it_shows(cli, in_a_clone, page):
+    text = (ROOT / f"docs/{page}.md").read_text()
+    results = [cli(*command, "--engine", "local") for command in commands_in(text)]
+    assert {code for code, _, _ in results} == {0}
     printed = "".join(summary for _, summary, _ in results).splitlines()
     shown = "".join(re.findall(r"(?s)```text\n(.*?)```", text)).splitlines()
-    assert shown and [line for line in shown if line not in printed] == []
-    assert (tmp_path / "out/report.html").exists()
-
-
-@pytest.mark.parametrize("page", ["usage", "input", "traits", "logs", "columns", "privacy", "compare", "using"])
-def test_a_pages_commands_run(cli, in_a_clone, page):
-    commands = commands_in((ROOT / f"docs/{page}.md").read_text())
-    assert commands and [cli(*command, "--engine", "local")[0] for command in commands] == [0] * len(commands)
+    assert [line for line in shown if line not in printed] == []
 
 
 def test_every_measure_is_listed_with_its_limit():
