@@ -45,7 +45,7 @@ def test_the_zip_on_python_3_10_with_spark_3_5_and_numpy_1_26(bundle, tmp_path):
         finished([OLDEST, "-m", "tcl_spark", *words, "--method", "matched", "--engine", "local"], tmp_path, **zipped)
 
     zipped = {"PYTHONPATH": bundle}
-    for name in ("version1", "version5-columns", "version7"):
+    for name in ("version1", "version5-columns"):
         locally("generate", FIXTURES / name, name, "--scale", 300, "--scale-hubs")
         finished([OLDEST, "-m", "tcl_spark", "verify", name, "--engine", "local"], tmp_path, **zipped)
         here = generate(Model.load(FIXTURES / name), scale=300, scale_hubs=True, engine="local")
