@@ -83,10 +83,9 @@ class Model:
 
     def __eq__(self, other: object) -> bool:
         """Whether they describe the same graph, whatever its columns were called."""
-        return (
-            isinstance(other, Model)
-            and len({encode_model(replace(it, source_names=None)) for it in (self, other)}) == 1
-        )
+        if not isinstance(other, Model):
+            return False
+        return encode_model(replace(self, source_names=None)) == encode_model(replace(other, source_names=None))
 
     @property
     def arcs(self) -> int | None:

@@ -131,6 +131,7 @@ def _reader(kind: type) -> _Read:
     return partial(_number, kind, _ANY_NUMBER[kind]) if kind in _ANY_NUMBER else partial(_of_type, kind)
 
 
+@cache
 def _hints(kind: type) -> dict[str, type]:
     return get_type_hints(kind, include_extras=True)
 

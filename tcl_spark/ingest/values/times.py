@@ -87,9 +87,9 @@ class TimeRules:
         order = YEAR_FIRST if codes == "ymd" else DAY_FIRST if "dm" in codes else MONTH_FIRST
         ordered = replace(rules, stated_order=None if re.search("%[bB]|^%[YF]", pattern) else order)
         ordered = ordered.after(ordered.read(texts).seen)
-        own, usual, stated = rules.read(texts), ordered.read(texts), dates.by_pattern(texts, pattern)
+        usual, stated = ordered.read(texts), dates.by_pattern(texts, pattern)
         if 2 * stated.is_bad.sum() > len(texts):
-            return rules if own.is_bad.sum() < usual.is_bad.sum() else ordered
+            return rules if rules.read(texts).is_bad.sum() < usual.is_bad.sum() else ordered
         is_same = len(texts) and usual.seen >= stated.seen and np.array_equal(usual.units, stated.units)
         return ordered if is_same else replace(ordered, pattern=pattern)
 
