@@ -9,6 +9,8 @@ from pathlib import Path
 import networkx as nx
 
 _TEAMS = ("design", "engineering", "sales", "support")
+_CITIES = ("Graz", "Lyon", "Nantes", "Porto")
+_PRICES = (2.5, 4.75, 12.0, 30.0)
 
 
 def write(name: str, origin: str, rows: Iterable[Iterable[object]], separator: str = ",") -> None:
@@ -46,3 +48,15 @@ if __name__ == "__main__":
     )
     accounts = [(node, round(draws.gauss(30 + node // 75 * 5, 6)), draws.random() < 0.3) for node in teams]
     write("accounts.csv", "the nodes of payments.csv", [("id", "age", "is_business"), *accounts])
+
+    orders, words = [], ["please", "ring", "twice", "leave", "at", "the", "door", "gift", "wrap", "it", "thanks"]
+    cities, prices = (draws.choices(own, k=len(teams)) for own in (_CITIES, _PRICES))
+    for number, (time, buyer, seller) in enumerate(sorted(messages), 1001):
+        seller, is_sent = buyer if draws.random() < 0.02 else seller, draws.random() < 0.8
+        price = 9.99 if draws.random() < 0.1 else prices[seller]
+        quantity, delay = 1 + int(draws.expovariate(price / 20)), timedelta(seconds=round(draws.expovariate(1 / 4e4)))
+        note = " ".join(draws.sample(words, draws.randrange(3, 6))) if draws.random() < 0.2 else ""
+        sale = price, quantity, round(price * quantity, 2), *(("sent", time + delay) if is_sent else ("open", ""))
+        orders.append((time, buyer, seller, number, cities[buyer], *sale, note))
+    header = ["ordered_at,buyer,seller,order_id,city,price,quantity,total,status,sent_at,note"]
+    write("orders.csv", "orders along messages.csv", [header, *orders])

@@ -38,9 +38,7 @@ def source_rows(name):
     rows = rows.join(table[EDGE_COLUMNS[name]].rename(columns=_name)).dropna(subset=["src", "dst"])
     if options.get("bipartite"):
         rows["dst"] = -1 - pd.factorize(rows["dst"])[0]
-    elif not options.get("directed"):
-        rows[["src", "dst"]] = np.sort(rows[["src", "dst"]])
-    return rows[rows["src"] != rows["dst"]].reset_index(drop=True)
+    return rows.reset_index(drop=True)
 
 
 def twitch():
@@ -63,7 +61,9 @@ def made_up_payments(seed=0, **size):
 
 def degrees_of(rows):
     pairs = np.unique(np.sort(rows[["src", "dst"]].to_numpy()), axis=0)
-    return pd.Series(pairs.ravel()).value_counts()
+    return pd.Series(pairs.ravel()).value_counts() - 2 * pd.Series(
+        pairs[pairs[:, 0] == pairs[:, 1], 0]
+    ).value_counts().reindex(np.unique(pairs), fill_value=0)
 
 
 def _ordered(real, found):
@@ -81,6 +81,9 @@ def _distance(real, found):
     (one, other), is_category = _ordered(real, found)
     if is_category:
         shares = [column.value_counts(normalize=True, dropna=False) for column in (real, found)]
+        if made_up := {name for name in shares[1].index if str(name).startswith("rare_")}:  # all of which count as one
+            kept = set(shares[1].index) - made_up
+            shares = [own.groupby(lambda name: name if name in kept else "rare", dropna=False).sum() for own in shares]
         return shares[0].sub(shares[1], fill_value=0).abs().sum() / 2
     return max(ks_distance(one.dropna(), other.dropna()), abs(one.isna().mean() - other.isna().mean()))
 
@@ -195,3 +198,8 @@ def errors_of(name, graph):
     """Against that public table."""
     edges, nodes = (graph.to_arrow(table).to_pandas() for table in ("edges", "vertices"))
     return node_errors(twitch(), (edges, nodes)) if name == "Twitch" else row_errors(source_rows(name), edges)
+
+
+def leave_untuned(patch):
+    for name, value in (("calibration._STEPS", 1), ("calibration._FAR_OFF", 9), ("hubs._MOST_MOVES", 50)):
+        patch.setattr(f"tcl_spark.traits.columns.{name}", value)

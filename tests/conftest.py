@@ -72,6 +72,14 @@ def eight_shards(monkeypatch):
 
 
 @pytest.fixture
+def untuned(monkeypatch):
+    """Spare the calibration of columns, where their ties play no part."""
+    from tests.column_oracles import leave_untuned
+
+    leave_untuned(monkeypatch)
+
+
+@pytest.fixture
 def retried_kernels(monkeypatch):
     """Have the local engine run each kernel twice, on arrays that it cannot write to."""
     from tcl_spark.shards.engines.local import LocalEngine

@@ -41,6 +41,7 @@ class Layout:
     schema: Schema
     communities: Communities | None = None
     repeats: int = 0  # the rows of a log beyond the first of each edge or arc
+    loops: int = 0  # its self-loops, which are neither
 
     @property
     def relation(self) -> Relation:
@@ -52,7 +53,7 @@ class Layout:
     @property
     def arcs(self) -> int:
         """The distinct rows. Without direction those are the edges."""
-        return self.rows - self.repeats
+        return self.rows - self.repeats - self.loops
 
     @cached_property
     def edges(self) -> int:

@@ -19,6 +19,7 @@ from tcl_spark.schema.columns import MAX_CATEGORIES
 from tcl_spark.schema.graph import EDGES
 from tcl_spark.schema.times import TIME
 from tcl_spark.shards.arrays import Array, Arrays
+from tcl_spark.shards.exchange import Parcel, Spread
 
 FAULTS = "file string, reason string, example string"
 MISSING_END = "a missing or empty end"
@@ -31,7 +32,7 @@ MOST_LISTED = {"word:": 10, "label:": 2 * MAX_CATEGORIES}
 
 
 class Chunk(NamedTuple):
-    pairs: Arrays  # src, dst and any time and values, without loops and bad rows; or a node table's rows
+    pairs: Arrays  # src, dst and any time and values of the sound rows; or a node table's rows
     names: pa.Array  # the distinct ids that were hashed
     counts: Counter[str]
 
@@ -40,6 +41,17 @@ class Fault(NamedTuple):
     file: str
     reason: str
     example: str
+
+
+def without_loops(spread: Spread, chunks: Iterator[Arrays]) -> Iterator[dict[str, Parcel]]:
+    """For a step that needs no more of a row than its ends and any time."""
+
+    def kept(chunk: Arrays) -> Arrays:
+        if "src" not in chunk or (is_kept := chunk["src"] != chunk["dst"]).all():
+            return chunk
+        return {name: chunk[name].compress(is_kept) for name in ("src", "dst", TIME) if name in chunk}
+
+    return spread(map(kept, chunks))
 
 
 def counts_under(counts: Counter[str], prefix: str) -> Counter[str]:
@@ -107,6 +119,7 @@ class EdgeReader(RowReader):
         counts.update(rows=len(keep), pairs=int(keep.sum()), self_loops=int(is_loop.sum()), names=len(distinct))
         counts.update(formulas=int(matches(distinct, FORMULA).sum()))
         columns = {"src": src.values, "dst": dst.values} | ({TIME: rows.columns[2].to_numpy()} if self.times else {})
+        keep = ~is_bad if len(rows.columns) > 2 else keep  # A log keeps its self-loops.
         packed = {name: column.compress(keep) for name, column in columns.items()}
         return Chunk(packed | pack_values(EDGES, rows.columns[len(columns) :], keep), distinct, +counts)
 

@@ -8,9 +8,10 @@ from typing import Any
 import numpy as np
 
 from tcl_spark.ingest import sharding
-from tcl_spark.ingest.chunks import counts_under
+from tcl_spark.ingest.chunks import counts_under, without_loops
 from tcl_spark.ingest.columns.reading import read_columns, refuse_clash
 from tcl_spark.ingest.ends.sides import are_named_as_sides, refuse_mixed_sides
+from tcl_spark.ingest.loops import count_loops, spread_ends
 from tcl_spark.ingest.nodes.table import NodeTable
 from tcl_spark.ingest.options import ReadOptions
 from tcl_spark.ingest.passes import refuse_odd_graph, settled_pass
@@ -28,7 +29,7 @@ from tcl_spark.shards.arrays import Arrays
 from tcl_spark.shards.degrees import Histogram
 from tcl_spark.shards.engines.base import Reports, Shards
 from tcl_spark.shards.exchange import TASK_EDGES, Inbox, Kernel, Step, shard_count
-from tcl_spark.shards.graph import MAX_SHARDS, NARROW_SHARDS, Events, ShardedGraph
+from tcl_spark.shards.graph import MAX_SHARDS, NARROW_SHARDS, Events, SelfLoops, ShardedGraph
 from tcl_spark.shards.privacy import Holders, least_nodes, made_up_names
 from tcl_spark.shards.sums import read_histogram, read_sums, reduced
 from tcl_spark.traits.events import sampling
@@ -66,17 +67,19 @@ def load_graph(store: ChunkStore, source: Source, table: NodeTable | None, optio
             both = " and ".join(repr(table.labels[code]) for code in codes)
             refuse_clash(store, source.nodes, node, f"both of the labels {both}")
         graph.report["node_table"] = table.report(source.nodes, counts, graph.shards.reports, graph.histogram.nodes)
+    if options.max_degree is not None:
+        _drop_hubs(graph, options.max_degree)
+    if table and options.label is not None:
+        _add_used_labels(graph, table.labels, options.is_public(options.label))
+    if (source.times or source.selection.values) and counts["self_loops"] and not graph.relation.is_two_sided:
+        _add_loops(graph, counts["self_loops"], counts["pairs"])
     if source.has_values:
-        _add_columns(graph, source, counts["pairs"], options)
+        _add_columns(graph, source, counts, options)
     if source.times:
         _add_events(graph, source.times, counts, options.is_public(options.time))
     if graph.events:
         graph.report["dropped"] |= {"repeats": 0, "reversed": 0}
     graph.report["warnings"] = _notes(graph, source, counts, table.labels if table else [])
-    if options.max_degree is not None:
-        _drop_hubs(graph, options.max_degree)
-    if table and options.label is not None:
-        _add_used_labels(graph, table.labels, options.is_public(options.label))
     if graph.relation.roles > 1:
         graph.role_histogram = _by_role(graph.shards.reports, graph.relation.roles)
     sizes = (f"{size:,}" for size in (counts["rows"], graph.histogram.nodes, graph.edges))
@@ -117,7 +120,7 @@ def _sharded(
     engine, states = store.to_shards(
         shards,
         pairs,
-        partial(sharding.spread_pairs, shards),
+        partial(without_loops, partial(sharding.spread_pairs, shards)),
         steps,
         is_last=not (source.times or source.has_values),
     )
@@ -138,9 +141,18 @@ def _sharded(
     return SourceGraph(engine, states, histogram, report, store, names, schema=schema)
 
 
-def _add_columns(graph: SourceGraph, source: Source, rows: int, options: ReadOptions) -> None:
+def _add_loops(graph: SourceGraph, loops: int, rows: int) -> None:
+    shards = graph.engine.shards
+    _, counted = graph.store.to_shards(shards, rows, partial(spread_ends, shards), reduced(shards, count_loops), False)
+    graph.engine.discard(counted)
+    graph.loops = SelfLoops(loops, counted.reports)
+    graph.report["dropped"]["self_loops"] = 0
+
+
+def _add_columns(graph: SourceGraph, source: Source, counts: Counter[str], options: ReadOptions) -> None:
+    rows, time = counts["pairs"], source.times.type_of(counts_under(counts, "time:")) if source.times else None
     with progress.part(0.7, steps=6):
-        values = read_columns(graph, graph.store, source, rows, options)
+        values = read_columns(graph, graph.store, source, rows, time, options)
     if source.selection.values and not source.times:
         graph.events = Events(values, rows, None)
     else:
@@ -149,7 +161,7 @@ def _add_columns(graph: SourceGraph, source: Source, rows: int, options: ReadOpt
 
 def _add_events(graph: SourceGraph, rules: TimeRules, counts: Counter[str], is_public: bool) -> None:
     shards, rows, seen = graph.engine.shards, counts["pairs"], counts_under(counts, "time:")
-    spread = partial(sampling.spread_rows, shards, graph.relation.is_ordered)
+    spread = partial(without_loops, partial(sampling.spread_rows, shards, graph.relation.is_ordered))
     _, states = graph.store.to_shards(shards, rows, spread, [partial(sampling.keep_rows, rows)], is_last=True)
     if (found := states.reports.total("rows")) != rows:
         raise DamageError(f"the packed input has {found:,} events instead of {rows:,}")

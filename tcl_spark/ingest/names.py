@@ -4,6 +4,8 @@ import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+from tcl_spark.schema.columns import names_a_key
+
 _TARGETS = "target dst tgt dest destination trg sink to"
 # In order of trust. Each name may carry the same prefix or suffix at both ends, as in FromNodeId and ToNodeId.
 _USUAL = [(first, second) for first in ("source", "src") for second in _TARGETS.split()]
@@ -122,11 +124,6 @@ def is_index_name(name: str) -> bool:
 def names_an_id(name: str) -> bool:
     """As `sender_account` and `source` do, where `from_bank` and `source_country` do not."""
     return is_end_word(name) or bool(re.search(rf"({_ENTITIES})s?(id|key|no|number)?\d?$", _squash(name)))
-
-
-def names_a_key(name: str) -> bool:
-    """As txn_id, orderId and InvoiceNo do, where `paid` and `piano` do not."""
-    return bool(re.search(r"((^|[\W_])(?i:id|key|no|uuid)|[a-z](Id|ID|Key|No))$", name))
 
 
 def is_directional(one: str, other: str) -> bool:

@@ -1,6 +1,7 @@
 """A measure's error between two graphs, and whether that is a match."""
 
 import math
+from collections.abc import Iterable
 
 import numpy as np
 
@@ -28,8 +29,12 @@ def relative_error(reference: float, found: float) -> float | None:
     return (found - reference) / reference if reference else None if found else 0.0
 
 
+def applies_to_any(measure: Measure, graphs: Iterable[Statistics]) -> bool:
+    return any(measure.key in graph and measure.applies(graph) for graph in graphs)
+
+
 def are_comparable(measure: Measure, *graphs: Statistics) -> bool:
-    return all(graph.get(measure.key) is not None for graph in graphs)
+    return all(graph.get(measure.key) is not None for graph in graphs) and applies_to_any(measure, graphs)
 
 
 def error_in(measure: Measure, *graphs: Statistics) -> float | None:

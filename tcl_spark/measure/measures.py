@@ -1,6 +1,6 @@
 """One record for each row of a comparison. The report, its JSON, the verdict and --limit all follow from these."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from enum import Enum
 from typing import Any
@@ -27,6 +27,7 @@ class Measure:
     error: Callable[[Statistics, Statistics], float] | None = None  # (reference, other), instead of its kind's
     is_rare: bool = False  # whether it is a count that may be too small to judge by its relative error
     group: str = ""
+    applies: Callable[[Statistics], bool] = bool  # to a graph that has its statistic. If not, it says nothing.
 
     @property
     def key(self) -> str:
@@ -40,6 +41,14 @@ def grouped(group: str, *measures: Measure) -> tuple[Measure, ...]:
 def distribution(name: str, title: str, limit: float) -> Measure:
     """The Kolmogorov-Smirnov distance between two complementary cumulative distributions."""
     return Measure(f"{name}_ks", title, Kind.KS, limit, f"{name}_ccdf")
+
+
+def has_one_side(graph: Statistics) -> bool:
+    return "side_0_nodes" not in graph
+
+
+def _of_triangles(*measures: Measure) -> Iterator[Measure]:
+    return (replace(measure, applies=has_one_side) for measure in measures)
 
 
 _NODES, _EDGES = ("nodes",), ("edges",)
@@ -58,12 +67,16 @@ MEASURES = (
     ),
     *grouped(
         "clustering",
-        Measure("triangles_per_edge", "triangles", Kind.RELATIVE, 0.1, "triangles", _EDGES),
-        Measure("mean_clustering", "mean clustering", Kind.RELATIVE, 0.1),
-        Measure("transitivity", "transitivity", Kind.RELATIVE, 0.1),
-        distribution("clustering", "clustering distribution", 0.1),
+        *_of_triangles(
+            Measure("triangles_per_edge", "triangles", Kind.RELATIVE, 0.1, "triangles", _EDGES),
+            Measure("mean_clustering", "mean clustering", Kind.RELATIVE, 0.1),
+            Measure("transitivity", "transitivity", Kind.RELATIVE, 0.1),
+            distribution("clustering", "clustering distribution", 0.1),
+        ),
         Measure("four_cycles_per_edge", "four-cycles", Kind.RELATIVE, 0.25, "four_cycles", _EDGES, is_rare=True),
-        Measure("four_cliques_per_edge", "four-cliques", Kind.RELATIVE, 0.25, "four_cliques", _EDGES, is_rare=True),
+        *_of_triangles(
+            Measure("four_cliques_per_edge", "four-cliques", Kind.RELATIVE, 0.25, "four_cliques", _EDGES, is_rare=True)
+        ),
     ),
     *grouped(
         "distances",

@@ -3,6 +3,7 @@
 import json
 import math
 from collections.abc import Callable
+from dataclasses import replace
 from itertools import chain
 from typing import Any
 
@@ -13,17 +14,22 @@ from tcl_spark.methods.matched.communities.templates import Counts, Templates
 from tcl_spark.methods.matched.part import Figures
 from tcl_spark.methods.matched.stored import StoredTemplates
 from tcl_spark.runtime.errors import InputError
-from tcl_spark.runtime.records import Document, compact_json
+from tcl_spark.runtime.records import Document, compact_json, record_from
 from tcl_spark.schema.graph import SIDE_NAMES, SIDES
 from tcl_spark.shards.arrays import Array, ints, numbered, owners_of, ranges
 from tcl_spark.shards.degrees import BIN_FLOORS, BLOCK, Histogram, bin_of
+from tcl_spark.shards.samples import CATEGORY, FLAG, NUMBER
+from tcl_spark.traits.columns.frame import NULL, VALUE
+from tcl_spark.traits.columns.marginal import Marginal, counted_marginal
+from tcl_spark.traits.columns.part import ColumnModel, Layer, Tree, Variable
 from tcl_spark.traits.events.clock import WEEK
 from tcl_spark.traits.events.timeline_groups import GAPS
 
-FORMAT_VERSION = 7
+FORMAT_VERSION = 8
 _COMMUNITY_EDGES = 1 << 20  # at most, so that a shard can build it
 _LEAST_OUTBOUND_SHARE = 0.005
 _HUB_REACH = 1 / 3  # the share of its community that a node may link to
+_TIED = 8
 _RENAMED = {
     "away_share": "outbound_share",
     "visit_size": "stub_group_size",
@@ -131,12 +137,60 @@ def _with_node_types(model: Unchecked) -> None:
     model.setdefault("public", None if has_values else [])
 
 
+def _variables(column: Unchecked) -> list[Variable]:
+    """One for each feature of the copula: its null, each leading category, and the other values. Then any more."""
+    nulls, leading, rows = column.pop("nulls"), column.pop("leading"), [piece[-1] for piece in column["pieces"]]
+    own = record_from(Marginal, column | {"pieces": [], "bins": []})
+    own = replace(
+        own, pieces=sorted(map(tuple, column["pieces"]), key=lambda it: own.form != CATEGORY and float(it[0]))
+    ).binned()
+    flags = [(NULL, [sum(rows), nulls])] * bool(nulls)
+    flags += [(f"leading{place}", [sum(rows[place + 1 :]), rows[place]]) for place in range(leading)]
+    marginals = [(role, counted_marginal(own.name, FLAG, counts)) for role, counts in flags]
+    marginals += [("other", counted_marginal(own.name, NUMBER, rows[leading:]))] * bool(leading)
+    found: list[Variable] = []
+    for role, marginal in [*marginals, (VALUE, own)]:
+        found.append(
+            Variable(
+                role=role, marginal=marginal, unless=found[-1].name if found else None, tree=Tree.of_one_leaf(marginal)
+            )
+        )
+    if leading:  # Only the first group is still open after each layer.
+        *choosing, last = (variable.name for variable in found[-2 - leading : -1])
+        layers = [Layer(name, [[2], *[list[int]()] * place]) for place, name in enumerate(choosing)]
+        layers.append(Layer(last, [list(range(2, len(rows) - leading + 1)), *[list[int]()] * leading]))
+        bins = [*range(leading, len(rows)), *reversed(range(leading))]
+        tree = Tree(layers, [[place] for place in bins], [[rows[place]] for place in bins])
+        found[-1] = replace(found[-1], unless=found[0].name if nulls else None, tree=tree)
+    return found
+
+
+def _with_variables(model: Unchecked) -> None:
+    """Columns were a Gaussian copula. Each of its features keeps its closest ties to those before it."""
+    for key in (key for key in ("edge_columns", "node_columns") if model.get(key) is not None):
+        old, variables, features = model[key], list[Variable](), list[Variable]()
+        for column in old["columns"]:
+            own = _variables(dict(column))
+            for place, variable in enumerate(own[: len(own) - bool(column["leading"])]):
+                at = len(features)
+                between = {it.name: tie for it, tie in zip(features[: at - place], old["between"][at], strict=False)}
+                ties = {name: row[at] for name, row in old["covariates"].items()}
+                ties |= {name: between[name] for name in sorted(between, key=lambda name: -abs(between[name]))[:_TIED]}
+                own[place] = replace(
+                    variable, ties=ties, likeness={name: row[at] for name, row in old["relations"].items()}
+                )
+                features.append(variable)
+            variables += own
+        model[key] = json.loads(compact_json(ColumnModel([column["name"] for column in old["columns"]], [], variables)))
+
+
 # By the last format that needs it.
 _STEPS: dict[int, Callable[[Unchecked], None]] = {
     1: _with_communities,
     4: _with_layers,
     5: _with_ranges,
     6: _with_node_types,
+    7: _with_variables,
 }
 
 

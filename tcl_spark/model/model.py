@@ -41,6 +41,7 @@ from tcl_spark.storage.location import Location
 from tcl_spark.traits.base import Trait
 from tcl_spark.traits.columns.trait import EdgeColumns, NodeColumns
 from tcl_spark.traits.direction.trait import Direction
+from tcl_spark.traits.events.loops import Loops
 from tcl_spark.traits.events.trait import Time
 from tcl_spark.traits.events.untimed import Repeats
 
@@ -74,6 +75,7 @@ class Model:
     node_columns: NodeColumns | None = None
     repeats: Repeats | None = None
     events: Time | None = None
+    loops: Loops | None = None
     edge_columns: EdgeColumns | None = None
     # What was detected, read and dropped. It describes one file and not the graph.
     input_report: dict[str, object] = field(default_factory=dict, metadata=UNSTORED)
@@ -139,7 +141,7 @@ def histogram_of(model: Model) -> Histogram:
 def traits_of(model: Model) -> list[Trait]:
     """In the order of their columns. Each is applied after those before it, but those that need communities first."""
     labels = model.matched.labels if model.matched else None
-    traits = (model.direction, labels, model.node_columns, model.repeats, model.events, model.edge_columns)
+    traits = (model.direction, labels, model.node_columns, model.repeats, model.events, model.loops, model.edge_columns)
     return [trait for trait in traits if trait is not None]
 
 
@@ -151,7 +153,7 @@ def arcs_of(model: Model) -> int:
 def rows_of(model: Model) -> int:
     """Its size as --edges and --scale count it."""
     log = model.events or model.repeats
-    return log.rows if log else arcs_of(model)
+    return log.rows + (model.loops.rows if model.loops else 0) if log else arcs_of(model)
 
 
 def fit_warnings(model: Model, method: str | None = None) -> list[str]:
@@ -228,7 +230,13 @@ def _check_parts(model: Model) -> None:
     if model.matched:
         model.matched.check_against(histogram_of(model))
     require("repeats", not (model.repeats and model.events), "absent, since the model has events")
-    require("repeats", model.repeats or model.events or not model.edge_columns, "an object, since edges have columns")
-    require("rows", rows_of(model) >= arcs_of(model), f"at least {arcs_of(model)}")
+    log = model.events or model.repeats
+    require("repeats", log or not (model.edge_columns or model.loops), "an object, since the model is of a log")
+    require("rows", not log or log.rows >= arcs_of(model), f"at least {arcs_of(model)}")
+    require("loops", not (model.loops and model.type_histograms), "absent, since the model has two sides")
     for columns in filter(None, (model.node_columns, model.edge_columns)):
         columns.check_names(bool(model.events), bool(model.matched and model.matched.labels))
+    if model.edge_columns:
+        model.edge_columns.check_givens(model.events.clock.time if model.events else None)
+    if model.node_columns:
+        model.node_columns.check_givens(bool(model.matched and model.matched.labels))

@@ -36,12 +36,12 @@ def _short_names(names: list[str]) -> list[str]:
 
 @progress.tracked("measure")
 @twins.logged()
-def measured(graph: SourceGraph, given: Given, seed: int) -> Statistics:
+def measured(graph: SourceGraph, given: Given, seed: int, reference: Statistics) -> Statistics:
     """An input's part of a report, less its name. Uses up the graph's shards."""
     of_traits: Statistics = {}
     for trait in TRAITS:
         with progress.part(0.15, steps=8):
-            of_traits |= trait.measure(graph, seed)
+            of_traits |= trait.measure(graph, seed, reference)
     about = {
         "input": as_written(graph.report | {"source": given.name}),
         "em_trace": given.generated.model.em_trace if given.generated else [],
@@ -62,7 +62,7 @@ def compare_inputs(
     for given in inputs[len(graphs) :]:
         # Reading options describe the user's files. They do not apply to a generated graph.
         with read_graph(site, given, given.generated.own_options() if given.generated else reading, parent) as graph:
-            graphs.append(measured(graph, given, seed))
+            graphs.append(measured(graph, given, seed, graphs[0] if graphs else {}))
     names = _short_names([given.name for given in inputs])
     return report_of([{"name": name, **graph} for name, graph in zip(names, graphs, strict=True)])
 

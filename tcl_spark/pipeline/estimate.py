@@ -111,12 +111,13 @@ def estimate(plan: Plan, files: FileOptions | None = None) -> Estimate:
     sizes, costs = _costs(plan)
     kernel = costs.memory_per_shard_edge
     held = costs.local_memory_per_edge + sum(step.memory for step in _trait_costs(plan))
+    in_task = max((step.in_task for step in _trait_costs(plan)), default=0) * edges / layout.shards
     digits = len(str(nodes))
     per_id = min(8.0, 2 + 0.13 * nodes.bit_length()) if output_format == "parquet" else digits + 1
     per_row = (1.75 if output_format == "parquet" else 2) * per_id
     of_traits = edges * sum(step.parquet if output_format == "parquet" else step.text for step in _trait_costs(plan))
     return Estimate(
-        worker_memory=_PYTHON_BASE + kernel * shard_edges + 20 * task_edges,
+        worker_memory=_PYTHON_BASE + kernel * shard_edges + 20 * task_edges + int(in_task),
         heap_per_core=512 * _MIB + 64 * task_edges,
         shuffle=int(costs.shuffle),
         scratch=int(costs.scratch),

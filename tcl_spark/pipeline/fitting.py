@@ -1,10 +1,10 @@
 """From an input to its model."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
 from tcl_spark.generation.misses import Miss, refuse_far_misses
-from tcl_spark.ingest.columns.reading import refuse_ids
 from tcl_spark.ingest.load import SourceGraph
 from tcl_spark.ingest.options import ReadOptions
 from tcl_spark.methods.matched.method import Matched, fit_matched
@@ -30,8 +30,10 @@ from tcl_spark.schema.times import TIME
 from tcl_spark.shards.samples import CATEGORY
 from tcl_spark.storage.locate import PathLike
 from tcl_spark.storage.location import Location
+from tcl_spark.traits.columns.part import ColumnModel
 from tcl_spark.traits.columns.trait import EdgeColumns, NodeColumns
 from tcl_spark.traits.direction.trait import Direction
+from tcl_spark.traits.events.loops import Loops
 from tcl_spark.traits.events.trait import Time
 from tcl_spark.traits.events.untimed import Repeats
 
@@ -68,7 +70,6 @@ class Fitting:
 def fit_graph(graph: SourceGraph, fitting: Fitting) -> Model:
     """Uses up the graph's shards."""
     method = fitting.method_for(graph.relation.is_two_sided)
-    refuse_ids(graph)
     with progress.part(0.25 if graph.events else 0.03, steps=graph.relation.is_directed + bool(graph.events)):
         direction, node_columns, edge_columns = Direction.fit(graph), NodeColumns.fit(graph), EdgeColumns.fit(graph)
         repeats, events = Repeats.fit(graph), Time.fit(graph)
@@ -77,12 +78,18 @@ def fit_graph(graph: SourceGraph, fitting: Fitting) -> Model:
     log.info("EM: rho = %.4f after %d iterations on %s edges", trace[-1], len(trace) - 1, f"{sample_edges:,}")
     matched, misses = None, list[Miss]()
     if method == Matched.name:
-        table_bytes = sum(len(compact_json(part)) for part in (node_columns, edge_columns, repeats, events) if part)
+        table_bytes = sum(len(compact_json(part)) for part in (repeats, events) if part)
         with progress.part(1):
             matched, direction, misses = fit_matched(graph, direction, table_bytes)
     if not fitting.accept_misses:
         refuse_far_misses(misses, graph.edges)
     withheld = {name: share for name, share in graph.withheld.items() if share}
+    tables = [table for table in (edge_columns, node_columns) if table]
+    found = {
+        "kept": _kept_columns(graph, tables),
+        "withheld": withheld,
+        "rules": [it for table in tables for it in table.sentences],
+    }
     by_type = zip(graph.schema.nodes.node_types, graph.by_role.by_role, strict=False)
     return Model(
         method=method,
@@ -101,20 +108,23 @@ def fit_graph(graph: SourceGraph, fitting: Fitting) -> Model:
         node_columns=node_columns,
         repeats=repeats,
         events=events,
+        loops=Loops.fit(graph),
         edge_columns=edge_columns,
-        input_report=graph.report | {"kept": _kept_columns(graph)} | ({"withheld": withheld} if withheld else {}),
+        input_report=graph.report | {name: own for name, own in found.items() if own or name == "kept"},
     )
 
 
-def _kept_columns(graph: SourceGraph) -> list[tuple[str, str, float | None]]:
+def _kept_columns(graph: SourceGraph, tables: Sequence[ColumnModel]) -> list[tuple[str, str, float | None]]:
     """Each one's name and type, and for categories the share that has a made-up name."""
     kept: list[tuple[str, str, float | None]] = []
     if graph.events and (time := graph.events.time):
         kept.append((TIME, time.type + (f" in {time.epoch}" if time.epoch else ""), None))
     if labels := graph.schema.nodes.labels:
         kept.append((LABEL, "string", graph.withheld[LABEL]) if isinstance(labels[0], str) else (LABEL, "bigint", None))
-    columns = [column for table in graph.tables.values() for column in table.columns]
-    return kept + [(it.name, it.type, graph.withheld[it.name] if it.form == CATEGORY else None) for it in columns]
+    for variable in (variable for table in tables for variable in table.visible):
+        name, kind = variable.marginal.name, variable.column.type + ", made up" * bool(variable.made_up)
+        kept.append((name, kind, graph.withheld[name] if variable.marginal.form == CATEGORY else None))
+    return kept
 
 
 def fit_input(site: Site, given: Given, fitting: Fitting, result: Location | None = None) -> Model:

@@ -148,7 +148,8 @@ def make_plan(model: Model, options: Options) -> Plan:
     if rows > MAX_EDGES:
         raise InputError(f"scale {options.scale:g} asks for more than the limit of {MAX_EDGES:,} edges.")
     # An edge gives one arc or two, and an arc of a log one row or more.
-    arcs = max(round(Fraction(rows * arcs_of(model), rows_of(model))), 1)
+    loops = min(round(Fraction(rows * (model.loops.rows if model.loops else 0), rows_of(model))), rows - 1)
+    arcs = min(max(round(Fraction(rows * arcs_of(model), rows_of(model))), 1), rows - loops)
     edges = max(round(Fraction(arcs * model.edges, arcs_of(model))), (arcs + 1) // 2)
     if model.type_histograms and not method.keeps_sides:
         senders, receivers = source.by_role
@@ -162,5 +163,5 @@ def make_plan(model: Model, options: Options) -> Plan:
     shards = method.shards(edges + rows - arcs)
     codec = EdgeCodec.plan(histogram.nodes, shards, method.ages)
     communities = method.communities(histogram, source)
-    layout = Layout(histogram, shards, codec, options.seed, rows, schema, communities, rows - arcs)
+    layout = Layout(histogram, shards, codec, options.seed, rows, schema, communities, rows - arcs - loops, loops)
     return Plan(model, method, layout, options, traits, tuple(_warnings(model, method)))

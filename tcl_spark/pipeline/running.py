@@ -127,7 +127,7 @@ def _fit_durably(
             tables = save_ids(site, graph, step.folder) if job.keep_ids else ()
             if job.is_judged and not given.generated:  # a generated graph is read by its own options for a comparison
                 model = fit_graph(graph.copy(), job.fitting)
-                statistics = measured(graph, given, job.options.seed)
+                statistics = measured(graph, given, job.options.seed, {})
             else:
                 model, statistics = fit_graph(graph, job.fitting), None
         saved = [[it.folder.name, it.table.types, it.tally] for it in tables]

@@ -21,7 +21,7 @@ _WRITTEN = (
 
 def _lines(rows: dict[str, str]) -> str:
     width = max(map(len, rows)) + 2
-    return "\n".join(f"{label + ':':{width}}{text}" for label, text in rows.items())
+    return "\n".join(f"{label + ':':{width}}" + text.replace("\n", "\n" + " " * width) for label, text in rows.items())
 
 
 def _warning_row(warnings: Sequence[str]) -> dict[str, str]:
@@ -80,6 +80,8 @@ def input_rows(report: dict[str, Any]) -> dict[str, str]:
         )
     if kept := report.get("kept"):
         rows["Columns"] = "; ".join(_kept_column(*column) for column in kept)
+    if rules := report.get("rules"):
+        rows["Rules"] = "\n".join(rules)
     if withheld := report.get("withheld"):
         shares = ", ".join(f"{max(share, 1e-4):.2%} of {name!r}" for name, share in withheld.items())
         rows["Withheld"] = f"{shares}, which under {LEAST_NODES} nodes have. --public keeps all of a column's values."
@@ -117,6 +119,8 @@ def of_output(manifest: dict[str, Any], target: str, is_new: bool, read: dict[st
     isolated = f"{counts['isolated_nodes']:,} isolated, {counts['isolated_nodes'] / counts['nodes']:.1%}"
     rows = input_rows(report) if (report := read or manifest.get("input")) else {}
     rows["Graph"] = f"{size_of(counts)}, {counts['nodes']:,} nodes ({isolated})"
+    if "self_loops" in counts:
+        rows["Graph"] += f", {counts['self_loops']:,} self-loops"
     if "communities" in counts:
         rows["Graph"] += f", {counts['communities']:,} communities"
     if "sides" in counts:

@@ -38,8 +38,10 @@ def verify(site: Site, output: PathLike) -> dict[str, Any]:
     if problems:
         raise TclSparkError("\n  ".join([f"{root} does not match its manifest:", *problems[:_MAX_PROBLEMS]]))
     _refuse_source_data(root)
-    repeats = "" if "distinct_edges" in manifest["counts"] else " no repeat,"
-    site.tell(f"{root} is sound: {size_of(manifest['counts'])}, no loop,{repeats} checksum {manifest['checksum']}")
+    counts = manifest["counts"]
+    loops = f"{counts['self_loops']:,} self-loops" if "self_loops" in counts else "no loop"
+    repeats = "" if "distinct_edges" in counts else " no repeat,"
+    site.tell(f"{root} is sound: {size_of(counts)}, {loops},{repeats} checksum {manifest['checksum']}")
     return manifest
 
 

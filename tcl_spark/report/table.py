@@ -3,7 +3,7 @@
 from collections import defaultdict
 from typing import Any, NamedTuple
 
-from tcl_spark.measure.judging import FEW
+from tcl_spark.measure.judging import FEW, applies_to_any
 from tcl_spark.measure.measures import Kind, Measure, Statistics
 from tcl_spark.report.differences import error_text
 from tcl_spark.traits.registry import TRAITS, all_measures
@@ -49,7 +49,7 @@ def _cell(measure: Measure, graph: Statistics, found: dict[str, Any]) -> Cell:
 def rows_of(report: dict[str, Any]) -> dict[str, list[Row]]:
     """By the heading of their group."""
     graphs, groups = report["graphs"], defaultdict[str, list[Row]](list)
-    for measure in (measure for measure in all_measures() if any(measure.key in graph for graph in graphs)):
+    for measure in (measure for measure in all_measures() if applies_to_any(measure, graphs)):
         cells = [_cell(measure, *pair) for pair in zip(graphs[1:], report["comparisons"], strict=True)]
         row = Row(measure.title, [Cell(_value(measure, graphs[0])), *cells])
         if measure.limit is not None and cells:
@@ -72,6 +72,13 @@ def notes_of(report: dict[str, Any]) -> list[str]:
     rows = [row for found in report["comparisons"] for row in found["measures"].values()]
     if any(row["matches"] and (row["error"] is None or abs(row["error"]) > row["limit"]) for row in rows):
         notes[_FEW_NOTE] = None
+    for graph in report["graphs"]:
+        read = graph.get("input", {})
+        if dropped := {reason.replace("_", " "): count for reason, count in read.get("dropped", {}).items() if count}:
+            reasons = ", ".join(f"{count:,} {reason}" for reason, count in dropped.items())
+            notes[
+                f"Of the {read['rows']:,} rows of {graph['name']}, {sum(dropped.values()):,} were dropped: {reasons}."
+            ] = None
     return [*notes, *["+/- is one standard error of a sampled figure."] * is_sampled]
 
 

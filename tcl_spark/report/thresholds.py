@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from difflib import get_close_matches
 from typing import Any
 
+from tcl_spark.measure.judging import applies_to_any
 from tcl_spark.measure.measures import Kind, Measure
 from tcl_spark.runtime.errors import InputError, LimitError
 from tcl_spark.runtime.options import not_negative, option, options_of
@@ -62,6 +63,9 @@ class Thresholds:
         for found in report["comparisons"]:
             for flag, name, allowed in self._given():
                 measure, error = judged_measures()[name], found["measures"].get(name, {}).get("error")
+                has_figure = all(measure.key in graph for graph in report["graphs"])
+                if has_figure and not applies_to_any(measure, report["graphs"]):
+                    continue
                 if error is None or abs(error) > allowed:
                     size = "undefined" if error is None else f"{abs(error):.3f}"
                     size += "" if name in found["measures"] else ", since one of the graphs has no such figure"

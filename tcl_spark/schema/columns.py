@@ -1,5 +1,6 @@
 """A column of a table, and where a shard holds it."""
 
+import re
 from collections.abc import Callable
 from dataclasses import dataclass
 
@@ -26,6 +27,11 @@ def is_column_name(name: str) -> bool:
     return is_text(name) and name.isprintable()
 
 
+def names_a_key(name: str) -> bool:
+    """As txn_id, orderId and InvoiceNo do, where `paid` and `piano` do not."""
+    return bool(re.search(r"((^|[\W_])(?i:id|key|no|uuid)|[a-z](Id|ID|Key|No))$", name))
+
+
 def node_key(name: str) -> str:
     """Where a shard's state has that column, with a value for each of its nodes."""
     return _NODE_PREFIX + name
@@ -50,6 +56,7 @@ class Column:
     is_derived: bool = False  # whether it follows from a node's number, so that no shard holds it
     value_type: str = "bigint"  # unless its categories are text
     decode: Callable[[np.ndarray], pa.Array] | None = None
+    twin: str | None = None  # for one that describes the receiver: the column that says the same of the sender
 
     @property
     def type(self) -> str:

@@ -58,6 +58,7 @@ class Relation(TableSchema):
     label: str = "EDGE"  # in a graph database
     is_directed: bool = False
     is_log: bool = False  # whether rows may repeat an edge
+    has_loops: bool = False  # whether a log's row may have one node at both ends
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "ids", (self.source.column, self.target.column))
@@ -65,6 +66,13 @@ class Relation(TableSchema):
     @property
     def keys(self) -> list[str]:
         return [*self.ids, *(edge_key(column.name) for column in self.columns)]
+
+    @property
+    def turned(self) -> list[int]:
+        """The place of the column that takes each one's place, if a row's ends change places."""
+        names, twins = list(self.types), [self.ids, *((it.name, it.twin) for it in self.columns if it.twin)]
+        others = {one: other for pair in twins for one, other in (pair, pair[::-1])}
+        return [names.index(others.get(name, name)) for name in names]
 
     @property
     def is_two_sided(self) -> bool:

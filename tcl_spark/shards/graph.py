@@ -17,7 +17,7 @@ from tcl_spark.schema.times import TimeType
 from tcl_spark.shards.arrays import Array, Arrays, ints
 from tcl_spark.shards.codec import Pair
 from tcl_spark.shards.degrees import Histogram, stratum_of
-from tcl_spark.shards.engines.base import Engine, Shards
+from tcl_spark.shards.engines.base import Engine, Reports, Shards
 from tcl_spark.shards.samples import SourceTable
 
 MAX_SHARDS = 1 << 15
@@ -36,6 +36,13 @@ class Events(NamedTuple):
     is_public: bool = False  # whether its times may be written
 
 
+class SelfLoops(NamedTuple):
+    """Those of a log, which its `Events` leave out."""
+
+    rows: int
+    reports: Reports
+
+
 @dataclass
 class ShardedGraph:
     engine: Engine
@@ -44,6 +51,7 @@ class ShardedGraph:
     schema: Schema = field(default_factory=Schema.of_graph, kw_only=True)
     role_histogram: Histogram | None = field(default=None, kw_only=True)
     events: Events | None = field(default=None, kw_only=True)
+    loops: SelfLoops | None = field(default=None, kw_only=True)
     tables: dict[str, SourceTable] = field(default_factory=dict, kw_only=True)  # by name, if they have columns
     # By column: the share of its rows whose value too few nodes have, and which get a made-up or a capped one.
     withheld: dict[str, float] = field(default_factory=dict, kw_only=True)

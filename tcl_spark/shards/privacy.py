@@ -64,6 +64,10 @@ class Ends(NamedTuple):
         sent, received = np.bincount(nodes).take(nodes.reshape(2, -1)[:, rows])
         return Ends(False, np.sort(np.where(sent > received, src.take(rows), dst.take(rows))))
 
+    def apart(self) -> "Ends":
+        """For a value that is known to describe the first end."""
+        return self._replace(are_apart=not len(self.hubs))
+
     def of(self, src: Array, dst: Array) -> tuple[Array, Array]:
         """The hubs share ten places by their partners. So a value needs ten partners, and at least half of the hubs."""
         src, dst = ints(src), ints(dst)

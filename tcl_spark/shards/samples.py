@@ -6,11 +6,12 @@ from typing import NamedTuple
 
 import pyarrow as pa
 
+from tcl_spark.schema.times import TimeType
 from tcl_spark.shards.arrays import Array, numbered
-from tcl_spark.shards.privacy import Holders
+from tcl_spark.shards.privacy import Ends, Holders
 
 CATEGORY, NUMBER, FLAG, DATE, TIMESTAMP = FORMS = ("category", "number", "flag", "date", "timestamp")
-MAX_COLUMNS = 16  # of one table
+MAX_COLUMNS = 64  # of one table
 MAX_NUMBER = 1e290  # which leaves room for digits after the point
 
 
@@ -26,7 +27,9 @@ class Related(NamedTuple):
 class Sample:
     """Some rows of a table, to which all indexes here refer."""
 
+    size: int
     uniform: Array  # those that stand for the whole table
+    pooled: Array  # more that do, some of them repeatedly
     covariates: dict[str, Array]  # what the graph says about each row, such as its sender's degree
     relations: dict[str, Related]
     among: dict[str, Array] = field(default_factory=dict)  # the rows that a covariate is judged on, if not the uniform
@@ -54,8 +57,14 @@ class SourceColumn(NamedTuple):
     distinct: int  # of all its values
     places: Array  # per row of the sample: its value's index, or NO_CODE
     holders: Holders
+    origin: int = 0  # that the numbers are counted from, if floats could not tell them apart
+    twin: str | None = None  # the column that says the same of the sender. Both have the texts and counts of both.
 
 
 class SourceTable(NamedTuple):
     columns: list[SourceColumn]
     sample: Sample
+    of_nodes: dict[str, SourceColumn]  # by variable: any label, and for edges the node columns, with places at each end
+    ends: Array | None = None  # for edges: the ids of the sample's senders, and of its receivers
+    counted: Ends | None = None  # who counts at those
+    time: TimeType | None = None

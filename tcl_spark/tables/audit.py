@@ -12,6 +12,7 @@ from tcl_spark.traits.base import Check, Tables, Trait
 class EdgeTotals(NamedTuple):
     rows: int
     unsound: int  # self-loops, empty ends, and src > dst where the schema rules that out
+    loops: int
     outside: int  # with an id beyond the bound
     checksum: int
 
@@ -45,7 +46,7 @@ def content_problems(found: Audit, files: AuditedFiles, manifest: Manifest, trai
     unsound = "self-loops, empty ends or edges with src > dst" if relation.is_ordered else "self-loops or empty ends"
     checks = [
         Check(relation.name, edges.rows, counts[relation.count_key]),
-        Check(unsound, edges.unsound, 0),
+        Check(unsound, edges.unsound - edges.loops * relation.has_loops, 0),
         Check("edges with an id outside 0..N-1", edges.outside, 0),
         *([] if relation.is_log else [Check("repeated edges", edges.rows - found.distinct_edges, 0)]),
         Check("checksum", format_checksum(edges.checksum), manifest[relation.checksum_key]),

@@ -123,18 +123,19 @@ class LocalAudit:
 
     @cached_property
     def edges(self) -> EdgeTotals:
-        rows = sound = outside = 0
+        rows = sound = loops = outside = 0
         checksums = []
         for batch in self._batches(self._relation):
             ends = batch.columns[:2]
             rows, self._size = rows + len(batch), self._size + batch.nbytes
             self._nulls += sum(column.null_count for column in ends)
             sound += pc.sum((pc.less if self._relation.is_ordered else pc.not_equal)(*ends), min_count=0).as_py()
+            loops += pc.sum(pc.equal(*ends), min_count=0).as_py()
             if self._bound is not None:
                 low, high = pc.min_element_wise(*ends), pc.max_element_wise(*ends)
                 outside += pc.sum(pc.or_(pc.less(low, 0), pc.greater_equal(high, self._bound)), min_count=0).as_py()
             checksums.append(checksum_of(batch))
-        return EdgeTotals(rows, rows - sound, outside, combined(ints(checksums), len(self._relation.types)))
+        return EdgeTotals(rows, rows - sound, loops, outside, combined(ints(checksums), len(self._relation.types)))
 
     @cached_property
     def vertices(self) -> tuple[int, int]:
@@ -142,10 +143,18 @@ class LocalAudit:
 
     @cached_property
     def _distinct(self) -> Distinct:
-        ends, totals = partial(self._batches, self._relation, *self._relation.ids), self.edges
+        def ends() -> Iterator[pa.RecordBatch]:
+            for batch in self._batches(self._relation, *self._relation.ids):
+                yield batch.filter(pc.not_equal(*batch.columns)) if self._relation.has_loops else batch
+
+        totals = self.edges
         if self._bound is not None and self._bound <= _MAX_PACKED_NODES and not (totals.outside or self._nulls):
             return _distinct_keys(ends, totals.rows, self._bound)
         return _distinct_rows(ends, totals.rows, self._size, as_pairs=self._relation.is_directed)
+
+    @property
+    def self_loops(self) -> int:
+        return self.edges.loops
 
     @property
     def distinct_edges(self) -> int:

@@ -50,7 +50,7 @@ class SparkAudit:
         is_sound = F.coalesce(src < dst if self._relation.is_ordered else src != dst, F.lit(False))
         is_outside = F.lit(False) if bound is None else (F.least(src, dst) < 0) | (F.greatest(src, dst) >= bound)
         checksum = F.expr(checksum_in_sql(len(self._relation.types)))
-        totals = self._edges.select(F.count("*"), F.count_if(~is_sound), F.count_if(is_outside), checksum)
+        totals = self._edges.select(F.count("*"), *map(F.count_if, (~is_sound, src == dst, is_outside)), checksum)
         return EdgeTotals(*map(int, totals.collect()[0]))
 
     @cached_property
@@ -58,13 +58,21 @@ class SparkAudit:
         rows = self._nodes.count()
         return rows, _distinct_rows(self._nodes, rows, "id")
 
+    @property
+    def self_loops(self) -> int:
+        return self.edges.loops
+
+    @property
+    def _links(self) -> DataFrame:
+        return self._edges.where("src != dst") if self._relation.has_loops else self._edges
+
     @cached_property
     def distinct_edges(self) -> int:
-        return _distinct_rows(self._edges, self.edges.rows, "src", "dst")
+        return _distinct_rows(self._links, self.edges.rows, "src", "dst")
 
     @cached_property
     def distinct_pairs(self) -> int:
-        pairs = self._edges.select(F.least("src", "dst").alias("low"), F.greatest("src", "dst").alias("high"))
+        pairs = self._links.select(F.least("src", "dst").alias("low"), F.greatest("src", "dst").alias("high"))
         return _distinct_rows(pairs, self.edges.rows, "low", "high")
 
     def vertex_checksum(self) -> int:

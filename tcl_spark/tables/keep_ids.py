@@ -123,8 +123,13 @@ def relabel_locally(
     def edges(piece: int) -> pa.Table:
         table = edge_table.piece(piece)
         one, other = rows[ints(table["src"])], rows[ints(table["dst"])]
-        one, other = (np.minimum(one, other), np.maximum(one, other)) if layout.relation.is_ordered else (one, other)
-        return table.set_column(0, "src", ids.take(one)).set_column(1, "dst", ids.take(other))
+        columns, is_turned = [ids.take(one), ids.take(other), *table.columns[2:]], pa.array(one > other)
+        turned = layout.relation.turned if layout.relation.is_ordered else range(len(columns))
+        own = (
+            it if at == place else pc.if_else(is_turned, columns[at], it)
+            for place, (it, at) in enumerate(zip(columns, turned, strict=True))
+        )
+        return pa.table(list(own), table.column_names)
 
     return {
         layout.relation.name: LocalTable(edge_table.rows, edges),
@@ -172,9 +177,12 @@ def relabel_on_spark(
     pairs = edges.select(F.least("src_node", "dst_node"), F.greatest("src_node", "dst_node")).toDF("lower", "upper")
     with named_job(engine.spark, "count the real edges that recur"):
         recurring = read_files(engine.spark.read, "parquet", [real]).join(pairs, pairs.columns, "left_semi").count()
-    ends = [F.col("src_id"), F.col("dst_id")]
-    src, dst = (F.least(*ends), F.greatest(*ends)) if layout.relation.is_ordered else ends
-    edges = edges.select(src.alias("src"), dst.alias("dst"), *columns[2:]).toDF(*layout.relation.types)
+    own = list(map(F.col, ["src_id", "dst_id", *columns[2:]]))
+    if layout.relation.is_ordered:
+        own = [
+            F.when(own[0] > own[1], own[at]).otherwise(it) for it, at in zip(own, layout.relation.turned, strict=True)
+        ]
+    edges = edges.select(*own).toDF(*layout.relation.types)
     return {
         layout.relation.name: edges.repartitionByRange(layout.shards, TIME) if layout.relation.time else edges,
         layout.schema.nodes.name: mapping.select(*names).toDF(*types),

@@ -23,6 +23,7 @@ class EdgeCosts(NamedTuple):
     core_microseconds: float = 0
     parquet: float = 0  # in the output
     text: float = 0  # likewise, as CSV or TSV
+    in_task: float = 0  # that a task holds of its shard, beyond the method's own peak
 
     def with_rows(self, layout: Layout, of_a_row: "EdgeCosts") -> "EdgeCosts":
         return EdgeCosts(*(own + more * layout.rows / layout.edges for own, more in zip(self, of_a_row, strict=True)))
@@ -38,7 +39,11 @@ class Tables(Protocol):
     """What `verify` can ask of the files of a relation and its nodes, on either engine."""
 
     @property
-    def distinct_edges(self) -> int: ...
+    def self_loops(self) -> int: ...
+
+    @property
+    def distinct_edges(self) -> int:
+        """Those between two nodes."""
 
     @property
     def distinct_pairs(self) -> int:
@@ -84,8 +89,11 @@ class Trait(ABC):
 
     @classmethod
     @abstractmethod
-    def measure(cls, graph: ShardedGraph, seed: int) -> Statistics:
-        """Those that its `measures` need, or none if the graph lacks it. Its shards are left as they are."""
+    def measure(cls, graph: ShardedGraph, seed: int, reference: Statistics) -> Statistics:
+        """Those that its `measures` need, or none if the graph lacks it. Its shards are left as they are.
+
+        `reference` has those of the first graph of the comparison, and is empty for that graph itself.
+        """
 
     @classmethod
     def details(cls, graphs: Sequence[Statistics]) -> list[list[str]]:

@@ -196,7 +196,6 @@ def test_any_number_in_any_usual_spelling(cents, marks, form):
 
 
 CASES = json.loads((DATA / "values/cases.json").read_text()) if DATA else []
-CASES = [case for case in CASES if not re.match(r"rule-|sentinel-|.*-codes|big-ints", case["name"])]
 SETTLED = {"excel": ["--time-format=spreadsheet"], "cyrillic": ["--encoding=cp1251"], "code-page": ["--encoding=cp932"]}
 
 

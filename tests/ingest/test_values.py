@@ -1,7 +1,10 @@
 """A column keeps its name and its type, or is refused by name."""
 
+import random
+import re
 from datetime import date, datetime
 from decimal import Decimal
+from uuid import UUID
 
 import numpy as np
 import pandas as pd
@@ -12,15 +15,11 @@ import pytest
 from tcl_spark import InputError, fit, generate
 from tcl_spark.model.model import encode_model
 from tests.column_oracles import every_type
+from tests.event_oracles import ks_distance
 
 ROWS = np.arange(2400)
 ENDS = pd.DataFrame({"src": ROWS % 50, "dst": 50 + ROWS % 37})
-
-
-@pytest.fixture(autouse=True)
-def one_step(monkeypatch):
-    """Ties play no part here."""
-    monkeypatch.setattr("tcl_spark.traits.columns.calibration._STEPS", 1)
+pytestmark = pytest.mark.usefixtures("untuned")
 
 
 def drawn(source, columns="x", **options):
@@ -109,17 +108,13 @@ def test_the_model_holds_no_value_of_under_ten_rows():
 @pytest.mark.parametrize(
     ("name", "values", "message"),
     [
-        ("note", [f"thanks for {row}" for row in ROWS], "2,400 distinct values, and 'thanks for .*free text"),
         ("amount", ["12 EUR" if row == 2000 else str(row / 2) for row in ROWS], "unlike units, as in .* and '12 EUR'"),
         ("price", ["#DIV/0!", *map(str, ROWS[1:500] / 2), *[None] * 1900], "'#DIV/0!' is no number"),
-        ("body", ["long " * 60] * len(ROWS), "values of over 256 letters"),
-        ("serial", ROWS + 7000, "looks like ids"),
-        ("order_id", ROWS // 2 * 977, "looks like ids"),
         ("Src", ROWS % 2, "cannot have a further column"),
         ("tags", [["a"]] * len(ROWS), "holds list"),
     ],
 )
-def test_ids_and_free_text_are_refused_by_name(name, values, message):
+def test_a_column_that_cannot_be_read_is_refused_by_name(name, values, message):
     with pytest.raises(InputError, match=message) as error:
         fit(ENDS.set_axis(["from", "to"], axis=1).assign(**{name: values}), edge_columns=name, engine="local")
     assert repr(name) in str(error.value)
@@ -131,7 +126,7 @@ def test_ids_and_free_text_are_refused_by_name(name, values, message):
         ({"edge_columns": "y"}, "no column 'y' for --edge-columns"),
         ({"edge_columns": "x,x"}, "'x' is in use already"),
         ({"edge_columns": "x", "time": "x"}, "'x' is in use already"),
-        ({"edge_columns": "x,"}, "--edge-columns takes up to 16"),
+        ({"edge_columns": "x,"}, "--edge-columns takes up to 64"),
         ({"edge_columns": "x", "max_degree": 5}, "--max-degree cannot be used with --edge-columns"),
         ({"node_columns": "x", "method": "tcl"}, "Method tcl cannot keep node columns"),
         ({"node_columns": "x", "method": "matched"}, "has no table of nodes"),
@@ -151,10 +146,95 @@ def test_options_that_cannot_hold_are_refused(options, message):
         fit(ENDS.assign(x=ROWS % 7), engine="local", **options)
 
 
-def test_more_text_than_a_model_has_room_for_is_refused():
+def test_more_text_than_a_model_has_room_for_is_made_up():
     rows = np.arange(10_000)
-    source = pd.DataFrame(
-        {"src": rows % 50, "dst": 50 + rows % 37, "a": rows % 2, "b": [f"{'é' * 99}{row % 999}" for row in rows]}
+    source = pd.DataFrame({"src": rows % 50, "dst": 50 + rows % 37, "x": [f"{'é' * 99}{row % 999}" for row in rows]})
+    found, model = drawn(source, public="x")
+    assert len(model) < 20_000 and len(found["x"].unique()) == 999
+
+
+@pytest.mark.parametrize(
+    ("name", "values", "pattern"),
+    [
+        ("serial", pa.array(ROWS + 7000, pa.int32()), r"1\d{5}"),
+        ("order_id", pa.array(ROWS // 2 * 977), r"1\d{7}"),
+        ("InvoiceNo", [f"{'' if row % 50 else 'C'}{row + 536365}" for row in ROWS], "[a-z]{6,7}"),
+        ("phone", [f"0{row + 171_000_000}" for row in ROWS], r"\d{10}"),
+        (
+            "key",
+            [str(UUID(int=int(row + 9) ** 11, version=4)) for row in ROWS],
+            r"[0-9a-f]{8}(-[0-9a-f]{4}){3}-[0-9a-f]{12}",
+        ),
+        ("tag", [chr(0x4E00 + row) for row in ROWS], "[a-z]{1,3}"),
+    ],
+)
+def test_ids_get_new_values_of_their_type_that_repeat_as_often(name, values, pattern, eight_shards):
+    source = pa.table({"from": ROWS % 50, "to": 50 + ROWS % 37, name: values})
+    model = fit(source, edge_columns=name, method="cl", engine="local")
+    real, found = source[name], generate(model, scale=3, engine="local").to_arrow()[name]
+    assert found.type == real.type and all(re.fullmatch(pattern, str(value)) for value in found.to_pylist())
+    assert len(found.unique()) == pytest.approx(3 * len(real.unique()), abs=8 * (name == "order_id"))
+    assert not set(found.to_pylist()) & set(real.to_pylist())
+
+
+def test_ids_that_outgrow_their_type_stop_the_job():
+    model = fit(ENDS.assign(x=ROWS.astype("int16")), edge_columns="x", method="cl", engine="local")
+    with pytest.raises(InputError, match="'x' holds ids of type smallint"):
+        generate(model, scale=20, engine="local")
+
+
+def test_free_text_keeps_its_lengths_nulls_and_repeats_and_none_of_its_words(eight_shards):
+    rng, words = np.random.default_rng(0), ["the", "parcel", "came", "a", "b", "day", "late", "mm", "lorem", "größer"]
+    texts = [" ".join(rng.choice(words, int(count))) for count in 4 + rng.pareto(1, 1500).clip(max=40) * 5]
+    real = pd.Series(rng.choice(np.array([*texts, *[None] * 300], object), len(ROWS)))
+    rows, model = drawn(ENDS.assign(x=real))
+    found = rows["x"].to_pandas()
+    assert not {word for text in found.dropna() for word in text.split(" ")} & {"", *words} and "parcel" not in model
+    assert found.isna().mean() == pytest.approx(real.isna().mean(), abs=0.005)
+    assert found.nunique() == pytest.approx(real.nunique(), rel=0.02) and found.str.len().max() > 500
+    assert ks_distance(found.dropna().str.len(), real.dropna().str.len()) < 0.04
+
+
+@pytest.mark.parametrize("kind", [pa.decimal128(38, 18), pa.decimal128(12, 2), pa.float64()])
+def test_cents_stay_cents(kind):
+    cents = np.random.default_rng(0).lognormal(11, 2, len(ROWS)).astype(int)
+    values = (
+        pa.array([Decimal(int(own)).scaleb(-2) for own in cents], pa.decimal128(12, 2)).cast(pa.string()).cast(kind)
     )
-    with pytest.raises(InputError, match="column 'b' has most"):
-        fit(source, edge_columns="a,b", public="b", engine="local")
+    found = drawn(pa.table({**ENDS, "x": values}))[0]["x"]
+    assert found.type == kind and len(found.unique()) > 2000
+    assert all(Decimal(str(value)).scaleb(2) % 1 == 0 for value in found.to_pylist())
+
+
+@pytest.mark.parametrize(
+    ("least", "width"), [(2**60, 1000), (-(2**62), 1000), (2**70, 1000), (2**58, 2**62), (2**70, 2**72)]
+)
+def test_large_integers_keep_their_last_digits(tmp_path, least, width):
+    rng = random.Random(0)
+    real = [least + rng.randrange(width) for _ in range(1500)]
+    found = list(map(int, drawn(as_csv(tmp_path, real))[0]["x"].to_pylist()))
+    assert min(real) <= min(found) and max(found) <= max(real) and len({value % 1000 for value in found}) > 500
+
+
+@pytest.mark.parametrize("sentinels", [[999] * 5, [999] * 40, [998] * 8 + [999] * 8, [-2] * 7 + [-1] * 7 + [9999] * 12])
+def test_nothing_is_drawn_between_a_sentinel_and_the_other_values(sentinels):
+    ages = np.append(sentinels, np.random.default_rng(0).uniform(40, 90, len(ROWS) - len(sentinels)).round(1))
+    found = drawn(ENDS.assign(x=ages))[0]["x"].to_numpy()
+    assert np.all(np.isin(found, sentinels) | ((found >= 40) & (found <= 90)))
+    assert (found == 999).sum() == pytest.approx(40 * (len(sentinels) == 40), abs=1)
+
+
+@pytest.mark.parametrize("count", [12, 150])
+def test_few_distinct_numbers_get_none_that_the_source_lacks(count):
+    rng = np.random.default_rng(0)
+    weights = 1 / np.arange(3, 3 + count) ** (3 if count < 100 else 0.7)
+    real = rng.choice(rng.choice(np.arange(10_000, 99_999), count), len(ROWS), p=weights / weights.sum())
+    found = drawn(ENDS.assign(x=real))[0]["x"].to_numpy()
+    assert set(found) <= set(real) and len(set(found)) > count / 3
+
+
+def test_sixty_four_columns_are_kept_and_no_more():
+    source = ENDS[:600].join(pd.DataFrame(np.random.default_rng(0).integers(3, size=(600, 65))).add_prefix("x"))
+    assert drawn(source, list(source)[2:-1])[0].column_names == list(source)[:-1]
+    with pytest.raises(InputError, match="up to 64"):
+        drawn(source, list(source)[2:])

@@ -15,6 +15,7 @@ from tcl_spark import InputError, Model, compare, export, generate
 from tcl_spark.model.model import decode_model
 from tcl_spark.shards.arrays import ints
 from tcl_spark.shards.degrees import bin_of
+from tests.column_oracles import misses, row_errors
 from tests.helpers import AWKWARD, FIXTURES, ROOT, assert_simple, local_edges, manifest_of, snapshot
 from tests.trait_sources import FOLLOWS
 
@@ -39,7 +40,10 @@ def test_a_model_generates_what_its_release_did(stored):
         )
 
     ends = ["payer", "payee"] if "keep_names" in options else ["src", "dst"]
-    new, old = (nx.DiGraph(rows[ends].to_numpy().tolist()) for rows in (edges, old_edges))
+    new, old = (
+        nx.DiGraph([pair for pair in rows[ends].to_numpy().tolist() if pair[0] != pair[1]])
+        for rows in (edges, old_edges)
+    )
     assert (new.size(), nx.overall_reciprocity(new)) == (old.size(), nx.overall_reciprocity(old))
     assert dict(new.to_undirected().degree) == dict(zip(nodes["id"], nodes["target_degree"], strict=True))
     if "side" in nodes:
@@ -55,7 +59,9 @@ def test_an_output_verifies(engine, cli, stored):
 def test_an_output_is_compared_and_exported_and_is_replaced_only_if_asked(cli, stored, tmp_path):
     rows = manifest_of(stored)["counts"]["edges"]
     (found,) = compare(stored, engine="local")["graphs"]
-    assert found.get("rows", found.get("arcs", found["edges"])) == rows
+    assert found.get("rows", found.get("arcs", found["edges"])) == rows - manifest_of(stored)["counts"].get(
+        "self_loops", 0
+    )
     export(stored, tmp_path / "neo4j", as_="neo4j", engine="local")
     assert sum(len(part.read_text().splitlines()) for part in tmp_path.glob("neo4j/edges/part-*")) == rows
 
@@ -142,3 +148,11 @@ def test_templates_of_format_2_that_contradict_the_histogram_still_give_a_simple
     )
     path.write_text(json.dumps(document))
     assert_simple(local_edges(Model.load(path), method="matched", edges=500), 500)
+
+
+def test_the_columns_of_format_5_keep_their_distributions_and_ties():
+    stored = FIXTURES / "version5-columns"
+    old, new = pd.read_parquet(stored / "edges"), generate(Model.load(stored), scale=10, engine="local").to_pandas()
+    assert misses(row_errors(old, new)) == {}
+    ranks = [rows["amount"].rank(pct=True).groupby(rows["channel"], dropna=False).mean() for rows in (old, new)]
+    assert np.ptp(ranks[0]) > 0.3 and ranks[1].tolist() == pytest.approx(ranks[0].tolist(), abs=0.05)

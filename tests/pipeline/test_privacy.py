@@ -118,7 +118,7 @@ def test_an_outlier_leaves_no_trace():
         table = nodes.assign(salary=nodes["salary"].where(nodes["id"] != 7, nodes["salary"] * factor))
         model = json.loads(encode_model(fit(moved, nodes=table, engine="local", **KEPT)))
         figures = compare(moved, nodes=table, engine="local", **KEPT)["graphs"][0]
-        columns = [*model["edge_columns"]["columns"], *model["node_columns"]["columns"]]
+        columns = [model["edge_columns"], model["node_columns"]]
         curves = [figures[f"{name}_ccdf"] for name in ("time", "lifetime", "sender_gap", "arc_gap")]
         curves += [column.get("ccdf") for column in figures["edge_columns"] + figures["node_columns"]]
         found.append([model["events"], columns, curves])

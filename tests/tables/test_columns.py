@@ -21,13 +21,7 @@ from tests.helpers import ROOT, manifest_of
 SOURCE = every_type()
 NODES = pa.table({"id": range(87), "degree": [n % 5 for n in range(87)], "role": ["a", "b,", None] * 29})
 OPTIONS = {"edge_columns": SOURCE.column_names[2:], "nodes": NODES, "node_columns": "degree,role", "method": "matched"}
-
-
-@pytest.fixture(autouse=True)
-def few_steps(monkeypatch):
-    """Ties play no part here."""
-    monkeypatch.setattr("tcl_spark.traits.columns.calibration._STEPS", 1)
-    monkeypatch.setattr("tcl_spark.traits.columns.calibration._STEPS_WITH_DERIVATIVES", (0,))
+pytestmark = pytest.mark.usefixtures("untuned")
 
 
 @cache

@@ -66,7 +66,7 @@ def test_sorting_in_many_pieces_gives_the_same_bytes(engine, monkeypatch, tmp_pa
 
 
 def test_a_log_that_repeats_edges_is_refused_until_its_columns_are_left_out(tmp_path):
-    with pytest.raises(InputError, match=r"repeats some.*'time' in --leave-out"):
+    with pytest.raises(InputError, match=r"has more rows.*'time' in --leave-out"):
         export(output("repeats"), tmp_path / "g", as_="graphalytics", engine="local")
     manifest = export(output("repeats"), tmp_path / "g", as_="graphalytics", leave_out="time", engine="local")
     assert manifest["counts"]["edges"] == len(assert_sorted_like(tmp_path / "g", output("repeats"))[2]) < 1500

@@ -17,9 +17,8 @@ from tcl_spark.model.model import encode_model
 from tcl_spark.shards.engines.local import LocalEngine
 from tests import column_oracles as oracle
 from tests import event_oracles
-from tests.helpers import ROOT
+from tests.helpers import FIXTURES
 
-STORED = ROOT / "tests/fixtures/version5-columns"
 PAYMENTS = {"src": "src", "dst": "dst", "edge_columns": ["amount", "fee", "country", "is_refund"]}
 KINDS = {"directed": {"directed": True}, "undirected": {"directed": False}, "two sides": {"bipartite": True}}
 
@@ -129,12 +128,12 @@ def test_a_tie_that_is_out_of_reach_is_named(tmp_path):
     nodes = pd.DataFrame({"id": range(1200), "is_odd": np.arange(1200) % 2 == 1})
     model = fit(edges, nodes=nodes, node_columns="is_odd", method="matched", engine="local")
     warning = generate(model, method="matched", engine="local").write(tmp_path / "out")["warnings"][0]
-    assert "column 'is_odd' with its neighbour's values" in warning and warning.endswith("was -1.00.")
+    assert "of 'is_odd' with its neighbour's values" in warning and warning.endswith("was -1.00.")
 
 
 def test_the_model_does_not_depend_on_the_order_of_the_rows(tmp_path, many_shards, monkeypatch):
     monkeypatch.setattr(sampling, "SOURCE_ROWS", 500)
-    source = oracle.made_up_payments().replace("NA", "NO")
+    source = oracle.made_up_payments().assign(country=lambda rows: rows["country"].to_numpy()[::-1]).replace("NA", "NO")
     flipped = source.sample(frac=1, random_state=0).rename(columns={"src": "dst", "dst": "src"})
     (tmp_path / "parts").mkdir()
     source.to_csv(tmp_path / "whole.csv", index=False)
@@ -195,7 +194,7 @@ def test_any_small_column_gives_values_within_its_range(tmp_path_factory, values
     with pytest.MonkeyPatch.context() as patch:
         for module in ("ingest.load", "methods.base"):
             patch.setattr(f"tcl_spark.{module}.shard_count", lambda _: shards)
-        patch.setattr("tcl_spark.traits.columns.calibration._STEPS", 2)
+        oracle.leave_untuned(patch)
         fit(source, edge_columns="x", public=public, method="cl", engine="local", **KINDS[kind]).save(path)
         found = generate(Model.load(path), method="cl", edges=size, engine="local").to_arrow()["x"].to_pylist()
     real, drawn = ([value for value in own if value is not None] for own in (values, found))
@@ -230,22 +229,37 @@ def test_compare_agrees_with_the_oracle(many_shards):
     ("path", "value", "message"),
     [
         (["edge_columns"], 3, '"edge_columns" must be an object'),
-        (["edge_columns", "columns"], [], '"columns" must be 1 to 16'),
-        (["edge_columns", "columns", 0, "name"], "SRC", '"name"'),
-        (["edge_columns", "columns", 0, "type"], "double; drop table x", '"type"'),
-        (["edge_columns", "columns", 0, "type"], "date", '"type"'),
-        (["edge_columns", "columns", 0, "step"], 0, '"step"'),
-        (["edge_columns", "columns", 0, "leading"], 1, '"leading"'),
-        (["edge_columns", "columns", 0, "pieces", 0], ["many", 12], '"pieces"'),
-        (["edge_columns", "between", 0], [2], '"between"'),
-        (["node_columns", "relations", "neighbour"], [], '"relations"'),
+        (["edge_columns", "columns"], [], '"columns" must be 1 to 64'),
+        (["edge_columns", "columns", 0], "other", '"columns" must be'),
+        (["edge_columns", "variables", 0, "type"], "double; drop table x", '"type"'),
+        (["edge_columns", "variables", 0, "step"], 0, '"step"'),
+        (["edge_columns", "variables", 0, "pieces", 0], [1, 2, 3], '"pieces"'),
+        (["edge_columns", "variables", 0, "bins"], [], '"bins"'),
+        (["edge_columns", "variables", 0, "key"], ["value total"], '"variables" must be in an order'),
+        (["edge_columns", "variables", 0, "tree"], {"layers": [], "bins": [[99]], "rows": [[1]]}, '"bins"'),
+        (
+            ["edge_columns", "variables", 0, "tree"],
+            {"layers": [["x", [[1]]]], "bins": [[0]], "rows": [[1]]},
+            '"layers"',
+        ),
+        (["edge_columns", "variables", 0, "ties"], {"time": 2}, '"ties"'),
+        (["edge_columns", "variables", -1, "made_up", "style"], "poem", '"style"'),
+        (["edge_columns", "rules", 0, "kind"], "eval", '"kind"'),
+        (["edge_columns", "rules", 0, "others"], ["value x"], '"rules"|"variables"'),
         (["node_columns", "ids"], [], 'unknown field "ids"'),
-        (["repeats", "rows"], 100, '"rows" must be at least'),
-        (["repeats", "minority"], None, '"minority"'),
+        (["loops", "rows"], 0, '"rows"'),
+        (["version5-columns", "repeats", "rows"], 100, '"rows" must be at least'),
+        (["version5-columns", "repeats", "minority"], None, '"minority"'),
+        (["version5-columns", "edge_columns", "columns", 0, "name"], "SRC", '"name"'),
+        (["version5-columns", "edge_columns", "columns", 0, "type"], "date", '"type"'),
+        (["version5-columns", "edge_columns", "columns", 0, "leading"], 1, "not a sound model of format 5"),
+        (["version5-columns", "edge_columns", "columns", 0, "pieces", 0], ["many", 12], "not a sound model"),
+        (["version5-columns", "edge_columns", "between", 3], [2, 0, 0, 1], '"ties"'),
     ],
 )
 def test_an_unsound_model_is_refused(tmp_path, path, value, message):
-    document = json.loads((STORED / "model.json").read_text())
+    stored, path = (FIXTURES / path[0], path[1:]) if path[0].startswith("version") else (FIXTURES / "version8", path)
+    document = json.loads((stored / "model.json").read_text())
     reduce(getitem, path[:-1], document)[path[-1]] = value
     (tmp_path / "model.json").write_text(json.dumps(document))
     with pytest.raises(InputError, match=message):

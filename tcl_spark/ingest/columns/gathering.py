@@ -20,16 +20,17 @@ from tcl_spark.shards.hashing import hashed
 from tcl_spark.traits.copies import expanded, send_surplus
 
 LISTED = 2 * MAX_CATEGORIES  # of a column's commonest, highest and lowest values. It leaves room for other spellings.
+TURNED = "turned"  # 1 for a row without direction whose higher id was listed first
 _SPARE = 32  # that a shard lists beyond twice its share of those
 
 
 def _distinct_rows(rows: Arrays, copies: Array) -> tuple[Arrays, Array, Array]:
-    """Also returns the copies and the hash of each."""
-    keys = hashed(*rows.values())
+    """Also returns the copies and the hash of each. Neither its shard nor its place depends on TURNED."""
+    keys = hashed(*(values for name, values in rows.items() if name != TURNED)) & -2 | rows.get(TURNED, 0)
     order = np.argsort(keys)
     firsts = np.flatnonzero(run_heads(keys.take(order)))
     copies, order = np.add.reduceat(copies.take(order), firsts), order.take(firsts)
-    return {name: values.take(order) for name, values in rows.items()}, copies, keys.take(order)
+    return {name: values.take(order) for name, values in rows.items()}, copies, keys.take(order) >> 1
 
 
 def _lowest(values: Array, count: int) -> Array:
@@ -40,23 +41,27 @@ def _lowest(values: Array, count: int) -> Array:
 class Gathering:
     shards: int
     is_ordered: bool  # then the lower id counts as the sender
+    has_loops: bool
     covariates: tuple[str, ...]  # the edges' `src`, `dst` and any time
     edge_keys: tuple[str, ...]
     node_keys: tuple[str, ...]
 
     @property
     def row_keys(self) -> tuple[str, ...]:
-        return self.covariates + self.edge_keys
+        return self.covariates + (TURNED,) * self.is_ordered + self.edge_keys
 
     def _post_edges(self, chunk: Arrays) -> dict[str, Parcel]:
         mail, ends = dict[str, Parcel](), (ints(chunk["src"]), ints(chunk["dst"]))
         if self.node_keys:
-            seen = distinct(np.concatenate(ends))
+            seen = distinct(np.concatenate(ends).compress(np.tile(ends[0] != ends[1], 2)))
             mail |= post(home_of(seen, self.shards), self.shards, seen=seen)
         if self.edge_keys:
-            rows = {name: ints(chunk[name]) for name in self.row_keys}
-            rows |= {"src": np.minimum(*ends), "dst": np.maximum(*ends)} if self.is_ordered else {}
-            rows, copies, keys = _distinct_rows(rows, np.ones_like(ends[0]))
+            turned = {"src": np.minimum(*ends), "dst": np.maximum(*ends), TURNED: np.greater(*ends)}
+            own = chunk | turned if self.is_ordered else chunk
+            kept = np.flatnonzero((ends[0] != ends[1]) | self.has_loops)
+            rows, copies, keys = _distinct_rows(
+                {name: ints(own[name]).take(kept) for name in self.row_keys}, np.ones_like(kept)
+            )
             mail |= post(home_of(keys, self.shards), self.shards, copies=copies, **rows)
         return mail
 
@@ -73,7 +78,9 @@ class Gathering:
         """`clash` has the first node with two values in one column, and that column."""
         nodes = distinct(inbox["seen"])
         rows = np.flatnonzero(contains(nodes, inbox["node"]))
-        places, state, clashes = np.searchsorted(nodes, inbox["node"].take(rows)), {"nodes": nodes}, []
+        places = np.searchsorted(nodes, inbox["node"].take(rows))
+        state = {"nodes": nodes}
+        clashes = []
         for column, key in enumerate(self.node_keys):
             values = inbox[key].take(rows)
             state[key] = max_by(places, values, len(nodes))

@@ -11,8 +11,10 @@ from tcl_spark.shards.arrays import Array, Arrays, distinct, ints
 from tcl_spark.shards.engines.base import Shards
 from tcl_spark.shards.exchange import Inbox, Step
 from tcl_spark.shards.graph import ShardedGraph
-from tcl_spark.shards.privacy import Ends, disjoint_rows
+from tcl_spark.shards.privacy import LEAST_NODES, Ends, disjoint_rows
 from tcl_spark.shards.sums import KEY, read_sums, reduced, table
+
+_FIRST_ROWS = 1 << 12  # of a shard, which settle its commonest values
 
 
 class Rows(NamedTuple):
@@ -29,24 +31,40 @@ def _disjoint(columns: Arrays) -> Arrays:
     return {name: values.take(rows) for name, values in columns.items()}
 
 
-def _report(wanted: dict[str, Array], ends: Ends, _: int, state: Arrays, __: Inbox) -> Step:
-    (src, dst), report = ends.of(state["src"], state["dst"]), dict[str, Array]()
+def _ends_of(counted: Ends, twins: dict[str, str], key: str, src: Array, dst: Array) -> tuple[Array, Array]:
+    """A twin's value is known to describe the node at its own end."""
+    if key in twins.values():
+        return counted.apart().of(dst, src)
+    return (counted.apart() if key in twins else counted).of(src, dst)
+
+
+def _report(wanted: dict[str, Array], counted: Ends, twins: dict[str, str], _: int, state: Arrays, __: Inbox) -> Step:
+    report = dict[str, Array]()
     for key, hashes in wanted.items():
         places = pc.index_in(pa.array(ints(state[key])), pa.array(hashes))
-        rows = ints(pc.indices_nonzero(places.is_valid()))
-        report |= table(key, ints(places.drop_null()), _disjoint, src=src.take(rows), dst=dst.take(rows))
+        rows, places = ints(pc.indices_nonzero(places.is_valid())), ints(places.drop_null())
+        first = _ends_of(
+            counted, twins, key, state["src"].take(rows[:_FIRST_ROWS]), state["dst"].take(rows[:_FIRST_ROWS])
+        )
+        is_open = (
+            np.bincount(places.take(disjoint_rows(places[:_FIRST_ROWS], *first)), minlength=len(hashes)) < LEAST_NODES
+        )
+        kept = np.flatnonzero(is_open.take(places) | (np.arange(len(rows)) < _FIRST_ROWS))
+        src, dst = _ends_of(counted, twins, key, state["src"].take(rows.take(kept)), state["dst"].take(rows.take(kept)))
+        report |= table(key, places.take(kept), _disjoint, src=src, dst=dst)
     return Step({}, report=report)
 
 
-def holders_of(graph: ShardedGraph, values: Shards, keys: tuple[str, ...], sampled: Arrays) -> dict[str, Rows]:
+def holders_of(
+    graph: ShardedGraph, values: Shards, keys: tuple[str, ...], sampled: Arrays, counted: Ends, twins: dict[str, str]
+) -> dict[str, Rows]:
     """A listed value gets rows from all shards, and any other has those of the sample."""
     wanted = {key: distinct(ints(values.reports.column(f"{key} hashes"))) for key in keys}
-    ends = Ends.of_sample(ints(sampled["src"]), ints(sampled["dst"]), graph.relation.is_directed)
-    kernels = reduced(graph.engine.shards, partial(_report, wanted, ends), _disjoint, is_large=True)
+    kernels = reduced(graph.engine.shards, partial(_report, wanted, counted, twins), _disjoint, is_large=True)
     reports, found = graph.engine.ask("find who has each value", values, kernels), {}
-    src, dst = ends.of(sampled["src"], sampled["dst"])
     for key, hashes in wanted.items():
         places, senders, receivers = read_sums(reports, key, "src", "dst", reduce=_disjoint)
+        src, dst = _ends_of(counted, twins, key, sampled["src"], sampled["dst"])
         own = np.append(hashes.take(places), sampled[key])
-        found[key] = Rows(own, np.append(senders, src), np.append(receivers, dst), len(ends.hubs) > 0)
+        found[key] = Rows(own, np.append(senders, src), np.append(receivers, dst), len(counted.hubs) > 0)
     return found

@@ -4,10 +4,12 @@ from collections.abc import Sequence
 from functools import partial
 
 import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
 
 from tcl_spark.measure.communities.voting import VOTE, tell_neighbours
 from tcl_spark.schema.times import TIME
-from tcl_spark.shards.arrays import Array, Arrays, contains, distinct, starts_of
+from tcl_spark.shards.arrays import Array, Arrays, contains, distinct, ints, starts_of
 from tcl_spark.shards.engines.base import Reports, Shards
 from tcl_spark.shards.exchange import Inbox, Kernel, Step
 from tcl_spark.shards.graph import NODE, ShardedGraph, own_nodes
@@ -19,6 +21,7 @@ from tcl_spark.traits.columns.samples import (
     node_sample,
     prominence_of,
     row_covariates,
+    rows_for,
     sample_rows,
     sampled_nodes,
     standings_of,
@@ -30,24 +33,29 @@ def _report_rows(key: str, wanted: Array, names: Sequence[str], _: int, state: A
     return Step({}, report={name: state[name].take(rows) for name in (key, *names)})
 
 
-def _looked_up(graph: ShardedGraph, shards: Shards, key: str, wanted: Array, names: Sequence[str]) -> Arrays:
-    """Those arrays, at the rows whose `key` is wanted."""
+def looked_up(
+    graph: ShardedGraph, shards: Shards, key: str, wanted: Array, names: Sequence[str], missing: int = 0
+) -> Arrays:
+    """Those arrays, at the rows whose `key` is wanted. A node with nothing but self-loops has no row."""
     reports = graph.engine.ask("look up a sample", shards, [partial(_report_rows, key, distinct(wanted), names)])
-    order = np.argsort(found := reports.column(key))
-    rows = order.take(np.searchsorted(found.take(order), wanted))
-    return {name: reports.column(name).take(rows) for name in names}
+    rows = ints(pc.fill_null(pc.index_in(pa.array(ints(wanted)), pa.array(ints(reports.column(key)))), -1))
+    return {name: np.append(reports.column(name), missing).take(rows) for name in names}
 
 
-def sample_edges(graph: ShardedGraph, values: Shards, names: Sequence[str]) -> tuple[Sample, Arrays]:
+def sample_edges(
+    graph: ShardedGraph, values: Shards, names: Sequence[str], rows: int, columns: int
+) -> tuple[Sample, Arrays]:
     def ask(name: str, kernels: Sequence[Kernel]) -> Reports:
         return graph.engine.ask(name, values, kernels)
 
-    drawing = Drawing(graph.engine.shards, 0, SOURCE_ROWS, values.reports.total("rows"))
-    rows, uniform, relations = sample_rows(ask, drawing, graph.relation, names)
-    degrees = _looked_up(graph, graph.shards, "ids", np.append(rows["src"], rows["dst"]), ["degrees"])["degrees"]
-    return Sample(
-        uniform, row_covariates(degrees[: len(degrees) // 2], degrees[len(degrees) // 2 :], rows.get(TIME)), relations
-    ), rows
+    drawn = sample_rows(
+        ask, Drawing(graph.engine.shards, 0, rows_for(SOURCE_ROWS, columns), rows), graph.relation, names
+    )
+    degrees = looked_up(graph, graph.shards, "ids", np.append(drawn.rows["src"], drawn.rows["dst"]), ["degrees"])[
+        "degrees"
+    ]
+    senders, receivers = degrees.reshape(2, -1)
+    return drawn.sample(row_covariates(senders, receivers, drawn.rows.get(TIME))), drawn.rows
 
 
 def _draw_nodes(nodes: Drawing, stubs: Drawing, shard: int, state: Arrays, _: Inbox) -> Step:
@@ -74,9 +82,12 @@ def _describe_nodes(nodes: Array, shard: int, state: Arrays, inbox: Inbox) -> St
     return Step({}, report={name: values.take(rows) for name, values in (state | {"prominence": prominence}).items()})
 
 
-def sample_nodes(graph: ShardedGraph, values: Shards, names: Sequence[str]) -> tuple[Sample, Arrays]:
+def sample_nodes(graph: ShardedGraph, columns: int) -> tuple[Sample, Array]:
+    """Also returns their ids."""
     engine, histogram = graph.engine, graph.histogram
-    nodes, stubs = (Drawing(engine.shards, 0, SOURCE_ROWS, size) for size in (histogram.nodes, histogram.stubs))
+    nodes, stubs = (
+        Drawing(engine.shards, 0, rows_for(SOURCE_ROWS, columns), size) for size in (histogram.nodes, histogram.stubs)
+    )
     drawn = engine.ask("sample the nodes", graph.shards, [partial(_draw_nodes, nodes, stubs)])
     found = engine.ask(
         "describe a sample",
@@ -88,5 +99,6 @@ def sample_nodes(graph: ShardedGraph, values: Shards, names: Sequence[str]) -> t
         ],
     )
     roles = found.column("roles") if graph.relation.roles > 1 else None
-    rows = _looked_up(graph, values, "nodes", found.column("ids"), names)
-    return node_sample(drawn, node_covariates(found.column("degrees"), found.column("prominence"), roles)), rows
+    return node_sample(
+        drawn, node_covariates(found.column("degrees"), found.column("prominence"), roles)
+    ), found.column("ids")

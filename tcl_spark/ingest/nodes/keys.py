@@ -6,9 +6,10 @@ from typing import NamedTuple
 import numpy as np
 import pyarrow as pa
 
-from tcl_spark.ingest.names import is_attribute, is_index_name, is_node_key, names_a_fellow, names_a_key, names_an_id
+from tcl_spark.ingest.names import is_attribute, is_index_name, is_node_key, names_a_fellow, names_an_id
 from tcl_spark.ingest.sample import Kind, Sample
 from tcl_spark.ingest.values.ids import IdRules, encode_ids
+from tcl_spark.schema.columns import names_a_key
 from tcl_spark.shards.arrays import Array, contains, distinct
 
 _MAX_CANDIDATES = 16

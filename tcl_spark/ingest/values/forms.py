@@ -2,6 +2,7 @@
 
 import re
 from contextlib import suppress
+from decimal import Decimal
 from typing import NamedTuple
 
 import numpy as np
@@ -13,7 +14,7 @@ from tcl_spark.ingest.values.cells import PLACEHOLDERS, is_among, matches, with_
 from tcl_spark.ingest.values.numbers import POINT, as_floats, decimal_mark, plain_numbers, unlike_units
 from tcl_spark.ingest.values.times import TimeRules, are_day_numbers
 from tcl_spark.runtime.errors import InputError
-from tcl_spark.schema.columns import MAX_CATEGORIES
+from tcl_spark.schema.columns import MAX_CATEGORIES, names_a_key
 from tcl_spark.schema.times import CALENDAR_TYPES
 from tcl_spark.schema.types import INTEGER_TYPES, MAX_PRECISION, arrow_type
 from tcl_spark.shards.arrays import Array, ints
@@ -24,6 +25,7 @@ _INFINITIES = ("inf", "-inf", "Inf", "-Inf", "Infinity", "-Infinity")
 _ZERO_DATE = r"^(0000([-/.]?00){2}|00[-/.]00[-/.]0000)([ T][0:.]*)?$"  # as MySQL and SAP write no date
 _NAMED_AS_DATE = r"(?i)date|time|day|birth|born|dob|since|until|due|expir|valid|(ed|[ _]at|[ _]on)$"
 _DOUBLE_DIGITS = 17  # the most that a program prints of a double
+_ROUND = 10**13
 _FIRST = 100  # values that show whether all are worth reading as times
 _MANY = 10  # so many numbers or dates for each word make the words look like missing values
 
@@ -119,7 +121,8 @@ def typed(
     plain = plain_numbers(values, decimal_mark(where, values, usual_marks if is_text else set()))
     numbers = as_floats(plain)
     if np.isnan(numbers).any():
-        _refuse_stray_words(where, values, np.isnan(numbers), "number", options)
+        if not names_a_key(column.name):  # such as invoices, some of which have a letter in front
+            _refuse_stray_words(where, values, np.isnan(numbers), "number", options)
         return categories
     if examples := unlike_units(values, numbers):
         raise InputError(f"{where} has unlike units, as in {examples[0]!r} and {examples[1]!r}. Convert them to one.")
@@ -135,6 +138,20 @@ def typed(
     if declared is None and matches(plain, r"^-?\d{1,15}(\.0)?$").all():  # as pandas writes integers beside a null
         plain = pc.replace_substring(plain, ".0", "")
     return Typed(_type_of_numbers(declared, plain, numbers), NUMBER, plain, numbers, is_value)
+
+
+def from_origin(found: Typed, counts: Array) -> tuple[int, Array]:
+    """Whole numbers that lie too close together for a float are counted from a round number near them."""
+    if (
+        found.form != NUMBER
+        or abs(found.numbers[usual := int(counts.argmax())]) < 2**53
+        or not matches(found.texts, r"^-?\d{1,69}$").all()
+    ):
+        return 0, found.numbers
+    origin, wide = int(found.texts[usual].as_py()) // _ROUND * _ROUND, pa.decimal256(70, 0)
+    numbers = as_floats(pc.subtract(found.texts.cast(wide), pa.scalar(Decimal(origin), wide)).cast(pa.string()))
+    is_near = np.abs(numbers - numbers[usual]) < _ROUND / 10
+    return (origin, numbers) if _MANY * is_near.sum() > (_MANY - 1) * len(numbers) else (0, found.numbers)
 
 
 def usual_spellings(texts: pa.Array, counts: Array) -> Array:

@@ -22,11 +22,17 @@ def value_key(table: str, place: int) -> str:
 
 
 def _as_text(values: pa.Array) -> pa.Array:
-    """A timestamp with a zone is written in UTC. A text that is too long is cut, and stays too long."""
+    """A timestamp with a zone is written in UTC."""
     values = values.cast(pa.timestamp("us"), safe=False) if pa.types.is_timestamp(values.type) else values
-    if values.type != pa.string():
-        return values.cast(pa.string())
-    return pc.utf8_slice_codeunits(normalised(values), 0, MAX_LETTERS + 1)
+    return normalised(values) if values.type == pa.string() else values.cast(pa.string())
+
+
+def _shortened(texts: pa.Array) -> pa.Array:
+    """One that is too long for a category is cut, and followed by its length."""
+    lengths, start = pc.utf8_length(texts), pc.utf8_slice_codeunits(texts, 0, MAX_LETTERS + 1)
+    return pc.if_else(
+        pc.greater(lengths, MAX_LETTERS), pc.binary_join_element_wise(start, lengths.cast(pa.string()), ""), texts
+    )
 
 
 def as_arrays(hashes: Array, texts: pa.Array) -> Arrays:
@@ -48,7 +54,7 @@ def pack_values(table: str, columns: Sequence[pa.Array], is_kept: Array) -> Arra
         has_value = ~is_among(texts[-1], ["", NULL])
         hashes.append((digests_of(pa.table([texts[-1]], ["text"])) & (1 << 63) - 1 | 1) * has_value)
         packed[value_key(table, place)] = np.append(hashes[-1], NO_VALUE).take(ints(pc.fill_null(coded.indices, -1)))
-    return packed | as_arrays(np.concatenate(hashes), pa.concat_arrays(texts)) if columns else {}
+    return packed | as_arrays(np.concatenate(hashes), _shortened(pa.concat_arrays(texts))) if columns else {}
 
 
 def post_texts(shards: int, chunk: Arrays) -> dict[str, Parcel]:

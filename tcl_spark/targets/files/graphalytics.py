@@ -8,6 +8,7 @@ import pyarrow as pa
 
 from tcl_spark.runtime.errors import InputError
 from tcl_spark.schema.graph import OutputTable, Relation, VertexTable
+from tcl_spark.schema.types import held_values
 from tcl_spark.shards.arrays import Array
 from tcl_spark.targets.files.folder import FolderTarget, refusal
 from tcl_spark.targets.files.survey import Finding, Survey
@@ -28,7 +29,8 @@ def _as_number(column: pa.Array) -> pa.Array:
 
 
 def _fields(names: list[str], rows: pa.RecordBatch, numbers: Array) -> list[pa.Array]:
-    distinct = rows.filter(numbers == 0) if numbers.any() else rows
+    is_kept = (numbers == 0) & (held_values(rows[0]) != held_values(rows[1]) if names[0] == "src" else True)
+    distinct = rows if is_kept.all() else rows.filter(pa.array(is_kept))
     return [_as_number(distinct[name]) for name in names]
 
 
@@ -59,8 +61,8 @@ class Graphalytics(FolderTarget):
             raise InputError("Graphalytics takes only integer ids, and these are text. Generate without --keep-ids.")
         if self._lines(edges) < self.source.rows(edges) and (names := self.columns(edges)):
             raise InputError(
-                "Graphalytics takes each edge once, and this log repeats some. To export its distinct edges, name "
-                f"{', '.join(repr(edges.headings[name]) for name in names)} in --leave-out."
+                "Graphalytics takes each edge once and no self-loop, and this log has more rows. To export its "
+                f"distinct edges, name {', '.join(repr(edges.headings[name]) for name in names)} in --leave-out."
             )
         for table in self.source.schema.tables:
             for name in (name for name, kind in self.columns(table).items() if kind == "string"):

@@ -1,1 +1,1 @@
-"""Columns of edges and of nodes: each one's distribution, and a Gaussian copula that ties them to the graph."""
+"""Columns of edges and of nodes. Each is drawn given the graph and those before it, as docs/design.md explains."""

@@ -1,57 +1,141 @@
 """Columns for the rows of a log. Rows share an effect with those of their sender, receiver, pair and arc."""
 
-from collections.abc import Sequence
-from functools import partial
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import cache, partial
 
 import numpy as np
 
 from tcl_spark.generation.finish import SimpleGraph
 from tcl_spark.generation.layout import Layout
-from tcl_spark.schema.columns import edge_key
+from tcl_spark.schema.columns import LABEL, NO_CODE, edge_key, node_key
 from tcl_spark.schema.times import TIME
-from tcl_spark.shards.arrays import Array, Arrays, ints, owners_at
+from tcl_spark.shards.arrays import Array, Arrays, in_slices, ints, owners_at
+from tcl_spark.shards.codec import stable_order
+from tcl_spark.shards.draws import keyed
 from tcl_spark.shards.engines.base import Reports
-from tcl_spark.shards.exchange import Kernel
-from tcl_spark.shards.samples import Sample
-from tcl_spark.traits.columns.copula import effects
-from tcl_spark.traits.columns.drawing import Table, draw_columns
-from tcl_spark.traits.columns.part import ColumnModel
-from tcl_spark.traits.columns.samples import GROUPS, ROW, TRIAL_ROWS, Drawing, groups_in, row_covariates, sample_rows
+from tcl_spark.shards.exchange import Inbox, Kernel, Step, post
+from tcl_spark.shards.hashing import hashed
+from tcl_spark.traits.columns.drawing import PLACE, ROW_KEY
+from tcl_spark.traits.columns.frame import DEGREE, ENDS, RECEIVER, SENDER, VALUE, at_end, end_of, named, row_givens
+from tcl_spark.traits.columns.marginal import QUANTILES
+from tcl_spark.traits.columns.part import ColumnModel, Variable
+from tcl_spark.traits.columns.samples import (
+    GROUPS,
+    TRIAL_ROWS,
+    Drawing,
+    groups_in,
+    row_covariates,
+    rows_for,
+    sample_rows,
+)
+from tcl_spark.traits.columns.table import SPENT, Table, drawing_kernel
 
 _PHASE = "edge columns"
+_KEY, _COMMUNITY = "key", "community"
 
 
 def _names(layout: Layout) -> list[str]:
     return ["src", "dst", *[edge_key(TIME)] * bool(layout.relation.time)]
 
 
-def _terms(layout: Layout, features: int, rows: Arrays) -> tuple[Arrays, list[list[Array]]]:
+def _held_at(name: str) -> str:
+    """Where a shard has a label or a node column, by the name of its variable."""
+    return node_key(name.removeprefix(named(VALUE, "")))
+
+
+def _looked_up(layout: Layout, model: ColumnModel) -> list[str]:
+    """The variables that the ends must be asked for. A method may give its nodes none."""
+    return [it.name for it in model.given if _held_at(it.name) in layout.schema.nodes.keys]
+
+
+def _nodes(layout: Layout, ids: Array) -> Array:
+    return ints(layout.public_ids(ids, is_inverse=True))
+
+
+def _of_node(layout: Layout, model: ColumnModel, end: str, name: str, ids: Array) -> Array:
     """Without direction, which end is the sender means nothing, so a node has the same effect at either."""
-    src, dst = rows["src"], rows["dst"]
-    nodes = ints(layout.public_ids(np.append(src, dst), is_inverse=True))
-    degrees = np.split(layout.histogram.degrees.take(owners_at(layout.histogram.first_nodes, nodes)), 2)
-    purposes = {"receiver": "sender"} if layout.relation.is_ordered else {}
-    keys = [(purposes.get(name, name), GROUPS[name](src, dst)) for name in groups_in(layout.relation)]
-    shared = [effects(layout.seed, purpose, own, features) for purpose, own in [*keys, ("row", rows["row"])]]
-    return row_covariates(degrees[0], degrees[1], rows.get(edge_key(TIME))), shared
+    if name == _KEY:
+        return hashed(ints(ids), ints(end == RECEIVER and not layout.relation.is_ordered))
+    if name == DEGREE:
+        return layout.histogram.degrees.take(owners_at(layout.histogram.first_nodes, _nodes(layout, ids)))
+    if name == _COMMUNITY and layout.communities:
+        return hashed(ints(layout.communities.community_of(_nodes(layout, ids))))
+    return model.marginals[at_end(end, name)].values_at(keyed(layout.seed, name, ints(ids)) % QUANTILES)
 
 
-def _terms_in(
-    layout: Layout, features: int, shard: int, state: Arrays, rows: slice
-) -> tuple[Arrays, list[list[Array]]]:
-    columns = {name: state[name][rows] for name in _names(layout)}
-    return _terms(
-        layout, features, columns | {"row": ROW.pack(ints(shard), rows.start) + np.arange(len(columns["src"]))}
+def _given(layout: Layout, model: ColumnModel, rows: Arrays, places: Callable[[], Array], name: str) -> Array:
+    givens = row_givens(rows["src"], rows["dst"], layout.relation.time, rows.get(edge_key(TIME)))
+    givens |= {PLACE: places, ROW_KEY: lambda: hashed(places(), ints(-1))}
+    givens |= {named(group, _KEY): partial(GROUPS[group], rows["src"], rows["dst"]) for group in ("pair", "arc")}
+    if name in givens or not (end := end_of(name)):
+        return givens[name]()
+    if SPENT + name in rows:
+        return rows[SPENT + name]
+    return in_slices(
+        partial(_of_node, layout, model, end, name.removeprefix(at_end(end, ""))),
+        rows["src" if end == SENDER else "dst"],
     )
+
+
+def _givens(layout: Layout, model: ColumnModel, _: int, state: Arrays, first: int) -> Callable[[str], Array]:
+    return partial(_given, layout, model, state, partial(np.arange, first, first + len(state["src"])))
+
+
+def _effects(layout: Layout, variable: Variable, fixed: set[str] | None) -> list[str]:
+    """A variable with a key has only those that the key decides. A node's own is like those of its community."""
+    ends = [end for end in ENDS if fixed is None or end in fixed]
+    if len(ends) == 1 and variable.key == ends:
+        return [at_end(ends[0], _COMMUNITY)] if layout.communities else []
+    groups = groups_in(layout.relation)[2:] if len(ends) == len(ENDS) else []
+    return [*(at_end(end, _KEY) for end in ends), *(named(group, _KEY) for group in groups)]
+
+
+@dataclass(frozen=True, eq=False)
+class _Join:
+    """Brings each row what the nodes at its ends have."""
+
+    layout: Layout
+    names: list[str]
+
+    def _asked(self, state: Arrays) -> tuple[Array, Array]:
+        """The distinct ends, in order of shard, and the place of each row's sender and then receiver among them."""
+        ids, places = np.unique(np.append(state["src"], state["dst"]), return_inverse=True)
+        nodes = _nodes(self.layout, ids)
+        order = stable_order(self.layout.codec.node.low(nodes))
+        return nodes.take(order), np.argsort(order).take(places)
+
+    def ask(self, shard: int, state: Arrays, _: Inbox) -> Step:
+        (nodes, places), codec = self._asked(state), self.layout.codec.node
+        mail = post(
+            codec.low(nodes), self.layout.shards, nodes=codec.high(nodes), askers=np.full(len(nodes), shard, np.int32)
+        )
+        return Step(state | {SPENT + "places": places}, mail)
+
+    def answer(self, _: int, state: Arrays, inbox: Inbox) -> Step:
+        found = {name: state[_held_at(name)].take(inbox["nodes"]) for name in self.names}
+        return Step(state, post(inbox["askers"], self.layout.shards, **found))
+
+    def accept(self, _: int, state: Arrays, inbox: Inbox) -> Step:
+        for name in self.names:
+            values = np.where(inbox[name] == NO_CODE, np.nan, inbox[name]) if name == LABEL else inbox[name]
+            ends = np.split(values.take(state[SPENT + "places"]), len(ENDS))
+            state = state | {SPENT + at_end(end, name): own for end, own in zip(ENDS, ends, strict=True)}
+        return Step(state)
 
 
 def add_edge_columns(graph: SimpleGraph, model: ColumnModel) -> None:
     def ask(name: str, kernels: Sequence[Kernel]) -> Reports:
         return graph.ask(f"{_PHASE}, {name}", kernels)
 
-    layout, features = graph.layout, model.features
-    drawing = Drawing(layout.shards, layout.seed, TRIAL_ROWS, layout.rows)
-    rows, uniform, relations = sample_rows(ask, drawing, layout.relation, _names(layout))
-    covariates, shared = _terms(layout, features, rows)
-    table = Table(_PHASE, "src", edge_key, partial(_terms_in, layout, features))
-    draw_columns(graph, table, model, Sample(uniform, covariates, relations), shared)
+    layout, join = graph.layout, _Join(graph.layout, _looked_up(graph.layout, model))
+    if join.names:
+        graph.defer(f"{_PHASE}, ask the ends", [join.ask, join.answer, join.accept])
+    names = _names(layout) + [SPENT + at_end(end, name) for end in ENDS for name in join.names]
+    drawing = Drawing(layout.shards, layout.seed, rows_for(TRIAL_ROWS, len(model.columns)), layout.rows)
+    drawn = sample_rows(ask, drawing, layout.relation, names)
+    given = cache(partial(_given, layout, model, drawn.rows, lambda: drawn.places))
+    senders, receivers = (given(at_end(end, DEGREE)) for end in ENDS)
+    sample = drawn.sample(row_covariates(senders, receivers, given(TIME) if layout.relation.time else None))
+    table = Table(_PHASE, "src", edge_key, partial(_givens, layout, model), partial(_effects, layout), drawn.sizes)
+    graph.defer(f"{_PHASE}, values", [drawing_kernel(graph, table, model, sample, given)])

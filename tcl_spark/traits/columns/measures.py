@@ -1,83 +1,27 @@
 """Columns in a comparison. Each measure is the worst over a table's columns, which are matched by name."""
 
-from collections import defaultdict
-from collections.abc import Callable, Iterator, Sequence
-from dataclasses import replace
+import math
+from collections.abc import Callable, Collection, Iterator, Sequence
 from datetime import datetime, timedelta
 from functools import partial
-from typing import Any
 
-import numpy as np
-
-from tcl_spark.measure.curves import curve
 from tcl_spark.measure.judging import ks_distance
 from tcl_spark.measure.measures import Kind, Measure, Statistics
-from tcl_spark.schema.columns import MAX_CATEGORIES
-from tcl_spark.shards.arrays import distinct, numbered
-from tcl_spark.shards.privacy import LEAST_NODES
-from tcl_spark.shards.samples import CATEGORY, DATE, NUMBER, TIMESTAMP, SourceColumn, SourceTable
-from tcl_spark.traits.columns.fitting import PIECES, levels_of
-from tcl_spark.traits.columns.pieces import pieces_of, public_names
-from tcl_spark.traits.columns.samples import is_headline
-from tcl_spark.traits.columns.ties import measure_ties
+from tcl_spark.shards.samples import CATEGORY, DATE, FORMS, NUMBER, TIMESTAMP
+from tcl_spark.traits.columns.checking import STRAY_SHARE
+from tcl_spark.traits.columns.figures import ID, PRODUCTS, TEXT, Figures
 
-_STEPS = 1024
 _TICKS = {DATE: timedelta(days=1), TIMESTAMP: timedelta(microseconds=1)}
 
-Figures = dict[str, Any]  # of one column
-
-
-def _of_numbers(column: SourceColumn) -> Figures:
-    """From the pieces that a model would hold, with a range as its mean."""
-    column = column._replace(holders=replace(column.holders, least=LEAST_NODES))  # a report needs no more detail
-    if not (pieces := pieces_of(column, PIECES).pieces):
-        return {}
-    values, rows = (np.array([float(piece[end]) for piece in pieces]) for end in (0, -1))
-    at_least = np.cumsum(rows[::-1])[::-1] / rows.sum()
-    typical = {"median": float(values[at_least >= 0.5][-1]), "mean": float(values @ (rows / rows.sum()))}
-    return {"ccdf": curve(values, at_least), **typical}
-
-
-def _distribution(column: SourceColumn) -> Figures:
-    """Numbers with few values get shares too, since a text file cannot say that they are categories."""
-    rows = max(float(column.weights.sum()), 1)
-    found: Figures = {"name": column.name, "type": column.type, "form": column.form}
-    found["nulls"] = column.nulls / (column.nulls + float(column.weights.sum()))
-    if column.distinct <= MAX_CATEGORIES:
-        shares = defaultdict[str, float](float)
-        for name, share in zip(public_names(column)[0], (column.weights / rows).tolist(), strict=True):
-            shares[" ".join(name.split())] += share  # as the readers of text files leave it
-        found["shares"] = dict(sorted(shares.items()))  # their first order follows from their hashes
-    return found if column.form == CATEGORY else found | _of_numbers(column)
-
-
-def _exact_curve(column: SourceColumn) -> Figures:
-    if column.form == CATEGORY:
-        return {}
-    values, shares = distinct(column.numbers), column.weights / max(float(column.weights.sum()), 1)
-    at_least = np.cumsum(np.bincount(numbered(column.numbers), shares)[::-1])[::-1]
-    places = np.searchsorted(-at_least, -np.arange(_STEPS + 1) / _STEPS)
-    places = distinct(np.clip(np.append(places, places - 1), 0, len(values) - 1))  # so that a tie is one step
-    return {"ccdf": curve(values.take(places), at_least.take(places))}
-
-
-def figures_of(table: SourceTable) -> tuple[list[Figures], list[Figures]]:
-    """Those that may be written, and those to compare. Categories are ranked by name, as in any other graph."""
-    keys = (np.array(public_names(it)[0], object) if it.form == CATEGORY else it.numbers for it in table.columns)
-    ties = measure_ties(list(map(levels_of, table.columns, map(numbered, keys))), table.sample)
-    between = {column.name: row for column, row in zip(table.columns, ties.between, strict=True)}
-    covariates = {name: row for name, row in ties.covariates.items() if is_headline(name)}
-    named = {"columns": between, "covariates": covariates, "relations": ties.relations}
-    written = [
-        _distribution(column)
-        | {key: {name: float(row[place]) for name, row in rows.items()} for key, rows in named.items()}
-        for place, column in enumerate(table.columns)
-    ]
-    return written, [figures | _exact_curve(column) for figures, column in zip(written, table.columns, strict=True)]
+_SHOWN = 12  # rules and combinations
 
 
 def _distances(one: Figures, other: Figures) -> Iterator[float]:
     yield abs(other["nulls"] - one["nulls"])
+    if "distinct" in one:
+        yield abs(other.get("distinct", 0) - one["distinct"])
+    if one["form"] == ID:
+        return
     if "ccdf" in one and "ccdf" in other:
         yield ks_distance(one["ccdf"], other["ccdf"])
     elif "shares" in one and "shares" in other:
@@ -88,7 +32,7 @@ def _distances(one: Figures, other: Figures) -> Iterator[float]:
 
 
 def _differences(key: str, one: Figures, other: Figures) -> Iterator[float]:
-    return (other[key][name] - value for name, value in one[key].items() if name in other[key])
+    return (other[key][name] - value for name, value in one.get(key, {}).items() if name in other.get(key, ()))
 
 
 def _worst(key: str, gaps: Callable[[Figures, Figures], Iterator[float]], *graphs: Statistics) -> float:
@@ -98,30 +42,103 @@ def _worst(key: str, gaps: Callable[[Figures, Figures], Iterator[float]], *graph
     return max(found, key=abs, default=0.0)
 
 
+def _excess(key: str, reference: Statistics, other: Statistics) -> float:
+    """The most by which a share is higher than in the first graph."""
+    return max([0.0, *(share - reference[key].get(name, 0) for name, share in other[key].items())])
+
+
+def _sum_error(key: str, is_product: bool, reference: Statistics, other: Statistics) -> float:
+    """For each row. It is a share of the sum of the sizes, which cannot cancel, beyond two standard errors."""
+    errors = [0.0]
+    for name in reference[key].keys() & other[key].keys():
+        (wanted, size, error), (found, _, its_error) = reference[key][name], other[key][name]
+        if name.startswith(PRODUCTS) == is_product and size:
+            errors.append(
+                math.copysign(max(abs(found - wanted) - 2 * math.hypot(error, its_error), 0), found - wanted) / size
+            )
+    return max(sorted(errors), key=abs)
+
+
+def _has(key: str, count: int, forms: Collection[str], graph: Statistics) -> bool:
+    return sum(column["form"] in forms for column in graph[key]) >= count
+
+
 def measures_of(key: str, related: str, limit: float) -> tuple[Measure, ...]:
     """For the columns under that key of a graph's statistics. `limit` is for how alike `related` rows are."""
     kind = key.removesuffix("_columns")
-    rows = (
-        ("values", "column's distribution", 0.02, _distances),
-        ("correlation", "columns' rank correlation", 0.08, partial(_differences, "columns")),
-        ("degree", "column's rank correlation with the graph", 0.08, partial(_differences, "covariates")),
-        ("likeness", f"column's likeness {related}", limit, partial(_differences, "relations")),
-    )
-    return tuple(
-        Measure(
-            f"{kind}_column_{name}",
-            f"{kind} {title}, at worst",
-            Kind.DIFFERENCE,
-            most,
-            key,
-            error=partial(_worst, key, gaps),
+    rules = f"{key}_rules"
+    mixed = f"{key}_combinations"
+    means = f"{key}_means"
+
+    def measure(
+        name: str,
+        title: str,
+        most: float,
+        error: Callable[..., float],
+        applies: Callable[[Statistics], bool],
+        is_relative: bool = False,
+    ) -> Measure:
+        own = Kind.RELATIVE if is_relative else Kind.DIFFERENCE
+        return Measure(
+            f"{kind}_column_{name}", f"{kind} {title}, at worst", own, most, key, error=error, applies=applies
         )
-        for name, title, most, gaps in rows
+
+    def worst(name: str) -> Callable[..., float]:
+        return partial(_worst, key, partial(_differences, name))
+
+    ranked, numbers = (partial(_has, key, forms=forms) for forms in (FORMS, [NUMBER]))
+    return (
+        measure("values", "column's distribution", 0.02, partial(_worst, key, _distances), bool),
+        measure(
+            "rules", "rule's broken rows", STRAY_SHARE, partial(_excess, rules), lambda graph: bool(graph.get(rules))
+        ),
+        measure(
+            "combinations",
+            "categories in new combinations",
+            0.02,
+            partial(_excess, mixed),
+            lambda graph: bool(graph.get(mixed)),
+        ),
+        measure(
+            "sum",
+            "column's sum",
+            0.15,
+            partial(_sum_error, means, False),
+            lambda graph: rules in graph and numbers(1, graph=graph),
+            True,
+        ),
+        measure(
+            "product",
+            "columns' sum of products",
+            0.15,
+            partial(_sum_error, means, True),
+            lambda graph: rules in graph and numbers(2, graph=graph),
+            True,
+        ),
+        measure(
+            "correlation", "columns' rank correlation", 0.08, worst("columns"), lambda graph: ranked(2, graph=graph)
+        ),
+        measure(
+            "degree",
+            "column's rank correlation with the graph",
+            0.08,
+            worst("covariates"),
+            lambda graph: ranked(1, graph=graph),
+        ),
+        measure(
+            "likeness", f"column's likeness {related}", limit, worst("relations"), lambda graph: ranked(1, graph=graph)
+        ),
     )
 
 
 def _typical(column: Figures) -> str:
     nulls = f", {column['nulls']:.1%} null" if column["nulls"] else ""
+    if column["form"] in (TEXT, ID):
+        return (
+            f"{column['distinct']:.1%} distinct"
+            + (f", {column['mean']:.0f} letters" if "mean" in column else "")
+            + nulls
+        )
     if column["form"] == CATEGORY:
         name, share = max(column["shares"].items(), key=lambda item: item[1], default=("", 0))
         return f"{share:.1%} {name[:20]!r}{nulls}"
@@ -136,7 +153,14 @@ def _typical(column: Figures) -> str:
 
 def details_of(key: str, graphs: Sequence[Statistics]) -> list[list[str]]:
     found = [{column["name"]: column for column in graph.get(key, ())} for graph in graphs]
-    return [
+    rows = [
         [f"column {name[:40]!r}", *(_typical(own[name]) if name in own else "n/a" for own in found)]
         for name in next(filter(None, found), {})
     ]
+    for suffix, title, cell in (("rules", "rule: {}", "{:.2%} broken"), ("combinations", "{} together", "{:.2%} new")):
+        shares = [graph.get(f"{key}_{suffix}", {}) for graph in graphs]
+        for name in sorted(shares[0], key=lambda name: -max(own.get(name, 0) for own in shares))[:_SHOWN]:
+            rows.append(
+                [title.format(name[:100]), *(cell.format(own[name]) if name in own else "n/a" for own in shares)]
+            )
+    return rows

@@ -1,5 +1,6 @@
 """Columns for the nodes. Each has a smooth effect, which is like its neighbours', a rough one, and one of its own."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
 
@@ -7,22 +8,25 @@ import numpy as np
 
 from tcl_spark.generation.finish import SimpleGraph
 from tcl_spark.generation.layout import Layout
-from tcl_spark.schema.columns import node_key
+from tcl_spark.schema.columns import LABEL, NO_CODE, node_key
 from tcl_spark.shards.arrays import Array, Arrays, ints
-from tcl_spark.shards.exchange import Inbox, Kernel, Parcel, Step
+from tcl_spark.shards.exchange import Inbox, Kernel, Parcel, Step, counters
+from tcl_spark.shards.hashing import hashed
 from tcl_spark.traits.aligned import accept_edges, offer_edges, tell_other_ends
-from tcl_spark.traits.columns.copula import effects
-from tcl_spark.traits.columns.drawing import Table, draw_columns
-from tcl_spark.traits.columns.part import ColumnModel
+from tcl_spark.traits.columns.drawing import FIELDS, PLACE, ROW_KEY, normals
+from tcl_spark.traits.columns.frame import DEGREE, PROMINENCE, ROLE, named
+from tcl_spark.traits.columns.part import ColumnModel, Variable
 from tcl_spark.traits.columns.samples import (
     TRIAL_ROWS,
     Drawing,
     node_covariates,
     node_sample,
     prominence_of,
+    rows_for,
     sampled_nodes,
     standings_of,
 )
+from tcl_spark.traits.columns.table import SPENT, Table, drawing_kernel
 
 _PHASE = "node columns"
 _ROUNDS = 4
@@ -30,8 +34,8 @@ _KEPT_SHARE = 0.25  # of a node's smooth effect in a round, against the mean of 
 _PUSH = 0.5  # on a rough effect. With more, all would change their sign in every round.
 _ROUGHEST = 1.5
 _ALIGNED = "aligned "  # The graph's own edges keep their order, on which later traits' draws depend.
-_EFFECTS = ("smooth", "rough")
-_FIELDS = (*_EFFECTS, "prominence")
+_KEPT = (*FIELDS, PROMINENCE)
+_NOTABLE_LIKENESS = 0.02
 
 
 def _aligned(state: Arrays) -> Arrays:
@@ -43,7 +47,7 @@ def _with_aligned(state: Arrays, edges: Arrays) -> Arrays:
 
 
 def _told(state: Arrays, **further: Array) -> dict[str, Parcel]:
-    rows = {f"{name} {place}": own.astype(np.float16) for name in _EFFECTS for place, own in enumerate(state[name])}
+    rows = {f"{name} {place}": own.astype(np.float16) for name in FIELDS for place, own in enumerate(state[name])}
     return tell_other_ends(_aligned(state), False, **rows, **further)
 
 
@@ -54,10 +58,11 @@ def _heard(inbox: Inbox, name: str) -> Array:
 @dataclass(frozen=True, eq=False)
 class _Smoothing:
     layout: Layout
-    features: int
+    names: list[str]  # of the variables
 
     def _effects(self, purpose: str, keys: Array) -> Array:
-        return np.array(effects(self.layout.seed, purpose, keys, self.features))
+        rows = [normals(self.layout.seed, named(purpose, name), hashed(keys)) for name in self.names]
+        return np.array(rows, np.float32).reshape(len(rows), len(keys))
 
     def offer(self, _: int, state: Arrays, __: Inbox) -> Step:
         edges, mail = offer_edges(self.layout, state["local"], state["upper"])
@@ -75,8 +80,11 @@ class _Smoothing:
         """The smooth effects move towards the neighbours' mean, and the rough ones away from their sum."""
         degrees = np.maximum(state["degrees"], 1).astype(float)
         smooth, rough = (
-            np.array([np.bincount(hearers, _heard(inbox, f"{name} {it}"), len(degrees)) for it in range(self.features)])
-            for name in _EFFECTS
+            np.reshape(
+                [np.bincount(hearers, _heard(inbox, f"{name} {it}"), len(degrees)) for it in range(len(self.names))],
+                state[name].shape,
+            )
+            for name in FIELDS
         )
         smooth = _KEPT_SHARE * state["smooth"].astype(float) + (1 - _KEPT_SHARE) * smooth / degrees
         rough = np.clip(state["rough"] - _PUSH * rough / np.sqrt(degrees), -_ROUGHEST, _ROUGHEST)
@@ -88,46 +96,73 @@ class _Smoothing:
         state, degrees = state | self._moved(state, inbox, hearers), state["degrees"]
         if round_ == 0:
             standings = standings_of(degrees, hearers, _heard(inbox, "degrees"))
-            return Step(state | {"prominence": standings}, _told(state, standings=standings))
+            return Step(state | {PROMINENCE: standings}, _told(state, standings=standings))
         if round_ == 1:
-            state |= {"prominence": prominence_of(degrees, state["prominence"], hearers, _heard(inbox, "standings"))}
+            state |= {PROMINENCE: prominence_of(degrees, state[PROMINENCE], hearers, _heard(inbox, "standings"))}
         if round_ + 1 < _ROUNDS:
             return Step(state, _told(state))
-        return Step({name: values for name, values in state.items() if not name.startswith(_ALIGNED)})
+        return Step(
+            {SPENT * (name in _KEPT) + name: own for name, own in state.items() if not name.startswith(_ALIGNED)}
+        )
 
     def draw(self, nodes: Drawing, edges: Drawing, shard: int, state: Arrays, _: Inbox) -> Step:
         codec, rows = self.layout.codec.node, edges.rows("edges", shard, len(state["local"]))
         report = {"nodes": codec.pack(nodes.rows("nodes", shard, len(state["degrees"])), shard)}
         ends = {"one": codec.pack(state["local"].take(rows), shard), "other": ints(state["upper"].take(rows))}
-        return Step({}, report=report | ends)
+        return Step({}, report=report | ends | counters(size=len(state["degrees"])))
 
     def describe(self, nodes: Array, shard: int, state: Arrays, _: Inbox) -> Step:
         nodes = nodes.compress(self.layout.codec.node.low(nodes) == shard)
         rows = self.layout.codec.node.high(nodes)
-        return Step({}, report={"nodes": nodes} | {name: state[name].T.take(rows, axis=0) for name in _FIELDS})
+        return Step({}, report={"nodes": nodes} | {key: state[key].T.take(rows, axis=0) for key in self.keys})
 
-    def terms(self, nodes: Array, smooth: Array, rough: Array, prominence: Array) -> tuple[Arrays, list[list[Array]]]:
-        histogram = self.layout.histogram
-        roles = histogram.role_of(nodes) if self.layout.relation.roles > 1 else None
-        shared = [list(smooth), list(rough), list(self._effects("node", nodes))]
-        return node_covariates(histogram.degree_of(nodes), prominence, roles), shared
+    @property
+    def keys(self) -> list[str]:
+        """Of the arrays that the drawing needs."""
+        return [SPENT + name for name in _KEPT] + [node_key(LABEL)] * bool(self.layout.schema.nodes.labels)
 
-    def terms_in(self, shard: int, state: Arrays, rows: slice) -> tuple[Arrays, list[list[Array]]]:
-        nodes = self.layout.codec.node.pack(np.arange(*rows.indices(len(state["degrees"]))), shard)
-        return self.terms(nodes, *(state[name][..., rows] for name in _FIELDS))
+    def given(self, nodes: Array, places: Array, state: Arrays, name: str) -> Array:
+        histogram, (kind, _, variable) = self.layout.histogram, name.partition(" ")
+        if kind in FIELDS:
+            return state[SPENT + kind][self.names.index(variable)]
+        givens: dict[str, Callable[[], Array]] = {
+            DEGREE: lambda: histogram.degree_of(nodes),
+            ROLE: lambda: histogram.role_of(nodes),
+            LABEL: lambda: np.where(state[node_key(LABEL)] == NO_CODE, np.nan, state[node_key(LABEL)]),
+            ROW_KEY: lambda: hashed(nodes, ints(-1)),
+            PLACE: lambda: places,
+        }
+        return givens[name]() if name in givens else state[SPENT + name]
+
+    def givens(self, shard: int, state: Arrays, first: int) -> Callable[[str], Array]:
+        rows = np.arange(len(state["degrees"]))
+        return partial(self.given, self.layout.codec.node.pack(rows, shard), first + rows, state)
+
+    def effects(self, variable: Variable, *_: object) -> list[str]:
+        return list(FIELDS) if variable.name in self.names else []
+
+
+def smoothed(model: ColumnModel) -> list[str]:
+    """The variables that are like or unlike their neighbours'."""
+    free = (variable for variable in model.variables if not variable.key)
+    return [it.name for it in free if max(map(abs, it.likeness.values()), default=0) > _NOTABLE_LIKENESS]
 
 
 def add_node_columns(graph: SimpleGraph, model: ColumnModel) -> None:
     layout = graph.layout
-    smoothing = _Smoothing(layout, model.features)
+    smoothing = _Smoothing(layout, smoothed(model))
     rounds: list[Kernel] = [partial(smoothing.smooth, round_) for round_ in range(_ROUNDS)]
     graph.defer(f"{_PHASE}, smoothing", [smoothing.offer, smoothing.begin, *rounds])
+    wanted = rows_for(TRIAL_ROWS, len(model.columns))
     nodes, edges = (
-        Drawing(layout.shards, layout.seed, TRIAL_ROWS, size) for size in (layout.histogram.nodes, layout.edges)
+        Drawing(layout.shards, layout.seed, wanted, size) for size in (layout.histogram.nodes, layout.edges)
     )
     drawn = graph.ask(f"{_PHASE}, sample", [partial(smoothing.draw, nodes, edges)])
-    found = graph.ask(f"{_PHASE}, describe the sample", [partial(smoothing.describe, sampled_nodes(drawn))])
+    found = graph.ask(f"{_PHASE}, describe the sample", [partial(smoothing.describe, sampled := sampled_nodes(drawn))])
     order = np.argsort(found.column("nodes"))
-    covariates, shared = smoothing.terms(*(found.column(name)[order].T for name in ("nodes", *_FIELDS)))
-    table = Table(_PHASE, "degrees", node_key, smoothing.terms_in, _FIELDS)
-    draw_columns(graph, table, model, node_sample(drawn, covariates), shared)
+    given = partial(
+        smoothing.given, sampled, np.arange(len(sampled)), {key: found.column(key)[order].T for key in smoothing.keys}
+    )
+    covariates = node_covariates(given(DEGREE), given(PROMINENCE), given(ROLE) if layout.relation.roles > 1 else None)
+    table = Table(_PHASE, "degrees", node_key, smoothing.givens, smoothing.effects, drawn.column("size"))
+    graph.defer(f"{_PHASE}, values", [drawing_kernel(graph, table, model, node_sample(drawn, covariates), given)])

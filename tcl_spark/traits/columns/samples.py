@@ -3,6 +3,7 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 import pyarrow as pa
@@ -10,17 +11,29 @@ import pyarrow.compute as pc
 
 from tcl_spark.schema.graph import Relation
 from tcl_spark.schema.times import TIME
-from tcl_spark.shards.arrays import Array, Arrays, distinct, in_slices, ints, ranks_in, run_heads, run_lengths
+from tcl_spark.shards.arrays import (
+    Array,
+    Arrays,
+    distinct,
+    in_slices,
+    ints,
+    ranks_in,
+    run_heads,
+    run_lengths,
+    starts_of,
+)
 from tcl_spark.shards.codec import Pair, stable_order, summed_by_key
 from tcl_spark.shards.draws import Stream
 from tcl_spark.shards.engines.base import Reports
-from tcl_spark.shards.exchange import Inbox, Kernel, Step
+from tcl_spark.shards.exchange import Inbox, Kernel, Step, counters
 from tcl_spark.shards.hashing import hashed
 from tcl_spark.shards.samples import Related, Sample
 from tcl_spark.shards.sums import KEY, read_sums, reduced, table
+from tcl_spark.traits.columns.frame import DEGREE, ENDS, PROMINENCE, RECEIVER, ROLE, SENDER, at_end
 
 SOURCE_ROWS = 1 << 16
 TRIAL_ROWS = 1 << 15  # of a new graph, whose sample is measured in every trial
+_NARROW = 16  # columns. A wider table has half as many rows in its samples.
 _WHOLE = 1 << 15  # a share of 1
 _AT_ENDS = " over the ends of edges"
 ROW = Pair(40)  # (shard, a row's place in it)
@@ -30,11 +43,15 @@ _PRIORITY = Pair(24)  # (group, a random number)
 Ask = Callable[[str, Sequence[Kernel]], Reports]
 # By relation: the key that the rows of one group share, from their ends.
 GROUPS: dict[str, Callable[[Array, Array], Array]] = {
-    "sender": lambda src, _: ints(src),
-    "receiver": lambda _, dst: ints(dst),
+    SENDER: lambda src, _: ints(src),
+    RECEIVER: lambda _, dst: ints(dst),
     "pair": lambda src, dst: hashed(ints(np.minimum(src, dst)), ints(np.maximum(src, dst))),
     "arc": lambda src, dst: hashed(ints(src), ints(dst)),
 }
+
+
+def rows_for(most: int, columns: int) -> int:
+    return most if columns <= _NARROW else most // 2
 
 
 def groups_in(relation: Relation) -> list[str]:
@@ -72,7 +89,8 @@ class _RowSampling:
         return {"row": ROW.pack(ints(shard), 0) + rows} | {name: state[name].take(rows) for name in self.names}
 
     def draw(self, shard: int, state: Arrays, _: Inbox) -> Step:
-        return Step({}, report=self._columns(shard, state, self.drawing.rows("rows", shard, len(state["src"]))))
+        rows = self.drawing.rows("rows", shard, len(state["src"]))
+        return Step({}, report=self._columns(shard, state, rows) | counters(size=len(state["src"])))
 
     def draw_related(self, groups: dict[str, tuple[Array, ...]], shard: int, state: Arrays, _: Inbox) -> Step:
         """From each group of the sample, as many rows as the sample has of it."""
@@ -86,10 +104,26 @@ class _RowSampling:
         return Step({}, report=report)
 
 
-def sample_rows(
-    ask: Ask, drawing: Drawing, relation: Relation, names: Sequence[str]
-) -> tuple[Arrays, Array, dict[str, Related]]:
-    """Those arrays and `row` for all the rows that were drawn, the uniform ones among them, and the related ones."""
+class DrawnRows(NamedTuple):
+    rows: Arrays
+    uniform: Array
+    relations: dict[str, Related]
+    sizes: Array  # of the shards
+
+    @property
+    def places(self) -> Array:
+        """Among all rows of the table."""
+        return starts_of(self.sizes).take(ROW.high(self.rows["row"])) + ROW.low(self.rows["row"])
+
+    def sample(self, covariates: Arrays) -> Sample:
+        """The rows that are related by an end are as fair a sample as the uniform ones."""
+        is_whole = len(self.uniform) == self.sizes.sum()
+        pooled = np.concatenate([self.uniform, *(self.relations[end].right for end in ENDS if not is_whole)])
+        return Sample(len(self.rows["row"]), self.uniform, pooled, covariates, self.relations)
+
+
+def sample_rows(ask: Ask, drawing: Drawing, relation: Relation, names: Sequence[str]) -> DrawnRows:
+    """With those arrays, and `row`."""
     sampling, columns = _RowSampling(drawing, names), ("row", *names)
     drawn = ask("sample the rows", [sampling.draw])
     keys = {name: GROUPS[name](drawn.column("src"), drawn.column("dst")) for name in groups_in(relation)}
@@ -105,23 +139,25 @@ def sample_rows(
         name: Related(uniform.take(np.argsort(keys[name], kind="stable")), right, groups[name][1])
         for name, right in zip(keys, related, strict=True)
     }
-    return {name: values.take(firsts) for name, values in joined.items()}, uniform, relations
+    return DrawnRows(
+        {name: values.take(firsts) for name, values in joined.items()}, uniform, relations, drawn.column("size")
+    )
 
 
 def row_covariates(sender_degrees: Array, receiver_degrees: Array, times: Array | None) -> Arrays:
-    found = {"sender's degree": sender_degrees, "receiver's degree": receiver_degrees}
+    found = {at_end(SENDER, DEGREE): sender_degrees, at_end(RECEIVER, DEGREE): receiver_degrees}
     return found | ({} if times is None else {TIME: times})
 
 
 def node_covariates(degrees: Array, prominence: Array, roles: Array | None) -> Arrays:
     """A value may be tied to a hub's degree more or less closely than to the usual node's, so both are judged."""
-    found = {"degree": degrees, "prominence": prominence}
-    return found | {name + _AT_ENDS: own for name, own in found.items()} | ({} if roles is None else {"role": roles})
+    found = {DEGREE: degrees, PROMINENCE: prominence}
+    return found | {name + _AT_ENDS: own for name, own in found.items()} | ({} if roles is None else {ROLE: roles})
 
 
 def is_headline(covariate: str) -> bool:
     """Whether a column's tie to it is promised, and so compared."""
-    return covariate != "prominence" and not covariate.endswith(_AT_ENDS)
+    return covariate.removesuffix(_AT_ENDS) != PROMINENCE and covariate != DEGREE + _AT_ENDS
 
 
 def standings_of(degrees: Array, nodes: Array, heard: Array) -> Array:
@@ -147,4 +183,4 @@ def node_sample(drawn: Reports, covariates: Arrays) -> Sample:
     uniform, one, other = (np.searchsorted(nodes, drawn.column(name)) for name in ("nodes", "one", "other"))
     neighbours = Related(np.append(one, other), np.append(other, one), np.ones(2 * len(one), np.int64))
     among = {name: neighbours.left for name in covariates if name.endswith(_AT_ENDS)}
-    return Sample(uniform, covariates, {"neighbour": neighbours}, among)
+    return Sample(len(nodes), uniform, uniform, covariates, {"neighbour": neighbours}, among)

@@ -1,92 +1,106 @@
-"""Rank correlations in a sample: between columns, with the graph, and between related rows.
+"""Rank correlations in a sample: between variables, and between related rows.
 
-They are taken of *features*. A column has one for each of its indicators, and one for the values of the other rows.
-A feature's *levels* number its values in order, with NO_CODE where it has none. Sums are of integers or in a fixed
-order, so that every NumPy gives the same bits.
+They are taken of *ranks*, which number a variable's values in order, with NO_CODE for a null. Scores are whole numbers,
+so their products add up exactly in any order, and every NumPy gives the same bits.
 """
 
-from collections.abc import Sequence
-from dataclasses import dataclass
-from typing import Annotated
+from collections.abc import Iterable, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
-from tcl_spark.runtime.records import Correlation, Listed
 from tcl_spark.schema.columns import NO_CODE
-from tcl_spark.shards.arrays import Array, ints, ordered_sum, starts_of
-from tcl_spark.shards.samples import Related, Sample
-from tcl_spark.traits.columns.marginal import Marginal
+from tcl_spark.shards.arrays import Array, numbered, ordered_sum, owners_of
+from tcl_spark.shards.codec import summed_by_key
+from tcl_spark.shards.samples import Sample
 
 UNIT = 1 << 10  # a score's standard deviation
 
 
-_Row = Annotated[Array, Listed(list[Correlation], float)]
+def scores_of(ranks: Array, weights: Array) -> Array:
+    """Each one's midrank under those weights, standardised. A null has 0, and so has a variable with one value."""
+    counts = np.bincount(ranks - NO_CODE, weights, 2)[1:]
+    middles = np.cumsum(counts) - (counts + counts.sum()) / 2
+    deviation = np.sqrt(ordered_sum(counts * middles * middles) / max(counts.sum(), 1))
+    return np.append(0, np.rint(middles * (UNIT / deviation if deviation else 0))).take(ranks - NO_CODE)
 
 
-@dataclass(frozen=True, eq=False)
-class Ties:
-    """Each array has an entry for each feature."""
-
-    between: Annotated[Array, Listed(list[list[Correlation]], float)]  # and a row for each
-    covariates: dict[str, _Row]
-    relations: dict[str, _Row]
-
-    def rounded(self) -> "Ties":
-        """To the digits that a model keeps."""
-
-        def short(values: Array) -> Array:
-            return np.rint(values * 1e4) / 1e4 + 0.0
-
-        named = ({name: short(row) for name, row in rows.items()} for rows in (self.covariates, self.relations))
-        return Ties(short(self.between), *named)
+def ranks_of(values: Array) -> Array:
+    is_null = np.isnan(values)
+    return np.where(is_null, NO_CODE, numbered(np.where(is_null, np.inf, values)))
 
 
-def columns_of_features(marginals: Sequence[Marginal]) -> list[Marginal]:
-    return [marginal for marginal in marginals for _ in range(len(marginal.indicators) + 1)]
+def correlations(ranks: Sequence[Array], rows: Array) -> Array:
+    """Of each two, over those of the rows in which both have a value."""
+    scores = np.array([scores_of(own.take(rows), np.ones(len(rows))) for own in ranks])
+    present = np.array([own.take(rows) != NO_CODE for own in ranks], float)
+    return np.clip(scores @ scores.T / np.maximum(present @ present.T, 1) / UNIT**2, -1, 1)
 
 
-def features_of(marginal: Marginal, levels: Array) -> list[Array]:
-    """From the levels of a column's values, which for a category are its piece."""
-    features, is_open = [], np.ones(len(levels), bool)
-    for piece in marginal.indicators:
-        features.append(np.where(is_open, levels == piece, NO_CODE))
-        is_open &= levels != piece
-    return [*features, np.where(is_open, levels, NO_CODE)]
+class Covariate(NamedTuple):
+    """Summed over the rows of each unit."""
+
+    weights: Array
+    scores: Array
+    present: Array
 
 
-def scores_of(levels: Array, rows: Array) -> Array:
-    """Each one's midrank among those rows, standardised. NO_CODE has 0, and so has a feature with one value."""
-    places = levels - NO_CODE
-    counts = np.bincount(places.take(rows), minlength=int(places.max()) + 1)[1:]
-    ranks = np.cumsum(counts) - (counts + counts.sum()) / 2
-    deviation = np.sqrt(ordered_sum(counts * ranks * ranks) / max(counts.sum(), 1))
-    return np.append(0, ints(np.rint(ranks * (UNIT / deviation if deviation else 0)))).take(places)
+class _Side(NamedTuple):
+    units: Array
+    groups: Array
+    weights: Array
 
 
-def likeness(levels: Array, relation: Related) -> float:
-    """The rank correlation of a row with a random one of its group, itself included.
+class Gauge:
+    """Measures a variable that has one rank for each *unit* of the sample: a row, or rows that always agree."""
 
-    For the rows of a sender, that is the share of the ranks' variance that the sender explains.
-    """
-    own, starts = levels.take(np.append(relation.left, relation.right)), starts_of(relation.sizes)
-    bounds = np.append(starts[:-1], starts + starts[-1])
-    (left, right), (lefts, rights) = (
-        np.diff(starts_of(values).take(bounds)).reshape(2, -1)
-        for values in (scores_of(own, np.arange(starts[-1])), own != NO_CODE)
-    )
-    products = ordered_sum(left * (right / np.maximum(rights, 1)))
-    return float(np.clip(products / max(lefts.compress(rights > 0).sum(), 1) / UNIT**2, -1, 1))
+    def __init__(self, sample: Sample, units: Array | None = None) -> None:
+        self._sample, self._are_rows = sample, units is None
+        self._units = np.arange(sample.size) if units is None else units
+        self.size = int(self._units.max()) + 1
+        self.weights = self._summed(sample.uniform)
+        self._sides = {
+            name: [self._side(rows, owners_of(related.sizes)) for rows in (related.left, related.right)]
+            for name, related in sample.relations.items()
+        }
 
+    def _summed(self, rows: Array, values: Array | None = None) -> Array:
+        return np.bincount(self._units.take(rows), values, self.size).astype(float)
 
-def _correlations(one: Sequence[Array], other: Sequence[Array], rows: Array) -> Array:
-    """With a row for each of the first. Each is over the rows in which both have a level."""
-    sides = [[levels.take(rows) for levels in side] for side in (one, other)]
-    scores = [ints([scores_of(levels, np.arange(len(rows))) for levels in side]) for side in sides]
-    present = [ints(np.array(side) != NO_CODE) for side in sides]
-    return np.clip(scores[0] @ scores[1].T / np.maximum(present[0] @ present[1].T, 1) / UNIT**2, -1, 1)
+    def _side(self, rows: Array, groups: Array) -> _Side:
+        if self._are_rows:
+            return _Side(rows, groups, np.ones(len(rows)))
+        keys, weights = summed_by_key(groups * self.size + self._units.take(rows))
+        return _Side(keys % self.size, keys // self.size, weights.astype(float))
 
+    def covariate(self, name: str, ranks: Array) -> Covariate:
+        """From its rank in each row."""
+        rows = self._sample.rows_for(name)
+        scores = scores_of(own := ranks.take(rows), np.ones(len(rows)))
+        weights = self._summed(rows) if name in self._sample.among else self.weights
+        return Covariate(weights, self._summed(rows, scores), self._summed(rows, own != NO_CODE))
 
-def measure_ties(features: Sequence[Array], sample: Sample) -> Ties:
-    covariates = {name: _correlations([own], features, sample.rows_for(name))[0] for name, own in sample.levels.items()}
-    related = {name: np.array([likeness(own, rows) for own in features]) for name, rows in sample.relations.items()}
-    return Ties(_correlations(features, features, sample.uniform), covariates, related)
+    def of_units(self, ranks: Array) -> Covariate:
+        return Covariate(self.weights, self.weights * scores_of(ranks, self.weights), self.weights * (ranks != NO_CODE))
+
+    def correlations(self, ranks: Array, covariates: Iterable[Covariate]) -> list[float]:
+        usual, present, found = scores_of(ranks, self.weights), (ranks != NO_CODE).astype(float), []
+        for weights, others, known in covariates:
+            scores = usual if weights is self.weights else scores_of(ranks, weights)
+            found.append(min(max(float(scores @ others) / max(float(present @ known), 1) / UNIT**2, -1), 1))
+        return found
+
+    def likeness(self, ranks: Array, relation: str) -> float:
+        """The rank correlation of a row with a random one of its group, itself included.
+
+        For the rows of a sender, that is the share of the ranks' variance that the sender explains.
+        """
+        left, right = self._sides[relation]
+        own = np.append(ranks.take(left.units), ranks.take(right.units))
+        scores, size = scores_of(own, np.append(left.weights, 0 * right.weights)), len(left.units)
+        sums, others = (
+            [np.bincount(side.groups, side.weights * values[rows]) for values in (scores, own != NO_CODE)]
+            for side, rows in ((left, slice(size)), (right, slice(size, None)))
+        )
+        products = float(ordered_sum(sums[0] * (others[0] / np.maximum(others[1], 1))))
+        return min(max(products / max(float(sums[1] @ (others[1] > 0)), 1) / UNIT**2, -1), 1)

@@ -3,24 +3,28 @@
 from collections.abc import Sequence
 from typing import ClassVar, TypeVar
 
+import numpy as np
+
 from tcl_spark.generation.finish import SimpleGraph
 from tcl_spark.generation.layout import Layout
 from tcl_spark.measure.measures import Statistics
 from tcl_spark.runtime.errors import InputError
-from tcl_spark.runtime.records import compact_json, require
-from tcl_spark.schema.columns import is_column_name
+from tcl_spark.runtime.records import require
+from tcl_spark.schema.columns import LABEL, is_column_name
 from tcl_spark.schema.graph import EDGES, VERTICES, Schema, taken_names
+from tcl_spark.schema.times import TimeType
+from tcl_spark.shards.arrays import ints
 from tcl_spark.shards.graph import ShardedGraph
-from tcl_spark.shards.privacy import EXACT
 from tcl_spark.shards.samples import CATEGORY
 from tcl_spark.traits.base import Check, Counted, EdgeCosts, Tables, Trait
 from tcl_spark.traits.columns.edges import add_edge_columns
+from tcl_spark.traits.columns.figures import figures_of
 from tcl_spark.traits.columns.fitting import fit_columns
-from tcl_spark.traits.columns.measures import details_of, figures_of, measures_of
-from tcl_spark.traits.columns.nodes import add_node_columns
+from tcl_spark.traits.columns.frame import DEGREE, ENDS, INSTANT, PROMINENCE, ROLE, at_end, row_givens
+from tcl_spark.traits.columns.measures import details_of, measures_of
+from tcl_spark.traits.columns.nodes import add_node_columns, smoothed
 from tcl_spark.traits.columns.part import ColumnModel
 
-_MAX_BYTES = 320 << 10  # of one table's part of a model
 _PARQUET_BYTES = 4  # for a value, about
 _LETTERS = 12
 
@@ -39,43 +43,47 @@ class _Columns(ColumnModel, Trait):
             return None
         model, withheld = fit_columns(graph.tables[cls.table])
         graph.withheld |= withheld
-        if len(compact_json(model)) > _MAX_BYTES:
-            longest = max(model.columns, key=lambda column: len(compact_json(column))).name
-            raise InputError(
-                f"The {cls.name} have more text than a model has room for, and column {longest!r} has most. Leave it "
-                f"out of --{cls.count.replace('_', '-')}, or shorten its values."
-            )
-        return cls(model.columns, model.ties)
+        return cls(model.columns, model.rules, model.variables, model.given)
 
     def check_names(self, has_time: bool, has_labels: bool) -> None:
-        names = [*taken_names(self.table, has_time, has_labels), *(it.name.lower() for it in self.columns)]
-        is_sound = len(set(names)) == len(names) and all(is_column_name(it.name) for it in self.columns)
+        names = [*taken_names(self.table, has_time, has_labels), *map(str.lower, self.columns)]
+        is_sound = len(set(names)) == len(names) and all(is_column_name(it.marginal.name) for it in self.variables)
         require("name", is_sound, "a name that no other column has")
 
     def extend(self, schema: Schema) -> Schema:
         own = next(table for table in schema.tables if table.name == self.table)
-        return schema.with_table(own.with_columns(*(marginal.column for marginal in self.columns)))
+        return schema.with_table(own.with_columns(*(variable.column for variable in self.visible)))
 
     @property
     def texts(self) -> list[str]:
-        return [text for it in self.columns if it.form == CATEGORY for text in it.texts]
+        return [text for it in self.visible if it.marginal.form == CATEGORY for text in it.marginal.texts]
 
     def preview(self, layout: Layout) -> int:
         return len(self.columns)
 
     def _output(self, rows: float) -> tuple[float, float]:
         """The bytes of so many rows, as Parquet and as text."""
-        return _PARQUET_BYTES * rows * len(self.columns), _LETTERS * rows * len(self.columns)
+        texts = [it.marginal for it in self.visible if it.made_up and it.marginal.pieces]
+        letters = sum(float(np.average(lengths.numbers, weights=lengths.rows)) for lengths in texts)
+        return rows * (_PARQUET_BYTES * len(self.columns) + letters / 2), rows * (
+            _LETTERS * len(self.columns) + letters
+        )
+
+    def _check_room(self, rows: int) -> None:
+        for name, made_up in ((it.marginal.name, it.made_up) for it in self.visible):
+            if made_up and rows > made_up.room:
+                raise InputError(
+                    f"Column {name!r} holds ids of type {made_up.type}, which has too few values for {rows:,} rows. "
+                    "Give it a wider type in the source, or ask for a smaller graph."
+                )
 
     def checks(self, tables: Tables, count: Counted) -> list[Check]:
         """The checksums cover their values."""
         return [Check(f"{self.name} in model.json", len(self.columns), count)]
 
     @classmethod
-    def measure(cls, graph: ShardedGraph, seed: int) -> Statistics:
-        if cls.table not in graph.tables:
-            return {}
-        return dict(zip((cls.count, EXACT + cls.count), figures_of(graph.tables[cls.table]), strict=True))
+    def measure(cls, graph: ShardedGraph, seed: int, reference: Statistics) -> Statistics:
+        return figures_of(cls.count, graph.tables[cls.table], reference) if cls.table in graph.tables else {}
 
     @classmethod
     def details(cls, graphs: Sequence[Statistics]) -> list[list[str]]:
@@ -89,10 +97,19 @@ class EdgeColumns(_Columns):
     measures = measures_of(count, "within a sender, receiver or pair", 0.1)
 
     def costs(self, layout: Layout) -> EdgeCosts:
-        held, time = 4 * self.features, 0.3 + 0.15 * self.features
-        return EdgeCosts().with_rows(layout, EdgeCosts(0, 2 * held, 32 + 2 * held, held, time, *self._output(1)))
+        held, time = 8 * len(self.columns), 0.2 + 0.15 * len(self.variables)
+        mail = 8 * len(self.given)
+        return EdgeCosts().with_rows(
+            layout, EdgeCosts(mail, held + 4 * mail, 32 + held, held, time, *self._output(1), 3 * held)
+        )
+
+    def check_givens(self, time: TimeType | None) -> None:
+        ends = [at_end(end, name) for end in ENDS for name in (DEGREE, *(it.name for it in self.given))]
+        own = row_givens(ints(), ints(), time, ints())
+        self.check_against([*ends, *own], [*ends, *own.keys() - {*ENDS, INSTANT}])
 
     def apply(self, graph: SimpleGraph) -> int:
+        self._check_room(graph.layout.rows)
         add_edge_columns(graph, self)
         return len(self.columns)
 
@@ -105,9 +122,15 @@ class NodeColumns(_Columns):
     needs_communities = True
 
     def costs(self, layout: Layout) -> EdgeCosts:
-        mail, output = 4 + 16 * self.features, self._output(layout.histogram.nodes / layout.edges)
-        return EdgeCosts(mail, 20 + mail, 120, 12 + 8 * self.features, 0.15 + 0.12 * self.features, *output)
+        count = len(smoothed(self))
+        mail, output = 4 + 16 * count, self._output(layout.histogram.nodes / layout.edges)
+        return EdgeCosts(mail, 20 + mail, 120, 12 + 8 * count, 0.15 + 0.12 * count, *output)
+
+    def check_givens(self, has_labels: bool) -> None:
+        names = [DEGREE, PROMINENCE, ROLE, *(it.name for it in self.given if it.name == LABEL and has_labels)]
+        self.check_against(names, names)
 
     def apply(self, graph: SimpleGraph) -> int:
+        self._check_room(graph.layout.histogram.nodes)
         add_node_columns(graph, self)
         return len(self.columns)

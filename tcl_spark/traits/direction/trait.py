@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 from tcl_spark.generation.finish import SimpleGraph
 from tcl_spark.generation.layout import Layout
-from tcl_spark.measure.measures import Kind, Measure, Statistics, distribution
+from tcl_spark.measure.measures import Kind, Measure, Statistics, distribution, has_one_side
 from tcl_spark.runtime.records import Count, Positive, Share, require
 from tcl_spark.schema.graph import ROLES, SIDES, Schema
 from tcl_spark.shards.arrays import ints, sum_by
@@ -28,8 +28,8 @@ class Direction(Trait):
     count = "mutual_arcs"
     measures = (
         Measure("arcs", "arcs", Kind.RELATIVE),
-        Measure("reciprocity", "reciprocity", Kind.DIFFERENCE, 0.02),
-        Measure("strong", "largest strong component", Kind.DIFFERENCE, 0.1),
+        Measure("reciprocity", "reciprocity", Kind.DIFFERENCE, 0.02, applies=has_one_side),
+        Measure("strong", "largest strong component", Kind.DIFFERENCE, 0.1, applies=has_one_side),
         distribution("out_degree", "out-degrees", 0.05),
         distribution("in_degree", "in-degrees", 0.05),
     )
@@ -71,7 +71,7 @@ class Direction(Trait):
         return [Check("mutual arcs", 2 * (tables.distinct_edges - tables.distinct_pairs), count)]
 
     @staticmethod
-    def measure(graph: ShardedGraph, seed: int) -> Statistics:
+    def measure(graph: ShardedGraph, seed: int, reference: Statistics) -> Statistics:
         if not graph.relation.is_directed:
             return {}
         leaving, arriving = measure_arc_degrees(graph)

@@ -3,7 +3,7 @@
 import numpy as np
 
 from tcl_spark.measure.curves import curve
-from tcl_spark.measure.measures import Kind, Measure, Statistics, distribution
+from tcl_spark.measure.measures import Kind, Measure, Statistics, distribution, has_one_side
 from tcl_spark.schema.graph import Relation
 from tcl_spark.schema.times import TimeType
 from tcl_spark.shards.arrays import Array, distinct, starts_of
@@ -35,7 +35,7 @@ MEASURES = (
     distribution("arc_gap", "an arc's gaps", 0.1),
     distribution("lifetime", "lifetimes of nodes", 0.1),
     Measure("new_rows", "late rows on new arcs", Kind.DIFFERENCE, 0.05),
-    Measure("replied", "rows answered within an hour", Kind.DIFFERENCE, 0.05),
+    Measure("replied", "rows answered within an hour", Kind.DIFFERENCE, 0.05, applies=has_one_side),
     Measure("window_nodes_per_edge", "nodes in a window", Kind.RELATIVE, 0.2, "window_nodes", ("edges",)),
     Measure("window_pairs_per_edge", "pairs in a window", Kind.RELATIVE, 0.2, "window_pairs", ("edges",)),
 )
@@ -91,6 +91,7 @@ def statistics_of(found: Survey, rows: int, time: TimeType, relation: Relation) 
         **row_statistics(found.reports, rows),
         **(written | _of_clock(clock) if found.sample.is_writable else {name: [] for name in exact}),
         **{EXACT + name: figures for name, figures in exact.items()},
+        "has_dates": time.has_dates,
         "new_rows": found.total("new") / max(found.total("late"), 1),
         **({"replied": found.total("replied") / rows} if relation.is_directed else {}),
         **{name: found.total(name) / WINDOWS for name in ("window_nodes", "window_pairs")},

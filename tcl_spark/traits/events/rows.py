@@ -31,11 +31,9 @@ class _Rows:
         """Stretch the clock so that the rows come evenly on it, which gives the source's distribution of times."""
         shards, places = self.layout.shards, state["positions"].astype(float) * CELLS
         cells, draws = ints(places), Stream(self.layout.seed, "cells", shard).unit(len(places))
-        rows = self.cells.take(cells)
-        within = np.where(rows * CELLS > _CROWDED * self.layout.rows, draws, places - cells)
-        positions = np.minimum(
-            (starts_of(self.cells).take(cells) + within * rows) / self.layout.rows, LAST_POSITION
-        ).astype(np.float32)
+        rows, starts = self.cells.take(cells), starts_of(self.cells)
+        within = np.where(rows * CELLS > _CROWDED * starts[-1], draws, places - cells)
+        positions = np.minimum((starts.take(cells) + within * rows) / starts[-1], LAST_POSITION).astype(np.float32)
         receivers = ints(positions * shards)
         mail = post(receivers, shards, positions=positions, members=state["members"])
         bursts = {name: state[name] for name in ("src", "dst", "sizes", "kinds", "offsets")}

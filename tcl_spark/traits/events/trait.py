@@ -96,7 +96,7 @@ class Time(EventModel, Trait):
         ]
 
     @staticmethod
-    def measure(graph: ShardedGraph, seed: int) -> Statistics:
+    def measure(graph: ShardedGraph, seed: int, reference: Statistics) -> Statistics:
         if graph.events is None or graph.events.time is None:
             return {}
         found = survey(graph, graph.events, graph.events.time)

@@ -45,9 +45,10 @@ class _Surveying:
     relation: Relation
 
     def send_by_pair(self, _: int, state: Arrays, __: Inbox) -> Step:
-        src, dst = state["src"], state["dst"]
-        is_back = (src > dst) & (not self.relation.is_two_sided)
-        pairs = _by_pair(np.where(is_back, dst, src), np.where(is_back, src, dst), ~is_back, is_back)
+        src, dst = (state[end].compress(state["src"] != state["dst"]) for end in ("src", "dst"))
+        is_swapped = (src > dst) & (not self.relation.is_two_sided)
+        is_back = is_swapped & self.relation.is_directed
+        pairs = _by_pair(np.where(is_swapped, dst, src), np.where(is_swapped, src, dst), ~is_back, is_back)
         return Step({}, post(home_of(hashed(pairs["one"], pairs["other"]), self.shards), self.shards, **pairs))
 
     def count_pairs(self, _: int, __: Arrays, inbox: Inbox) -> Step:
@@ -130,7 +131,7 @@ class Repeats(RowTables, Trait):
         return [Check("distinct edges", tables.distinct_edges, count)]
 
     @staticmethod
-    def measure(graph: ShardedGraph, seed: int) -> Statistics:
+    def measure(graph: ShardedGraph, seed: int, reference: Statistics) -> Statistics:
         """A log with times has these figures from its own survey."""
         events = graph.events
         return row_statistics(_survey(graph, events), events.rows) if events and not events.time else {}

@@ -70,7 +70,7 @@ class Labels(LabelFit, Trait):
         ]
 
     @staticmethod
-    def measure(graph: ShardedGraph, seed: int) -> Statistics:
+    def measure(graph: ShardedGraph, seed: int, reference: Statistics) -> Statistics:
         if (labels := graph.schema.nodes.labels) is None:
             return {}
         found, nodes = measure_labels(graph, len(labels)), graph.histogram.nodes

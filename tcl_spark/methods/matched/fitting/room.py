@@ -27,7 +27,7 @@ _HALVINGS = 10
 
 
 def room_for(histogram: Histogram, roles: int, table_bytes: int) -> int:
-    """The bytes that the rest of the model leaves for the templates. `table_bytes` are those of times and columns."""
+    """The bytes that the rest of the model leaves for the templates. `table_bytes` are those of a log."""
     allowed = min(max(histogram.edges // _EDGES_PER_BYTE, _MODEL_BYTES[0]), _MODEL_BYTES[1])
     room = (allowed - len(compact_json(histogram.rows)) - 64 * len(bin_sizes(histogram)) - 2048) * roles**2
     return min(room, _TABLE_BYTES - table_bytes) if table_bytes else room
