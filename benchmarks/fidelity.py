@@ -9,7 +9,7 @@ import numpy as np
 from benchmarks import abcd, baselines
 from benchmarks.graphs import HEADINGS, NAMES, QUERIES, SEEDS, arguments, figures_of, model_of, shown, worst
 from benchmarks.harness import print_table
-from tcl_spark.report.page import measures_figure
+from tcl_spark.report.plots import measures_figure
 from tcl_spark.shards.arrays import Array
 from tcl_spark.shards.degrees import BIN_FLOORS, bin_of
 from tests.helpers import local_edges, source_edges

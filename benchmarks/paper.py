@@ -4,6 +4,7 @@ import time
 from functools import partial
 from pathlib import Path
 
+from tcl_spark.report.plots import em_figure
 from tcl_spark.runtime import machine
 
 machine.tune_process()
@@ -15,7 +16,6 @@ import tcl_spark
 from benchmarks.graphs import NAMES as ALL_NAMES
 from benchmarks.graphs import arguments
 from benchmarks.harness import print_table
-from tcl_spark.report.page import em_figure
 from tcl_spark.shards.arrays import Array
 from tests import reference
 from tests.helpers import DATA, EXPECTED, local_edges, target_degrees

@@ -8,7 +8,7 @@ def test_the_package_imports_only_what_executors_have():
     """Anything else may be imported only by the modules that the driver alone loads, and Numba by the twins."""
     driver_only = {
         "display.py": {"tqdm"},
-        "page.py": {"matplotlib"},
+        "plots.py": {"matplotlib"},
         "hadoop.py": {"py4j"},
         "session.py": {"findspark"},
         "config.py": {"tomli", "tomllib"},
