@@ -11,13 +11,14 @@ from contextlib import contextmanager, suppress
 from functools import cache
 from pathlib import Path
 
+import pandas as pd
 import psutil
 import pyarrow as pa
 import pyspark
 
 from tcl_spark import Model, generate, verify
 from tcl_spark.shards.digests import checksum_of
-from tests.helpers import MODEL, QUICK_JVM, ROOT, read_edges
+from tests.helpers import FIXTURES, MODEL, QUICK_JVM, ROOT, read_edges
 from tests.trait_sources import fitted
 
 SPARK_HOME = Path(pyspark.__path__[0])
@@ -40,6 +41,7 @@ JOBS = {
     "matched sides": ("ratings", "matched", 1),
     "direction and labels": ("teams", "matched", 1),
 }
+COLUMNS = FIXTURES / "version8/model.json"  # a log with self-loops, rules, text, labels and a node column
 _models = tempfile.TemporaryDirectory()
 # For a run that needs no second executor. Each takes seconds to start.
 ONE_EXECUTOR = {"spark.cores.max": 1}
@@ -140,6 +142,20 @@ def known_job(name):
     checksum = generate(model, method=method, scale=scale, engine="local").write(path)["checksum"]
     start = ["generate", f"file://{path}/model.json"] if source else ["run", f"file://{SOURCE}"]
     return [*start, "--method", method, "--scale", str(scale)], checksum
+
+
+@cache
+def _with_columns():
+    path = Path(_models.name, "columns")
+    return generate(Model.load(COLUMNS), engine="local").write(path)
+
+
+def assert_has_columns(output):
+    """The files of a job on COLUMNS hold the local engine's rows, with their rules."""
+    manifest, rows = verify(output, engine="local"), pd.read_parquet(output / "edges")
+    assert all(manifest[key] == _with_columns()[key] for key in ("checksum", "vertex_checksum"))
+    assert (rows["total"] == (rows["price"] * rows["quantity"]).round(2)).all() and rows["order_id"].is_unique
+    return manifest
 
 
 def on_path(path):

@@ -5,10 +5,11 @@ import sys
 
 import pytest
 
+from tcl_spark import run, verify
 from tcl_spark.storage import arrow
 from tcl_spark.storage.s3 import open_s3
 from tests.cluster.programs import SECRET, SOURCE, SPARK_HOME, conf_flags, finished, free_port, is_listening, started
-from tests.helpers import CHECKSUMS, MODEL, QUICK_DRIVER, manifest_of, wait_for
+from tests.helpers import CHECKSUMS, MODEL, QUICK_DRIVER, ROOT, manifest_of, wait_for
 from tests.targets.outputs import output
 from tests.targets.test_neptune import assert_holds
 
@@ -45,6 +46,22 @@ def test_paths_without_a_scheme_are_the_servers(client, s3, tmp_path):
     assert manifest_of(s3.get("out", tmp_path))["checksum"] == CHECKSUMS["cl"]["1"]
     assert [key for key in s3.keys("") if "_work" in key] == []
     assert "is sound" in client("verify", "s3a://graphs/out")
+
+
+def test_columns_are_fitted_and_drawn_as_by_the_local_engine(client, s3, tmp_path):
+    s3.client.put_object(Bucket="graphs", Key="orders.csv", Body=(source := ROOT / "examples/orders.csv").read_bytes())
+    options = {
+        "src": "buyer",
+        "dst": "seller",
+        "method": "cl",
+        "edge_columns": "order_id,city,price,quantity,total,note",
+    }
+    printed = client(
+        "run", "/orders.csv", "/orders", *(f"--{name.replace('_', '-')}={value}" for name, value in options.items())
+    )
+    assert "'total' = 'price' x 'quantity'" in printed
+    expected = run(source, tmp_path / "local", engine="local", **options)
+    assert verify(s3.get("orders", tmp_path / "out"), engine="local")["checksum"] == expected["checksum"]
 
 
 def test_a_server_on_local_files(client, tmp_path):

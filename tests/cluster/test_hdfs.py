@@ -1,4 +1,4 @@
-"""Direction, sides and labels on HDFS, on both data paths, through a kill and a damaged state."""
+"""Direction, labels and columns on HDFS, on both data paths, through a kill and a damaged state."""
 
 import threading
 
@@ -6,7 +6,7 @@ import pytest
 
 from tests.cluster.driver import KILLED, Driver
 from tests.cluster.exports import assert_exports
-from tests.cluster.programs import WITH_LIBHDFS, assert_published, known_job, on_path
+from tests.cluster.programs import COLUMNS, WITH_LIBHDFS, assert_has_columns, assert_published, known_job, on_path
 from tests.helpers import wait_for
 from tests.targets.outputs import output
 
@@ -33,10 +33,10 @@ def files_in(hdfs, folder):
 
 @pytest.mark.parametrize("path", ["direct", "jvm"])
 def test_a_job_gives_the_local_engines_graph_as_its_own_user(driver, hdfs, tmp_path, path):
-    (command, checksum), out = known_job("sides"), f"/home/sides-{path}"
-    code, printed = driver.run(*command[:2], hdfs.uri + out, *command[2:], *on_path(path))
+    out = f"/home/columns-{path}"
+    code, printed = driver.run("generate", f"file://{COLUMNS}", hdfs.uri + out, *on_path(path))
     assert code == 0, printed
-    assert assert_published(hdfs.get(out, tmp_path / "out"), checksum)["data_path"] == {"work": path, "output": path}
+    assert assert_has_columns(hdfs.get(out, tmp_path / "out"))["data_path"] == {"work": path, "output": path}
     assert {file.getOwner() for file in files_in(hdfs, out)} == {"visitor"}
 
 

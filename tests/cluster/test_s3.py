@@ -8,7 +8,7 @@ import pytest
 
 from tcl_spark.storage.s3 import region_of
 from tests.cluster.exports import assert_exports
-from tests.cluster.programs import assert_published, conf_flags, known_job, on_path
+from tests.cluster.programs import COLUMNS, assert_has_columns, assert_published, conf_flags, known_job, on_path
 from tests.targets import outputs
 
 pytestmark = pytest.mark.cluster
@@ -137,8 +137,9 @@ except DirectError as error:
 def test_the_driver_copies_what_the_executors_cannot(faulty_s3, s3, tmp_path):
     faults, driver = faulty_s3
     with faults.following(lambda r: 403 if r.is_pyarrows and r.action == "copy" and "/vertices/" in r.key else None):
-        checksum, _ = generate(driver, "s3a://graphs/copied")
-    assert_published(s3.get("copied", tmp_path), checksum)
+        code, printed = driver.run("generate", f"file://{COLUMNS}", "s3a://graphs/copied", *on_path("direct"))
+    assert code == 0, printed
+    assert_has_columns(s3.get("copied", tmp_path))
     assert any(request.action == "copy" and not request.is_pyarrows for request in faults.seen)
 
 

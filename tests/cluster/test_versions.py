@@ -3,11 +3,13 @@
 import shutil
 import sys
 
+import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
 
 from tcl_spark import Model, fit, generate, run
 from tests.cluster.programs import OLDEST, QUICK, SOURCE, WHEELS, finished, python_of
+from tests.column_oracles import every_type
 from tests.helpers import CHECKSUMS, FIXTURES, MODEL, ROOT, manifest_of
 from tests.targets.test_neptune import assert_holds
 from tests.trait_sources import NODES, SOURCES, fitted, frame
@@ -74,6 +76,16 @@ def test_traits_on_the_oldest_stack(bundle, tmp_path, name):
         submit(OLDEST, bundle, "generate", tmp_path / "fitted", "spark", "--method", "matched", cwd=tmp_path)
         wanted = generate(fitted(name), method="matched", engine="local").to_arrow("vertices")
         assert pq.read_table(tmp_path / "spark/vertices").to_pydict() == wanted.to_pydict()
+
+
+def test_columns_of_every_type_on_the_oldest_stack(bundle, tmp_path):
+    pq.write_table(every_type().append_column("note", pa.array(f"a b {row}" for row in range(1200))), tmp_path / "in")
+    columns = ["tiny", "big", "`cents`", '"wei"', "day", "at", "role", "note"]
+    words = ["run", "in", "out", "--method=cl", "--engine=local", "--edge-columns", ",".join(columns)]
+    finished([OLDEST, "-m", "tcl_spark", *words], tmp_path, PYTHONPATH=bundle)
+    here = run(tmp_path / "in", tmp_path / "here", method="cl", engine="local", edge_columns=columns)
+    assert manifest_of(tmp_path / "out")["checksum"] == here["checksum"]
+    assert Model.load(tmp_path / "out") == Model.load(tmp_path / "here")
 
 
 def test_a_log_on_the_oldest_stack(bundle, tmp_path):
