@@ -10,6 +10,7 @@ import raphtory
 
 import tcl_spark
 from benchmarks import harness
+from benchmarks.columns import with_columns
 from benchmarks.graphs import SEEDS, worst
 from benchmarks.harness import print_table
 from tests import event_oracles as oracle
@@ -82,14 +83,6 @@ def fidelity() -> None:
         [[_TITLES[name], *(cell(gaps, name) for gaps in larger)] for name in _AT_SCALE],
     )
     print_table(["Source / ours / shuffled", *_MOTIFS], counts)
-
-
-def with_columns(log: pd.DataFrame) -> pd.DataFrame:
-    """Made-up ones: an amount that depends on the sender, and one of four kinds."""
-    rng = np.random.default_rng(0)
-    amounts = np.exp(3 + rng.normal(size=log["src"].max() + 1)[log["src"]] + rng.normal(size=len(log)))
-    kinds = rng.choice(["card", "wallet", "transfer", "refund"], len(log), p=[0.6, 0.25, 0.1, 0.05])
-    return log.assign(amount=amounts.round(2), kind=kinds)
 
 
 def busy_pair(rows: float) -> None:
