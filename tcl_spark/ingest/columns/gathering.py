@@ -56,12 +56,12 @@ class Gathering:
             seen = distinct(np.concatenate(ends).compress(np.tile(ends[0] != ends[1], 2)))
             mail |= post(home_of(seen, self.shards), self.shards, seen=seen)
         if self.edge_keys:
-            turned = {"src": np.minimum(*ends), "dst": np.maximum(*ends), TURNED: np.greater(*ends)}
-            own = chunk | turned if self.is_ordered else chunk
-            kept = np.flatnonzero((ends[0] != ends[1]) | self.has_loops)
-            rows, copies, keys = _distinct_rows(
-                {name: ints(own[name]).take(kept) for name in self.row_keys}, np.ones_like(kept)
-            )
+            if self.is_ordered:
+                chunk = chunk | {"src": np.minimum(*ends), "dst": np.maximum(*ends), TURNED: np.greater(*ends)}
+            is_kept = (ends[0] != ends[1]) | self.has_loops
+            kept = slice(None) if is_kept.all() else is_kept
+            rows = {name: ints(chunk[name])[kept] for name in self.row_keys}
+            rows, copies, keys = _distinct_rows(rows, np.ones_like(rows["src"]))
             mail |= post(home_of(keys, self.shards), self.shards, copies=copies, **rows)
         return mail
 
