@@ -1,5 +1,7 @@
 """A source's rules are found, listed, kept in every row, and missed by no comparison."""
 
+import re
+from base64 import b64decode
 from functools import cache
 
 import numpy as np
@@ -213,3 +215,15 @@ def test_a_text_goes_with_the_id_that_decides_it(eight_shards, untuned):
     assert {"'sku_id' decides 'title'", "the sender decides 'mail'"} <= set(rules)
     for one, other in (("sku_id", "title"), ("src", "mail")):
         assert rows[one].nunique() == rows[other].nunique() == len(rows.groupby([one, other]))
+
+
+def test_the_page_plots_each_column_and_leaves_out_what_cannot_apply(tmp_path):
+    source = orders()[:1500].assign(dst=lambda rows: rows["dst"].mask(rows.index < 7) + 1000)
+    options = ORDERS | {"edge_columns": ["price", "status", "note"], "bipartite": True, "skip_bad_rows": True}
+    report = compare(source, source, html=tmp_path / "page.html", limit={"triangles_per_edge": 0}, **options)
+    page = (tmp_path / "page.html").read_text()
+    graph, times, columns = (b64decode(plot).decode() for plot in re.findall(r"base64,([^\"]+)", page))
+    assert all(f"<!-- {name} -->" in columns for name in options["edge_columns"]) and "60 periods" in times
+    assert "7 were dropped: 7 bad rows" in page and "four-cycles" in page
+    assert "triangles" not in page and "lustering" not in graph
+    assert {"triangles_per_edge", "edge_column_product"}.isdisjoint(report["comparisons"][0]["measures"])

@@ -13,6 +13,7 @@ from tcl_spark.traits.columns.figures import ID, PRODUCTS, TEXT, Figures
 
 _TICKS = {DATE: timedelta(days=1), TIMESTAMP: timedelta(microseconds=1)}
 
+_TIES = ("columns", "covariates", "relations")
 _SHOWN = 12  # rules and combinations
 
 
@@ -63,71 +64,38 @@ def _has(key: str, count: int, forms: Collection[str], graph: Statistics) -> boo
     return sum(column["form"] in forms for column in graph[key]) >= count
 
 
+def _lists(key: str, graph: Statistics) -> bool:
+    return bool(graph.get(key))
+
+
 def measures_of(key: str, related: str, limit: float) -> tuple[Measure, ...]:
     """For the columns under that key of a graph's statistics. `limit` is for how alike `related` rows are."""
-    kind = key.removesuffix("_columns")
-    rules = f"{key}_rules"
-    mixed = f"{key}_combinations"
-    means = f"{key}_means"
-
-    def measure(
-        name: str,
-        title: str,
-        most: float,
-        error: Callable[..., float],
-        applies: Callable[[Statistics], bool],
-        is_relative: bool = False,
-    ) -> Measure:
-        own = Kind.RELATIVE if is_relative else Kind.DIFFERENCE
-        return Measure(
-            f"{kind}_column_{name}", f"{kind} {title}, at worst", own, most, key, error=error, applies=applies
+    kind, rules, mixed = key.removesuffix("_columns"), f"{key}_rules", f"{key}_combinations"
+    ranked, two_ranked = (partial(_has, key, count, FORMS) for count in (1, 2))
+    number, two_numbers = (partial(_has, key, count, [NUMBER]) for count in (1, 2))
+    sums, products = (partial(_sum_error, f"{key}_means", is_product) for is_product in (False, True))
+    between, covariates, relations = (partial(_worst, key, partial(_differences, name)) for name in _TIES)
+    rows: list[tuple[str, str, float, Callable[..., float], Callable[[Statistics], bool]]] = [
+        ("values", "column's distribution", 0.02, partial(_worst, key, _distances), bool),
+        ("rules", "rule's broken rows", STRAY_SHARE, partial(_excess, rules), partial(_lists, rules)),
+        ("combinations", "categories in new combinations", 0.02, partial(_excess, mixed), partial(_lists, mixed)),
+        ("sum", "column's sum", 0.15, sums, number),
+        ("product", "columns' sum of products", 0.15, products, two_numbers),
+        ("correlation", "columns' rank correlation", 0.08, between, two_ranked),
+        ("degree", "column's rank correlation with the graph", 0.08, covariates, ranked),
+        ("likeness", f"column's likeness {related}", limit, relations, ranked),
+    ]
+    return tuple(
+        Measure(
+            f"{kind}_column_{name}",
+            f"{kind} {title}, at worst",
+            Kind.RELATIVE if error in (sums, products) else Kind.DIFFERENCE,
+            most,
+            key,
+            error=error,
+            applies=applies,
         )
-
-    def worst(name: str) -> Callable[..., float]:
-        return partial(_worst, key, partial(_differences, name))
-
-    ranked, numbers = (partial(_has, key, forms=forms) for forms in (FORMS, [NUMBER]))
-    return (
-        measure("values", "column's distribution", 0.02, partial(_worst, key, _distances), bool),
-        measure(
-            "rules", "rule's broken rows", STRAY_SHARE, partial(_excess, rules), lambda graph: bool(graph.get(rules))
-        ),
-        measure(
-            "combinations",
-            "categories in new combinations",
-            0.02,
-            partial(_excess, mixed),
-            lambda graph: bool(graph.get(mixed)),
-        ),
-        measure(
-            "sum",
-            "column's sum",
-            0.15,
-            partial(_sum_error, means, False),
-            lambda graph: rules in graph and numbers(1, graph=graph),
-            True,
-        ),
-        measure(
-            "product",
-            "columns' sum of products",
-            0.15,
-            partial(_sum_error, means, True),
-            lambda graph: rules in graph and numbers(2, graph=graph),
-            True,
-        ),
-        measure(
-            "correlation", "columns' rank correlation", 0.08, worst("columns"), lambda graph: ranked(2, graph=graph)
-        ),
-        measure(
-            "degree",
-            "column's rank correlation with the graph",
-            0.08,
-            worst("covariates"),
-            lambda graph: ranked(1, graph=graph),
-        ),
-        measure(
-            "likeness", f"column's likeness {related}", limit, worst("relations"), lambda graph: ranked(1, graph=graph)
-        ),
+        for name, title, most, error, applies in rows
     )
 
 
