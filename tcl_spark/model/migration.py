@@ -4,6 +4,7 @@ import json
 import math
 from collections.abc import Callable
 from dataclasses import replace
+from decimal import Decimal
 from itertools import chain
 from typing import Any
 
@@ -141,9 +142,10 @@ def _variables(column: Unchecked) -> list[Variable]:
     """One for each feature of the copula: its null, each leading category, and the other values. Then any more."""
     nulls, leading, rows = column.pop("nulls"), column.pop("leading"), [piece[-1] for piece in column["pieces"]]
     own = record_from(Marginal, column | {"pieces": [], "bins": []})
-    own = replace(
-        own, pieces=sorted(map(tuple, column["pieces"]), key=lambda it: own.form != CATEGORY and float(it[0]))
-    ).binned()
+    pieces = sorted(map(tuple, column["pieces"]), key=lambda it: own.form != CATEGORY and Decimal(it[0]))
+    own = replace(own, pieces=pieces).binned()
+    if own.form == NUMBER and own.is_exact.all() and len(set(own.numbers)) < len(pieces):
+        own = replace(own, form=CATEGORY)  # which a shard holds by their places, since a float cannot tell them apart
     flags = [(NULL, [sum(rows), nulls])] * bool(nulls)
     flags += [(f"leading{place}", [sum(rows[place + 1 :]), rows[place]]) for place in range(leading)]
     marginals = [(role, counted_marginal(own.name, FLAG, counts)) for role, counts in flags]

@@ -156,3 +156,11 @@ def test_the_columns_of_format_5_keep_their_distributions_and_ties():
     assert misses(row_errors(old, new)) == {}
     ranks = [rows["amount"].rank(pct=True).groupby(rows["channel"], dropna=False).mean() for rows in (old, new)]
     assert np.ptp(ranks[0]) > 0.3 and ranks[1].tolist() == pytest.approx(ranks[0].tolist(), abs=0.05)
+
+
+def test_codes_of_format_5_keep_digits_that_a_float_lacks():
+    document, codes = json.loads((FIXTURES / "version5-columns/model.json").read_text()), [2**60 + n for n in range(3)]
+    column = next(it for it in document["edge_columns"]["columns"] if it["name"] == "amount")
+    column |= {"type": "bigint", "digits": 0, "pieces": [[str(code), 100] for code in codes]}
+    amounts = generate(decode_model(document, "format 5"), engine="local").to_arrow()["amount"].drop_null()
+    assert set(amounts.to_pylist()) == set(codes)

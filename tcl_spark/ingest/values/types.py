@@ -25,12 +25,8 @@ _SPARK_TYPES = {
     **dict.fromkeys(("string", "large_string", "string_view"), "string"),
     **dict.fromkeys(("binary", "large_binary", "binary_view", "fixed_size_binary"), "binary"),
 }
-_VALUE_TYPES = {
-    "bool": "boolean",
-    "date32[day]": "date",
-    "date64[ms]": "date",
-    "null": "string",
-}  # beside those and timestamps
+# Beside those and timestamps.
+_VALUE_TYPES = {"bool": "boolean", "date32[day]": "date", "date64[ms]": "date", "null": "string"}
 NO_ID = "?"
 _HEX_PAIRS = np.frombuffer(bytes(range(256)).hex().upper().encode(), np.uint16)
 
