@@ -6,9 +6,7 @@ import warnings
 from html import escape
 from typing import Any
 
-from matplotlib.figure import Figure
-
-from tcl_spark.report.plots import columns_figure, em_figure, measures_figure, time_figure
+from tcl_spark.report.plots import Figure, columns_figure, em_figure, measures_figure, time_figure
 from tcl_spark.report.table import Cell, Row, notes_of, rows_of
 from tcl_spark.traits.columns.trait import EdgeColumns, NodeColumns
 
