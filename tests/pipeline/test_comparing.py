@@ -2,6 +2,8 @@ import json
 import re
 
 import networkx as nx
+import numpy as np
+import pandas as pd
 import pytest
 
 from tcl_spark import InputError, Model, TclSparkError, compare, fit, generate, run
@@ -116,6 +118,20 @@ def test_every_judged_row_is_marked_in_both_reports_and_can_be_a_limit(cli, tmp_
         ROOT / "tests/fixtures" / name
         for name in ("version3-directed-labels", "version3-sides", "version5", "version5-columns")
     ]
+    rng, options = np.random.default_rng(0), {"edge_columns": "a,b,c,d,e", "node_columns": "a,b,c,d,e"}
+    columns = pd.DataFrame(rng.integers(1, 9, (3000, 2)), columns=["a", "b"]).eval("c = a * b")
+    columns = columns.assign(d=rng.choice([*"xyz"], 3000), e=rng.choice([*"uv"], 3000)).query("d != 'x' or e == 'u'")
+    rows, nodes = columns.assign(src=rng.permutation(columns.index) % 600, dst=columns.index // 5), columns[:600]
+    graphs.append(tmp_path / "source/rules")
+    run(
+        rows,
+        graphs[-1],
+        src="src",
+        dst="dst",
+        nodes=nodes.assign(id=range(600))[["id", *"abcde"]],
+        engine="local",
+        **options,
+    )
     seen = set()
     for source in graphs:
         other = generate(Model.load(source), method="matched", scale=0.3, engine="local")
@@ -127,7 +143,8 @@ def test_every_judged_row_is_marked_in_both_reports_and_can_be_a_limit(cli, tmp_
         differing = sum(not row["matches"] for row in rows.values())
         assert 0 < differing == table.count(" DIFFERS ") == page.count("&cross; differs")
         assert len(rows) - differing == table.count(" ok ") == page.count("&check; ok")
-        assert table.splitlines()[-1].count("(") == 3 and "\nClustering\n  triangles" in table
+        assert table.splitlines()[-1].count("(") == 3
+        assert ("\nClustering\n  triangles" in table) == ("sides" not in source.name)
         assert "grow with a graph's size" in table
         for name, row in rows.items():
             assert f"<code>{name}</code>" in page
