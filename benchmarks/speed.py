@@ -35,18 +35,17 @@ TRAITS = {
 }
 _SOURCES = {"Epinions": "graphs/soc-Epinions1.txt.gz", "DBLP": "structure/com-dblp.txt.gz"}
 _GRID_SIDE = 1000
-_WITHOUT_NUMBA = ["env", "NUMBA_DISABLE_JIT=1"]
 _ON_REQUEST = ("variants", "traits", "trait-fits", "export")
 _LOCALLY = ("--method", "matched", "--engine", "local")
 
 # (job, peer, target for the ratio). The jobs take turns, so that a slow spell of the machine hits all alike.
 GROUPS: dict[str, list[tuple[str, str, float | None]]] = {
     "generate": [
-        ("tcl, Spark", "NetworKit", 0.9),
+        ("tcl, Spark", "NetworKit", 0.8),
         ("tcl, Spark, JVM path", "NetworKit", 2.2),
-        ("tcl, local", "KaGen", 0.7),
-        ("matched, local", "KaGen", 1.7),
-        ("matched, Spark", "NetworKit", 1.4),
+        ("tcl, local", "KaGen", 0.55),
+        ("matched, local", "KaGen", 1.0),
+        ("matched, Spark", "NetworKit", 1.0),
     ],
     "cores": [("tcl, local", "tcl, local, one core", 1 / 1.6), ("tcl, Spark", "tcl, Spark, one core", 1 / 1.6)],
     "fit": [
@@ -56,7 +55,7 @@ GROUPS: dict[str, list[tuple[str, str, float | None]]] = {
         ("matched fit of a tenth", "fit of a tenth", 4),
         ("compare", "matched, Spark", 1.5),
     ],
-    "run": [(f"matched run on {name}", f"LFR on {name}", 3) for name in _SOURCES],
+    "run": [(f"matched run on {name}", f"LFR on {name}", 1.2) for name in _SOURCES],
     "grid": [(f"{job} of a grid", f"{job} of a social graph", 5) for job in ("compare", "matched fit")],
     "small": [
         ("small run, Spark", "empty job", 1.8),
@@ -170,7 +169,6 @@ def main() -> None:
     parser.add_argument(
         "--groups", nargs="+", choices=GROUPS, default=[name for name in GROUPS if name not in _ON_REQUEST]
     )
-    parser.add_argument("--numba", nargs="+", choices=("without", "with"), default=["without", "with"])
     args = parser.parse_args()
     pairs = [pair for group in args.groups for pair in GROUPS[group]]
     results: dict[str, list[Usage]] = defaultdict(list)
@@ -185,17 +183,6 @@ def main() -> None:
                 measure(tcl_spark("generate", EPINIONS_MATCHED, folder / source, *options))
         if "grid" in args.groups:
             write_grid_and_social_graph(folder)
-
-        def label(name: str, numba: str) -> str:
-            """Other programs run only one way."""
-            return f"{name}, {numba} Numba" if "tcl_spark" in commands[name] else name
-
-        pairs = [(label(job, way), label(other, way), target) for job, other, target in pairs for way in args.numba]
-        commands = {
-            label(name, way): [*(_WITHOUT_NUMBA if way == "without" else ()), *command]
-            for name, command in commands.items()
-            for way in args.numba
-        }
         for _ in range(args.runs):
             for job in dict.fromkeys(name for pair in pairs for name in (pair[1], pair[0])):
                 results[job].append(measure(commands[job], folder / "out"))

@@ -1,5 +1,6 @@
-import math
+import os
 import sys
+from pathlib import Path
 
 import pytest
 from hypothesis import HealthCheck, settings
@@ -7,18 +8,14 @@ from hypothesis import HealthCheck, settings
 from tcl_spark.runtime import machine
 
 machine.tune_process()
+# In the processes that the tests start, too.
+os.environ["NUMBA_BOUNDSCHECK"] = "1"
+os.environ.setdefault("NUMBA_CACHE_DIR", str(Path(__file__).parent.parent / ".cache"))
 
 settings.register_profile(
     "seeded", derandomize=True, deadline=None, database=None, suppress_health_check=list(HealthCheck)
 )
 settings.load_profile("seeded")
-
-
-@pytest.fixture(autouse=True)
-def numpy_steps(request, monkeypatch):
-    """The quick tests hold NumPy's steps to their oracles. In the others Numba's twins take over, as in a long job."""
-    if not request.node.get_closest_marker("cluster"):
-        monkeypatch.setattr("tcl_spark.runtime.twins.SECONDS_IN_ALL", math.inf)
 
 
 @pytest.fixture(scope="session")

@@ -135,6 +135,10 @@ def errors(found, real):
     return gaps | {name: found[name] / real[name] - 1 for name in judged}
 
 
+def mean_errors(by_seed):
+    return {name: np.mean([gaps[name] for gaps in by_seed]) for name in by_seed[0]}
+
+
 def misses(gaps):
     return {name: gap for name, gap in gaps.items() if not abs(gap) <= LIMITS[name]}
 

@@ -14,6 +14,7 @@ from tests.helpers import ROOT
 CHECK = """
 import builtins
 import numpy as np
+from numba.extending import overload
 
 class Checked:
     def __init__(self, target):
@@ -26,7 +27,11 @@ class Checked:
             kept = self.target[index]
             assert np.array_equal(kept, np.broadcast_to(values, kept.shape).astype(kept.dtype), equal_nan=True)
 
-builtins.Checked = Checked
+def checked(target):
+    return Checked(target)
+
+overload(checked)(lambda target: lambda target: target)  # A compiled loop assigns one value at a time.
+builtins.checked = checked
 """
 JOBS = """
 import tcl_spark, tcl_spark.ingest.load, tcl_spark.methods.base, tcl_spark.measure.components
@@ -47,13 +52,13 @@ tcl_spark.generate(tcl_spark.Model.load(OLDEST), method="matched", scale=5, engi
 
 
 class Checking(ast.NodeTransformer):
-    """Turns `a[i] = b` into `Checked(a)[i] = b`."""
+    """Turns `a[i] = b` into `checked(a)[i] = b`."""
 
     def visit_Assign(self, node):
         for target in node.targets:
             for part in target.elts if isinstance(target, ast.Tuple) else [target]:
                 if isinstance(part, ast.Subscript):
-                    part.value = ast.Call(ast.Name("Checked", ast.Load()), [part.value], [])
+                    part.value = ast.Call(ast.Name("checked", ast.Load()), [part.value], [])
         return node
 
 
@@ -63,7 +68,7 @@ def instrument(folder):
 
 
 def run_checked(folder, source):
-    environment = {"PYTHONPATH": f"{folder}:{ROOT}"}
+    environment = {"PYTHONPATH": f"{folder}:{ROOT}", "NUMBA_CACHE_DIR": str(folder / "cache")}
     return subprocess.run([sys.executable, "-c", CHECK + source], cwd=folder, env=environment, capture_output=True)
 
 
@@ -72,6 +77,6 @@ def test_no_assignment_gives_one_index_two_values(tmp_path):
     # In its own process, since Python 3.11's parser is not safe beside the threads that other tests leave.
     with ProcessPoolExecutor(1, get_context("spawn")) as pool:
         pool.submit(instrument, tmp_path / "tcl_spark").result()
-    assert b"AssertionError" in run_checked(tmp_path, "Checked(np.zeros(2))[np.array([1, 1])] = [3, 4]").stderr
+    assert b"AssertionError" in run_checked(tmp_path, "checked(np.zeros(2))[np.array([1, 1])] = [3, 4]").stderr
     done = run_checked(tmp_path, f"OLDEST = {str(ROOT / 'tests/fixtures/version1')!r}{JOBS}")
     assert done.returncode == 0, done.stderr.decode()[-3000:]

@@ -5,7 +5,7 @@ from tests.helpers import ROOT
 
 
 def test_the_package_imports_only_what_executors_have():
-    """Anything else may be imported only by the modules that the driver alone loads, and Numba by the twins."""
+    """Anything else may be imported only by the modules that the driver alone loads, and Numba by one."""
     driver_only = {
         "display.py": {"tqdm"},
         "plots.py": {"matplotlib"},
@@ -26,4 +26,6 @@ def test_the_package_imports_only_what_executors_have():
             "pyspark",
             "tcl_spark",
         }
-        assert foreign <= ({"numba"} if path.parent.name == "fast" else driver_only.get(path.name, set())), path
+        assert foreign <= (
+            {"numba", "llvmlite"} if path.name == "compiling.py" else driver_only.get(path.name, set())
+        ), path

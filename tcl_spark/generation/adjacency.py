@@ -1,18 +1,20 @@
 """A shard of the graph being generated: its adjacency and queue, and how proposed edges join them."""
 
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
 from tcl_spark.generation.layout import Layout
-from tcl_spark.runtime.twins import twinned
-from tcl_spark.shards.arrays import Array, Arrays, ints, starts_of
+from tcl_spark.runtime.compiling import compiled
+from tcl_spark.shards.arrays import Array, Arrays, contains, ints, owners_of, starts_of
 from tcl_spark.shards.codec import summed_by_key
 from tcl_spark.shards.degrees import Histogram
 from tcl_spark.shards.exchange import Inbox, Step, counters
 
 # A node is starved when this many of its ends wait in the queue and they are over 1% of its target degree.
 _STARVED_ENDS = 8
+_NO_KEY = np.iinfo(np.int64).max
 
 
 class Adjacency:
@@ -32,9 +34,7 @@ class Adjacency:
         return starts_of(self.degrees)
 
     def keys(self) -> Array:
-        keys = np.repeat(self.codec.key.pack(np.arange(len(self.degrees)), 0), self.degrees)
-        keys |= self.entries
-        return keys
+        return self.codec.key.pack(owners_of(self.degrees), self.entries)
 
     def leads_upward(self) -> Array:
         """Per entry, whether the neighbour has the higher number. An edge belongs to its lower end."""
@@ -60,24 +60,49 @@ def _cancel(queue: Array, advanced: Array) -> tuple[Array, Array]:
     return np.repeat(nodes, np.maximum(owed, 0)), np.repeat(nodes, np.maximum(-owed, 0))
 
 
-@twinned("generation.merge")
-def _merge(graph: Adjacency, proposals: Array, removed: Array, evict_below: int) -> tuple[Array, Array, Array]:
-    """The new degrees and entries, and the node of each end that repeats a pair."""
-    codec, held = graph.codec, graph.keys()
-    if len(removed):
-        held = np.delete(held, np.searchsorted(held, removed))
-    keys = np.concatenate([held, proposals])
-    keys[len(held) :].sort()
-    arrivals = np.bincount(codec.key.high(keys[len(held) :]), minlength=len(graph.degrees))
-    keys.sort(kind="stable")  # a linear merge, because both halves are sorted
+class _Merged(NamedTuple):
+    degrees: Array
+    entries: Array
+    repeats: Array  # the node of each end that repeats a pair
 
-    entries = codec.entries_of(keys)
-    repeated = codec.repeats_in(keys, entries)
-    is_going = codec.ages_in(entries) < evict_below
-    is_going[repeated] = True
-    gone = np.append(keys.compress(is_going), removed)
-    degrees = graph.degrees + arrivals - np.bincount(codec.key.high(gone), minlength=len(arrivals))
-    return degrees.astype(np.uint32), entries.compress(~is_going), codec.key.high(keys.take(repeated))
+
+@compiled
+def _merge_proposals(
+    degrees: Array, entries: Array, proposals: Array, entry_bits: int, age_bits: int, evict_below: int, merged: _Merged
+) -> int:
+    """The proposals are sorted, and end with _NO_KEY. Returns the number of repeats."""
+    old = new = kept = repeats = 0
+    ages = (1 << age_bits) - 1
+    for node in range(len(degrees)):
+        end, first, last = old + degrees[node], kept, -1
+        while True:
+            proposal = proposals[new] - (node << entry_bits)
+            while old < end and entries[old] <= proposal | ages:
+                last = merged.entries[kept] = entries[old]
+                old, kept = old + 1, kept + (last & ages >= evict_below)
+            if proposal >> entry_bits:  # It is for a later node.
+                break
+            is_repeat = proposal | ages == last | ages
+            merged.repeats[repeats] = node
+            last = merged.entries[kept] = proposal
+            new, repeats = new + 1, repeats + is_repeat
+            kept += not is_repeat and proposal & ages >= evict_below
+        merged.degrees[node] = kept - first
+    return repeats
+
+
+def _merge(graph: Adjacency, proposals: Array, removed: Array, evict_below: int) -> _Merged:
+    degrees, entries, codec = graph.degrees, graph.entries, graph.codec
+    if len(removed):
+        is_gone = contains(np.sort(removed), graph.keys())
+        degrees = degrees - np.bincount(codec.key.high(removed), minlength=len(degrees)).astype(degrees.dtype)
+        entries = entries.compress(~is_gone)
+    proposals = np.append(proposals, _NO_KEY)
+    proposals.sort()
+    room: Array = np.empty(len(entries) + len(proposals), codec.entry_type)
+    merged = _Merged(np.empty(len(degrees), np.uint32), room, np.empty_like(proposals))
+    count = _merge_proposals(degrees, entries, proposals, codec.key.low_bits, codec.entry.low_bits, evict_below, merged)
+    return _Merged(merged.degrees, room[: merged.degrees.sum()].copy(), merged.repeats[:count])
 
 
 def commit(layout: Layout, evict_below: int, shard: int, state: Arrays, inbox: Inbox) -> Step:

@@ -6,9 +6,9 @@ from typing import Protocol
 
 import numpy as np
 
-from tcl_spark.runtime.twins import twinned
+from tcl_spark.runtime.compiling import compiled
 from tcl_spark.schema.graph import OutputTable, Relation, Schema
-from tcl_spark.shards.arrays import Array, ints
+from tcl_spark.shards.arrays import Array, accumulate, ints
 from tcl_spark.shards.codec import EdgeCodec
 from tcl_spark.shards.degrees import Histogram
 from tcl_spark.shards.draws import Stream, scramble
@@ -105,17 +105,32 @@ class Layout:
         """Mail that proposes edges. A self-loop goes out once and apart, because it earns its node one more try."""
         codec, loops = self.codec, first.compress(first == second)
         mail = post(codec.node.low(loops), self.shards, loops=codec.node.high(loops))
-        return {"proposals": _to_owners(codec, first, second, age)} | mail
+        keys, bounds = np.empty(2 * (len(first) - len(loops)), np.int64), np.zeros(self.shards + 2, np.int64)
+        bits = codec.node.low_bits, codec.key.low_bits, codec.entry.low_bits
+        _address_pairs(ints(first), ints(second), ints(age).ravel(), *bits, keys, bounds)
+        return {"proposals": Parcel(keys, bounds[:-1])} | mail
 
 
-@twinned("generation.to_owners")
-def _to_owners(codec: EdgeCodec, first: Array, second: Array, age: Array | int) -> Parcel:
-    """Each pair's key for the shards of both its ends, unless it is a self-loop."""
-    count, shards = len(first), 1 << codec.node.low_bits
-    keys, owners = np.empty(2 * count, np.int64), np.empty(2 * count, np.min_scalar_type(shards))
-    for half, ends, others in ((slice(count), first, second), (slice(count, None), second, first)):
-        keys[half] = codec.pack(codec.node.high(ends), others, age)
-        owners[half] = ends
-    owners &= shards - 1
-    owners.reshape(2, -1)[:, np.flatnonzero(first == second)] = shards
-    return post(owners, shards, keys=keys)["keys"]
+@compiled
+def _address_pairs(
+    first: Array,
+    second: Array,
+    ages: Array,
+    shard_bits: int,
+    entry_bits: int,
+    age_bits: int,
+    keys: Array,
+    bounds: Array,
+) -> None:
+    """Each pair's key for the shards of both its ends, unless it is a self-loop. One age may stand for all."""
+    mask = (1 << shard_bits) - 1
+    for row in range(len(first)):
+        bounds[(first[row] & mask) + 2] += first[row] != second[row]
+        bounds[(second[row] & mask) + 2] += first[row] != second[row]
+    accumulate(bounds)
+    for row in range(len(first)):
+        if first[row] != second[row]:
+            age = ages[row if len(ages) > 1 else 0]
+            for end, other in ((first[row], second[row]), (second[row], first[row])):
+                keys[bounds[(end & mask) + 1]] = end >> shard_bits << entry_bits | other << age_bits | age
+                bounds[(end & mask) + 1] += 1

@@ -4,12 +4,11 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 import pyarrow as pa
-import pyarrow.compute as pc
 
 from tcl_spark.ingest.nodes.joining import Join
 from tcl_spark.schema.columns import NO_CODE, node_arrays, node_key
 from tcl_spark.schema.graph import ROLES
-from tcl_spark.shards.arrays import Array, Arrays, distinct, ints, run_heads
+from tcl_spark.shards.arrays import Array, Arrays, distinct, index_in, ints, run_heads
 from tcl_spark.shards.codec import home_of
 from tcl_spark.shards.engines.wire import integer_table
 from tcl_spark.shards.exchange import Inbox, Parcel, Step, counters, post
@@ -21,10 +20,6 @@ from tcl_spark.traits.labels.mixing import CODES
 EDGE_SCHEMA = "lower bigint, upper bigint"
 _SPREAD_ROWS = 1 << 21
 _REPORTED = "report "  # what the first kernel has found waits in the state for the last
-
-
-def _index_in(known: Array, ids: Array) -> Array:
-    return ints(pc.index_in(pa.array(ids), pa.array(known)))
 
 
 def spread_pairs(shards: int, chunks: Iterator[Arrays]) -> Iterator[dict[str, Parcel]]:
@@ -55,7 +50,7 @@ def number_nodes(shards: int, join: Join | None, shard: int, _: Arrays, inbox: I
     if len(ids) > 1 << NODE.low_bits:
         raise ValueError(f"a shard has {len(ids):,} nodes, and the limit is {1 << NODE.low_bits:,}")
     ids = ids[np.argsort(mix(ids))]
-    src: Array = own_nodes(shard, _index_in(ids, inbox["src"])).astype(node_type(shards))
+    src: Array = own_nodes(shard, index_in(ids, inbox["src"])).astype(node_type(shards))
     state, report = {"ids": ids}, counters(packed_rows=len(inbox["src"]) + len(inbox["node"]))
     if join:
         state[CODES], of_join = join.run(ids, inbox)
@@ -71,7 +66,7 @@ def _mirrored(shards: int, shard: int, links: Array, **columns: Array) -> dict[s
 
 
 def drop_repeats(shards: int, shard: int, state: Arrays, inbox: Inbox) -> Step:
-    links = distinct(LINK.pack(_index_in(state["ids"], inbox["dst"]), inbox["src"]))
+    links = distinct(LINK.pack(index_in(state["ids"], inbox["dst"]), inbox["src"]))
     return Step({**state, "links": links}, _mirrored(shards, shard, links))
 
 

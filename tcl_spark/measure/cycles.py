@@ -12,27 +12,28 @@ from tcl_spark.measure.mixing import leads_upward, offer_degrees
 from tcl_spark.measure.motifs import sample_motifs
 from tcl_spark.measure.sampling import Sampled
 from tcl_spark.measure.structure import Mixing
-from tcl_spark.shards.arrays import Array, Arrays, ranges, starts_of
+from tcl_spark.shards.arrays import Array, Arrays, starts_of
 from tcl_spark.shards.codec import Pair, stable_order, summed_by_key
-from tcl_spark.shards.exchange import Inbox, Kernel, Step, counters, post
-from tcl_spark.shards.graph import LINK, NODE, ShardedGraph
+from tcl_spark.shards.exchange import Inbox, Kernel, Step, counters
+from tcl_spark.shards.graph import LINK, ShardedGraph
+from tcl_spark.shards.neighbours import links_to_runs
 
 MAX_EXACT_PATHS = 1 << 24  # or one for each edge, if that is more
-_RANK = Pair(39)  # (local node, its neighbour's degree)
 
 
 def _list_paths(shards: int, shard: int, state: Arrays, inbox: Inbox) -> Step:
-    rows = np.argsort(inbox["links"])
-    rows = rows.take(stable_order(_RANK.pack(LINK.high(inbox["links"].take(rows)), inbox["degrees"].take(rows))))
+    """Each node's links arrive in the order of their senders' numbers, which so breaks ties of degree."""
+    rows = stable_order(
+        Pair.below(inbox["degrees"].max(initial=0) + 1).pack(LINK.high(inbox["links"]), inbox["degrees"])
+    )
     links, tops = inbox["links"].take(rows), np.flatnonzero(leads_upward(shard, state, inbox).take(rows))
     firsts: Array = starts_of(state["degrees"]).take(LINK.high(links.take(tops)))
     others = LINK.low(links)
-    top, opposite = np.repeat(others.take(tops), tops - firsts), others.take(ranges(firsts, tops - firsts))
-    return Step({}, post(NODE.high(opposite), shards, paths=LINK.pack(NODE.low(opposite), top)))
+    return Step({}, links_to_runs(shards, others.take(tops), firsts, tops - firsts, others))
 
 
 def _pair_paths(_: int, __: Arrays, inbox: Inbox) -> Step:
-    counts = summed_by_key(inbox["paths"])[1]
+    counts = summed_by_key(inbox["links"])[1]
     return Step({}, report=counters(cycles=np.sum(counts * (counts - 1) // 2)))
 
 

@@ -2,29 +2,32 @@
 
 import numpy as np
 
-from tcl_spark.shards.arrays import Array
-from tcl_spark.shards.codec import Pair
+from tcl_spark.runtime.compiling import compiled
+from tcl_spark.shards.arrays import Array, ints
+
+
+def _root(parents: Array, node: int) -> int:
+    while parents[node] != node:
+        parents[node] = parents[parents[node]]
+        node = parents[node]
+    return node
+
+
+@compiled
+def _unite_components(parents: Array, one: Array, other: Array, is_used: Array) -> None:
+    for edge in range(len(one)):
+        first, second = _root(parents, one[edge]), _root(parents, other[edge])
+        parents[max(first, second)] = min(first, second)
+        is_used[edge] = first != second
+    for node in range(len(parents)):
+        parents[node] = parents[parents[node]]
 
 
 def spanning_forest(membership: Array, one: Array, other: Array) -> tuple[Array, Array]:
-    """Merge components, given by each node's lowest member, along edges. Returns the membership and the edges used.
-
-    This is Boruvka's algorithm: every two rounds at least halve the number of trees in a component.
-    """
-    hook, rows, is_used = Pair.below(len(one)), np.arange(len(one)), np.zeros(len(one), bool)
-    membership = membership.copy()
-    while True:
-        one, other = membership.take(one), membership.take(other)
-        apart = np.flatnonzero(one != other)
-        if not len(apart):
-            return membership, is_used
-        one, other, rows = one.take(apart), other.take(apart), rows.take(apart)
-        hooks = hook.pack(membership, 0)
-        np.minimum.at(hooks, np.maximum(one, other), hook.pack(np.minimum(one, other), rows))
-        is_used[hook.low(hooks.compress(hook.high(hooks) < membership))] = True
-        membership = hook.high(hooks)
-        while not np.array_equal(shorter := membership.take(membership), membership):
-            membership = shorter
+    """Merge components, given by each node's lowest member, along edges. Returns the membership and the edges used."""
+    membership, is_used = membership.astype(np.int64), np.empty(len(one), bool)
+    _unite_components(membership, ints(one), ints(other), is_used)
+    return membership, is_used
 
 
 def component_membership(nodes: int, one: Array, other: Array) -> Array:

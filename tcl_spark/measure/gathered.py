@@ -1,65 +1,101 @@
 """Finish a breadth-first search on one shard, where a hop needs no exchange and costs only what it reaches."""
 
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
 from tcl_spark.measure import hops
-from tcl_spark.shards.arrays import Array, Arrays, distinct, in_slices, ints, owners_of, ranges, starts_of
-from tcl_spark.shards.codec import bit_counts
+from tcl_spark.runtime.compiling import compiled
+from tcl_spark.shards.arrays import Array, Arrays, in_slices, ints, owners_of, starts_of
 from tcl_spark.shards.exchange import Inbox, Kernel, Parcel, Step, post
 from tcl_spark.shards.graph import NODE
 from tcl_spark.shards.sums import dense_table
 
 # Sending along an arc costs so many times as much as asking along one.
-_PUSH_COST = 8
-_PULLED_NODES = 1 << 14  # at a time, which bounds the memory
+_PUSH_COST = 4
+_U = np.uint64
 
 
-def _pushed(neighbours: Array, seen: Array, firsts: Array, degrees: Array, masks: Array) -> Array:
-    """Mark the neighbours of the frontier's nodes, and return those that any source has newly reached."""
-    others = neighbours.take(ranges(firsts, degrees))
-    masks = np.repeat(masks, degrees) & ~seen.take(others)
-    rows = np.flatnonzero(masks)
-    np.bitwise_or.at(seen, ints(others.take(rows)), masks.take(rows))
-    return ints(distinct(others.take(rows)))
+class _Search(NamedTuple):
+    """For the sources of one word."""
+
+    starts: Array
+    neighbours: Array
+    # Per node.
+    seen: Array
+    frontier: Array  # the sources that reached it in the last hop
+    arriving: Array  # and those that do in this one
+    latest: Array  # the last hop that reached it, or 0
+    reached: Array  # per hop and source, the nodes that were new
 
 
-def _pulled(starts: Array, neighbours: Array, seen: Array, before: Array) -> Array:
-    """The same without direction, by having every node ask its neighbours (Beamer, Asanovic and Patterson, 2012)."""
-    linked = np.flatnonzero(np.diff(starts))
-    for first in range(0, len(linked), _PULLED_NODES):
-        nodes = linked[first : first + _PULLED_NODES]
-        firsts = starts.take(nodes)
-        theirs = before.take(neighbours[firsts[0] : starts[nodes[-1] + 1]])
-        seen[nodes] |= np.bitwise_or.reduceat(theirs, firsts - firsts[0])
-    return np.flatnonzero(seen != before)
+def _push(search: _Search, nodes: Array, found: Array) -> int:
+    """Mark the neighbours of the frontier's nodes. Lists those that any source has newly reached, and counts them."""
+    count = 0
+    for place in range(len(nodes)):
+        for slot in range(search.starts[nodes[place]], search.starts[nodes[place] + 1]):
+            other = search.neighbours[slot]
+            new = search.frontier[nodes[place]] & ~search.seen[other]
+            if new and not search.arriving[other]:
+                found[count] = other
+                count += 1
+            search.arriving[other] |= new
+    return count
+
+
+def _pull(search: _Search, sources: np.uint64, found: Array) -> int:
+    """The same without direction, by having each node ask its neighbours (Beamer, Asanovic and Patterson, 2012)."""
+    count = 0
+    for node in range(len(search.seen)):
+        heard, missing = _U(0), sources & ~search.seen[node]
+        for slot in range(search.starts[node], search.starts[node + 1] if missing else 0):
+            heard |= search.frontier[_U(search.neighbours[slot])]
+        if heard & missing:
+            search.arriving[node], found[count] = heard & missing, node
+            count += 1
+    return count
+
+
+@compiled
+def _take_hops(search: _Search, nodes: Array, count: int, found: Array, is_directed: bool) -> int:
+    """From the first `count` of the nodes. Returns how many hops reached any."""
+    for hop in range(len(search.reached) // 64):
+        arcs, sources = 0, _U(0)
+        for place in range(count):
+            arcs += search.starts[nodes[place] + 1] - search.starts[nodes[place]]
+            sources |= search.frontier[nodes[place]]
+        is_sparse = is_directed or _PUSH_COST * arcs < len(search.neighbours)
+        new_count = _push(search, nodes[:count], found) if is_sparse else _pull(search, sources, found)
+        if new_count == 0:
+            return hop
+        for place in range(count):
+            search.frontier[nodes[place]] = 0
+        count, reached = new_count, search.reached[64 * hop : 64 * hop + 64]
+        for place in range(count):
+            node = nodes[place] = found[place]
+            new = search.frontier[node] = search.arriving[node]
+            search.seen[node] |= new
+            search.arriving[node], search.latest[node] = 0, hop + 1
+            for bit in range(64):
+                reached[bit] += np.int64(new >> _U(bit) & _U(1))
+    return len(search.reached) // 64
 
 
 def _search_word(
     starts: Array, neighbours: Array, seen: Array, frontier: Array, most: int, is_directed: bool
 ) -> tuple[Array, Array, Array]:
-    """Take up to `most` hops for the sources of one word.
-
-    Returns what each node has then seen, the nodes that each hop and source newly reached, and the last hop that
-    reached each node, or 0.
-    """
-    seen, before, latest = seen.copy(), seen.copy(), np.zeros(len(seen), np.int16)
-    reached, nodes = np.zeros((most, 8 * seen.itemsize), np.int64), np.flatnonzero(frontier)
-    masks = frontier.take(nodes)
-    for hop in range(most):
-        if not len(nodes):
-            break
-        firsts = starts.take(nodes)
-        degrees = starts.take(nodes + 1) - firsts
-        if is_directed or _PUSH_COST * degrees.sum() < len(neighbours):
-            nodes = _pushed(neighbours, seen, firsts, degrees, masks)
-        else:
-            nodes = _pulled(starts, neighbours, seen, before)
-        masks = seen.take(nodes) ^ before.take(nodes)
-        before[nodes] ^= masks
-        reached[hop], latest[nodes] = bit_counts(masks), hop + 1
-    return seen, reached[: latest.max()], latest
+    """Take up to `most` hops. Returns the search's `seen`, `reached` and `latest`."""
+    reached, (nodes, found), active = (
+        np.zeros((most, 64), np.int64),
+        np.empty((2, len(seen)), np.int32),
+        np.flatnonzero(frontier),
+    )
+    words = seen.astype(_U), frontier.astype(_U), np.zeros(len(seen), _U)
+    search = _Search(starts, neighbours, *words, np.zeros(len(seen), np.int16), reached.ravel())
+    nodes[: len(active)] = active
+    taken = _take_hops(search, nodes, len(active), found, is_directed)
+    return search.seen.astype(seen.dtype), reached[:taken, : 8 * seen.itemsize], search.latest
 
 
 def _send(shards: int, begin: hops.Begin, shard: int, state: Arrays, _: Inbox) -> Step:

@@ -5,11 +5,11 @@ from functools import partial
 
 import numpy as np
 
-from tcl_spark.runtime.twins import twinned
+from tcl_spark.runtime.compiling import compiled
 from tcl_spark.shards.arrays import Array, Arrays, ints
-from tcl_spark.shards.codec import bit_counts, single_bits
+from tcl_spark.shards.codec import Pair, bit_counts, single_bits
 from tcl_spark.shards.draws import keyed
-from tcl_spark.shards.exchange import Inbox, Parcel, Step
+from tcl_spark.shards.exchange import Inbox, Step
 from tcl_spark.shards.graph import NODE, own_nodes
 from tcl_spark.shards.neighbours import to_neighbours
 from tcl_spark.shards.sums import dense_table, table
@@ -53,18 +53,17 @@ def as_left(_: int, state: Arrays) -> Arrays:
     return state
 
 
-@twinned("measure.union_by_node")
-def _union_by_node(nodes: Array, masks: Array, count: int) -> Array:
-    union = np.zeros(count, masks.dtype)
-    np.bitwise_or.at(union, ints(nodes), masks)
-    return union
+@compiled
+def _unite_masks(nodes: Array, masks: Array, unions: Array) -> None:
+    for row in range(len(nodes)):
+        unions[nodes[row]] |= masks[row]
 
 
 def _absorbed(state: Arrays, inbox: Inbox) -> Arrays:
     seen, nodes = state["seen"], inbox["nodes"]
-    frontier = np.zeros_like(seen)
+    frontier = np.zeros(seen.shape, seen.dtype)
     for word in range(len(seen) if len(nodes) else 0):
-        frontier[word] = _union_by_node(nodes, inbox[f"word {word}"], seen.shape[1])
+        _unite_masks(nodes, inbox[f"word {word}"], frontier[word])
     frontier &= ~seen
     reached = np.concatenate([bit_counts(word[word != 0]) for word in frontier])
     if "depths" in state:
@@ -75,9 +74,9 @@ def _absorbed(state: Arrays, inbox: Inbox) -> Arrays:
 
 def _spread(shards: int, state: Arrays) -> Step:
     active = np.flatnonzero(state["frontier"].any(axis=0))
-    bounds, nodes, *words = to_neighbours(shards, state, active, *state["frontier"].take(active, axis=1))
-    mail = {f"word {word}": Parcel(masks, bounds) for word, masks in enumerate(words)}
-    mail["nodes"] = Parcel(nodes, bounds)
+    zeros, frontier = np.zeros(len(active), np.uint32), state["frontier"].take(active, axis=1)
+    nodes, *words = to_neighbours(shards, state, active, Pair(0), zeros, *frontier)
+    mail = {f"word {word}": masks for word, masks in enumerate(words)} | {"nodes": nodes}
     return Step({name: array for name, array in state.items() if name != "frontier"}, mail)
 
 

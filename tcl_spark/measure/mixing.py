@@ -3,16 +3,17 @@
 import numpy as np
 
 from tcl_spark.shards.arrays import Array, Arrays, sum_by
-from tcl_spark.shards.exchange import Inbox, Parcel, Step, counters
-from tcl_spark.shards.graph import LINK, node_type, own_nodes
+from tcl_spark.shards.exchange import Inbox, Step, counters
+from tcl_spark.shards.graph import LINK, own_nodes
 from tcl_spark.shards.neighbours import to_neighbours
 
 
 def offer_degrees(shards: int, keep: tuple[str, ...], shard: int, state: Arrays, _: Inbox) -> Step:
     tellers = np.arange(len(state["degrees"]))
-    numbers: Array = own_nodes(shard, tellers).astype(node_type(shards))
-    bounds, nodes, holders, degrees = to_neighbours(shards, state, tellers, numbers, state["degrees"].astype(np.uint32))
-    mail = {"links": Parcel(LINK.pack(nodes, holders), bounds), "degrees": Parcel(degrees, bounds)}
+    links, degrees = to_neighbours(
+        shards, state, tellers, LINK, own_nodes(shard, tellers), state["degrees"].astype(np.uint32)
+    )
+    mail = {"links": links, "degrees": degrees}
     return Step({name: state[name] for name in keep if name in state}, mail)
 
 

@@ -12,10 +12,11 @@ import numpy as np
 from tcl_spark.measure.mixing import is_lower, leads_upward, offer_degrees
 from tcl_spark.measure.sampling import GROUPS, Design, Sampled, one_per_stride, sample_pairs
 from tcl_spark.measure.structure import Mixing
-from tcl_spark.shards.arrays import Arrays, contains, starts_of
+from tcl_spark.shards.arrays import Arrays, starts_of
 from tcl_spark.shards.codec import stable_order
 from tcl_spark.shards.exchange import Inbox, Kernel, Step, counters, post
-from tcl_spark.shards.graph import LINK, NODE, ShardedGraph, links_of, own_nodes
+from tcl_spark.shards.graph import LINK, NODE, ShardedGraph, own_nodes
+from tcl_spark.shards.neighbours import has_links
 from tcl_spark.shards.sums import reduced, table
 
 WEDGES = 1 << 18
@@ -52,18 +53,18 @@ def _extend(shards: int, design: Design, _: int, state: Arrays, inbox: Inbox) ->
     opposite = state["neighbours"].take(starts_of(state["degrees"]).take(low.take(rows)) + places)
     wedges = {name: inbox[name] for name in ("centres", "degrees", "high")}
     wedges |= {"weights": weights, "groups": inbox["draws"] % GROUPS}
-    wedges["has_chord"] = contains(links_of(state), LINK.pack(low, inbox["high"]))
+    wedges["has_chord"] = has_links(state, LINK.pack(low, inbox["high"]))
     paths = {name: values.take(rows) for name, values in wedges.items()}
     mail = post(NODE.high(opposite), shards, opposite=NODE.low(opposite), **paths)
     return Step(state | counters(partly_tested=np.count_nonzero(weights > 1)), mail)
 
 
 def _close(shard: int, state: Arrays, inbox: Inbox) -> Step:
-    links, opposite, centres = links_of(state), inbox["opposite"], inbox["centres"]
+    opposite, centres = inbox["opposite"], inbox["centres"]
     is_above = is_lower(inbox["degrees"], centres, state["degrees"].take(opposite), own_nodes(shard, opposite))
     rows = np.flatnonzero(is_above)
-    rows = rows.compress(contains(links, LINK.pack(opposite.take(rows), inbox["high"].take(rows))))
-    is_clique = inbox["has_chord"].take(rows) & contains(links, LINK.pack(opposite.take(rows), centres.take(rows)))
+    rows = rows.compress(has_links(state, LINK.pack(opposite.take(rows), inbox["high"].take(rows))))
+    is_clique = inbox["has_chord"].take(rows) & has_links(state, LINK.pack(opposite.take(rows), centres.take(rows)))
     weights = inbox["weights"].take(rows)
     sums = table("groups", inbox["groups"].take(rows), cycles=weights, in_cliques=weights * is_clique)
     return Step({}, report=sums | {"partly_tested": state["partly_tested"]})

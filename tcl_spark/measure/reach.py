@@ -10,9 +10,10 @@ import numpy as np
 
 from tcl_spark.measure.sampling import GROUPS, Design, Sampled, sample_pairs
 from tcl_spark.measure.structure import wedge_count
-from tcl_spark.shards.arrays import Arrays, contains, owners_of, ranges, starts_of
+from tcl_spark.shards.arrays import Arrays, owners_of, ranges, starts_of
 from tcl_spark.shards.exchange import Inbox, Kernel, Step, counters, post
-from tcl_spark.shards.graph import LINK, NODE, ShardedGraph, links_of
+from tcl_spark.shards.graph import LINK, NODE, ShardedGraph
+from tcl_spark.shards.neighbours import has_links
 from tcl_spark.shards.sums import reduced, table
 
 WEDGES = 1 << 15
@@ -48,7 +49,7 @@ def _choose_end(shards: int, design: Design, _: int, state: Arrays, inbox: Inbox
 
 def _list_neighbours(shards: int, _: int, state: Arrays, inbox: Inbox) -> Step:
     low, high = inbox["low"], inbox["high"]
-    receivers = np.where(contains(links_of(state), LINK.pack(low, high)), shards, NODE.high(high))
+    receivers = np.where(has_links(state, LINK.pack(low, high)), shards, NODE.high(high))
     sizes = state["degrees"].take(low)
     neighbours = state["neighbours"].take(ranges(starts_of(state["degrees"]).take(low), sizes))
     mail = post(receivers, shards, sizes=sizes, weights=inbox["weights"], groups=inbox["groups"])
@@ -58,7 +59,7 @@ def _list_neighbours(shards: int, _: int, state: Arrays, inbox: Inbox) -> Step:
 
 def _count_common(_: int, state: Arrays, inbox: Inbox) -> Step:
     sizes = inbox["sizes"]
-    common = np.bincount(owners_of(sizes).compress(contains(links_of(state), inbox["links"])), minlength=len(sizes))
+    common = np.bincount(owners_of(sizes).compress(has_links(state, inbox["links"])), minlength=len(sizes))
     pairs = table("groups", inbox["groups"], pairs=inbox["weights"] * _UNIT // common)
     return Step({}, report=pairs | {"partly_tested": state["partly_tested"]})
 

@@ -3,28 +3,18 @@
 import numpy as np
 
 from tcl_spark.measure.mixing import leads_upward
-from tcl_spark.shards.arrays import Array, Arrays, contains, owners_of, ranges, ranks_in, starts_of
+from tcl_spark.runtime.compiling import compiled
+from tcl_spark.shards.arrays import Array, Arrays, owners_of, ranges, ranks_in, starts_of
 from tcl_spark.shards.degrees import bin_of
 from tcl_spark.shards.draws import chance, keyed
-from tcl_spark.shards.exchange import Inbox, Parcel, Step, counters, post
-from tcl_spark.shards.graph import LINK, NODE, links_of, node_type, own_nodes
+from tcl_spark.shards.exchange import Inbox, Step, counters, post
+from tcl_spark.shards.graph import LINK, NODE, node_type, own_nodes
+from tcl_spark.shards.neighbours import has_links, links_to_runs
 from tcl_spark.shards.sums import dense_table, table
 
 WEDGES_PER_NODE = 256
 CCDF_STEPS = 100
 CLUSTERING_UNIT = 1 << 20
-
-
-def _ask(shards: int, shard: int, centres: Array, one: Array, other: Array) -> dict[str, Parcel]:
-    centres = own_nodes(shard, centres).astype(node_type(shards))
-    return post(NODE.high(one), shards, links=LINK.pack(NODE.low(one), other), centres=centres)
-
-
-def _all_wedges(sizes: Array, slots: Array) -> tuple[Array, Array, Array]:
-    """For lists of these sizes laid end to end: (list, slot, later slot of that list) from each of the `slots`."""
-    lists = owners_of(sizes).take(slots)
-    later = starts_of(sizes)[1:].take(lists) - slots - 1
-    return np.repeat(lists, later), np.repeat(slots, later), ranges(slots + 1, later)
 
 
 def orient(shard: int, state: Arrays, inbox: Inbox) -> Step:
@@ -38,8 +28,10 @@ def orient(shard: int, state: Arrays, inbox: Inbox) -> Step:
 def list_wedges(shards: int, part: int, parts: int, shard: int, state: Arrays, inbox: Inbox) -> Step:
     """One of `parts` slices of the upward wedges, which bounds a task's memory."""
     state, upward = _credited(state, inbox), state["upward"]
-    centres, one, other = _all_wedges(state["upward_sizes"], np.arange(part, len(upward), parts))
-    return Step(state, _ask(shards, shard, centres, upward.take(one), upward.take(other)))
+    centres, slots = owners_of(state["upward_sizes"])[part::parts], np.arange(part, len(upward), parts)
+    later = starts_of(state["upward_sizes"])[1:].take(centres) - slots - 1
+    centres = own_nodes(shard, centres).astype(node_type(shards))
+    return Step(state, links_to_runs(shards, upward.take(slots), slots + 1, later, upward, centres=centres))
 
 
 def sample_wedges(shards: int, rates: Array, seed: int, shard: int, state: Arrays, _: Inbox) -> Step:
@@ -49,24 +41,24 @@ def sample_wedges(shards: int, rates: Array, seed: int, shard: int, state: Array
     wedges = degrees * (degrees - 1) // 2
     few, many = (np.flatnonzero(chosen & side) for side in (wedges <= WEDGES_PER_NODE, wedges > WEDGES_PER_NODE))
 
-    slots = ranges(starts[few], degrees[few])
-    lists, one, other = _all_wedges(degrees[few], np.arange(len(slots)))
+    slots, lists = ranges(starts[few], degrees[few]), np.repeat(few, degrees[few])
     repeats = np.full(len(many), WEDGES_PER_NODE)
     hubs, draws = np.repeat(many, repeats), ranks_in(repeats)
     first = keyed(seed, "wedge", ids[hubs], 2 * draws) % degrees[hubs]
     second = (first + 1 + keyed(seed, "wedge", ids[hubs], 2 * draws + 1) % (degrees[hubs] - 1)) % degrees[hubs]
 
     neighbours = state["neighbours"]
-    one = neighbours[np.concatenate([slots[one], starts[hubs] + first])]
-    other = neighbours[np.concatenate([slots[other], starts[hubs] + second])]
+    heads, firsts = neighbours[np.append(slots, starts[hubs] + first)], np.append(slots + 1, starts[hubs] + second)
+    runs = np.append(starts[lists + 1] - slots - 1, np.ones_like(hubs))
+    centres: Array = own_nodes(shard, np.append(lists, hubs)).astype(node_type(shards))
     counts = {"closed": np.zeros_like(degrees), "tried": chosen * np.minimum(wedges, WEDGES_PER_NODE)}
-    mail = _ask(shards, shard, np.concatenate([few[lists], hubs]), one, other)
+    mail = links_to_runs(shards, heads, firsts, runs, neighbours, centres=centres)
     return Step({name: array for name, array in state.items() if name != "ids"} | counts, mail)
 
 
 def check_wedges(shards: int, credit_all: bool, shard: int, state: Arrays, inbox: Inbox) -> Step:
     """Tell the centre of each closed wedge, and with `credit_all` the other two corners as well."""
-    closed = np.flatnonzero(contains(links_of(state), inbox["links"]))
+    closed = np.flatnonzero(has_links(state, inbox["links"]))
     corners = inbox["centres"].take(closed)
     if credit_all:
         links = inbox["links"].take(closed)
@@ -76,14 +68,22 @@ def check_wedges(shards: int, credit_all: bool, shard: int, state: Arrays, inbox
     return Step(state, post(NODE.high(corners), shards, corners=NODE.low(corners).astype(np.uint32)))
 
 
+@compiled
+def _count_corners(corners: Array, closed: Array) -> None:
+    for row in range(len(corners)):
+        closed[corners[row]] += 1
+
+
 def _credited(state: Arrays, inbox: Inbox) -> Arrays:
-    return {**state, "closed": state["closed"] + np.bincount(inbox["corners"], minlength=len(state["closed"]))}
+    _count_corners(inbox["corners"].astype(np.uint32, copy=False), closed := state["closed"].astype(np.int64))
+    return {**state, "closed": closed}
 
 
 def summarise(bins: int, classes: Array | None, _: int, state: Arrays, inbox: Inbox) -> Step:
     """Per degree bin, sums over the measured nodes. With `classes` for the membership, also per class and bin."""
     measured = state["tried"] > 0
-    closed, tried, degrees = (_credited(state, inbox)[name][measured] for name in ("closed", "tried", "degrees"))
+    state = _credited(state, inbox)
+    closed, tried, degrees = (state[name][measured] for name in ("closed", "tried", "degrees"))
     clustering, groups = closed / tried, bin_of(degrees)
     corners = clustering * (degrees * (degrees - 1) // 2)
     terms = {"nodes": None, "c": clustering, "c2": clustering**2, "t": corners, "t2": corners**2}

@@ -31,6 +31,7 @@ _COMMUNITY_EDGES = 1 << 20  # at most, so that a shard can build it
 _LEAST_OUTBOUND_SHARE = 0.005
 _HUB_REACH = 1 / 3  # the share of its community that a node may link to
 _TIED = 8
+_RANDOM_LOSS, _BICLIQUE_LOSS = 0.14, 0.24  # with which models of nine public graphs keep their figures best
 _RENAMED = {
     "away_share": "outbound_share",
     "visit_size": "stub_group_size",
@@ -186,20 +187,29 @@ def _with_variables(model: Unchecked) -> None:
         model[key] = json.loads(compact_json(ColumnModel([column["name"] for column in old["columns"]], [], variables)))
 
 
+def _with_sequential_linking(model: Unchecked) -> None:
+    """Nodes were linked in rounds of offers. Randomly wired nodes and bicliques cost fewer triangles then."""
+    if "random_share" in (part := model.get("matched") or {}):
+        part["random_share"] = [round(share * (1 - _RANDOM_LOSS * share), 4) for share in part["random_share"]]
+        share = part.get("biclique_share", 0.0)
+        part["biclique_share"] = round(share * (1 - _BICLIQUE_LOSS * share), 4)
+
+
 # By the last format that needs it.
-_STEPS: dict[int, Callable[[Unchecked], None]] = {
-    1: _with_communities,
-    4: _with_layers,
-    5: _with_ranges,
-    6: _with_node_types,
-    7: _with_variables,
-}
+_STEPS: list[tuple[int, Callable[[Unchecked], None]]] = [
+    (1, _with_communities),
+    (4, _with_layers),
+    (5, _with_ranges),
+    (6, _with_node_types),
+    (7, _with_variables),
+    (7, _with_sequential_linking),
+]
 
 
 def migrated(model: Document, version: int) -> Document:
     """It is checked afterwards, like any other."""
     try:
-        for step in (step for last, step in _STEPS.items() if version <= last):
+        for step in (step for last, step in _STEPS if version <= last):
             step(model)
     except KeyError as error:
         raise InputError(f'"{error.args[0]}" is missing.') from None

@@ -18,7 +18,7 @@ from tcl_spark.pipeline.estimate import check_fits_in_memory
 from tcl_spark.pipeline.plan import Plan
 from tcl_spark.pipeline.site import Site
 from tcl_spark.pipeline.staging import SourceIds, check_ids, require_tally
-from tcl_spark.runtime import progress, twins
+from tcl_spark.runtime import progress
 from tcl_spark.runtime.options import identity_of
 from tcl_spark.runtime.progress import log, timed
 from tcl_spark.runtime.pythons import check_workers
@@ -62,20 +62,18 @@ class Built(ABC):
         for warning in plan.warnings:
             log.warning("%s", warning)
         growth = Growth(engine, layout)
-        with twins.logged() as numba_steps:
-            method = plan.method.calibrated(histogram_of(plan.model))
-            with progress.part(0.8):
-                method.grow(growth)
-            with progress.part(0.55):
-                graph = SimpleGraph(growth, method.resolve)
-                traits = sorted(plan.traits, key=lambda trait: not trait.needs_communities)
-                counts = {trait.count: trait.apply(graph) for trait in traits}
-                if not plan.options.accept_misses:
-                    refuse_far_misses(graph.misses, layout.edges)
-                self.shards, self.summary = graph.publish()
+        method = plan.method.calibrated(histogram_of(plan.model))
+        with progress.part(0.8):
+            method.grow(growth)
+        with progress.part(0.55):
+            graph = SimpleGraph(growth, method.resolve)
+            traits = sorted(plan.traits, key=lambda trait: not trait.needs_communities)
+            counts = {trait.count: trait.apply(graph) for trait in traits}
+            if not plan.options.accept_misses:
+                refuse_far_misses(graph.misses, layout.edges)
+            self.shards, self.summary = graph.publish()
         self.summary["counts"] |= counts
         self.summary["warnings"] += plan.warnings
-        self.summary["numba_steps"] = numba_steps
 
     def stage(self, folder: Location, files: FileOptions, ids: SourceIds | None = None) -> Staged:
         """Write the tables in `folder`, with the source's `ids` if given, and describe them."""

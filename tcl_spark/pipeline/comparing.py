@@ -15,7 +15,7 @@ from tcl_spark.pipeline.summary import as_written
 from tcl_spark.report.files import is_report, report_of, write_report
 from tcl_spark.report.table import as_text
 from tcl_spark.report.thresholds import Thresholds
-from tcl_spark.runtime import progress, twins
+from tcl_spark.runtime import progress
 from tcl_spark.runtime.checks import whole_seed
 from tcl_spark.runtime.errors import InputError
 from tcl_spark.runtime.options import option
@@ -35,7 +35,6 @@ def _short_names(names: list[str]) -> list[str]:
 
 
 @progress.tracked("measure")
-@twins.logged()
 def measured(graph: SourceGraph, given: Given, seed: int, reference: Statistics) -> Statistics:
     """An input's part of a report, less its name. Uses up the graph's shards."""
     of_traits: Statistics = {}

@@ -3,7 +3,6 @@
 import math
 from dataclasses import dataclass, replace
 from functools import lru_cache
-from importlib.util import find_spec
 
 import numpy as np
 import pyarrow as pa
@@ -20,7 +19,7 @@ from tcl_spark.tables.options import FileOptions
 from tcl_spark.traits.base import EdgeCosts
 
 _MIB, _GIB = 1 << 20, 1 << 30
-_PYTHON_BASE = (350 if find_spec("numba") else 150) * _MIB
+_PYTHON_BASE = 200 * _MIB
 _SUGGESTED_HOURS = 0.25
 _EXECUTOR_CORES = 4
 _BLOCK = 4096

@@ -21,7 +21,7 @@ from tcl_spark.pipeline import summary
 from tcl_spark.pipeline.inputs import Given, find_inputs
 from tcl_spark.pipeline.reading import read_graph, scratch_parent
 from tcl_spark.pipeline.site import Site
-from tcl_spark.runtime import progress, twins
+from tcl_spark.runtime import progress
 from tcl_spark.runtime.errors import InputError
 from tcl_spark.runtime.progress import log
 from tcl_spark.runtime.records import compact_json
@@ -66,7 +66,6 @@ class Fitting:
 
 
 @progress.tracked("fit")
-@twins.logged()
 def fit_graph(graph: SourceGraph, fitting: Fitting) -> Model:
     """Uses up the graph's shards."""
     method = fitting.method_for(graph.relation.is_two_sided)

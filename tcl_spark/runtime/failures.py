@@ -23,7 +23,7 @@ _EXIT_SECONDS = 10
 def choose_python() -> str:
     return (
         f"set PYSPARK_PYTHON (spark.pyspark.python) to a Python {sys.version_info[0]}.{sys.version_info[1]} with "
-        "NumPy, PyArrow and pandas, or ship one with --archives."
+        "NumPy, PyArrow, pandas and Numba, or ship one with --archives."
     )
 
 
@@ -39,7 +39,7 @@ _KNOWN = {
     r"No module named '?distutils": (
         "PySpark 3.5 needs setuptools from Python 3.12 on, so pip install setuptools for the driver and the executors."
     ),
-    r"No module named '?(numpy|pyarrow|pandas)|PACKAGE_NOT_INSTALLED|UNSUPPORTED_PACKAGE_VERSION": (
+    r"No module named '?(numpy|pyarrow|pandas)|lacks numba|PACKAGE_NOT_INSTALLED|UNSUPPORTED_PACKAGE_VERSION": (
         f"The executors' Python lacks a library, so {choose_python()}"
     ),
     r"VERSION_MISMATCH|has different version|Cannot run program|Error from python worker|port number (from|in)": (

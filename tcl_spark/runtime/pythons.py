@@ -19,7 +19,7 @@ from tcl_spark.runtime.session import is_connect
 if TYPE_CHECKING:
     from pyspark.sql import SparkSession
 
-_WORKER_LIBRARIES = ("numpy", "pyarrow", "pandas")
+_WORKER_LIBRARIES = ("numpy", "pyarrow", "pandas", "numba")
 # They would report the probe's failure first, with a stack trace for every retry.
 # The last one also warns when no executor comes, which must still show.
 _QUIET_LEVELS = {

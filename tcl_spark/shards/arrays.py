@@ -1,21 +1,20 @@
 """Small vector idioms that several kernels share."""
 
 from collections.abc import Callable, Sequence
-from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from tcl_spark.runtime.twins import twinned
+from tcl_spark.runtime.compiling import compiled
 
 Array = NDArray[Any]
 Arrays = dict[str, Array]
 
+_U = np.uint64
 _SLICE_ROWS = 1 << 15
-_GOLDEN = np.uint64(0x9E3779B97F4A7C15)  # 2^64 over the golden ratio, which spreads neighbouring values evenly
+_GOLDEN = _U(0x9E3779B97F4A7C15)  # 2^64 over the golden ratio, which spreads neighbouring values evenly
 GOLDEN_SHARE = 0.6180339887498949  # its multiples lie evenly between 0 and 1
-_FEW = 1 << 12
 _GUIDE_CELLS = 1 << 15
 
 
@@ -36,19 +35,44 @@ def starts_of(counts: Array) -> Array:
     return starts
 
 
+def accumulate(values: Array) -> None:
+    """A running sum in place, for compiled loops."""
+    for index in range(1, len(values)):
+        values[index] += values[index - 1]
+
+
 def owners_of(counts: Array) -> Array:
     """For runs with these lengths, the run that each position belongs to."""
     return np.repeat(np.arange(len(counts)), counts)
 
 
+def guide_to(starts: Array, count: int) -> tuple[Array, int]:
+    """For so many searches among runs with these starts: the run of each 2^bits-th position, and those bits."""
+    bits = (int(starts[-1]) // min(count + 1, _GUIDE_CELLS)).bit_length()
+    return np.append(owners_of(np.diff(-(-starts >> bits))), len(starts) - 2), bits
+
+
+def owner_at(starts: Array, guide: Array, bits: int, position: int) -> int:
+    """For compiled loops."""
+    if not 0 <= position < starts[len(starts) - 1]:
+        return -1 if position < 0 else len(starts) - 1
+    low, high = guide[position >> bits], guide[(position >> bits) + 1]
+    while starts[low + 1] <= position:
+        middle = (low + high + 1) >> 1
+        low, high = (middle, high) if starts[middle] <= position else (low + 1, middle - 1)
+    return low
+
+
+@compiled
+def _find_owners(starts: Array, guide: Array, bits: int, positions: Array, owners: Array) -> None:
+    for row in range(len(positions)):
+        owners[row] = owner_at(starts, guide, bits, positions[row])
+
+
 def owners_at(starts: Array, positions: Array) -> Array:
-    """For runs with these starts, the run of each position. A guide table saves a binary search for all but a few."""
-    if len(positions) < _FEW:
-        return np.searchsorted(starts, positions, side="right") - 1
-    cell_bits = (int(starts[-1]) // _GUIDE_CELLS).bit_length()
-    owners = owners_of(np.diff(-(-starts >> cell_bits))).take(positions >> cell_bits)
-    beyond = np.flatnonzero(positions >= starts[1:].take(owners))
-    owners[beyond] = np.searchsorted(starts, positions[beyond], side="right") - 1
+    """For runs with these starts, the run of each position."""
+    owners = np.empty(len(positions), np.int64)
+    _find_owners(starts, *guide_to(starts, len(positions)), ints(positions), owners)
     return owners
 
 
@@ -77,6 +101,15 @@ def run_lengths(heads: Array) -> Array:
     return np.diff(np.flatnonzero(heads), append=len(heads))
 
 
+def best_of(groups: Array, values: Array) -> Array:
+    """For rows in order of group, each group's first row with its highest value."""
+    if not len(groups):
+        return groups
+    heads = np.flatnonzero(run_heads(groups))
+    rows = np.flatnonzero(values == np.repeat(np.maximum.reduceat(values, heads), np.diff(heads, append=len(groups))))
+    return rows.compress(run_heads(groups.take(rows)))
+
+
 def numbered(keys: Array) -> Array:
     """Each key's index among the sorted distinct ones."""
     return np.unique(keys, return_inverse=True)[1]
@@ -93,41 +126,77 @@ def distinct(values: Array) -> Array:
     return ordered.compress(run_heads(ordered))
 
 
-def _cells(values: Array, bits: int) -> Array:
-    cells = ints(values).view(np.uint64) * _GOLDEN
-    cells >>= np.uint64(64 - bits)
-    return cells.view(np.int64)
+class Filter(NamedTuple):
+    """One bit for each hash of the values in a set, which rules out most others without a search."""
+
+    bits: Array
+    shift: int
 
 
-def _search(ordered: Array, wanted: Array) -> Array:
-    """`np.searchsorted` ends one search before the next. Scattered ones are faster side by side, level by level."""
-    if len(wanted) < _FEW or (wanted[:-1] <= wanted[1:]).all():
-        return ordered.take(np.searchsorted(ordered, wanted), mode="clip") == wanted
-    places, width = np.zeros(len(wanted), np.int64), len(ordered)
-    while half := width // 2:
-        places += (ordered[half:].take(places) <= wanted) * half
-        width -= half
-    return ordered.take(places) == wanted
+def filter_for(values: int, questions: int) -> Filter:
+    """Empty, unless there are too few questions to make it worth filling. Then it passes all."""
+    if 4 * questions < values:
+        return Filter(np.full(1, 255, np.uint8), 63)
+    return Filter(np.zeros(1 << values.bit_length(), np.uint8), 61 - values.bit_length())
 
 
-@twinned("shards.contains")
+def passes(hashes: Filter, value: int, is_added: bool) -> bool:
+    """For compiled loops."""
+    cell = _U(value) * _GOLDEN >> _U(hashes.shift)
+    if is_added:
+        hashes.bits[cell >> _U(3)] |= _U(1) << (cell & _U(7))
+    return bool(_U(hashes.bits[cell >> _U(3)]) >> (cell & _U(7)) & _U(1))
+
+
+def is_among(ordered: Array, first: int, count: int, value: int) -> bool:
+    """For compiled loops: a binary search, down to as few values as the processor compares at once."""
+    while count > 32:
+        first += (count >> 1) * (ordered[first + (count >> 1)] <= value)
+        count -= count >> 1
+    rest, matches = ordered[first : first + count], 0
+    for place in range(len(rest)):
+        matches |= rest[place] == value
+    return matches > 0
+
+
+@compiled
+def _look_up(ordered: Array, wanted: Array, hashes: Filter, found: Array) -> None:
+    for place in range(len(ordered) if len(hashes.bits) > 1 else 0):
+        passes(hashes, ordered[place], True)
+    for row in range(len(wanted)):
+        found[row] = passes(hashes, wanted[row], False)
+    for row in range(len(wanted)):
+        found[row] = found[row] and is_among(ordered, 0, len(ordered), wanted[row])
+
+
 def contains(ordered: Array, wanted: Array) -> Array:
-    """Both are integers. For many questions, a table of hashes rules most absent ones out without a search."""
-    if not len(ordered):
-        return np.zeros(len(wanted), bool)
-    if 4 * len(wanted) < max(len(ordered), _FEW):
-        return in_slices(partial(_search, ordered), wanted)
-    bits = len(ordered).bit_length() + 2
-    is_used = np.zeros(1 << bits, bool)
-    is_used[_cells(ordered, bits)] = True
+    """Both are integers."""
+    if ordered.dtype == _U:  # as signed numbers in the same order
+        ordered, wanted = ((values.astype(_U) ^ _U(1 << 63)).view(np.int64) for values in (ordered, wanted))
+    found = np.empty(len(wanted), bool)
+    _look_up(ints(ordered), ints(wanted), filter_for(len(ordered), len(wanted)), found)
+    return found
 
-    def look_up(values: Array) -> Array:
-        found = is_used.take(_cells(values, bits))
-        rows = np.flatnonzero(found)
-        found[rows] = _search(ordered, values.take(rows))
-        return found
 
-    return in_slices(look_up, wanted)
+@compiled
+def _find_indexes(known: Array, wanted: Array, cells: Array, shift: int, indexes: Array) -> None:
+    """By a hash table with linear probing, whose cells hold indexes or -1."""
+    for row in range(-len(known), len(wanted)):
+        value = known[row] if row < 0 else wanted[row]
+        cell = np.int64(_U(value) * _GOLDEN >> _U(shift))
+        while cells[cell] >= 0 and known[cells[cell]] != value:
+            cell = (cell + 1) & (len(cells) - 1)
+        if row >= 0:
+            indexes[row] = cells[cell]
+        elif cells[cell] < 0:
+            cells[cell] = row + len(known)
+
+
+def index_in(known: Array, wanted: Array) -> Array:
+    """Where each wanted integer first is among the known ones, or -1."""
+    bits, indexes = (3 * len(known) + 1).bit_length(), np.empty(len(wanted), np.int64)
+    _find_indexes(ints(known), ints(wanted), np.full(1 << bits, -1, np.int32), 64 - bits, indexes)
+    return indexes
 
 
 def sum_by(groups: Array, values: Array, size: int) -> Array:

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from tcl_spark.runtime.errors import InputError
-from tcl_spark.shards.arrays import Array, ints, run_heads, starts_of
+from tcl_spark.shards.arrays import Array, ints, run_heads
 from tcl_spark.shards.hashing import mix
 
 _BITS_OF_OCTETS = ints(np.unpackbits(np.arange(256, dtype=np.uint8)[:, None], axis=1, bitorder="little"))
@@ -42,13 +42,6 @@ def stable_order(keys: Array) -> Array:
     packed = codec.pack(keys, np.arange(len(keys)))
     packed.sort()
     return codec.low(packed)
-
-
-def first_to_fit(targets: Array, sizes: Array, room: Array) -> Array:
-    """Of the rows for each target, the first ones that it has room for."""
-    order = stable_order(targets)
-    targets, running = targets.take(order), starts_of(sizes.take(order))
-    return order.compress(running[1:] - running.take(np.searchsorted(targets, targets)) <= room.take(targets))
 
 
 def _sorted_by_key(keys: Array, *columns: Array) -> tuple[Array, ...]:
@@ -104,22 +97,12 @@ class EdgeCodec:
         keys |= np.left_shift(local, self.key.low_bits, dtype=np.int64)
         return keys
 
-    def entries_of(self, keys: Array) -> Array:
-        entries: Array = keys.astype(self.entry_type)
-        entries &= self.entry_type((1 << self.key.low_bits) - 1)
-        return entries
-
     def neighbours_in(self, entries: Array) -> Array:
         """In the entries' own type, as the ages are too."""
         return entries >> self.entry_type(self.entry.low_bits)
 
     def ages_in(self, entries: Array) -> Array:
         return entries & self.entry_type((1 << self.entry.low_bits) - 1)
-
-    def repeats_in(self, keys: Array, entries: Array) -> Array:
-        """Where a sorted key names the same pair as the one before. The narrower entries rule most places out."""
-        places = np.flatnonzero(entries[1:] ^ entries[:-1] < 1 << self.entry.low_bits) + 1
-        return places.compress(self.without_age(keys.take(places)) == self.without_age(keys.take(places - 1)))
 
     def neighbour(self, keys: Array) -> Array:
         return self.entry.high(self.key.low(keys))

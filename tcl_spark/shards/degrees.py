@@ -11,9 +11,9 @@ from itertools import pairwise
 
 import numpy as np
 
-from tcl_spark.runtime.twins import twinned
+from tcl_spark.runtime.compiling import compiled
 from tcl_spark.schema.graph import ROLES, SIDES
-from tcl_spark.shards.arrays import Array, ints, owners_at, starts_of
+from tcl_spark.shards.arrays import Array, guide_to, ints, owner_at, owners_at, starts_of
 from tcl_spark.shards.codec import Pair, summed_by_key
 from tcl_spark.shards.draws import Stream
 
@@ -113,7 +113,7 @@ class Histogram:
         return np.repeat(self.degrees, self.counts)
 
     def degree_of(self, nodes: Array) -> Array:
-        return self.degrees[np.searchsorted(self.first_nodes, nodes, side="right") - 1]
+        return self.degrees.take(owners_at(self.first_nodes, nodes))
 
     def role_of(self, nodes: Array) -> Array:
         if self.roles == 1:
@@ -125,12 +125,15 @@ class Histogram:
 
     def draw(self, stream: Stream, size: int) -> Array:
         """Draw nodes from pi, by drawing a stub and finding its node."""
-        return self._nodes_of(stream.below(self.stubs, size)) if size else ints()
-
-    @twinned("shards.nodes_of_stubs")
-    def _nodes_of(self, stubs: Array) -> Array:
-        classes = owners_at(self.first_stubs, stubs)
-        nodes = (self.first_nodes[:-1] * self.degrees - self.first_stubs[:-1]).take(classes)
-        nodes += stubs
-        nodes //= self.degrees.take(classes)
+        nodes = stream.below(self.stubs, size)
+        _turn_into_nodes(
+            nodes, self.first_stubs, *guide_to(self.first_stubs, size), self.first_nodes, ints(self.degrees)
+        )
         return nodes
+
+
+@compiled
+def _turn_into_nodes(stubs: Array, starts: Array, guide: Array, bits: int, first_nodes: Array, degrees: Array) -> None:
+    for row in range(len(stubs)):
+        own = owner_at(starts, guide, bits, stubs[row])
+        stubs[row] = first_nodes[own] + np.int64(np.uint64(stubs[row] - starts[own]) // np.uint64(degrees[own]))

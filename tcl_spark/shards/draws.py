@@ -1,16 +1,54 @@
-"""Keyed random draws and hashes that are the same in every NumPy version.
-
-NumPy promises stable raw bit streams but not stable distributions, so everything here starts from raw bits.
-"""
+"""Keyed random draws that are the same in every NumPy version, whose own distributions may change."""
 
 import zlib
 
 import numpy as np
 
-from tcl_spark.shards.arrays import Array, in_slices
-from tcl_spark.shards.hashing import mix
+from tcl_spark.runtime.compiling import compiled
+from tcl_spark.shards.arrays import Array, ints
+from tcl_spark.shards.hashing import avalanche
 
 _U = np.uint64
+_HALF, _LOW = _U(32), _U(0xFFFFFFFF)
+_SCRAMBLING_ROUNDS = 3
+
+
+def _next_bits(generator: Array) -> np.uint64:
+    """SplitMix64 (Steele, Lea and Flood, 2014)."""
+    generator[0] += _U(0x9E3779B97F4A7C15)
+    bits = (generator[0] ^ generator[0] >> _U(30)) * _U(0xBF58476D1CE4E5B9)
+    bits = (bits ^ bits >> _U(27)) * _U(0x94D049BB133111EB)
+    return bits ^ bits >> _U(31)
+
+
+def next_unit(generator: Array) -> float:
+    """From 0 up to 1."""
+    return float(np.int64(_next_bits(generator) >> _U(11))) * 2.0**-53
+
+
+def next_phase(generator: Array) -> float:
+    """Where a systematic sample starts: away from 0 and 1, so that no rounding error moves its size."""
+    return 0.01 + 0.98 * next_unit(generator)
+
+
+def next_below(generator: Array, bound: int) -> int:
+    """The high half of the bound's product with 64 random bits."""
+    bits, high, low = _next_bits(generator), _U(bound) >> _HALF, _U(bound) & _LOW
+    middle = (bits >> _HALF) * low + ((bits & _LOW) * low >> _HALF)
+    carry = (middle & _LOW) + (bits & _LOW) * high
+    return np.int64((bits >> _HALF) * high + (middle >> _HALF) + (carry >> _HALF))  # type: ignore[return-value]
+
+
+@compiled
+def _draw_below(generator: Array, bounds: Array, draws: Array) -> None:
+    for row in range(len(draws)):
+        draws[row] = next_below(generator, bounds[row if len(bounds) > 1 else 0])
+
+
+@compiled
+def _draw_units(generator: Array, draws: Array) -> None:
+    for row in range(len(draws)):
+        draws[row] = next_unit(generator)
 
 
 class Stream:
@@ -18,47 +56,52 @@ class Stream:
 
     def __init__(self, seed: int, purpose: str, *place: int) -> None:
         key = (zlib.crc32(purpose.encode()), *place)
-        self._bits = np.random.SFC64(np.random.SeedSequence(seed, spawn_key=key))
+        # The state from which a compiled loop draws one number at a time.
+        self.generator: Array = np.random.SeedSequence(seed, spawn_key=key).generate_state(1, _U)
+
+    def below(self, bounds: Array | int, size: int) -> Array:
+        """With one bound for all, or one for each."""
+        draws = np.empty(size, np.int64)
+        _draw_below(self.generator, ints(bounds).ravel(), draws)
+        return draws
+
+    def below_each(self, bounds: Array) -> Array:
+        return self.below(bounds, len(bounds))
 
     def raw(self, size: int) -> Array:
         """Uniform 63-bit integers."""
-        bits = self._bits.random_raw(size)
-        bits >>= _U(1)
-        return bits.view(np.int64)
-
-    def below(self, bound: int, size: int) -> Array:
-        return self._remainders(size, max(bound, 1))
-
-    def below_each(self, bounds: Array) -> Array:
-        return self._remainders(len(bounds), bounds)
-
-    def _remainders(self, size: int, bounds: Array | int) -> Array:
-        draws = self.raw(size)
-        if isinstance(bounds, int) and not bounds & (bounds - 1):
-            draws &= bounds - 1
-        else:
-            draws %= bounds
-        return draws
+        return self.below(2**63 - 1, size)
 
     def unit(self, size: int) -> Array:
-        bits = self._bits.random_raw(size)
-        bits >>= _U(11)
-        units = bits.view(np.int64).astype(float)
-        units *= 2.0**-53
-        return units
+        draws = np.empty(size)
+        _draw_units(self.generator, draws)
+        return draws
 
     def order(self, size: int) -> Array:
         """A random permutation of 0..size-1."""
-        index_bits = size.bit_length()
-        tagged = self.raw(size) >> index_bits << index_bits | np.arange(size)
-        tagged.sort()
-        return tagged & ((1 << index_bits) - 1)
+        order = np.arange(size)
+        _shuffle(self.generator, order)
+        return order
+
+
+@compiled
+def _shuffle(generator: Array, values: Array) -> None:
+    for last in range(1, len(values)):
+        other = next_below(generator, last + 1)
+        values[last], values[other] = values[other], values[last]
+
+
+@compiled
+def _draw_keyed(salt: int, ids: Array, slots: Array, draws: Array) -> None:
+    for row in range(len(ids)):
+        draws[row] = avalanche(avalanche(_U(ids[row] ^ salt)) + _U(slots[row if len(slots) > 1 else 0])) >> _U(1)
 
 
 def keyed(seed: int, purpose: str, ids: Array, slots: Array | int = 0) -> Array:
-    """A 63-bit draw per (id, slot) that does not depend on which shard makes it."""
-    salt = Stream(seed, purpose).raw(1)
-    return (mix(mix(ids.view(np.int64) ^ salt).view(np.int64) + slots) >> _U(1)).view(np.int64)
+    """A 63-bit draw for each id, with its slot or one for all, that does not depend on which shard makes it."""
+    draws = np.empty(len(ids), np.int64)
+    _draw_keyed(Stream(seed, purpose).raw(1)[0], ids.view(np.int64), ints(slots).ravel(), draws)
+    return draws
 
 
 def chance(draws: Array, probability: Array | float) -> Array:
@@ -66,34 +109,32 @@ def chance(draws: Array, probability: Array | float) -> Array:
     return (draws >> 10) * 2.0**-53 < probability
 
 
+@compiled
+def _permute(values: Array, factors: Array, offsets: Array, width: int, is_inverse: bool) -> None:
+    """Numbers of so many bits."""
+    mask, half = _U((1 << width) - 1), _U((width + 1) // 2)
+    for row in range(len(values)):
+        value = values[row]
+        for step in range(_SCRAMBLING_ROUNDS):
+            if is_inverse:
+                value = ((value ^ value >> half) - offsets[step]) * factors[step] & mask
+            else:
+                value = value * factors[step] + offsets[step] & mask
+                value ^= value >> half
+        values[row] = value
+
+
 def scramble(nodes: Array, count: int, seed: int, is_inverse: bool = False) -> Array:
     """A seeded bijection of 0..count-1: permute the next power of two, and repeat on what falls outside."""
-    width = max((count - 1).bit_length(), 2)
-    kind = np.uint32 if width <= 32 else _U
-    mask, half = kind((1 << width) - 1), kind((width + 1) // 2)
-    keys = Stream(seed, "scramble").raw(6).astype(kind).reshape(3, 2)
-
-    def permute(values: Array) -> Array:
-        for factor, offset in keys:
-            values *= factor | kind(1)
-            values += offset
-            values &= mask
-            values ^= values >> half
-        return values
-
-    def restore(values: Array) -> Array:
-        for factor, offset in keys[::-1]:
-            values ^= values >> half
-            values -= offset
-            values *= kind(pow(int(factor) | 1, -1, 1 << width))
-            values &= mask
-        return values
-
-    step = restore if is_inverse else permute
-    result = in_slices(lambda part: step(part.astype(kind)), nodes)
-    last = kind(count - 1)
-    outside = np.flatnonzero(result > last)
+    width, stream = max((count - 1).bit_length(), 2), Stream(seed, "scramble")
+    factors, offsets = stream.raw(_SCRAMBLING_ROUNDS) | 1, stream.raw(_SCRAMBLING_ROUNDS)
+    if is_inverse:
+        factors, offsets = ints([pow(factor, -1, 1 << width) for factor in factors[::-1].tolist()]), offsets[::-1]
+    result, factors, offsets = nodes.astype(_U), factors.astype(_U), offsets.astype(_U)
+    _permute(result, factors, offsets, width, is_inverse)
+    outside = np.flatnonzero(result >= _U(count))
     while len(outside):
-        result[outside] = again = step(result[outside])
-        outside = outside.compress(again > last)
-    return result
+        _permute(again := result.take(outside), factors, offsets, width, is_inverse)
+        result[outside] = again
+        outside = outside.compress(again >= _U(count))
+    return result.astype(np.uint32 if width <= 32 else _U, copy=False)

@@ -9,8 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tcl_spark.runtime.twins import twinned
-from tcl_spark.shards.arrays import Array, Arrays, ints
+from tcl_spark.runtime.compiling import compiled
+from tcl_spark.shards.arrays import Array, Arrays, accumulate, ints
 
 SMALL_SHARD_EDGES = 1 << 20
 MAX_SHARD_EDGES = 1 << 24
@@ -60,20 +60,40 @@ Kernel = Callable[[int, Arrays, Inbox], Step]
 Spread = Callable[[Iterator[Arrays]], Iterator[dict[str, Parcel]]]
 
 
-@twinned("shards.by_receiver")
-def _by_receiver(receivers: Array, shards: int, *columns: Array) -> tuple[Array, ...]:
-    """Where each receiver's rows begin, and the columns in that order."""
-    order = np.argsort(receivers, kind="stable")  # a radix sort, for types of up to 16 bits
-    bounds = np.searchsorted(receivers, np.arange(shards + 1, dtype=receivers.dtype), sorter=order)
-    return bounds, *(column.take(order[: bounds[-1]]) for column in columns)
+@compiled
+def _count_rows(receivers: Array, bounds: Array) -> None:
+    for row in range(len(receivers)):
+        bounds[receivers[row] + 1] += 1
+    accumulate(bounds)
+
+
+@compiled
+def _group_rows(receivers: Array, places: Array, values: Array, grouped: Array) -> None:
+    for row in range(len(receivers)):
+        grouped[places[receivers[row]]] = values[row]
+        places[receivers[row]] += 1
+
+
+def as_words(values: Array) -> Array:
+    """The same bits, so that one compiled loop moves all types of a size."""
+    return values.view(f"u{values.itemsize}")
 
 
 def post(receivers: Array, shards: int, **columns: Array) -> dict[str, Parcel]:
     """Address row r of every column to shard `receivers[r]`, or to none if that is `shards`. They stay aligned."""
     if shards == 1 and not receivers.any():
         return {tag: Parcel(values, ints([0, len(values)])) for tag, values in columns.items()}
-    bounds, *grouped = _by_receiver(receivers.astype(np.min_scalar_type(shards), copy=False), shards, *columns.values())
-    return {tag: Parcel(values, bounds) for tag, values in zip(columns, grouped, strict=True)}
+    receivers, bounds = receivers.astype(np.uint32, copy=False), np.zeros(shards + 2, np.int64)
+    _count_rows(receivers, bounds)
+
+    def parcel(values: Array) -> Parcel:
+        if values.ndim > 1 or values.dtype.kind not in "biuf":
+            return Parcel(values.take(parcel(np.arange(len(values))).values, axis=0), bounds[:-1])
+        grouped = np.empty(len(values), values.dtype)
+        _group_rows(receivers, bounds.copy(), as_words(values), as_words(grouped))
+        return Parcel(grouped[: bounds[shards]], bounds[:-1])
+
+    return {tag: parcel(values) for tag, values in columns.items()}
 
 
 def broadcast(shards: int, *values: int | np.integer) -> Parcel:

@@ -1,24 +1,30 @@
 """Hashes of whole arrays: xxHash64 as Spark SQL computes it, and keys that are built on its last step."""
 
+from typing import Any
+
 import numpy as np
 
-from tcl_spark.runtime.twins import twinned
+from tcl_spark.runtime.compiling import compiled
 from tcl_spark.shards.arrays import Array, ints
 
 _U = np.uint64
 _XX1, _XX2, _XX3 = _U(0x9E3779B185EBCA87), _U(0xC2B2AE3D27D4EB4F), _U(0x165667B19E3779F9)
 _XX4, _XX5 = _U(0x85EBCA77C2B2AE63), _U(0x27D4EB2F165667C5)
-XX_PRIMES = _XX1, _XX2, _XX3, _XX4, _XX5
 
 
-def mix(values: Array) -> Array:
-    """A bijective hash of 64-bit integers: the avalanche step of xxHash64."""
-    bits = values.view(_U) ^ (values.view(_U) >> _U(33))
+def avalanche(bits: Any) -> Any:
+    """It takes an array, or in a compiled loop one number."""
+    bits = bits ^ (bits >> _U(33))
     bits *= _XX2
     bits ^= bits >> _U(29)
     bits *= _XX3
     bits ^= bits >> _U(32)
     return bits
+
+
+def mix(values: Array) -> Array:
+    """A bijective hash of 64-bit integers: the last step of xxHash64."""
+    return avalanche(values.view(_U))
 
 
 def hashed(*columns: Array) -> Array:
@@ -29,63 +35,72 @@ def hashed(*columns: Array) -> Array:
     return keys
 
 
-def _rotate(bits: Array, by: int) -> Array:
-    rotated = bits << _U(by)
-    rotated |= bits >> _U(64 - by)
-    return rotated
+def _rotate(bits: np.uint64, by: int) -> np.uint64:
+    return bits << _U(by) | bits >> _U(64 - by)
 
 
-def _round(lanes: Array, start: Array | None = None) -> Array:
-    return _rotate(lanes * _XX2 if start is None else start + lanes * _XX2, 31) * _XX1
+def _round(lane: np.uint64, word: np.uint64) -> np.uint64:
+    return _rotate(lane + word * _XX2, 31) * _XX1
 
 
-def _absorb_word(digests: Array, words: Array) -> Array:
-    return _rotate(digests ^ _round(words), 27) * _XX1 + _XX4
+def _word(octets: Array, first: int, size: int) -> np.uint64:
+    word = _U(0)
+    for place in range(size):
+        word |= _U(octets[_U(first + place)]) << _U(8 * place)
+    return word
 
 
-def _absorb_half_word(digests: Array, words: Array) -> Array:
-    return _rotate(digests ^ (words & _U(0xFFFFFFFF)) * _XX1, 23) * _XX2 + _XX3
+def _hash_stripes(octets: Array, first: int, end: int, seed: np.uint64) -> np.uint64:
+    """Of 32 bytes each."""
+    one, two, three, four = seed + _XX1 + _XX2, seed + _XX2, seed, seed - _XX1
+    for at in range(first, end - 31, 32):
+        one, two = _round(one, _word(octets, at, 8)), _round(two, _word(octets, at + 8, 8))
+        three, four = _round(three, _word(octets, at + 16, 8)), _round(four, _word(octets, at + 24, 8))
+    digest = _rotate(one, 1) + _rotate(two, 7) + _rotate(three, 12) + _rotate(four, 18)
+    for lane in (one, two, three, four):
+        digest = (digest ^ _round(_U(0), lane)) * _XX1 + _XX4
+    return digest
 
 
-def _absorb_byte(digests: Array, words: Array) -> Array:
-    return _rotate(digests ^ (words & _U(0xFF)) * _XX5, 11) * _XX1
+def _with_long(digest: np.uint64, word: np.uint64) -> np.uint64:
+    return _rotate(digest ^ _round(_U(0), word), 27) * _XX1 + _XX4
 
 
-@twinned("shards.hash_words")
-def _hash_words(words: Array, seeds: Array) -> Array:
-    return mix(_absorb_word(seeds + _XX5 + _U(8), words))
+def _with_int(digest: np.uint64, word: np.uint64) -> np.uint64:
+    return _rotate(digest ^ word * _XX1, 23) * _XX2 + _XX3
+
+
+@compiled
+def _hash_texts(octets: Array, offsets: Array, digests: Array) -> None:
+    """Each digest replaces its seed."""
+    for row in range(len(digests)):
+        at, end = offsets[row], offsets[row + 1]
+        digest = _hash_stripes(octets, at, end, digests[row]) if end - at >= 32 else digests[row] + _XX5
+        digest, at = digest + _U(end - at), at + (end - at) // 32 * 32
+        while at + 8 <= end:
+            digest, at = _with_long(digest, _word(octets, at, 8)), at + 8
+        if at + 4 <= end:
+            digest, at = _with_int(digest, _word(octets, at, 4)), at + 4
+        while at < end:
+            digest, at = _rotate(digest ^ _word(octets, at, 1) * _XX5, 11) * _XX1, at + 1
+        digests[row] = avalanche(digest)
+
+
+@compiled
+def _hash_numbers(words: Array, size: int, digests: Array) -> None:
+    for row in range(len(digests)):
+        digest = digests[row] + _XX5 + _U(size)
+        digests[row] = avalanche(_with_long(digest, words[row]) if size == 8 else _with_int(digest, words[row]))
+
+
+def hash_texts(octets: Array, offsets: Array, seeds: Array) -> Array:
+    digests = seeds.copy()
+    _hash_texts(octets, ints(offsets), digests)
+    return digests
 
 
 def hash_numbers(values: Array, seeds: Array) -> Array:
     """Of 32 or 64 bits."""
-    if values.itemsize == 4:
-        return mix(_absorb_half_word(seeds + _XX5 + _U(4), values.view(np.uint32).astype(_U)))
-    return _hash_words(values.view(_U), seeds)
-
-
-def _hash_stripes(words: Array, starts: Array, stripes: Array, seeds: Array) -> Array:
-    """The whole stripes of 32 bytes in texts that have at least one."""
-    lanes = [seeds + _XX1 + _XX2, seeds + _XX2, seeds.copy(), seeds - _XX1]
-    for stripe in range(stripes.max(initial=0)):
-        rows = np.flatnonzero(stripes > stripe)
-        for index, lane in enumerate(lanes):
-            lane[rows] = _round(words[starts[rows] + 32 * stripe + 8 * index], lane[rows])
-    digests = _rotate(lanes[0], 1) + _rotate(lanes[1], 7) + _rotate(lanes[2], 12) + _rotate(lanes[3], 18)
-    for lane in lanes:
-        digests = (digests ^ _round(lane)) * _XX1 + _XX4
+    digests = seeds.copy()
+    _hash_numbers(values.view(f"u{values.itemsize}").astype(_U, copy=False), values.itemsize, digests)
     return digests
-
-
-def hash_texts(octets: Array, offsets: Array, seeds: Array) -> Array:
-    # The word that begins at each byte.
-    words: Array = np.ndarray(len(octets) + 1, "<u8", np.append(octets, np.zeros(8, np.uint8)), strides=(1,))
-    starts, lengths = offsets[:-1], np.diff(offsets)
-    digests, long = seeds + _XX5, np.flatnonzero(lengths >= 32)
-    digests[long] = _hash_stripes(words, starts[long], lengths[long] // 32, seeds[long])
-    digests += lengths.astype(_U)
-    at = starts + lengths // 32 * 32
-    for size, absorb in [(8, _absorb_word)] * 3 + [(4, _absorb_half_word)] + [(1, _absorb_byte)] * 3:
-        rows = np.flatnonzero(at + size <= offsets[1:])
-        digests[rows] = absorb(digests[rows], words[at[rows]])
-        at[rows] += size
-    return mix(digests)

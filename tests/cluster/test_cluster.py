@@ -188,5 +188,5 @@ def test_an_executors_python_that_will_not_do_is_named_in_one_sentence(cluster, 
     command = cluster.submit("generate", MODEL, tmp_path / "out", settings=ONE_EXECUTOR)
     printed = finished(command, tmp_path, expect=1, **cluster.variables | {"PYSPARK_PYTHON": python})
     (line,) = [line for line in printed.splitlines() if "PYSPARK_PYTHON" in line]
-    assert ("not the driver's version" if is_old else "lacks numpy and pyarrow and pandas") in line
+    assert ("not the driver's version" if is_old else "lacks numpy and pyarrow and pandas and numba") in line
     assert "Traceback" not in printed and "\tat " not in printed

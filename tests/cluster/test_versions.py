@@ -17,7 +17,7 @@ from tests.trait_sources import NODES, SOURCES, fitted, frame
 pytestmark = pytest.mark.cluster
 
 
-def submit(python, bundle, job, *arguments, cwd):
+def submit(python, bundle, job, *arguments, cwd, **variables):
     """On a Python that has the libraries and Spark, but not tcl-spark."""
     home = finished([python, "-c", "import pyspark; print(pyspark.__path__[0])"], cwd).strip()
     command = [
@@ -29,12 +29,13 @@ def submit(python, bundle, job, *arguments, cwd):
         *QUICK,
         ROOT / f"jobs/{job}.py",
     ]
-    return finished([*command, *arguments], cwd, SPARK_HOME=home, PYSPARK_PYTHON=python)
+    return finished([*command, *arguments], cwd, SPARK_HOME=home, PYSPARK_PYTHON=python, **variables)
 
 
 def test_the_zip_on_python_3_10_with_spark_3_5_and_numpy_1_26(bundle, tmp_path):
     (tmp_path / "job.toml").write_text(f'input = "{SOURCE}"\noutput = "tcl"\n')
-    submit(OLDEST, bundle, "run", "--config", "job.toml", cwd=tmp_path)
+    log = submit(OLDEST, bundle, "run", "--config", "job.toml", cwd=tmp_path, NUMBA_CACHE_DIR=str(tmp_path / "cache"))
+    assert "an executor has compiled" in log
     manifest = manifest_of(tmp_path / "tcl")
     assert manifest["checksum"] == CHECKSUMS["tcl"]["1"]
     versions = [manifest["versions"][name].rpartition(".")[0] for name in ("python", "spark", "numpy")]

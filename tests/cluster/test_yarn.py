@@ -19,7 +19,7 @@ def environment(tmp_path_factory):
     """The recipe of docs/cluster.md. The nodes' own Python has no NumPy."""
     folder = tmp_path_factory.mktemp("environment")
     finished([sys.executable, "-m", "venv", "--copies", "env"], folder)
-    finished([folder / "env/bin/pip", "install", "-q", "--no-compile", "numpy", "pyarrow", "pandas<3"], folder)
+    finished([folder / "env/bin/pip", "install", "-q", "--no-compile", "numpy", "pyarrow", "pandas<3", "numba"], folder)
     finished(["tar", "-C", "env", "-cf", "env.tar", "."], folder)
     shutil.rmtree(folder / "env")
     return folder / "env.tar"

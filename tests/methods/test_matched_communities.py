@@ -82,7 +82,7 @@ def test_a_source_of_one_or_two_communities_keeps_its_degrees_when_copied(graph)
 def test_a_queue_beyond_the_drivers_bound_still_gives_exact_degrees(engine, monkeypatch, caplog, few_runs):
     skewed = nx.expected_degree_graph([400 / rank**0.75 for rank in range(1, 801)], seed=1, selfloops=False)
     model = fit(nx.Graph(skewed.edges), method="matched", engine="local")
-    monkeypatch.setattr(collisions, "QUEUE_BOUND", 16)
+    monkeypatch.setattr(collisions, "QUEUE_BOUND", 4)
     monkeypatch.setattr("tcl_spark.methods.base.shard_count", lambda _: 4)
     with caplog.at_level("INFO", "tcl_spark"):
         graph = generate(model, method="matched", scale=16, scale_hubs=True, engine=engine)
@@ -116,7 +116,6 @@ def with_bicliques():
     return graph, fit(graph, method="matched", engine="local")
 
 
-@pytest.mark.xfail(strict=True, reason="about 40% are missing where nearly all four-cycles lie in bicliques")
 def test_a_source_of_bicliques_keeps_its_four_cycles(with_bicliques):
     graph, model = with_bicliques
     found, real = (queries(edges) for edges in (local_edges(model, method="matched"), np.array(graph.edges)))

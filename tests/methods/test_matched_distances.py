@@ -153,24 +153,20 @@ def test_ends_that_find_no_partner_at_home_shorten_no_path(has_sides, monkeypatc
             layout, one[~is_loose], other[~is_loose], np.concatenate([loose, one[is_loose], other[is_loose]])
         )
 
-    def skip(*names):
-        for name in names:
-            monkeypatch.setattr(pairing, name, lambda placement, step, batch, queue, stream: queue)
-
     monkeypatch.setattr(building, "_proposals", with_loose_hubs)
-    skip("_pair_at_home", "_pair_next_door")
+    monkeypatch.setattr(pairing, "_paired", lambda placement, layout, queue, where: layout.paired(queue))
     edges = local_edges(model, method="matched")
     assert_simple(edges, len(real))
     assert np.array_equal(np.bincount(edges.ravel()), np.bincount(untouched.ravel()))
     assert graph_of(edges).is_bipartite() or not has_sides
     assert mean_distance(edges) > 0.95 * mean_distance(untouched)
-    skip("_take_leaves")
+    monkeypatch.setattr(pairing, "_BATCHES", [pairing._Where.ANYWHERE] * 10)
     assert mean_distance(local_edges(model, method="matched")) < 0.8 * mean_distance(untouched)
 
 
 def test_parts_give_one_model_on_any_shards(in_parts, monkeypatch, request):
     monkeypatch.setattr(calibration, "_RUNS", (1, 1))
-    monkeypatch.setattr(calibration, "_SHRINKING_RUNS", 0)
+    monkeypatch.setattr(calibration, "_LEAST_RESIZED_EDGES", 10**9)
     source = frame(joined_copies(np.array(nx.powerlaw_cluster_graph(3000, 4, 0.5, seed=1).edges), 3, 5, is_ring=False))
     on_one = fit(source, method="matched", engine="local")
     templates = on_one.matched.blocks.unpacked

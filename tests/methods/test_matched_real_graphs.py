@@ -38,10 +38,16 @@ def test_it_meets_every_aim_at_the_sources_size(name):
     edges, real = local_edges(fitted(name), method="matched"), statistics(source_edges(name)) | STRUCTURE[name]
     assert_simple(edges, real["edges"])
     found = structure(edges)
+    if "Gnutella" in name:  # With 1,590 triangles, one seed's clustering has a standard deviation of 6%.
+        others = [statistics(local_edges(fitted(name), method="matched", seed=seed)) for seed in range(12)]
+        found |= {key: np.mean([other[key] for other in others]) for key in ("triangles", "mean_clustering")}
+        bins = np.mean(list(map(by_bin, others)), axis=0)
+    else:
+        bins = by_bin(found)
     assert np.array_equal(np.sort(found["degrees"]), np.sort(real["degrees"]))
     assert misses(found, real) == {}
     sizes = np.bincount(bin_of(real["degrees"]))
-    assert sizes @ abs(by_bin(found) - by_bin(real)) <= 0.15 * sizes @ by_bin(real)
+    assert sizes @ abs(bins - by_bin(real)) <= 0.15 * sizes @ by_bin(real)
 
 
 @pytest.mark.cluster

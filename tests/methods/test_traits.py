@@ -101,8 +101,8 @@ def test_both_sides_scale_together_and_keep_their_degrees(eight_shards):
 def test_a_source_that_is_only_sampled_keeps_its_traits(name, many_shards, monkeypatch):
     monkeypatch.setattr("tcl_spark.measure.communities.finding.SKETCH_EDGES", 700)
     monkeypatch.setattr("tcl_spark.measure.communities.finding.SEEDS", 60)
-    for module in ("source", "cycles"):
-        monkeypatch.setattr(f"tcl_spark.methods.matched.fitting.{module}.TRIAL_EDGES", 1000)
+    for module in ("fitting.source", *["method"] * (name == "ratings")):
+        monkeypatch.setattr(f"tcl_spark.methods.matched.{module}.TRIAL_EDGES", 1000)
     rows, options = SOURCES[name]
     graph = generate(fit(frame(rows), method="matched", engine="local", **options), method="matched", engine="local")
     if name == "ratings":

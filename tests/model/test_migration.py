@@ -17,6 +17,7 @@ from tcl_spark.shards.arrays import ints
 from tcl_spark.shards.degrees import bin_of
 from tests.column_oracles import misses, row_errors
 from tests.helpers import AWKWARD, FIXTURES, ROOT, assert_simple, local_edges, manifest_of, snapshot
+from tests.oracles import statistics
 from tests.trait_sources import FOLLOWS
 
 every_version = pytest.mark.parametrize("stored", sorted(FIXTURES.glob("version*")), ids=lambda path: path.name)
@@ -85,6 +86,26 @@ def test_an_old_matched_model_keeps_its_sources_triangles(name, share):
     graphs = [nx.Graph(local_edges(model, seed=seed).tolist()) for seed in range(3)]
     for figure in (nx.average_clustering, lambda graph: sum(nx.triangles(graph).values())):
         assert np.mean(list(map(figure, graphs))) == pytest.approx(figure(source), rel=share)
+
+
+# What release 0.3.0 made of its models of public graphs: the mean triangles and clustering, over so many seeds.
+RELEASED = {
+    "grqc": (46_038, 0.5062, 16),
+    "gnutella": (1_643, 0.00669, 16),
+    "enron": (708_427, 0.4773, 3),
+    "deezer": (93_186, 0.1162, 3),
+    "caida": (462_041, 0.1521, 3),
+}
+
+
+@pytest.mark.parametrize(
+    "name", [pytest.param(name, marks=[pytest.mark.cluster] * (name == "caida")) for name in RELEASED]
+)
+def test_a_model_of_a_real_graph_keeps_the_triangles_and_clustering_that_its_release_gave(name):
+    model, (*figures, seeds) = Model.load(FIXTURES / f"real4/{name}.json"), RELEASED[name]
+    found = [statistics(local_edges(model, seed=seed)) for seed in range(seeds // 2)]
+    means = [np.mean([each[key] for each in found]) for key in ("triangles", "mean_clustering")]
+    assert means == pytest.approx(figures, rel=0.1)
 
 
 def of_format_1(graph):

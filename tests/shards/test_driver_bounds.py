@@ -57,7 +57,8 @@ def growth(monkeypatch, tmp_path):
         "methods.matched.fitting.trials.DRIVER_EDGES": 2000,
         "methods.matched.method.DRIVER_EDGES": 2000,
         "methods.matched.fitting.calibration._RUNS": (1, 1),
-        "methods.matched.fitting.calibration._SHRINKING_RUNS": 1,
+        "methods.matched.fitting.calibration._SHRINKING_EDGES": 1,
+        "methods.matched.fitting.calibration._FEWEST_SHRINKING_RUNS": 1,
         "shards.sums.FEW_SHARDS": 1,
     }
     for name, value in small.items():

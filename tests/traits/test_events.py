@@ -60,9 +60,10 @@ def test_it_measures_like_its_source_where_shuffled_times_do_not(scale, request)
     source = oracle.made_up_log(nodes=600, sessions=8000)
     real = oracle.figures(source, with_paths=scale == 1)
     model = fit(source, time="time", method="matched", directed=True, engine="local")
-    log = oracle.as_log(log_of(model, method="matched", scale=scale))
-    both = log, oracle.with_shuffled_times(source)
-    gaps, shuffled = (oracle.errors(oracle.figures(rows, with_paths=scale == 1), real) for rows in both)
+    logs = [oracle.as_log(log_of(model, method="matched", scale=scale, seed=seed)) for seed in range(1 + 4 // scale)]
+    logs.append(oracle.with_shuffled_times(source))
+    *by_seed, shuffled = (oracle.errors(oracle.figures(rows, with_paths=scale == 1), real) for rows in logs)
+    gaps = oracle.mean_errors(by_seed)
     assert oracle.misses(gaps).keys() <= {"new_rows", "window_triangles"}  # which vary most with the seed
     assert abs(gaps["new_rows"]) < 0.1 and {"sender_gap", "replied"} <= oracle.misses(shuffled).keys()
 

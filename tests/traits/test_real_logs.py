@@ -12,33 +12,24 @@ from tests import event_oracles as oracle
 from tests.helpers import DATA, needs_data
 
 pytestmark = [needs_data, pytest.mark.cluster]
-SEEDS = {"Retail": 4}  # Others have three, with which it would pass by chance.
+SEEDS = 8  # The figures of a small log vary so much that fewer would pass or fail by chance.
 WITH_COLUMNS = ("Tokens", "Bitcoin", "Bikes", "Twitch")
 PUBLIC = " with public times"
-# The measures that are beyond their limit for some seed, each with the error that it has so far stayed under.
+# The measures whose mean error is beyond their limit, each with the error that it has so far stayed under.
 MISSED = {
     "email-Eu": {"lifetime": 0.12},
-    "Tokens": {"arc_gap": 0.11, "new_rows": 0.06, "reach": 0.12},
-    "Bitcoin": {"sender_gap": 0.16, "window_triangles": 0.7},
+    "Tokens": {"new_rows": 0.08, "reach": 0.11},
+    "Bitcoin": {"sender_gap": 0.15, "window_triangles": 0.64},
     "Hospital": {
-        "node_rows": 0.06,
         "lifetime": 0.22,
-        "hour_of_week": 0.06,
+        "hour_of_week": 0.055,
         "new_rows": 0.11,
         "window_nodes": 0.3,
-        "window_triangles": 0.55,
+        "window_triangles": 0.52,
     },
     "Bikes": {"node_rows": 0.11, "lifetime": 0.11, "new_rows": 0.08},
-    "Retail": {"new_rows": 0.06},
-    "email-Eu" + PUBLIC: {"lifetime": 0.11},
-    "Hospital" + PUBLIC: {
-        "node_rows": 0.06,
-        "sender_gap": 0.11,
-        "lifetime": 0.25,
-        "new_rows": 0.08,
-        "window_nodes": 0.27,
-    },
-    "Bikes" + PUBLIC: {"node_rows": 0.11, "lifetime": 0.15},
+    "Hospital" + PUBLIC: {"lifetime": 0.25, "new_rows": 0.1, "window_nodes": 0.25},
+    "Bikes" + PUBLIC: {"node_rows": 0.11, "lifetime": 0.14},
 }
 CASES = [*oracle.LOGS, *(name + PUBLIC for name in ("email-Eu", "Hospital", "Bikes"))]
 
@@ -64,7 +55,7 @@ def source_figures(name):
 def errors(case):
     """For each seed."""
     model, real = replace(fitted(case), edge_columns=None), source_figures(case.removesuffix(PUBLIC))
-    seeds = range(SEEDS.get(case, 3))
+    seeds = range(SEEDS)
     found = [oracle.figures(oracle.as_log(generate(model, seed=seed, engine="local").to_arrow())) for seed in seeds]
     assert {(len(own["time"]), len(own["arc_rows"])) for own in found} == {(len(real["time"]), len(real["arc_rows"]))}
     return [oracle.errors(own, real) for own in found]
@@ -81,7 +72,9 @@ def test_the_oracle_finds_the_published_figures(name):
 @pytest.mark.parametrize("case", CASES)
 def test_a_log_measures_like_its_source(case):
     assert len(encode_model(fitted(case))) < 2 << 20
-    assert {key for gaps in errors(case) for key in oracle.misses(gaps)} <= MISSED.get(case, {}).keys()
+    assert oracle.misses(oracle.mean_errors(errors(case))).keys() <= MISSED.get(case, {}).keys()
+    far_off = {key for gaps in errors(case) for key, gap in gaps.items() if abs(gap) > 1.3 * oracle.LIMITS[key]}
+    assert far_off <= MISSED.get(case, {}).keys()
 
 
 every_miss = pytest.mark.parametrize(("case", "key"), [(case, key) for case in MISSED for key in MISSED[case]])
@@ -90,12 +83,12 @@ every_miss = pytest.mark.parametrize(("case", "key"), [(case, key) for case in M
 @every_miss
 @pytest.mark.xfail(strict=True, raises=AssertionError, reason="docs/fidelity.md shows this miss")
 def test_so_should_these_measures(case, key):
-    assert not any(key in oracle.misses(gaps) for gaps in errors(case))
+    assert key not in oracle.misses(oracle.mean_errors(errors(case)))
 
 
 @every_miss
 def test_they_get_no_worse(case, key):
-    assert all(abs(gaps[key]) <= MISSED[case][key] for gaps in errors(case))
+    assert abs(oracle.mean_errors(errors(case))[key]) <= MISSED[case][key]
 
 
 @pytest.mark.parametrize("name", WITH_COLUMNS)

@@ -4,10 +4,8 @@ from functools import partial
 from typing import NamedTuple
 
 import numpy as np
-import pyarrow as pa
-import pyarrow.compute as pc
 
-from tcl_spark.shards.arrays import Array, Arrays, distinct, ints
+from tcl_spark.shards.arrays import Array, Arrays, distinct, index_in, ints
 from tcl_spark.shards.engines.base import Shards
 from tcl_spark.shards.exchange import Inbox, Step
 from tcl_spark.shards.graph import ShardedGraph
@@ -41,8 +39,8 @@ def _ends_of(counted: Ends, twins: dict[str, str], key: str, src: Array, dst: Ar
 def _report(wanted: dict[str, Array], counted: Ends, twins: dict[str, str], _: int, state: Arrays, __: Inbox) -> Step:
     report = dict[str, Array]()
     for key, hashes in wanted.items():
-        places = pc.index_in(pa.array(ints(state[key])), pa.array(hashes))
-        rows, places = ints(pc.indices_nonzero(places.is_valid())), ints(places.drop_null())
+        places = index_in(hashes, state[key])
+        rows, places = np.flatnonzero(places >= 0), places.compress(places >= 0)
         first = _ends_of(
             counted, twins, key, state["src"].take(rows[:_FIRST_ROWS]), state["dst"].take(rows[:_FIRST_ROWS])
         )

@@ -4,12 +4,10 @@ from collections.abc import Sequence
 from functools import partial
 
 import numpy as np
-import pyarrow as pa
-import pyarrow.compute as pc
 
 from tcl_spark.measure.communities.voting import VOTE, tell_neighbours
 from tcl_spark.schema.times import TIME
-from tcl_spark.shards.arrays import Array, Arrays, contains, distinct, ints, starts_of
+from tcl_spark.shards.arrays import Array, Arrays, contains, distinct, index_in, starts_of
 from tcl_spark.shards.engines.base import Reports, Shards
 from tcl_spark.shards.exchange import Inbox, Kernel, Step
 from tcl_spark.shards.graph import NODE, ShardedGraph, own_nodes
@@ -38,7 +36,7 @@ def looked_up(
 ) -> Arrays:
     """Those arrays, at the rows whose `key` is wanted. A node with nothing but self-loops has no row."""
     reports = graph.engine.ask("look up a sample", shards, [partial(_report_rows, key, distinct(wanted), names)])
-    rows = ints(pc.fill_null(pc.index_in(pa.array(ints(wanted)), pa.array(ints(reports.column(key)))), -1))
+    rows = index_in(reports.column(key), wanted)
     return {name: np.append(reports.column(name), missing).take(rows) for name in names}
 
 

@@ -3,12 +3,10 @@
 from dataclasses import dataclass
 
 import numpy as np
-import pyarrow as pa
-import pyarrow.compute as pc
 
 from tcl_spark.ingest.values.ids import FIRST_HASH
 from tcl_spark.schema.columns import NO_CODE
-from tcl_spark.shards.arrays import Array, Arrays, ints, run_heads
+from tcl_spark.shards.arrays import Array, Arrays, index_in, ints, run_heads
 from tcl_spark.shards.exchange import Inbox, counters
 from tcl_spark.shards.sums import table
 
@@ -28,8 +26,7 @@ class Join:
     def run(self, ids: Array, inbox: Inbox) -> tuple[Array, Arrays]:
         """Each node's code, and a report. Its `clash` is the first id that has two labels, and their codes."""
         nodes, codes = inbox["node"], self.codes.take(np.searchsorted(self.hashes, inbox["label"]))
-        asked = pa.array(np.append(nodes, self.probes))
-        local, probed = np.split(ints(pc.fill_null(pc.index_in(asked, pa.array(ids)), -1)), [len(nodes)])
+        local, probed = np.split(index_in(ids, np.append(nodes, self.probes)), [len(nodes)])
         found = np.full(len(ids), NO_CODE, codes.dtype)
         np.maximum.at(found, local.compress(local >= 0), codes.compress(local >= 0))
         report = table("probes", np.flatnonzero(probed >= 0)) | counters(rows_with_node=np.count_nonzero(local >= 0))

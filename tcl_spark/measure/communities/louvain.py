@@ -1,20 +1,18 @@
-"""Louvain's method (Blondel, Guillaume, Lambiotte and Lefebvre, 2008), with many nodes moving at once."""
+"""Louvain's method (Blondel, Guillaume, Lambiotte and Lefebvre, 2008)."""
 
 from dataclasses import dataclass
-from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
 from tcl_spark.measure.forests import component_membership
-from tcl_spark.shards.arrays import Array, ranges, run_heads, starts_of, sum_by
-from tcl_spark.shards.codec import Pair, first_to_fit, summed_by_key
+from tcl_spark.runtime.compiling import compiled
+from tcl_spark.shards.arrays import Array, starts_of, sum_by
+from tcl_spark.shards.codec import Pair, stable_order, summed_by_key
 from tcl_spark.shards.draws import Stream
 
 _MAX_LEVELS = 12
-_MAX_SWEEPS = 12  # later ones gain less than the next level does, and cost more
-_SETTLED = 1000  # sweeps end when fewer than one node in so many may still want to move
-_BATCH_LINKS = 1 << 17  # of the nodes that move at once. Their arrays stay in the cache, and later ones see the moves.
-_LOOKS_AGAIN = 16  # once over one in so many of a node's links have moved to another community
+_MAX_LOOKS = 12  # for each node of a level, on average
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,17 +25,6 @@ class _Level:
     volumes: Array
     resolution: float  # below 1, it favours larger communities
 
-    @cached_property
-    def counts(self) -> Array:
-        return np.bincount(self.one, minlength=len(self.volumes))
-
-    @cached_property
-    def _starts(self) -> Array:
-        return starts_of(self.counts)
-
-    def slots_of(self, nodes: Array) -> Array:
-        return ranges(self._starts.take(nodes), self.counts.take(nodes))
-
     def contracted(self, membership: Array) -> "_Level":
         size = int(membership.max()) + 1
         one, other, pair = membership.take(self.one), membership.take(self.other), Pair.below(size)
@@ -46,63 +33,69 @@ class _Level:
         return _Level(pair.high(keys), pair.low(keys), weights, sum_by(membership, self.volumes, size), self.resolution)
 
 
-def best_of(nodes: Array, gains: Array) -> Array:
-    """For rows in order of node, each node's first row with its highest gain."""
-    if not len(nodes):
-        return nodes
-    heads = np.flatnonzero(run_heads(nodes))
-    rows = np.flatnonzero(gains == np.repeat(np.maximum.reduceat(gains, heads), np.diff(heads, append=len(nodes))))
-    return rows.compress(run_heads(nodes.take(rows)))
+class _Moves(NamedTuple):
+    starts: Array  # of each node's links
+    other: Array
+    weights: Array
+    volumes: Array
+    membership: Array
+    totals: Array  # the volume of each community
+    votes: Array  # per community: the links of the node that is moving
+    offered: Array  # the communities that have any
 
 
-def better_communities(
-    votes: tuple[Array, Array, Array], membership: Array, volumes: Array, totals: Array, cap: int, resolution: float = 1
-) -> tuple[Array, Array]:
-    """The nodes that would raise modularity by a move, and where to. `votes` is (node, community, links), by node."""
-    nodes, offered, links = votes
-    own, is_home = volumes.take(nodes), offered == membership.take(nodes)
-    others, stubs = totals.take(offered) - own * is_home, float(totals.sum()) / resolution
-    gains = np.where(is_home | (others + own <= cap), links - own * (others / stubs), -np.inf)
-    best, homes = best_of(nodes, gains), np.flatnonzero(is_home)
-    voters, own = nodes.take(best), own.take(best)
-    staying = -own * ((totals.take(membership.take(voters)) - own) / stubs)
-    staying[np.searchsorted(voters, nodes.take(homes))] = gains.take(homes)
-    best = best.compress(gains.take(best) > staying)
-    return nodes.take(best), offered.take(best)
+def _best_community(moves: _Moves, node: int, cap: int, stubs: float) -> int:
+    home, volume, count = moves.membership[node], moves.volumes[node], 0
+    for link in range(moves.starts[node], moves.starts[node + 1]):
+        community = moves.membership[moves.other[link]]
+        moves.offered[count] = community
+        count += moves.votes[community] == 0
+        moves.votes[community] += moves.weights[link]
+    best, most = home, moves.votes[home] - volume * ((moves.totals[home] - volume) / stubs)
+    for place in range(count):
+        community = moves.offered[place]
+        gain = moves.votes[community] - volume * (moves.totals[community] / stubs)
+        if gain > most and moves.totals[community] + volume <= cap:
+            best, most = community, gain
+        moves.votes[community] = 0
+    return best
 
 
-def _votes(level: _Level, membership: Array, nodes: Array) -> tuple[Array, Array, Array]:
-    slots, pair = level.slots_of(nodes), Pair.below(len(membership))
-    keys = pair.pack(level.one.take(slots), membership.take(level.other.take(slots)))
-    keys, links = summed_by_key(keys, level.weights.take(slots))
-    return pair.high(keys), pair.low(keys), links
+@compiled
+def _move_nodes(moves: _Moves, queue: Array, is_queued: Array, cap: int, stubs: float) -> None:
+    """After a move, only the neighbours that were left behind look again (Traag, Waltman and van Eck, 2019)."""
+    size = end = len(queue)
+    for turn in range(_MAX_LOOKS * size):
+        if turn == end:
+            break
+        node = queue[turn % size]
+        best, is_queued[node] = _best_community(moves, node, cap, stubs), False
+        if best == moves.membership[node]:
+            continue
+        moves.totals[moves.membership[node]] -= moves.volumes[node]
+        moves.totals[best] += moves.volumes[node]
+        moves.membership[node] = best
+        for link in range(moves.starts[node], moves.starts[node + 1]):
+            other = moves.other[link]
+            if not is_queued[other] and moves.membership[other] != best:
+                queue[end % size], is_queued[other] = other, True
+                end += 1
 
 
 def _moved(level: _Level, membership: Array, cap: int, stream: Stream) -> Array:
-    """A sweep moves a random half of the restless nodes, since neighbours that move together only trade places."""
-    size, membership, volumes = len(membership), membership.copy(), level.volumes
-    totals, weights = sum_by(membership, volumes, size), sum_by(level.one, level.weights, size)
-    moved = weights.copy()  # per node: its links whose other end has moved since it last looked
-    for _ in range(_MAX_SWEEPS):
-        restless = np.flatnonzero(moved > weights // _LOOKS_AGAIN)
-        if len(restless) * _SETTLED < size:
-            break
-        restless = restless.compress(stream.below(2, len(restless)))
-        batches = starts_of(level.counts.take(restless))[:-1] // _BATCH_LINKS
-        for batch in np.split(restless, np.flatnonzero(run_heads(batches))[1:]):
-            votes = _votes(level, membership, batch)
-            nodes, targets = better_communities(votes, membership, volumes, totals, cap, level.resolution)
-            allowed = first_to_fit(targets, volumes.take(nodes), cap - totals)
-            nodes, targets = nodes.take(allowed), targets.take(allowed)
-            np.subtract.at(totals, membership.take(nodes), volumes.take(nodes))
-            np.add.at(totals, targets, volumes.take(nodes))
-            membership[nodes], moved[batch] = targets, 0
-            slots = level.slots_of(nodes)
-            is_apart = membership.take(level.other.take(slots)) != np.repeat(targets, level.counts.take(nodes))
-            slots = slots.compress(is_apart)
-            np.add.at(moved, level.other.take(slots), level.weights.take(slots))
-            moved[nodes] = weights.take(nodes)
-    return membership
+    size, volumes = len(membership), level.volumes
+    links = starts_of(np.bincount(level.one, minlength=size)), level.other, level.weights
+    totals, votes = sum_by(membership, volumes, size), np.zeros(size, np.int64)
+    moves = _Moves(*links, volumes, membership.copy(), totals, votes, np.empty(size + 1, np.int64))
+    queue = stream.order(size)  # The lowest go first, so that they gather before a hub takes them.
+    _move_nodes(
+        moves,
+        queue.take(stable_order(volumes.take(queue))),
+        np.ones(size, bool),
+        cap,
+        max(int(volumes.sum()), 1) / level.resolution,
+    )
+    return moves.membership
 
 
 def _renumbered(leaders: Array) -> Array:

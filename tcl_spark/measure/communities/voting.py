@@ -4,9 +4,8 @@ from collections.abc import Callable
 
 import numpy as np
 
-from tcl_spark.measure.communities.louvain import best_of, better_communities
 from tcl_spark.schema.columns import node_arrays
-from tcl_spark.shards.arrays import Array, Arrays, ints, owners_of, ranks_in
+from tcl_spark.shards.arrays import Array, Arrays, best_of, ints, owners_of, ranks_in
 from tcl_spark.shards.codec import Pair, summed_by_key
 from tcl_spark.shards.degrees import BLOCK
 from tcl_spark.shards.draws import chance, keyed
@@ -33,8 +32,7 @@ def count_seeds(rate: float, seed: int, _: int, state: Arrays, __: Inbox) -> Ste
 
 def tell_neighbours(shards: int, state: Arrays, tellers: Array, values: Array) -> dict[str, Parcel]:
     """Mail `votes` with each teller's value to all of its neighbours."""
-    bounds, nodes, values = to_neighbours(shards, state, tellers, values)
-    return {"votes": Parcel(VOTE.pack(nodes, values), bounds)}
+    return {"votes": to_neighbours(shards, state, tellers, VOTE, ints(values))[0]}
 
 
 def counted_votes(votes: Array) -> tuple[Array, Array, Array]:
@@ -116,11 +114,27 @@ def join_groups(groups: Array, state: Arrays, _: Inbox) -> Array:
     return np.append(groups, NO_COMMUNITY).astype(np.int32).take(state["membership"])
 
 
+def _better_communities(
+    votes: tuple[Array, Array, Array], membership: Array, volumes: Array, totals: Array, cap: int
+) -> tuple[Array, Array]:
+    """The nodes that would raise modularity by a move, and where to. `votes` is (node, community, links), by node."""
+    nodes, offered, links = votes
+    own, is_home = volumes.take(nodes), offered == membership.take(nodes)
+    others, stubs = totals.take(offered) - own * is_home, float(totals.sum())
+    gains = np.where(is_home | (others + own <= cap), links - own * (others / stubs), -np.inf)
+    best, homes = best_of(nodes, gains), np.flatnonzero(is_home)
+    voters, own = nodes.take(best), own.take(best)
+    staying = -own * ((totals.take(membership.take(voters)) - own) / stubs)
+    staying[np.searchsorted(voters, nodes.take(homes))] = gains.take(homes)
+    best = best.compress(gains.take(best) > staying)
+    return nodes.take(best), offered.take(best)
+
+
 def move(totals: Array, cap: int, seed: int, sweep: int, state: Arrays, inbox: Inbox) -> Array:
     membership, votes = state["membership"].copy(), inbox["votes"]
     may_move = chance(keyed(seed, "moves", state["ids"], sweep), _MOVING_SHARE) & (membership != NO_COMMUNITY)
     counted = counted_votes(votes.compress(may_move.take(VOTE.high(votes))))
-    nodes, targets = better_communities(counted, membership, state["degrees"], totals, cap)
+    nodes, targets = _better_communities(counted, membership, state["degrees"], totals, cap)
     membership[nodes] = targets
     return membership
 

@@ -9,7 +9,6 @@ from tcl_spark.methods.base import Costs, Method, Sizes
 from tcl_spark.methods.matched.communities import building
 from tcl_spark.methods.matched.communities.placement import Placement, place
 from tcl_spark.methods.matched.fitting.calibration import calibrate, calibrate_to
-from tcl_spark.methods.matched.fitting.cycles import calibrate_cycles
 from tcl_spark.methods.matched.fitting.misses import misses
 from tcl_spark.methods.matched.fitting.source import TRIAL_EDGES, measure_source
 from tcl_spark.methods.matched.fitting.trials import DRIVER_EDGES, run_trial
@@ -87,7 +86,7 @@ def fit_matched(
         source = measure_source(graph, table_bytes)
     has_sides = graph.relation.is_two_sided
     with progress.part(0.8 if direction and not has_sides else 1):
-        blocks, reached = calibrate_cycles(graph, source) if has_sides else calibrate(graph, source, TRIAL_EDGES)
+        blocks, reached = calibrate(graph, source, TRIAL_EDGES)
     if direction and not has_sides:
         strong, edges = source.figures.get("strong"), min(graph.edges, DRIVER_EDGES)
         with progress.part(0.5, steps=3), run_trial(graph, blocks, edges, 0, is_whole=True) as trial:

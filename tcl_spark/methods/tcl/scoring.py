@@ -2,10 +2,11 @@
 
 import numpy as np
 
-from tcl_spark.shards.arrays import Array, Arrays, contains, owners_of, ranges, ranks_in, starts_of, sum_by
+from tcl_spark.shards.arrays import Array, Arrays, owners_of, ranges, ranks_in, starts_of, sum_by
 from tcl_spark.shards.draws import chance, keyed
 from tcl_spark.shards.exchange import Inbox, Step, post
-from tcl_spark.shards.graph import LINK, NODE, links_of, node_type, own_nodes
+from tcl_spark.shards.graph import LINK, NODE, node_type, own_nodes
+from tcl_spark.shards.neighbours import has_links
 
 # Between two hubs, only this many evenly spaced neighbours of the smaller one are tried.
 MAX_TRIED = 2048
@@ -52,7 +53,7 @@ def list_candidates(shards: int, shard: int, state: Arrays, inbox: Inbox) -> Ste
 
 
 def check_candidates(shards: int, _: int, state: Arrays, inbox: Inbox) -> Step:
-    common = np.flatnonzero(contains(links_of(state), inbox["links"]))
+    common = np.flatnonzero(has_links(state, inbox["links"]))
     edges = inbox["edges"][common]
     scores = SCORE_UNIT // state["degrees"][LINK.high(inbox["links"][common])]
     mail = post(NODE.high(edges), shards, edges=NODE.low(edges), scores=scores)

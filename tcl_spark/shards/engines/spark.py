@@ -13,7 +13,7 @@ from functools import cached_property, partial
 import numpy as np
 from pyspark.sql import DataFrame, Row, SparkSession
 
-from tcl_spark.runtime import progress, twins
+from tcl_spark.runtime import progress
 from tcl_spark.runtime.errors import DamageError
 from tcl_spark.runtime.jobs import free_shuffles
 from tcl_spark.shards.arrays import Arrays
@@ -199,8 +199,8 @@ class SparkEngine:
             )
         named = ({_ROW: np.frombuffer(row.data, np.uint8)} if row.data else {} for row in rows)
         reports = [wire.decode(row.report or b"", "a shard's report") for row in rows]
-        for names in (report.pop(tasks.TWINS) for report in reports if tasks.TWINS in report):
-            twins.note(names.tobytes().decode().split())
+        for names in (report.pop(tasks.COMPILED) for report in reports if tasks.COMPILED in report):
+            progress.log.info("an executor has compiled %s, once for its machine", names.tobytes().decode())
         return [report | files for report, files in zip(reports, named, strict=True)]
 
     def _tidy(self, stored: _Stored, keep_state: bool) -> None:

@@ -14,7 +14,7 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 import numpy as np
 import pyarrow as pa
 
-from tcl_spark.runtime import twins
+from tcl_spark.runtime.compiling import newly_compiled
 from tcl_spark.runtime.errors import DamageError
 from tcl_spark.shards.arrays import Array, Arrays
 from tcl_spark.shards.codec import Pair
@@ -29,7 +29,7 @@ STORED = "shard int, data binary, report binary"
 FILES = "file string, size long, rows long, checksum long"
 ECHOES = "file string, failure string"
 TOKEN = "token"
-TWINS = "@twins"  # in a report: the names of those that have run in the worker
+COMPILED = "@compiled"  # in a report: the loops that its worker had to compile
 STATE_TAG = ""
 NO_SHARD = -1
 _ROWS_PER_BATCH = 1 << 16
@@ -151,8 +151,8 @@ def finish(
     steps = ((shard, loaded, kernels[0](shard, loaded.state, inbox)) for shard, loaded, inbox in received)
     for shard, loaded, step in _run_whole(kernels, list(received)) if len(kernels) > 1 else steps:
         row = carrier.save(shard, stage, step.state, loaded, is_last=True) if keep_state else b""
-        names = " ".join(twins.take_notes()).encode()
-        report = step.report | ({TWINS: np.frombuffer(names, np.uint8)} if names else {})
+        names = ", ".join(newly_compiled()).encode()
+        report = step.report | ({COMPILED: np.frombuffer(names, np.uint8)} if names else {})
         payloads = map(wire.binary_column, (row, wire.encode(report)))
         yield pa.record_batch([pa.array([shard], pa.int32()), *payloads], ["shard", "data", "report"])
 

@@ -6,8 +6,6 @@ from functools import partial
 from typing import NamedTuple
 
 import numpy as np
-import pyarrow as pa
-import pyarrow.compute as pc
 
 from tcl_spark.schema.graph import Relation
 from tcl_spark.schema.times import TIME
@@ -16,6 +14,7 @@ from tcl_spark.shards.arrays import (
     Arrays,
     distinct,
     in_slices,
+    index_in,
     ints,
     ranks_in,
     run_heads,
@@ -96,8 +95,8 @@ class _RowSampling:
         """From each group of the sample, as many rows as the sample has of it."""
         stream, report = Stream(self.drawing.seed, "related rows", shard), dict[str, Array]()
         for name, (keys, sizes) in groups.items():
-            places = pc.index_in(pa.array(in_slices(GROUPS[name], state["src"], state["dst"])), pa.array(keys))
-            rows, found = ints(pc.indices_nonzero(places.is_valid())), ints(places.drop_null())
+            places = index_in(keys, in_slices(GROUPS[name], state["src"], state["dst"]))
+            rows, found = np.flatnonzero(places >= 0), places.compress(places >= 0)
             priorities = stream.below(1 << _PRIORITY.low_bits, len(rows))
             first = _first_of_each({KEY: found, "priority": priorities, "wanted": sizes.take(found), "row": rows})
             report |= table(name, first.pop(KEY), _first_of_each, **first | self._columns(shard, state, first["row"]))

@@ -5,7 +5,17 @@ from typing import Annotated, NamedTuple
 import numpy as np
 
 from tcl_spark.runtime.records import Listed, Within, require
-from tcl_spark.shards.arrays import GOLDEN_SHARE, Array, Arrays, ints, ranks_in, run_heads, run_lengths, starts_of
+from tcl_spark.shards.arrays import (
+    GOLDEN_SHARE,
+    Array,
+    Arrays,
+    ints,
+    owners_at,
+    ranks_in,
+    run_heads,
+    run_lengths,
+    starts_of,
+)
 from tcl_spark.shards.codec import Pair, stable_order
 from tcl_spark.shards.engines.base import Reports
 from tcl_spark.shards.sums import dense_table, read_sums
@@ -108,7 +118,7 @@ class Distributions(NamedTuple):
     def _at(self, known: Array, quantiles: Array) -> Array:
         starts, firsts = starts_of(self.counts), starts_of(run_lengths(run_heads(self.classes)))
         places = starts.take(firsts).take(known) + quantiles * np.diff(starts.take(firsts)).take(known)
-        rows = np.minimum(np.searchsorted(starts, ints(places), side="right"), firsts[1:].take(known)) - 1
+        rows = np.minimum(owners_at(starts, ints(places)), firsts[1:].take(known) - 1)
         within, spreads = (places - starts.take(rows)) / self.counts.take(rows), self.spreads.take(rows)
         return self.values.take(rows) - spreads + np.minimum(ints(within * (2 * spreads + 1)), 2 * spreads)
 

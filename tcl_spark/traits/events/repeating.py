@@ -100,7 +100,10 @@ class _Repeating:
     def deal_first(self, shard: int, state: Arrays, inbox: Inbox) -> Step:
         shared = (_hashes_in(state["hashes"].take(state["local"]) ^ inbox["upper_hashes"]) == 0).sum(axis=1)
         noise = Stream(self.layout.seed, "pair rows", shard).below(_NOISE, len(shared))
-        return self.deal(shard, state | {"affinity": (_PER_SHARED_HASH * shared + noise).astype(np.int16)}, inbox)
+        # The hashes tell what share of their neighbours two nodes have in common, and the lower degree how many.
+        lower = np.minimum(state["degrees"].take(state["local"]), self.layout.histogram.degree_of(state["upper"]))
+        affinity = _PER_SHARED_HASH * shared + _doublings(np.maximum(lower, 1.0)) + noise
+        return self.deal(shard, state | {"affinity": affinity.astype(np.int16)}, inbox)
 
     def _dealt(self, shard: int, state: Arrays, inbox: Inbox) -> Array:
         scores = ints(state["affinity"]) + state["intensity"].take(state["local"]) + inbox["upper_intensity"]

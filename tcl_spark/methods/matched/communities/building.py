@@ -6,16 +6,15 @@ import numpy as np
 
 from tcl_spark.generation.layout import Layout
 from tcl_spark.methods.matched.communities import mixing
-from tcl_spark.methods.matched.communities.geometry import ranks_by_degree
+from tcl_spark.methods.matched.communities.geometry import Residents, ranks_by_degree
 from tcl_spark.methods.matched.communities.joining import join_fragments
 from tcl_spark.methods.matched.communities.loose import Stubs, place_loose_stubs
 from tcl_spark.methods.matched.communities.outbound import send_outbound_stubs
 from tcl_spark.methods.matched.communities.placement import Placement
 from tcl_spark.methods.matched.communities.scaled import ScaledModel, scale_model
 from tcl_spark.methods.matched.communities.shard_graph import Nodes, ShardGraph
-from tcl_spark.methods.matched.geometric.graph import GeometricGraph
 from tcl_spark.methods.matched.part import BlockModel
-from tcl_spark.shards.arrays import Array, Arrays, ints, owners_of, run_heads
+from tcl_spark.shards.arrays import Array, Arrays, ints, owners_of, run_heads, sum_by
 from tcl_spark.shards.codec import Pair, stable_order
 from tcl_spark.shards.draws import Stream
 from tcl_spark.shards.exchange import Inbox, Kernel, Parcel, Step, post
@@ -27,18 +26,17 @@ def _proposals(layout: Layout, one: Array, other: Array, loose: Array) -> dict[s
     return post(node.low(unplaced), layout.shards, unplaced=node.high(unplaced)) | layout.to_both_owners(one, other, 0)
 
 
-def _distinct_nodes(layout: Layout, graph: GeometricGraph, numbers: Array, linked_abroad: Array) -> tuple[Nodes, Array]:
-    """Identify each ghost with its node. Also returns the index of each of the graph's nodes among those."""
-    order = stable_order(Pair(1).pack(numbers, graph.is_ghost))
-    is_first = run_heads(numbers.take(order))
+def _distinct_nodes(layout: Layout, residents: Residents, linked_abroad: Array) -> tuple[Nodes, Array]:
+    """Identify each ghost with its node. Also returns the index of each resident among those."""
+    order = stable_order(Pair(1).pack(residents.numbers, residents.is_ghost))
+    is_first = run_heads(residents.numbers.take(order))
     index, firsts = np.empty_like(order), order.compress(is_first)
     index[order] = np.cumsum(is_first) - 1
-    numbers, signs, communities, is_foreign = (
-        column.take(firsts) for column in (numbers, graph.signs, graph.communities, graph.is_ghost)
-    )
+    numbers, communities, is_foreign, signs, _ = (column.take(firsts) for column in residents)
+    degrees, stubs = layout.histogram.degree_of(numbers), sum_by(index, residents.stubs, len(numbers))
     is_linked_abroad = is_foreign.copy()
     is_linked_abroad[np.searchsorted(numbers, linked_abroad)] = True
-    return Nodes(numbers, layout.histogram.degree_of(numbers), signs, communities, is_foreign, is_linked_abroad), index
+    return Nodes(numbers, degrees, stubs, signs, communities, is_foreign, is_linked_abroad), index
 
 
 def build_communities(layout: Layout, scaled: ScaledModel, shard: int, state: Arrays, inbox: Inbox) -> Step:
@@ -47,13 +45,13 @@ def build_communities(layout: Layout, scaled: ScaledModel, shard: int, state: Ar
     one, other, loose, mail = ints(), ints(), np.repeat(inbox["ghosts"], inbox["stubs"]), {}
     if len(state["budgets"]):
         communities = placement.communities_of(shard, layout.shards)
-        geometric, numbers, built = scaled.geometry.build(communities, state["budgets"], inbox, layout.seed, stream)
-        nodes, index = _distinct_nodes(layout, geometric, numbers, state["linked_abroad"])
+        residents, built = scaled.geometry.build(communities, state["budgets"], inbox, layout.seed, stream)
+        nodes, index = _distinct_nodes(layout, residents, state["linked_abroad"])
         ends, left = (index.take(built.one), index.take(built.other)), owners_of(built.left)
         graph = ShardGraph(
-            nodes, scaled.components_of(communities), *ends, geometric.communities.take(built.one), built.is_long
+            nodes, scaled.components_of(communities), *ends, residents.communities.take(built.one), built.is_long
         )
-        loose = place_loose_stubs(graph, Stubs(index.take(left), geometric.communities.take(left)), stream)
+        loose = place_loose_stubs(graph, Stubs(index.take(left), residents.communities.take(left)), stream)
         is_spare = join_fragments(graph, ranks_by_degree(layout.histogram, nodes.numbers), stream)
         if placement.replicas > 1:
             is_mixed = mixing.choose_edges(graph, is_spare, layout.second_side is not None, stream)

@@ -5,9 +5,11 @@ Such an edge hands its higher end to an edge between the same two blocks in anot
 
 import numpy as np
 
+from tcl_spark.methods.matched.communities.adjacency import Adjacency, any_neighbour, are_linked
 from tcl_spark.methods.matched.communities.placement import Placement
 from tcl_spark.methods.matched.communities.shard_graph import ShardGraph
-from tcl_spark.shards.arrays import Array, contains, ints, ordered_sum, ranks_in, run_heads, run_lengths, starts_of
+from tcl_spark.runtime.compiling import compiled
+from tcl_spark.shards.arrays import Array, ints, ordered_sum, ranks_in, run_heads, run_lengths, starts_of
 from tcl_spark.shards.codec import Pair, shard_of_hash, stable_order
 from tcl_spark.shards.degrees import bin_of
 from tcl_spark.shards.draws import Stream
@@ -26,28 +28,44 @@ _REPLICAS_THAT_MEET = 16
 _EDGES_AT_ONCE = 256  # of one pair of blocks, from one shard to another
 
 
-def _kinds(graph: ShardGraph, lower: Array, upper: Array) -> Array:
+@compiled
+def _classify_edges(
+    lower: Array, upper: Array, is_long: Array, bins: Array, bin_count: int, homes: Array, is_near: Array, kinds: Array
+) -> None:
     """Edges close about as many triangles if they agree in their ends' degree bins and in how they were built."""
-    bins, communities = bin_of(graph.nodes.degrees), graph.nodes.community
-    is_placed = np.zeros(len(bins), bool)
-    is_placed[lower.compress(~graph.is_long)] = is_placed[upper.compress(~graph.is_long)] = True
-    how = 2 * ints(graph.is_long) - (graph.is_long & is_placed.take(lower) & is_placed.take(upper))
-    how += _WAYS * (communities.take(lower) != communities.take(upper))
-    return (bins.take(lower) * (bins.max() + 1) + bins.take(upper) // 2) * 2 * _WAYS + how
+    for edge in range(len(kinds)):
+        is_near[lower[edge]] |= not is_long[edge]
+        is_near[upper[edge]] |= not is_long[edge]
+    for edge in range(len(kinds)):
+        one, other = lower[edge], upper[edge]
+        how = is_long[edge] * (2 - (is_near[one] & is_near[other])) + _WAYS * (homes[one] != homes[other])
+        kinds[edge] = (bins[one] * bin_count + bins[other] // 2) * 2 * _WAYS + how
 
 
-def _losses(graph: ShardGraph, lower: Array, upper: Array, rows: Array, has_sides: bool, stream: Stream) -> Array:
+def _kinds(graph: ShardGraph) -> Array:
+    bins, kinds = bin_of(graph.nodes.degrees), np.empty(len(graph.one), np.int64)
+    nodes = bins, bins.max() + 1, graph.nodes.community, np.zeros(len(bins), bool)
+    _classify_edges(graph.one, graph.other, graph.is_long, *nodes, kinds)
+    return kinds
+
+
+@compiled
+def _probe_edges(
+    adjacency: Adjacency, lower: Array, upper: Array, has_sides: bool, generator: Array, thirds: Array, closed: Array
+) -> None:
+    """Whether a random neighbour of the lower end closes a triangle, or a four-cycle with one of the other end."""
+    for row in range(len(lower)):
+        third = thirds[row] = any_neighbour(adjacency, lower[row], generator)
+        last = any_neighbour(adjacency, upper[row], generator) if has_sides else upper[row]
+        closed[row] = third != upper[row] and last != lower[row] and are_linked(adjacency, third, last)
+
+
+def _losses(graph: ShardGraph, rows: Array, has_sides: bool, stream: Stream) -> Array:
     """For each of those edges, an unbiased guess at its part in what is to be kept. All guesses average 1."""
-    pair = Pair.below(len(graph.nodes.numbers))
-    arcs = np.sort(np.append(pair.pack(lower, upper), pair.pack(upper, lower)))
-    degrees = np.bincount(pair.high(arcs), minlength=len(graph.nodes.numbers))
-
-    def neighbours(nodes: Array) -> Array:
-        return pair.low(arcs.take(starts_of(degrees).take(nodes) + stream.below_each(degrees.take(nodes))))
-
-    lower, upper = lower.take(rows), upper.take(rows)
-    third, last = neighbours(lower), neighbours(upper) if has_sides else upper
-    closed = contains(arcs, pair.pack(third, last)) * (third != upper) * (last != lower) * degrees.take(lower)
+    lower, upper, degrees = graph.one.take(rows), graph.other.take(rows), graph.adjacency.counts
+    third, closed = np.empty((2, len(rows)), np.int64)
+    _probe_edges(graph.adjacency, lower, upper, has_sides, stream.generator, third, closed)
+    closed *= degrees.take(lower)
     if has_sides:
         parts = [closed * degrees.take(upper).astype(float)]
     else:
@@ -65,10 +83,10 @@ def choose_edges(graph: ShardGraph, is_spare: Array, has_sides: bool, stream: St
     may_leave = is_spare & ~graph.is_apart.take(graph.community)
     if not may_leave.any():
         return may_leave
-    kinds, rows = _kinds(graph, lower, upper), np.sort(stream.below(len(lower), _PROBES))
+    kinds, rows = _kinds(graph), np.sort(stream.below(len(lower), _PROBES))
     edges: Array = np.bincount(kinds, may_leave) / len(lower)
     # Only spare edges count, since the others of their kind may lie on no cycle at all.
-    guesses, is_counted = _losses(graph, lower, upper, rows, has_sides, stream), may_leave.take(rows)
+    guesses, is_counted = _losses(graph, rows, has_sides, stream), may_leave.take(rows)
     probes = np.bincount(kinds.take(rows), is_counted, len(edges))
     losses: Array = np.bincount(kinds.take(rows), guesses * is_counted, len(edges))
     is_inner = np.arange(len(edges)) % (2 * _WAYS) < _WAYS

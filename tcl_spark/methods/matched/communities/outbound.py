@@ -10,21 +10,10 @@ from tcl_spark.methods.matched.communities.placement import Members, Placement
 from tcl_spark.methods.matched.communities.routes import Routes
 from tcl_spark.methods.matched.communities.scaled import ScaledModel
 from tcl_spark.methods.matched.communities.templates import GHOST
-from tcl_spark.methods.matched.geometric.graph import rounded
-from tcl_spark.shards.arrays import (
-    Array,
-    Arrays,
-    distinct,
-    ints,
-    owners_of,
-    ranks_in,
-    run_heads,
-    run_lengths,
-    starts_of,
-    sum_by,
-)
-from tcl_spark.shards.codec import Pair, stable_order
-from tcl_spark.shards.draws import Stream
+from tcl_spark.runtime.compiling import compiled
+from tcl_spark.shards.arrays import Array, Arrays, ints, owners_at, owners_of, ranks_in, run_heads, starts_of, sum_by
+from tcl_spark.shards.codec import stable_order
+from tcl_spark.shards.draws import Stream, next_below, next_phase, next_unit
 from tcl_spark.shards.exchange import Inbox, Step, post
 
 _OUTGROWN = 1.5  # times its block's mean degree, which no degree of the same bin reaches
@@ -40,34 +29,43 @@ class _Groups(NamedTuple):
     stubs: Array
 
 
-def _phases(stream: Stream, count: int) -> Array:
-    """Where systematic samples start: away from 0 and 1, so that rounding errors move no count."""
-    return 0.01 + 0.98 * stream.unit(count)
+def _rounded(values: Array, stream: Stream) -> Array:
+    """Down or up at random, keeping the expectation."""
+    return ints(values + stream.unit(len(values)))
 
 
-def _outbound_stubs(routes: Routes, members: Members, blocks: Array, degrees: Array, stream: Stream) -> Array:
-    """Some nodes of each block share its outbound stubs, and each keeps a local stub. `blocks` are the copies' own."""
-    per_node = (np.diff(routes.first_stubs) / routes.nodes).take(members.blocks)
-    shares, count = per_node / np.maximum(routes.mean_degree.take(members.blocks), 1), len(degrees)
-    # The source's count holds, unless the degrees are so far from the source's that it should differ by a whole stub.
-    due = np.bincount(blocks, per_node)
-    due += np.trunc(np.bincount(blocks, shares * degrees) - due)
-    is_boundary = stream.unit(count) * routes.outbound_share.take(members.strata) < shares
-    most = np.maximum(degrees - np.maximum(rounded(routes.bound_stubs.take(members.blocks), stream), 1), 0)
-    stubs = most * (0.5 + stream.unit(count)) * np.where(is_boundary, 0.5, _RELUCTANCE)
-    for _ in range(_SHARING_STEPS):
-        is_full = stubs >= most
-        full, open_ = np.bincount(blocks, stubs * is_full), np.bincount(blocks, stubs * ~is_full)
-        factors = np.maximum(due - full, 0) / np.maximum(open_, 1e-30)
-        stubs = np.where(is_full, most, np.minimum(stubs * factors.take(blocks), most))
-    sums = np.append(0, np.cumsum(stubs))
-    before = sums.take(np.flatnonzero(run_heads(blocks))) - _phases(stream, len(due))
-    first, end = (ints(bounds - before.take(blocks)) for bounds in (sums[:-1], sums[1:]))
-    return np.minimum(end - first, most)
+@compiled
+def _share_stubs(
+    routes: Routes, members: Members, starts: Array, degrees: Array, generator: Array, wanted: Array, stubs: Array
+) -> None:
+    """Some nodes of each block share its outbound stubs, and each keeps a local stub."""
+    for copy in range(len(starts) - 1):
+        first, end, block = starts[copy], starts[copy + 1], members.blocks[starts[copy]]
+        per_node = (routes.first_stubs[block + 1] - routes.first_stubs[block]) / routes.nodes[block]
+        share, due = per_node / max(routes.mean_degree[block], 1), 0.0
+        for member in range(first, end):
+            due += share * degrees[member] - per_node
+            stubs[member] = max(degrees[member] - max(int(routes.bound_stubs[block] + next_unit(generator)), 1), 0)
+            is_boundary = next_unit(generator) * routes.outbound_share[members.strata[first]] < share
+            wanted[member] = stubs[member] * (0.5 + next_unit(generator)) * (0.5 if is_boundary else _RELUCTANCE)
+        # The source's count holds, unless the degrees are so far from the source's that it should differ by a stub.
+        due = per_node * (end - first) + int(due)
+        for _ in range(_SHARING_STEPS):
+            full, rest = 0.0, 1e-30
+            for member in range(first, end):
+                full += wanted[member] * (wanted[member] >= stubs[member])
+                rest += wanted[member] * (wanted[member] < stubs[member])
+            for member in range(first, end):
+                factor = max(due - full, 0) / rest if wanted[member] < stubs[member] else 1.0
+                wanted[member] = min(wanted[member] * factor, stubs[member])
+        running = next_phase(generator)
+        for member in range(first, end):
+            running += wanted[member]
+            stubs[member], running = min(int(running), stubs[member]), running - int(running)
 
 
 def _grouped(routes: Routes, members: Members, stubs: Array, stream: Stream) -> _Groups:
-    counts = np.minimum(np.maximum(rounded(stubs / routes.stub_group_size.take(members.strata), stream), 1), stubs)
+    counts = np.minimum(np.maximum(_rounded(stubs / routes.stub_group_size.take(members.strata), stream), 1), stubs)
     member = owners_of(counts)
     return _Groups(member, (stubs.take(member) + ranks_in(counts)) // counts.take(member))
 
@@ -76,42 +74,52 @@ def _targets(routes: Routes, placement: Placement, blocks: Array, replicas: Arra
     """For stubs that lie so far `along` their blocks', in those replicas: their communities and their routes."""
     first, count = routes.first_stubs.take(blocks), np.diff(routes.first_stubs).take(blocks)
     stubs = along * count
-    whole = np.minimum(ints(stubs), count - 1)
-    route = np.searchsorted(routes.starts, first + whole, side="right") - 1
-    start = routes.starts.take(route)
-    within = (first - start + stubs) / (routes.starts.take(route + 1) - start)
+    route = owners_at(routes.starts, first + np.minimum(ints(stubs), count - 1))
+    within = (first - routes.starts.take(route) + stubs) / np.diff(routes.starts).take(route)
     place = (replicas + routes.arrival.take(route) + routes.arrival_share.take(route) * within) / placement.replicas
     template = routes.targets.take(route)
     copies = placement.copies.take(template)
     return placement.first_copies.take(template) + np.minimum(ints(place * copies), copies - 1), route
 
 
-def _within_capacity(member: Array, block: Array, targets: Array, capacity: Array, stream: Stream) -> Array:
-    """Per stub, its member. One that sends a community more stubs than that has nodes trades some within its block."""
-    member, visits = member.copy(), np.cumsum(run_heads(block) | run_heads(targets))
-    starts, pair = starts_of(np.bincount(block)), Pair.below(member.max(initial=0) + 1)
-    rows = np.flatnonzero(np.bincount(visits).take(visits) > capacity)
-    for _ in range(_TRADING_ROUNDS):
-        keys = pair.pack(visits.take(rows), member.take(rows))
-        order = stable_order(keys)
-        ranks = ranks_in(run_lengths(run_heads(keys.take(order))))
-        over = rows.take(order).compress(ranks >= capacity.take(rows.take(order)))
-        if not len(over):
-            break
-        others = starts.take(block.take(over)) + stream.below_each(np.diff(starts).take(block.take(over)))
-        traded = distinct(np.append(over, others))
-        shuffled = traded.take(stream.order(len(traded)))
-        member[traded] = member.take(shuffled.take(stable_order(block.take(shuffled))))
-    return member
+@compiled
+def _trade_stubs(
+    starts: Array, targets: Array, capacity: Array, generator: Array, member: Array, visits: Array, counts: Array
+) -> None:
+    """A member that sends a community more stubs than that has nodes trades some within its block."""
+    visit = 0
+    for block in range(len(starts) - 1):
+        first, end = starts[block], starts[block + 1]
+        for _ in range(_TRADING_ROUNDS):
+            has_traded = False
+            for stub in range(first, end):
+                own = member[stub]
+                visit += stub == first or targets[stub] != targets[stub - 1]
+                counts[own], visits[own] = counts[own] * (visits[own] == visit) + 1, visit
+                if counts[own] > capacity[stub]:
+                    other, has_traded = first + next_below(generator, end - first), True
+                    member[stub], member[other] = member[other], own
+            if not has_traded:
+                break
+
+
+@compiled
+def _spread_stubs(
+    starts: Array, partners: Array, copy: Array, per_copy: Array, generator: Array, replicas: Array, along: Array
+) -> None:
+    """Communities that share a template lie side by side along its routes, as many times over as each has partners."""
+    for block in range(len(starts) - 1):
+        first, end, phase = starts[block], starts[block + 1], next_phase(generator)
+        for stub in range(first, end):
+            laps = (stub - first + phase) / (end - first) * partners[block]
+            place = (copy[block] + laps - int(laps)) * per_copy[block]
+            replicas[stub], along[stub] = int(place), (int(laps) + place - int(place)) / partners[block]
 
 
 def _routed(
     scaled: ScaledModel, members: Members, blocks: Array, groups: _Groups, seed: int, stream: Stream
 ) -> tuple[_Groups, Array, Array]:
-    """Lay each block's stub groups along its routes, within one replica. Also returns their targets and routes.
-
-    Communities that share a template lie side by side along its routes, as many times over as each has partners.
-    """
+    """Lay each block's stub groups along its routes, within one replica. Also returns their targets and routes."""
     routes, placement, count = scaled.routes, scaled.placement, len(groups.member)
     is_aligned = stream.unit(count) < scaled.geometry.aligned_share
     keys = point_keys(seed, members.nodes.take(groups.member))
@@ -119,19 +127,14 @@ def _routed(
     order = stable_order(SORT_KEY.pack(blocks.take(groups.member), keys))
     member = np.repeat(groups.member.take(order), groups.stubs.take(order))
 
-    lengths = np.bincount(blocks.take(member), minlength=blocks[-1] + 1)
-    heads = np.flatnonzero(run_heads(blocks))
-    templates = members.templates.take(heads)
+    starts, heads = starts_of(np.bincount(blocks.take(member))), np.flatnonzero(run_heads(blocks))
+    templates, (replicas, along) = members.templates.take(heads), np.empty((2, len(member)))
     copy = members.communities.take(heads) - placement.first_copies.take(templates)
-    copies = placement.copies.take(templates)
-    block = owners_of(lengths)
-    partners = routes.partners.take(templates).take(block)
-    lap, within = np.divmod(
-        (ranks_in(lengths) + _phases(stream, len(heads)).take(block)) / lengths.take(block) * partners, 1
-    )
-    replicas, within = np.divmod((copy.take(block) + within) * (placement.replicas / copies).take(block), 1)
-    targets, route = _targets(routes, placement, members.blocks.take(member), replicas, (lap + within) / partners)
-    member = _within_capacity(member, block, targets, routes.capacity.take(route), stream)
+    per_copy = placement.replicas / placement.copies.take(templates)
+    _spread_stubs(starts, routes.partners.take(templates), copy, per_copy, stream.generator, replicas, along)
+    targets, route = _targets(routes, placement, members.blocks.take(member), replicas, along)
+    tallies = np.zeros((2, len(blocks)), np.int64)
+    _trade_stubs(starts, targets, routes.capacity.take(route), stream.generator, member, *tallies)
     heads = np.flatnonzero(run_heads(member) | run_heads(targets))
     return _Groups(member.take(heads), np.diff(heads, append=len(member))), targets.take(heads), route.take(heads)
 
@@ -160,7 +163,10 @@ def send_outbound_stubs(layout: Layout, scaled: ScaledModel, shard: int, _: Arra
         return Step({"budgets": degrees, "linked_abroad": ints()})
     blocks = np.cumsum(run_heads(members.communities) | run_heads(members.blocks)) - 1
     usual = np.minimum(degrees, ints(_OUTGROWN * routes.mean_degree.take(members.blocks)) + 1)
-    outbound = _outbound_stubs(routes, members, blocks, usual, stream)
+    outbound = np.empty_like(usual)
+    _share_stubs(
+        routes, members, starts_of(np.bincount(blocks)), usual, stream.generator, np.empty(len(usual)), outbound
+    )
     groups, targets, route = _routed(
         scaled, members, blocks, _grouped(routes, members, outbound, stream), layout.seed, stream
     )

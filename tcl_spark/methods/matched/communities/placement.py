@@ -11,7 +11,18 @@ from typing import NamedTuple
 import numpy as np
 
 from tcl_spark.methods.matched.communities.templates import Templates
-from tcl_spark.shards.arrays import Array, apportion, ints, owners_of, ranges, ranks_in, run_heads, starts_of, sum_by
+from tcl_spark.shards.arrays import (
+    Array,
+    apportion,
+    ints,
+    owners_at,
+    owners_of,
+    ranges,
+    ranks_in,
+    run_heads,
+    starts_of,
+    sum_by,
+)
 from tcl_spark.shards.degrees import BIN_FLOORS, BLOCK, Histogram, bin_of
 
 _RIGID_NODES = 64  # a smaller community is only ever copied, because stretching would change its kind
@@ -61,12 +72,12 @@ class Placement:
         return int(self.first_copies[-1])
 
     def template_of(self, communities: Array) -> Array:
-        return np.searchsorted(self.first_copies, communities, side="right") - 1
+        return owners_at(self.first_copies, communities)
 
     def _slot_of(self, nodes: Array) -> tuple[Array, Array]:
         """Each node's piece, and its slot among those of all templates."""
         order = np.argsort(self.first_nodes)
-        piece = order.take(np.searchsorted(self.first_nodes.take(order), nodes, side="right") - 1)
+        piece = order.take(owners_at(starts_of(self.sizes.take(order)), nodes))
         return piece, nodes + (starts_of(self.sizes)[:-1] - self.first_nodes).take(piece)
 
     def template_block_of(self, nodes: Array) -> Array:
@@ -135,7 +146,7 @@ class Placement:
         templates, starts = self.template_of(communities), starts_of(self.sizes)
         first_slots = starts_of(self.slots) - self.first_copies
         slots = first_slots.take(templates) + communities + ranks * self.copies.take(templates)
-        piece = np.searchsorted(starts, slots, side="right") - 1
+        piece = owners_at(starts, slots)
         nodes = slots + (self.first_nodes - starts[:-1]).take(piece)
         return Members(nodes, communities, templates, self.strata.take(piece), self.template_blocks.take(piece))
 

@@ -70,7 +70,7 @@ def _pairs(templates: Templates, own_numbers: Array, ghost_numbers: Array) -> tu
 def _geometry(model: BlockModel, templates: Templates, histogram: Histogram, placed: Placement) -> Geometry:
     """In each template, the blocks of its own nodes come first, and then a block of ghosts for each class."""
     has_ghosts, roles, inbound = templates.ghost_stubs > 0, templates.roles, templates.inbound
-    ghost_templates, ghost_classes = np.nonzero(has_ghosts)
+    ghost_classes = np.nonzero(has_ghosts)[1]
     counts = np.bincount(templates.template)
     firsts = starts_of(counts + has_ghosts.sum(axis=1))
     own_blocks = np.arange(len(templates.template)) - starts_of(counts).take(templates.template)
@@ -96,20 +96,20 @@ def _geometry(model: BlockModel, templates: Templates, histogram: Histogram, pla
         stubs * bias[strata.take(own) // roles, strata.take(seen) // roles] * (sign.take(own) * sign.take(seen) < 1)
     )
     parameters = Parameters(
-        communities=joined(templates.template, ghost_templates),
         is_ghost=order >= len(bins),
-        signs=sign,
+        is_far=joined(np.zeros(len(bins), bool), ghost_classes >= templates.strata),
+        signs=sign.astype(np.int8),
         cohesion=cohesion,
         clique_share=joined(np.minimum(cliques, 1), 0.0),
         random_share=joined(np.take(model.random_share, bins), 0.0),
-        own=own,
+        first_pairs=starts_of(np.bincount(own, minlength=len(strata))),
         seen=seen,
         mixing=mixing,
-        mixing_sums=np.bincount(own, mixing, len(strata)),
         density=density,
+        biclique_share=float(model.biclique_share),
+        biclique_size=model.biclique_size,
     )
-    shares = model.aligned_share, model.biclique_share
-    return Geometry(placed, parameters, own_blocks, ints(ghost_blocks), *shares, model.biclique_size)
+    return Geometry(placed, parameters, own_numbers, ints(ghost_numbers), model.aligned_share)
 
 
 def scale_model(model: BlockModel, histogram: Histogram, placement: Placement) -> ScaledModel:

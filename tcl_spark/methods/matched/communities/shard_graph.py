@@ -1,10 +1,12 @@
 """The edges of all of a shard's communities as one graph, in which a ghost is the node that it stands for."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
+from tcl_spark.methods.matched.communities.adjacency import Adjacency, with_room_for
 from tcl_spark.shards.arrays import Array
 
 
@@ -13,6 +15,7 @@ class Nodes(NamedTuple):
 
     numbers: Array  # in the whole graph
     degrees: Array  # likewise
+    stubs: Array  # in this shard
     signs: Array
     community: Array  # its own, or for a foreign node one that it is a ghost in
     is_foreign: Array  # whether its own community is in another shard
@@ -29,14 +32,15 @@ class ShardGraph:
     community: Array  # in which it was built
     is_long: Array
 
+    @cached_property
+    def adjacency(self) -> Adjacency:
+        """It is filled as the loose stubs are placed, and does not follow the few swaps after that."""
+        return with_room_for(self.nodes.stubs)
+
     @property
     def is_apart(self) -> Array:
         """Per community: whether it is outside the largest component."""
         return self.component > 0
-
-    def repels(self, one: Array, other: Array) -> Array:
-        """Whether both only send, or both only receive."""
-        return self.nodes.signs.take(one) * self.nodes.signs.take(other) > 0
 
     def keep(self, is_kept: Array) -> None:
         self.one, self.other = self.one.compress(is_kept), self.other.compress(is_kept)

@@ -4,15 +4,15 @@ A template spreads a community's edges evenly over each block, which would disso
 Those set the deepest k-core and the largest eigenvalue.
 """
 
-import math
 from functools import partial
 
 import numpy as np
 
 from tcl_spark.measure.forests import component_membership
+from tcl_spark.methods.matched.communities.adjacency import Adjacency, link, with_room_for
+from tcl_spark.runtime.compiling import compiled
 from tcl_spark.shards.arrays import Array, max_by, numbered, sum_by
 
-_MAX_PEELINGS = 400
 _POWER_STEPS = 30
 _ROUNDS = 3
 _MAX_SUBGRAPHS, _ARCS_FOR_THOSE = 32, 1 << 21  # in a round, and more in a larger graph
@@ -27,29 +27,33 @@ _LEAST_BICLIQUE_DENSITY = 0.5
 _LEAST_CYCLE_SHARE = 0.01  # of a biclique's four-cycles, against the highest of any
 
 
-def _core(k: int, degrees: Array, one: Array, other: Array) -> tuple[Array, Array, Array]:
-    """The degrees and the edges of the k-core. One that takes too long to peel counts as empty."""
-    for _ in range(_MAX_PEELINGS):
-        is_left = degrees >= k
-        stays = is_left.take(one) & is_left.take(other)
-        if stays.all():
-            return degrees, one, other
-        one, other = one.compress(stays), other.compress(stays)
-        degrees = np.bincount(np.append(one, other), minlength=len(degrees))
-    return degrees, one[:0], other[:0]
+@compiled
+def _peel_cores(adjacency: Adjacency, one: Array, other: Array, cores: Array, peeled: Array) -> None:
+    """Lower each node's degree in `cores` to its core number (Matula and Beck, 1983)."""
+    for edge in range(len(one)):
+        link(adjacency, one[edge], other[edge])
+    done = end = depth = 0
+    while end < len(cores):
+        for node in range(len(cores)):
+            if cores[node] == depth:
+                peeled[end] = node
+                end += 1
+        while done < end:
+            for slot in range(adjacency.starts[peeled[done]], adjacency.starts[peeled[done] + 1]):
+                node = adjacency.neighbours[slot]
+                if cores[node] > depth:
+                    cores[node] -= 1
+                    peeled[end] = node
+                    end += cores[node] == depth
+            done += 1
+        depth += 1
 
 
 def deepest_core(nodes: int, one: Array, other: Array) -> tuple[Array, int]:
-    """Whether each node is in the deepest k-core, and that k, by bisection."""
-    graph = np.bincount(np.append(one, other), minlength=nodes), one, other
-    low, high = min(len(one), 1), math.isqrt(2 * len(one))
-    while low < high:
-        middle = (low + high + 1) // 2
-        if len((core := _core(middle, *graph))[1]):
-            graph, low = core, middle
-        else:
-            high = middle - 1
-    return graph[0] > 0, low
+    """Whether each node is in the deepest k-core, and that k."""
+    cores = np.bincount(np.append(one, other), minlength=nodes)
+    _peel_cores(with_room_for(cores), one, other, cores, np.empty(nodes, np.int64))
+    return cores == max(cores.max(), 1), int(cores.max())
 
 
 def _deepest_cores(nodes: int, one: Array, other: Array) -> Array:
@@ -67,14 +71,24 @@ def _most_subgraphs(arcs: Array) -> int:
     return _MAX_SUBGRAPHS * max(round(len(arcs) / _ARCS_FOR_THOSE), 1)
 
 
+@compiled
+def _power_step(membership: Array, one: Array, other: Array, weights: Array, sums: Array, growth: Array) -> None:
+    for edge in range(len(one)):
+        sums[one[edge]] += weights[other[edge]]
+        sums[other[edge]] += weights[one[edge]]
+    for node in range(len(sums)):
+        growth[membership[node]] = max(growth[membership[node]], sums[node])
+    for node in range(len(sums)):
+        weights[node] = sums[node] / growth[membership[node]]
+
+
 def _leading_vectors(membership: Array, one: Array, other: Array) -> Array:
     """By power iteration over the arcs within communities. Per node: its weight, and the eigenvalue plus 1."""
-    size = int(membership.max()) + 1
-    weights, growth = np.ones(len(membership)), np.ones(size)
+    weights, is_first = np.ones(len(membership)), one < other
+    one, other = (ends.compress(is_first).astype(np.uint32) for ends in (one, other))
     for _ in range(_POWER_STEPS):
-        weights = weights + np.bincount(one, weights.take(other), len(membership))
-        growth = max_by(membership, weights, size)
-        weights /= growth.take(membership)
+        growth = np.zeros(membership.max() + 1)
+        _power_step(membership, one, other, weights, weights.copy(), growth)
     return np.array([weights, growth.take(membership)])
 
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from tcl_spark.measure.measures import Statistics
 from tcl_spark.measure.structure import Clustering, bin_sizes
-from tcl_spark.methods.matched.fitting.settling import Errors
+from tcl_spark.methods.matched.fitting.settling import Errors, noise_of
 from tcl_spark.methods.matched.fitting.trials import Trial, widened
 from tcl_spark.shards.arrays import Array, ordered_sum, sum_by
 from tcl_spark.shards.degrees import Histogram, bin_of
@@ -32,9 +32,16 @@ class Goal:
     clustering: Clustering
     source: Statistics
     surplus: Array  # per bin: the clustering that a trial has by chance, beyond what the full size would have
+    has_sides: bool
+
+    @property
+    def noise(self) -> float:
+        return noise_of(self.clustering.triangles)
 
     def figures(self, trial: Trial) -> Statistics:
-        """The triangles and the mean clustering that a trial stands for at the source's size."""
+        """The triangles and the mean clustering that a trial stands for at the source's size, or the four-cycles."""
+        if self.has_sides:
+            return {"four_cycles": trial.four_cycles_per_edge * self.source["edges"]}
         wanted, got = self.by_bin(trial)
         gaps = got - wanted
         triangles = self.clustering.triangles + math.fsum(self._wedges * gaps) / 3
@@ -43,6 +50,8 @@ class Goal:
 
     def errors(self, trial: Trial) -> Errors:
         """Those that the steps work against, apart from the four-cycles, which take time to count."""
+        if self.has_sides:
+            return {}
         triangles, mean = self.shortfalls(trial)
         errors = {"triangles_per_edge": -triangles, "mean_clustering": -mean}
         if trial.is_full_size:

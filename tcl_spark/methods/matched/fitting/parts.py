@@ -21,7 +21,7 @@ from tcl_spark.measure.communities.louvain import louvain
 from tcl_spark.measure.communities.voting import NO_COMMUNITY
 from tcl_spark.methods.matched.fitting.search import Part, search_part
 from tcl_spark.runtime.checks import MAX_EDGES
-from tcl_spark.shards.arrays import Array, Arrays, ints, numbered, ranges, starts_of, sum_by
+from tcl_spark.shards.arrays import Array, Arrays, index_in, ints, numbered, ranges, starts_of, sum_by
 from tcl_spark.shards.exchange import Inbox, Step, post
 from tcl_spark.shards.graph import NODE, ShardedGraph, own_nodes
 from tcl_spark.traits.labels.mixing import CODES
@@ -73,8 +73,8 @@ def _part_of(plan: _Plan, inbox: Inbox, rows: Array) -> Part:
     others = ints(inbox["neighbours"].take(ranges(starts_of(inbox["degrees"]).take(rows), degrees)))
     one = np.repeat(np.arange(len(rows)), degrees)
     one, others = (column.compress(nodes.take(one) < others) for column in (one, others))
-    other = np.searchsorted(nodes, others)
-    is_within = nodes.take(other, mode="clip") == others
+    other = index_in(nodes, others)
+    is_within = other >= 0
     sides = inbox["roles"].take(rows) > 0 if "roles" in plan.columns else None
     codes = inbox[CODES].take(rows) if CODES in plan.columns else None
     return Part(degrees, one.compress(is_within), other.compress(is_within), plan.stubs, plan.most_stubs, sides, codes)

@@ -24,7 +24,7 @@ def has_settled(trials: list[Errors], runs_left: int, noise: float) -> bool:
     `noise` is that of the counts. The more it could hide, the smaller the errors must be, until only the average of
     many runs will do.
     """
-    if len(trials) < _FEWEST_TRIALS or not runs_left:
+    if len(trials) < _FEWEST_TRIALS or not runs_left or not trials[-1]:
         return False
     near = _NEAR * (1 - noise / _MOST_NOISE)
 

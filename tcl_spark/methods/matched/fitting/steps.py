@@ -1,6 +1,7 @@
 """One step of calibration: move each parameter against the error that it governs."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
@@ -10,7 +11,6 @@ from tcl_spark.measure.judging import FEW
 from tcl_spark.measure.measures import Statistics
 from tcl_spark.measure.triangles import CCDF_STEPS
 from tcl_spark.methods.matched.fitting.goal import Goal, assortativity_error, cycle_shortfall
-from tcl_spark.methods.matched.fitting.settling import noise_of
 from tcl_spark.methods.matched.fitting.trials import Trial, widened
 from tcl_spark.methods.matched.part import BlockModel
 from tcl_spark.shards.arrays import Array
@@ -18,8 +18,9 @@ from tcl_spark.shards.arrays import Array
 FEWEST_STEPS = 8  # a shorter calibration takes the first of so many
 LEAST_COHESION = 1e-3
 _MOST_RANDOM_SHARE = 0.6
+_LOW_CLUSTERING = 0.02  # in a bin with less, nearly all nodes have none, so its spread says nothing
 _TRUSTED_NODES = 50  # a bin with so many is steered at half the gain by the spread of its clustering
-_SPARE_TRIANGLES, SPARE_CYCLES = 0.04, 0.1  # the shortfalls that call for no alignment
+_SPARE_TRIANGLES, _SPARE_CYCLES = 0.04, 0.1  # the shortfalls that call for no alignment
 _MOST_SURPLUS = 0.02  # of triangles or clustering, that alignment may cause for the sake of four-cycles
 _CYCLES_FOR_BICLIQUES, _CYCLES_WITH_BICLIQUES = 0.2, 0.12  # the missing share that calls for them, and that they leave
 # Times the whole graph's shortfall: how far a block overshoots its own clustering to make up for others. The first
@@ -56,7 +57,7 @@ def _clipped(value: float, low: float, high: float) -> float:
     return round(max(low, min(value, high)), 5)
 
 
-def steered(model: BlockModel, source: Statistics, trial: Trial, gain: float) -> BlockModel:
+def _steered(model: BlockModel, source: Statistics, trial: Trial, gain: float) -> BlockModel:
     """Towards the source's assortativity."""
     error = assortativity_error(source, trial).get("assortativity", 0)
     return replace(model, assortativity_bias=_clipped(model.assortativity_bias - 3 * gain * error, -1, 1))
@@ -83,30 +84,37 @@ class Estimate:
     cohesion_pace: _Pace = field(default_factory=_Pace)
     alignment_pace: _Pace = field(default_factory=_Pace)
     biclique_pace: _Pace = field(default_factory=_Pace)
+    shrinking_pace: _Pace = field(default_factory=_Pace)
 
     def fitted(self) -> BlockModel:
         cohesion = self.cohesion[self.model.unpacked.has_bin].tolist()
         return replace(self.model, cohesion=[float(f"{value:.2g}") for value in cohesion])
 
 
+# (the goal, the estimate, its trial, the number of runs) -> the next estimate
+Step = Callable[[Goal, Estimate, Trial, int], Estimate]
+
+
 def first_guess(goal: Goal, model: BlockModel) -> Estimate:
     (nodes, sums), spread = goal.clustering.by_block, goal.clustering.spread
+    if goal.has_sides:
+        return Estimate(model, np.full(nodes.shape, 0.1))
     cohesion = np.clip(2 * (sums + goal.bin_means) / (nodes + 1), LEAST_COHESION, 1)
     cohesion[:, 0] = cohesion[:, min(1, cohesion.shape[1] - 1)]  # a leaf has no clustering to go by
     cliques = 0.7 * spread[:, -1] / np.maximum(spread.sum(axis=1), 1)
     return Estimate(replace(model, clique_share=np.round(cliques, 4).tolist()), cohesion)
 
 
-def nudged(goal: Goal, estimate: Estimate, trial: Trial, runs: int) -> Estimate:
+def follow_triangles(goal: Goal, estimate: Estimate, trial: Trial, runs: int) -> Estimate:
     """After one of so many runs. Counting four-cycles takes time, so they mostly wait for the second half."""
     gain, is_late = gain_at(trial.run, runs), is_second_half(trial.run, runs)
     triangles, mean = goal.shortfalls(trial)
     pull = goal.blend(triangles, mean)
-    model = steered(_spread_out(goal, estimate.model, trial, gain, pull), goal.source, trial, gain)
+    model = _steered(_spread_out(goal, estimate.model, trial, gain, pull), goal.source, trial, gain)
     # Alignment closes triangles and four-cycles across communities, but adds modularity, so it comes last.
     shortfall = triangles - _SPARE_TRIANGLES
-    if is_late and trial.is_full_size:
-        cycles = cycle_shortfall(goal.source, trial) - SPARE_CYCLES
+    if is_late and trial.is_full_size and "four_cycles" in goal.source:
+        cycles = cycle_shortfall(goal.source, trial) - _SPARE_CYCLES
         shortfall = max(shortfall, min(cycles, triangles + _MOST_SURPLUS, mean + _MOST_SURPLUS))
     alignment = estimate.alignment_pace.after(min(shortfall, 0.05))
     model = replace(model, aligned_share=_clipped(model.aligned_share + 5 * float(alignment.step), 0, 1))
@@ -128,12 +136,29 @@ def nudged(goal: Goal, estimate: Estimate, trial: Trial, runs: int) -> Estimate:
     return estimate
 
 
+def follow_cycles(goal: Goal, estimate: Estimate, trial: Trial, runs: int) -> Estimate:
+    """Two sides have no triangles, so one cohesion follows the four-cycles, and alignment once that is used up."""
+    gain, shortfall, cohesion = gain_at(trial.run, runs), cycle_shortfall(goal.source, trial), estimate.cohesion.max()
+    aligned = _clipped(estimate.model.aligned_share + 5 * gain * (shortfall - _SPARE_CYCLES), 0, int(cohesion == 1))
+    model = replace(_steered(estimate.model, goal.source, trial, gain), aligned_share=aligned)
+    cohesion = _clipped(cohesion * math.exp(5 * gain * shortfall), LEAST_COHESION, 1)
+    return Estimate(model, np.full(estimate.cohesion.shape, cohesion))
+
+
+def follow_when_shrunk(goal: Goal, estimate: Estimate, trial: Trial, runs: int) -> Estimate:
+    """Move only the factor on cohesion, until a small trial has the source's mean clustering."""
+    ratio = (round(goal.clustering.mean, 6) + 1e-4) / (trial.clustering.mean + 1e-4)
+    pace = estimate.shrinking_pace.after(math.log(ratio))
+    factor = round(_clipped(estimate.model.when_shrunk * math.exp(2 * float(pace.step)), 0.01, 2.5), 3)
+    return replace(estimate, model=replace(estimate.model, when_shrunk=factor), shrinking_pace=pace)
+
+
 def _slack(goal: Goal, estimate: Estimate, shortfall: float) -> float:
     """The share of triangles or clustering that bicliques may still cost.
 
     While cohesion can rise, a shortfall within the noise will pass. After that, outputs add their noise to it.
     """
-    noise, weights = noise_of(goal.clustering.triangles), goal.clustering.by_block[1].ravel()
+    noise, weights = goal.noise, goal.clustering.by_block[1].ravel()
     can_rise = math.fsum(weights * estimate.cohesion.ravel()) <= _HIGH_COHESION * math.fsum(weights)
     return _MOST_SHORTFALL - shortfall + (noise if can_rise else -noise)
 
@@ -176,7 +201,9 @@ def _spread_out(goal: Goal, model: BlockModel, trial: Trial, gain: float, pull: 
     cliques = np.clip(model.clique_share + gains * above / np.maximum(1 - mean, 0.2), 0, most_cliques)
     # A node of low degree lies between linked neighbours even without cohesion. Only random wiring undoes that.
     wanted, got = goal.by_bin(trial)
-    below += np.maximum(got - wanted * np.exp(2 * pull), 0) * (cliques == 0)
-    random_shares = np.clip(model.random_share + gains * below / np.maximum(mean, 0.02), 0, _MOST_RANDOM_SHARE)
+    surplus = (got - wanted * np.exp(2 * pull)) * (cliques == 0)
+    below += surplus * ((surplus > 0) | (mean < _LOW_CLUSTERING))
+    steps = gains * below / np.maximum(mean, _LOW_CLUSTERING)
+    random_shares = np.clip(model.random_share + steps, 0, _MOST_RANDOM_SHARE)
     random_shares[_FIRST_HUB_BIN:] = 0  # In a dense subgraph, such hubs would be left to link to each other.
     return replace(model, clique_share=np.round(cliques, 4).tolist(), random_share=np.round(random_shares, 4).tolist())

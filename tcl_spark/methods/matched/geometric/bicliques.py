@@ -3,49 +3,55 @@
 They give four-cycles without triangles, which nearness on a circle cannot.
 """
 
-import numpy as np
+import math
+from typing import Any
 
-from tcl_spark.methods.matched.geometric.graph import NEARNESS_STEPS, GeometricGraph, rounded
-from tcl_spark.shards.arrays import Array, ints, owners_of, ranks_in, starts_of
-from tcl_spark.shards.draws import Stream
+from tcl_spark.methods.matched.geometric.community import Community, link_if_new
+from tcl_spark.methods.matched.geometric.parameters import Parameters
+from tcl_spark.shards.draws import next_below, next_unit
 
 _STUB_SHARE = 0.7  # of a node's stubs, those that it gives to one biclique
 _LEAST_SIDE = 2
+_TRIES = 8  # for each node of a side
 
 
-def _side_sizes(graph: GeometricGraph, blocks: Array, edges: Array, largest: int) -> Array:
-    """`blocks` has two rows. How many nodes of each form a biclique, which takes no more than their `edges`."""
-    given = np.minimum(_STUB_SHARE * graph.free_stubs / np.maximum(graph.members, 1), largest)
-    sizes = np.minimum(given.take(blocks[::-1]), graph.members.take(blocks) // 2)
-    shrunk = sizes * np.sqrt(np.minimum(edges / np.maximum(sizes[0] * sizes[1], 1), 1))
-    return ints(np.maximum(shrunk, np.minimum(sizes, _LEAST_SIDE)) + 0.25)
+def _draw_side(community: Community, block: Any, parity: int, first: int, size: int, stubs: int) -> int:
+    """Put up to so many of the block's even or odd nodes with those stubs into `chosen`, and return where they end.
+
+    With its own stride, a side shares few nodes with another.
+    """
+    choice, end = (block.size + 1 - parity) // 2, first
+    start, stride = next_below(community.generator, choice), next_below(community.generator, choice)
+    while math.gcd(stride, choice) != 1:
+        stride += 1
+    for rank in range(min(choice, _TRIES * size)):
+        number = block.first + parity + 2 * ((start + rank * stride) % choice)
+        if end < first + size and community.nodes[number].left >= stubs:
+            community.chosen[end] = number
+            end += 1
+    return end
 
 
-def _sides(graph: GeometricGraph, blocks: Array, parities: Array, sizes: Array, stream: Stream) -> Array:
-    """For each side, so many of its block's even or odd nodes. With its own stride it shares few with another side."""
-    choice, side = (graph.members.take(blocks) + 1 - parities) // 2, owners_of(sizes)
-    starts, strides = stream.below_each(choice), stream.below_each(choice)
-    strides = np.where(np.gcd(strides, choice) == 1, strides, 1)
-    places = (starts.take(side) + ranks_in(sizes) * strides.take(side)) % choice.take(side)
-    return (starts_of(graph.members).take(blocks) + parities).take(side) + 2 * places
-
-
-def plant_bicliques(graph: GeometricGraph, share: float, largest: int, stream: Stream) -> None:
-    """They take that `share` of the edges between any two blocks that can have one. A side is `largest` at most."""
-    rows, quota = graph.open_quota()
-    blocks = np.array([graph.parameters.own.take(rows), graph.parameters.seen.take(rows)])
-    edges = quota * (blocks[0] <= blocks[1]) / (1 + (blocks[0] == blocks[1]))
-    sizes = _side_sizes(graph, blocks, edges, largest)
-    counts = share * edges * (sizes.min(axis=0) >= _LEAST_SIDE) / np.maximum(sizes[0] * sizes[1], 1)
-    pairs = owners_of(rounded(counts, stream))
-    heights, widths = sizes.take(pairs, axis=1)
-    parities = stream.below(2, len(pairs))  # Even nodes meet odd ones, so no three of these edges form a triangle.
-    tops = _sides(graph, blocks[0].take(pairs), parities, heights, stream)
-    lefts = _sides(graph, blocks[1].take(pairs), 1 - parities, widths, stream)
-
-    biclique = owners_of(heights * widths)
-    down, across = np.divmod(ranks_in(heights * widths), widths.take(biclique))
-    one = tops.take(starts_of(heights).take(biclique) + down)
-    other = lefts.take(starts_of(widths).take(biclique) + across)
-    # With one rank for all its edges, a biclique is refused whole by a node that is asked too often.
-    graph.accept_nearest(one, other, stream.below(NEARNESS_STEPS, len(pairs)).take(biclique))
+def plant_bicliques(community: Community, parameters: Parameters) -> None:
+    """They take their share of the edges between any two blocks that can have one."""
+    blocks, chosen = community.blocks, community.chosen
+    for number in range(len(blocks)):
+        block = blocks[number]
+        block.factor = min(_STUB_SHARE * block.free / block.size, parameters.biclique_size)
+    for number in range(len(community.pairs)):
+        pair = community.pairs[number]
+        own, seen = blocks[pair.own], blocks[pair.seen]
+        edges = pair.quota / (1 + (pair.own == pair.seen))
+        tallest, widest = min(seen.factor, own.size // 2), min(own.factor, seen.size // 2)
+        shrunk = math.sqrt(min(edges / max(tallest * widest, 1), 1))
+        height = int(max(tallest * shrunk, min(tallest, _LEAST_SIDE)) + 0.25)
+        width = int(max(widest * shrunk, min(widest, _LEAST_SIDE)) + 0.25)
+        if pair.own > pair.seen or min(height, width) < _LEAST_SIDE:
+            continue
+        for _ in range(int(parameters.biclique_share * edges / (height * width) + next_unit(community.generator))):
+            parity = next_below(community.generator, 2)  # Even nodes meet odd ones, so these edges form no triangle.
+            middle = _draw_side(community, own, parity, 0, height, width)
+            end = _draw_side(community, seen, 1 - parity, middle, width, middle)
+            for one in range(middle if min(middle, end - middle) >= _LEAST_SIDE else 0):
+                for other in range(middle, end):
+                    link_if_new(community, chosen[one], chosen[other])

@@ -1,54 +1,89 @@
-"""Spread local clustering as real graphs do, with two kinds of node beside those that link to whoever is near.
+"""Plant cliques, whose members have one degree and share their other neighbours, as a paper's junior authors do.
 
-The members of a planted clique have one degree and share their other neighbours, who are linked too, as a paper's
-junior authors do. Their clustering is 1. A randomly wired node links anywhere on its circle, and closes triangles only
-by chance.
+Those neighbours are linked to each other too, so a member's clustering is 1.
 """
 
-import numpy as np
+from tcl_spark.methods.matched.geometric.choosing import choose
+from tcl_spark.methods.matched.geometric.community import Community, hold, link, link_if_new
+from tcl_spark.methods.matched.geometric.parameters import Parameters
+from tcl_spark.shards.arrays import Array
+from tcl_spark.shards.draws import next_unit
 
-from tcl_spark.methods.matched.geometric.graph import GeometricGraph, rounded
-from tcl_spark.methods.matched.geometric.linking import link_complete_pairs
-from tcl_spark.methods.matched.geometric.points import Groups, Points, by_free_stubs, place_points
-from tcl_spark.methods.matched.geometric.shared_neighbours import link_shared_neighbours
-from tcl_spark.shards.arrays import Array, ints, run_heads, run_lengths, starts_of
-from tcl_spark.shards.codec import stable_order
-from tcl_spark.shards.draws import Stream
-
-
-def plant_cliques(graph: GeometricGraph, sort_keys: Array, stream: Stream) -> tuple[Points, Array]:
-    """Place the nodes by their `sort_keys` and link the cliques. Also returns each node's long-range stubs."""
-    link_complete_pairs(graph, stream)
-    parameters, draws = graph.parameters, stream.unit(len(graph.blocks))
-    is_member = draws < parameters.clique_share.take(graph.blocks)
-    is_random = ~is_member & (1 - draws < parameters.random_share.take(graph.blocks))
-    met = graph.row_sums(graph.goal * parameters.random_share.take(parameters.seen)) / np.maximum(
-        graph.row_sums(graph.goal), 1e-30
-    )
-    shares = np.where(is_random, 1, met.take(graph.blocks) * ~is_member)
-    held_back = np.minimum(rounded(graph.left * shares, stream), graph.left)
-    graph.give(-held_back)
-
-    groups = _cliques(graph, is_member, sort_keys)
-    # Every block goes round in the order of the keys, from about the same place.
-    group_order = stable_order(sort_keys.take(groups.nodes.take(starts_of(groups.sizes)[:-1])))
-    points = place_points(graph, groups, group_order, stream.unit(graph.block_count) / np.maximum(graph.members, 1))
-    link_shared_neighbours(graph, points, groups, is_member, stream)
-    return points, held_back
+NO_MEMBER = -2  # as a node's mate
+_MAX_SHARED = 24  # their links to each other grow as the square
+_NEARLY_ALL = 0.85
+_BLUR = 0.25
 
 
-def _cliques(graph: GeometricGraph, is_member: Array, sort_keys: Array) -> Groups:
-    """Cliques are as large as the edges within their block allow."""
-    parameters, groups = graph.parameters, 2 * graph.blocks + is_member
-    order = by_free_stubs(graph, groups, stable_order(sort_keys))
-    quota = graph.quota()
-    within = graph.row_sums(quota * (parameters.own == parameters.seen))
-    mates = (within / np.maximum(graph.by_block(graph.left * is_member), 1)).take(graph.blocks) * graph.left
-    # One stub is kept for a shared neighbour, unless the block has nobody else to link to.
-    most = graph.left - (within < graph.row_sums(quota)).take(graph.blocks)
-    sizes = 1 + np.minimum(mates, np.maximum(most, 0)) * is_member
-    heads = run_heads(groups.take(order))
-    filled = np.cumsum(1 / sizes.take(order))
-    begun = np.append(0, filled).take(np.flatnonzero(heads)).take(np.cumsum(heads) - 1)
-    heads |= run_heads(ints(filled - begun - 1e-6))
-    return Groups(order, run_lengths(heads))
+def link_complete_pairs(community: Community, parameters: Parameters) -> None:
+    """Join blocks in which nearly every node is to meet every other. Windows would miss some of them."""
+    nodes = community.nodes
+    for number in range(len(community.pairs)):
+        pair = community.pairs[number]
+        own, seen = community.blocks[pair.own], community.blocks[pair.seen]
+        density = pair.goal / max(own.size * (seen.size - (pair.own == pair.seen)), 1)
+        # The ghosts that a community happened to get blur its goal. A larger gap means that scaling has stretched it.
+        if abs(density - parameters.density[pair.number]) < _BLUR:
+            density = parameters.density[pair.number]
+        if density < _NEARLY_ALL or pair.own > pair.seen:
+            continue
+        for one in range(own.first, own.first + own.size):
+            for other in range(max(seen.first, one + 1), seen.first + seen.size):
+                if next_unit(community.generator) < density and nodes[one].left > 0 and nodes[other].left > 0:
+                    link(community, one, other)
+
+
+def _plant(community: Community, parameters: Parameters, last: int, first_ghosts: int) -> None:
+    """The clique that ends with that member, and lies where it does."""
+    nodes, chosen = community.nodes, community.chosen
+    members, member = 0, last
+    while member >= 0:
+        members, member = members + 1, nodes[member].mate
+    wanted = min(nodes[last].held - (members - 1), _MAX_SHARED)
+    count, member = choose(community, last, wanted, members, first_ghosts), last
+    while member >= 0:
+        hold(community, member, -nodes[member].held)
+        nodes[member].position = nodes[last].position
+        chosen[count] = member
+        count, member = count + 1, nodes[member].mate
+    for one in range(count - 1, 0, -1):
+        sign = parameters.signs[community.blocks[nodes[chosen[one]].block].number]
+        for other in range(one - 1, -1, -1):
+            if sign * parameters.signs[community.blocks[nodes[chosen[other]].block].number] < 1:
+                link_if_new(community, chosen[one], chosen[other])
+    for place in range(count - members, count):
+        hold(community, chosen[place], nodes[chosen[place]].left)
+
+
+def plant_cliques(community: Community, parameters: Parameters, order: Array) -> None:
+    """Cliques are as large as the edges within their block allow. The members come in that order."""
+    nodes, blocks, pairs = community.nodes, community.blocks, community.pairs
+    first_ghosts = 0
+    for own in range(len(blocks)):
+        block, stubs, within = blocks[own], 0, 0.0
+        first_ghosts += not parameters.is_ghost[block.number]
+        block.count, block.last, block.share = 0, -1, 0.0
+        for number in range(block.first, block.first + block.size):
+            if nodes[number].mate != NO_MEMBER:  # It is no other clique's neighbour.
+                hold(community, number, nodes[number].left)
+                stubs += nodes[number].held
+                block.count += 1
+        for number in range(block.first_pair, block.end_pair):
+            within += pairs[number].quota * (pairs[number].seen == own)
+        # One stub is kept for a shared neighbour, unless the block has nobody else to link to.
+        block.factor = within / max(stubs, 1) if within < block.due else -within / max(stubs, 1)
+
+    for place in range(len(order)):
+        node = nodes[order[place]]
+        if node.mate == NO_MEMBER:
+            continue
+        block = blocks[node.block]
+        node.mate, block.last = block.last, order[place]
+        block.count -= 1
+        block.share += 1 / (1 + max(min(abs(block.factor) * node.held, node.held - (block.factor >= 0)), 0))
+        if block.share > 1 - 1e-6 or block.count == 0:
+            block.last, block.share = -1, block.share - 1
+            _plant(community, parameters, order[place], first_ghosts)
+    for number in range(len(nodes)):
+        if nodes[number].mate != NO_MEMBER:
+            hold(community, number, -nodes[number].held)
