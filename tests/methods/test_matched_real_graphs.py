@@ -89,10 +89,11 @@ def test_ten_replicas_are_mixed_and_keep_their_triangles():
 
 
 @pytest.mark.cluster
-def test_trials_with_a_quarter_of_the_edges_reach_the_sources_triangles(monkeypatch):
-    name = "graphs/email-Enron.txt.gz"
+@pytest.mark.parametrize("name", ["graphs/email-Enron.txt.gz", "graphs/git_edges.csv", "structure/com-dblp.txt.gz"])
+def test_a_source_with_four_times_the_edges_of_most_trials_is_matched(name, monkeypatch):
     for module in ("fitting.source", "method"):
         monkeypatch.setattr(f"tcl_spark.methods.matched.{module}.TRIAL_EDGES", STRUCTURE[name]["edges"] // 4)
     found = statistics(local_edges(fit(DATA / name, method="matched", engine="local"), method="matched"))
     for key in ("triangles", "mean_clustering"):
         assert found[key] == pytest.approx(STRUCTURE[name][key], rel=AIMS[key][0]), key
+    assert found["assortativity"] == pytest.approx(STRUCTURE[name]["assortativity"], abs=AIMS["assortativity"][0])

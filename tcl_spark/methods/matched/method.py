@@ -81,8 +81,8 @@ def fit_matched(
     graph: ShardedGraph, direction: Direction | None, table_bytes: int
 ) -> tuple[Matched, Direction | None, list[Miss]]:
     """Uses up the graph. Also returns the direction with its hierarchy, and the figures that were not reached."""
-    # Calibration works on a graph of bounded size, so its share falls as the source grows.
-    with progress.part(graph.edges / (graph.edges + 3 * min(graph.edges, TRIAL_EDGES)), steps=12):
+    # Most trials have a bounded size, so calibration's share falls as the source grows.
+    with progress.part(graph.edges / (1.5 * graph.edges + 2.5 * min(graph.edges, TRIAL_EDGES)), steps=12):
         source = measure_source(graph, table_bytes)
     has_sides = graph.relation.is_two_sided
     with progress.part(0.8 if direction and not has_sides else 1):

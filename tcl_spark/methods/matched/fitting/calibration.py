@@ -1,6 +1,6 @@
 """Calibrate the matched method by stochastic approximation: build a trial graph, and move each parameter a little.
 
-A source beyond `TRIAL_EDGES` is scaled down for this, so the cost stops growing with it.
+A source beyond `TRIAL_EDGES` is scaled down for all trials but the last few.
 """
 
 import math
@@ -15,7 +15,7 @@ from tcl_spark.measure.structure import Clustering
 from tcl_spark.measure.triangles import CCDF_STEPS
 from tcl_spark.methods.matched.fitting import source
 from tcl_spark.methods.matched.fitting.goal import Goal
-from tcl_spark.methods.matched.fitting.settling import has_settled
+from tcl_spark.methods.matched.fitting.settling import has_settled, is_near
 from tcl_spark.methods.matched.fitting.steps import (
     FEWEST_STEPS,
     LEAST_COHESION,
@@ -40,6 +40,7 @@ from tcl_spark.shards.graph import ShardedGraph
 
 _RUNS = (FEWEST_STEPS, 16)
 _RUNS_ON_THE_ENGINE = 5
+_MOST_FULL_RUNS = 4  # after smaller ones
 _EDGES_IN_ALL_RUNS = 4_000_000
 _LEAST_RESIZED_EDGES = 5000  # a smaller source is too noisy to show what its size does
 _FEWEST_SHRINKING_RUNS = 3
@@ -91,7 +92,7 @@ def _steer(
                 size == max(goals) and has_settled(errors, runs_left, goal.noise) and not needs_cycles(goal, trial)
             )
             if is_last or runs_left < max(runs.stop // 4, 1):  # The last quarter's steps are small.
-                final.append(goal.figures(trial) | trial.size_bound_figures())
+                final.append(goal.figures(trial) | trial.size_bound_figures(goal.source))
         if run == 1:  # which has decided on most of the bicliques
             runs = planned(estimate.model)
         if is_last or run + 1 >= runs.stop:
@@ -99,6 +100,18 @@ def _steer(
         if run % 4 == 3 or size > DRIVER_EDGES:
             log.info("calibration run %d of up to %d", run + 1, runs.stop)
     return estimate, _mean_figures(final)
+
+
+def _finish(graph: ShardedGraph, estimate: Estimate, goal: Goal) -> tuple[Estimate, Statistics]:
+    """Correct what the smaller trials could not show, at the source's size. Mostly one trial finds nothing to do."""
+    for run in range(_MOST_FULL_RUNS):
+        log.info("calibration run %d of up to %d at the source's size", run + 1, _MOST_FULL_RUNS)
+        with progress.part(0.5, steps=4), run_trial(graph, estimate.fitted(), graph.edges, run) as trial:
+            reached = goal.figures(trial) | trial.size_bound_figures(goal.source)
+            if is_near(goal.errors(trial)) or run + 1 == _MOST_FULL_RUNS:
+                break
+            estimate = follow_triangles(goal, estimate, trial, _MOST_FULL_RUNS)
+    return estimate, reached
 
 
 def calibrate(graph: ShardedGraph, measured: source.Source, most_edges: int) -> tuple[BlockModel, Statistics]:
@@ -112,6 +125,8 @@ def calibrate(graph: ShardedGraph, measured: source.Source, most_edges: int) -> 
     estimate, reached = _steer(
         graph, estimate, step, goals, lambda model: range(run_count(edges, model.biclique_share))
     )
+    if edges < graph.edges and not has_sides:
+        estimate, reached = _finish(graph, estimate, replace(goals[edges], surplus=0 * goals[edges].surplus))
     if edges >= _LEAST_RESIZED_EDGES and not has_sides:
         # Large trials have little noise, so a few will do.
         runs = min(FEWEST_STEPS, max(_SHRINKING_EDGES // (edges // 10), _FEWEST_SHRINKING_RUNS))

@@ -18,6 +18,11 @@ def noise_of(count: float) -> float:
     return _DEVIATIONS / math.sqrt(count + 1)
 
 
+def is_near(errors: Errors) -> bool:
+    """Well within each limit. The spread of clustering answers too slowly to wait for."""
+    return all(abs(error) <= _LIMITS[name] * (1 - _NEAR) for name, error in errors.items() if name != "clustering_ks")
+
+
 def has_settled(trials: list[Errors], runs_left: int, noise: float) -> bool:
     """Whether the other runs can be left out: each error is small, or within its limit and hardly changing.
 

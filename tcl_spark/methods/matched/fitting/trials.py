@@ -60,18 +60,17 @@ class Trial:
             count_four_cycles(self.graph, self.mixing, self.run).value / edges * (edges / max(self.graph.edges, 1)) ** 4
         )
 
-    def size_bound_figures(self) -> Statistics:
-        """Those that change with a graph's size, if it has the source's. Uses up its shards."""
+    def size_bound_figures(self, source: Statistics) -> Statistics:
+        """Those of the source's that change with a graph's size, if it has that size. Uses up its shards."""
         if not self.is_full_size:
             return {}
-        figures = {
-            "assortativity": self.mixing.assortativity,
-            "four_cycles": self.four_cycles_per_edge * self.layout.edges,
-        }
-        sources = 64 if self.graph.edges <= DRIVER_EDGES else 32
-        found = measure_distances(self.graph, sources, self.run)
-        self.graph.shards = found.graph
-        return figures | {"mean_distance": found.mean.value}
+        figures: Statistics = {"assortativity": self.mixing.assortativity}
+        if "four_cycles" in source:
+            figures["four_cycles"] = self.four_cycles_per_edge * self.layout.edges
+        if source.get("mean_distance"):
+            found = measure_distances(self.graph, 64 if self.graph.edges <= DRIVER_EDGES else 32, self.run)
+            self.graph.shards, figures["mean_distance"] = found.graph, found.mean.value
+        return figures
 
 
 def _as_graph(layout: Layout, placement: Placement, shard: int, _: Arrays, inbox: Inbox) -> Step:
