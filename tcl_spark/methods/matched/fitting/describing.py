@@ -5,7 +5,6 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from tcl_spark.measure.communities.finding import sampled_edges
 from tcl_spark.measure.communities.voting import NO_COMMUNITY, VOTE
 from tcl_spark.measure.depths import measure_depths
 from tcl_spark.measure.hops import UNREACHED
@@ -13,7 +12,7 @@ from tcl_spark.methods.matched.communities.templates import Templates
 from tcl_spark.methods.matched.fitting.census import Census, Classes, take_census
 from tcl_spark.methods.matched.fitting.parts import search_parts
 from tcl_spark.methods.matched.fitting.pooling import Pooling, with_unseen_components
-from tcl_spark.methods.matched.fitting.regions import find_regions, large_regions
+from tcl_spark.methods.matched.fitting.regions import find_regions, large_regions, linking_edges
 from tcl_spark.methods.matched.fitting.room import room_for, within_room
 from tcl_spark.shards.arrays import Array, Arrays, ints, sum_by
 from tcl_spark.shards.exchange import Inbox, Step
@@ -47,7 +46,7 @@ def describe(source: ShardedGraph, table_bytes: int) -> Description:
     """Uses up the source's shards."""
     found, histogram = search_parts(source), source.histogram
     nodes, stubs = found.total(found.nodes), found.total(found.stubs)
-    regions = find_regions(stubs, *sampled_edges(replace(source, shards=found.graph), seed=0))
+    regions = find_regions(stubs, *linking_edges(replace(source, shards=found.graph), stubs, found.total(found.outer)))
     graph = replace(source, shards=measure_depths(source.engine, found.graph, large_regions(regions, stubs)))
     base_depths, deepest = _depths(graph, nodes)
     pooling = Pooling(found, deepest, regions)

@@ -10,7 +10,7 @@ from tcl_spark.measure.forests import component_membership
 from tcl_spark.methods.matched.fitting.regions import MAX_REGIONS, find_regions
 from tcl_spark.shards.arrays import Array, sum_by
 
-_REMOTE_SHARE = 0.01  # of a region's stubs, that lead out of it. With more, a few further paths shorten nothing.
+_REMOTE_SHARE = 0.03  # of a region's stubs, that lead out of it. With more, a few further paths shorten nothing.
 _LEAST_SAVING = 1 / 32  # of those stubs, that a split must save
 _FAR_EDGES_PER_CUT = 2  # that a group must have for each edge that holds it to the rest of its community
 _PROPAGATION_STEPS = 16
