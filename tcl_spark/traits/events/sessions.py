@@ -13,7 +13,8 @@ from tcl_spark.traits.events.timelines import by_node
 
 CELLS = 1 << 14  # of the clock, in which the sessions' rows are counted
 _MAX_SESSION = 1 << 16  # rows, about. A task takes whole sessions.
-_MAX_SURPLUS = 256  # rows that one arc adds to its sender's first session
+# The rows that one arc adds to its sender's first session, and their share of a shard's. More would show in the times.
+_MAX_SURPLUS, _MAX_SURPLUS_SHARE = 256, 1 / 64
 
 
 def running_within(values: Array, counts: Array) -> Array:
@@ -35,7 +36,8 @@ def _kept_apart(arcs: Array, sizes: Array, sessions: Array, first: Array, last: 
     apart, surplus = np.empty_like(sessions), np.empty(len(arcs))
     apart[order] = np.minimum(earliest, last.take(order) - counts.take(runs) + 1) + ranks
     surplus[order] = np.bincount(runs, (sizes * (apart < first)).take(order)).take(runs)
-    return np.where(surplus > _MAX_SURPLUS, sessions, np.maximum(apart, first))
+    most = min(_MAX_SURPLUS, _MAX_SURPLUS_SHARE * sizes.sum())
+    return np.where(surplus > most, sessions, np.maximum(apart, first))
 
 
 def _positions(positions: Array, begins: Array, counts: Array) -> Array:
