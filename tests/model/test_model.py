@@ -1,6 +1,6 @@
 import json
 import shutil
-from functools import reduce
+from functools import partial, reduce
 from operator import getitem
 
 import networkx as nx
@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 
 from tcl_spark import InputError, Model, fit, generate
 from tcl_spark.model.model import decode_model, encode_model
-from tests.helpers import CHECKSUMS, FIXTURES, MODEL, manifest_of
+from tests.helpers import CHECKSUMS, FIXTURES, MODEL, ROOT, manifest_of
 
 PLAIN, LOG, SIDES = MODEL, FIXTURES / "version7/model.json", FIXTURES / "version7-sides/model.json"
 every_version = pytest.mark.parametrize("stored", sorted(FIXTURES.glob("version*")), ids=lambda path: path.name)
@@ -75,6 +75,26 @@ def test_a_model_gives_the_same_edges_on_every_machine(key, tmp_path):
     for scale, checksum in CHECKSUMS[key].items():
         graph = generate(model, method=method, scale=float(scale), engine="local")
         assert graph.write(tmp_path / scale)["checksum"] == checksum
+
+
+def test_no_result_depends_on_what_memory_held_before(monkeypatch, tmp_path):
+    """Bytes of 255 read as NaN, which even a factor of 0 does not remove."""
+
+    def filled(make, byte, *arguments, **options):
+        array = make(*arguments, **options)
+        if not array.dtype.hasobject:
+            array.ravel("K").view(np.uint8)[:] = byte
+        return array
+
+    results, makers = [], {"empty": np.empty, "empty_like": np.empty_like}
+    for byte in (0, 255):
+        for name, make in makers.items():
+            monkeypatch.setattr(np, name, partial(filled, make, byte))
+        model = fit(ROOT / "examples/synthetic.txt", method="matched", engine="local")
+        jobs = [(model, "tcl"), *((Model.load(FIXTURES / name), "matched") for name in ("version8", "real4/grqc.json"))]
+        graphs = [generate(own, method=method, scale=3, engine="local").to_arrow() for own, method in jobs]
+        results.append([encode_model(model), *graphs])
+    assert results[0] == results[1]
 
 
 def test_a_matched_model_holds_the_sources_figures():
