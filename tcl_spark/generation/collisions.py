@@ -77,12 +77,13 @@ class CollisionStep:
         self.added.add(pair)
         return True
 
-    def split(self, s: int, t: int, x: int, y: int) -> bool:
-        """Replace the shards' edge (x, y) by (s, x) and (t, y), which they do not hold, unless that clashes."""
-        removed, added = _pair(x, y), {_pair(s, x), _pair(t, y)}
-        if s == x or t == y or len(added) < 2 or removed in self._removed or not self.added.isdisjoint(added):
+    def rewire(self, old: list[tuple[int, int]], new: list[tuple[int, int]]) -> bool:
+        """Replace edges that the shards hold by pairs that they do not, unless that gives a loop or clashes."""
+        removed, added = ({_pair(*ends) for ends in edges if ends[0] != ends[1]} for edges in (old, new))
+        are_distinct = len(removed) == len(old) and len(added) == len(new)
+        if not (are_distinct and self._removed.isdisjoint(removed) and self.added.isdisjoint(added)):
             return False
-        self._removed.add(removed)
+        self._removed |= removed
         self.added |= added
         return True
 

@@ -155,13 +155,37 @@ def test_ends_that_find_no_partner_at_home_shorten_no_path(has_sides, monkeypatc
 
     monkeypatch.setattr(building, "_proposals", with_loose_hubs)
     monkeypatch.setattr(pairing, "_paired", lambda placement, layout, queue, where: layout.paired(queue))
-    edges = local_edges(model, method="matched")
-    assert_simple(edges, len(real))
-    assert np.array_equal(np.bincount(edges.ravel()), np.bincount(untouched.ravel()))
-    assert graph_of(edges).is_bipartite() or not has_sides
-    assert mean_distance(edges) > 0.95 * mean_distance(untouched)
+    for batches in (pairing._BATCHES, [where for where in pairing._BATCHES if where != pairing._Where.AMONG_LEAVES]):
+        monkeypatch.setattr(pairing, "_BATCHES", batches)
+        edges = local_edges(model, method="matched")
+        assert_simple(edges, len(real))
+        assert np.array_equal(np.bincount(edges.ravel()), np.bincount(untouched.ravel()))
+        assert graph_of(edges).is_bipartite() or not has_sides
+        assert mean_distance(edges) > 0.95 * mean_distance(untouched)
     monkeypatch.setattr(pairing, "_BATCHES", [pairing._Where.ANYWHERE] * 10)
     assert mean_distance(local_edges(model, method="matched")) < 0.8 * mean_distance(untouched)
+
+
+@needs_data
+@pytest.mark.cluster
+def test_the_driver_shortens_no_path_of_a_web_crawl(monkeypatch):
+    """Its loose ends are hubs that lie far apart, in communities without leaves."""
+    monkeypatch.setattr(calibration, "_RUNS_ON_THE_ENGINE", 2)
+    model = fit(DATA / "structure/cnr-2000.parquet", method="matched", engine="local", accept_misses=True)
+    proposed, propose = [], building._proposals
+
+    def noting(layout, one, other, loose):
+        proposed.append(np.column_stack([one, other]))
+        return propose(layout, one, other, loose)
+
+    def from_the_hubs(edges):
+        graph = graph_of(edges)
+        hops = np.array(graph.distances(np.argsort(graph.degree())[-10:]))
+        return hops[np.isfinite(hops)].mean()
+
+    monkeypatch.setattr(building, "_proposals", noting)
+    edges = local_edges(model, method="matched")
+    assert from_the_hubs(edges) > 0.9 * from_the_hubs(np.vstack(proposed))
 
 
 def test_parts_give_one_model_on_any_shards(in_parts, monkeypatch, request):

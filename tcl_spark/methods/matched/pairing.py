@@ -1,6 +1,7 @@
 """The driver's collision step: join the queued ends in pairs, without changing a degree.
 
-As in a shard, two ends s and t are linked, or else s takes over an end x of an edge (x, y), and t is linked to y.
+As in a shard, two ends s and t are linked, or else s takes over an end x of an edge (x, y), and t is linked to y. But
+first each tries to take over a leaf, through which no path passes, and the two leaves' parents are linked.
 """
 
 from enum import Enum, auto
@@ -19,13 +20,14 @@ from tcl_spark.shards.draws import Stream
 class _Where(Enum):
     """The community of that edge."""
 
-    AT_HOME = auto()  # that of s or t, and only if no path gets shorter
+    AMONG_LEAVES = auto()  # any that has two to give
+    AT_HOME = auto()  # that of s or t, and only if no path between communities gets shorter
     NEXT_DOOR = auto()
     ANYWHERE = auto()
 
 
 # The last ones are many, since a hub may know most of the nodes that it is offered.
-_BATCHES = [_Where.AT_HOME] * 3 + [_Where.NEXT_DOOR] * 2 + [_Where.ANYWHERE] * 10
+_BATCHES = [_Where.AMONG_LEAVES, _Where.AT_HOME] * 3 + [_Where.NEXT_DOOR] * 2 + [_Where.ANYWHERE] * 10
 
 
 def pair_queue(step: CollisionStep, placement: Placement) -> None:
@@ -35,7 +37,10 @@ def pair_queue(step: CollisionStep, placement: Placement) -> None:
         s, t, rest = _paired(placement, step.layout, queue.take(stream.order(len(queue))), where)
         if not len(s):
             break
-        queue = np.append(rest, _join(step, placement, batch, where, s, t, stream))
+        if where == _Where.AMONG_LEAVES:
+            queue = np.append(rest, _take_leaves(step, placement, batch, s, t, stream))
+        else:
+            queue = np.append(rest, _join(step, placement, batch, where, s, t, stream))
         log.info("collision step, batch %d: %s ends left", batch, f"{len(queue):,}")
     step.unserved += len(queue)
 
@@ -95,7 +100,33 @@ def _join(
         is_usable &= _is_harmless(placement, layout, each_s, x, y) & _is_harmless(placement, layout, each_t, y, x)
     edges, is_usable = np.column_stack([x, y]).reshape(pairs, tries, 2), is_usable.reshape(pairs, tries)
     for row, (one, other) in enumerate(zip(s.tolist(), t.tolist(), strict=True)):
-        is_joined = may_meet[row] and step.add(one, other)
-        if not (is_joined or any(step.split(one, other, *edge) for edge in edges[row, is_usable[row]].tolist())):
+        splits = (step.rewire([(x, y)], [(one, x), (other, y)]) for x, y in edges[row, is_usable[row]].tolist())
+        if not ((may_meet[row] and step.add(one, other)) or any(splits)):
             left += [one, other]
     return ints(left)
+
+
+def _leaf_pairs(placement: Placement, layout: Layout, most: int, stream: Stream) -> Array:
+    """Two rows. Each column has two leaves of one random community, with sides one of each in their order."""
+    anchors = stream.below(layout.histogram.nodes, 8 * most)  # since most nodes are no leaves
+    nodes = np.sort([placement.fellows(anchors, np.square(stream.unit(len(anchors)))) for _ in range(2)], axis=0)
+    is_usable = np.all([layout.histogram.degree_of(row) == 1 for row in nodes], axis=0)
+    if layout.second_side is not None:
+        is_usable &= (nodes[0] < layout.second_side) & (nodes[1] >= layout.second_side)
+    return nodes[:, is_usable][:, :most]
+
+
+def _take_leaves(step: CollisionStep, placement: Placement, batch: int, s: Array, t: Array, stream: Stream) -> Array:
+    """Returns the ends that are left."""
+    leaves, is_left = _leaf_pairs(placement, step.layout, len(s) * tries_for(2 * len(s)), stream), np.ones(len(s), bool)
+    rows, degree_of = np.arange(leaves.shape[1]) % len(s), step.layout.histogram.degree_of
+    if len(rows):
+        ends, parents = (s[rows], t[rows]), _random_neighbours(step, batch, 1, leaves.ravel()).reshape(2, -1)
+        first, second = np.concatenate([*ends, parents[0]]), np.concatenate([*leaves, parents[1]])
+        is_usable = ~step.existing(batch, first, second).reshape(3, -1).any(axis=0)
+        for end, parent in zip(ends, parents, strict=True):
+            is_usable &= (degree_of(parent) >= LEAST_PARENT_DEGREE) & (degree_of(end) > 1)
+        for row, one, other, x, y, of_x, of_y in np.column_stack([rows, *ends, *leaves, *parents])[is_usable].tolist():
+            if is_left[row] and step.rewire([(of_x, x), (of_y, y)], [(one, x), (other, y), (of_x, of_y)]):
+                is_left[row] = False
+    return np.append(s.compress(is_left), t.compress(is_left))
