@@ -1,10 +1,7 @@
 """What tcl-spark is timed against. Each is a whole process; those on Spark get the same session settings."""
 
-import gzip
-import shutil
 import subprocess
 import sys
-import tempfile
 from importlib import resources
 from typing import Any
 
@@ -37,15 +34,12 @@ def igraph(scale: str) -> None:
 
 
 def lfr(source: str, output: str) -> None:
-    """Read a gzipped edge list, fit LFR to it, generate and write."""
+    """Read an edge list, fit LFR to it, generate and write."""
     import networkit
 
     networkit.setNumberOfThreads(2)
     networkit.setSeed(1, False)
-    with gzip.open(source) as packed, tempfile.NamedTemporaryFile() as plain:
-        shutil.copyfileobj(packed, plain)
-        plain.flush()
-        graph = networkit.graphio.SNAPGraphReader().read(plain.name)
+    graph = networkit.graphio.SNAPGraphReader().read(source)
     graph.removeSelfLoops()
     generated = networkit.generators.LFRGenerator.fit(graph).generate()
     networkit.graphio.EdgeListWriter(" ", 0).write(generated, output)

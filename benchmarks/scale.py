@@ -38,6 +38,7 @@ def main() -> None:
     parser.add_argument("--runs", type=int, default=3)
     parser.add_argument("--method", default="tcl")
     parser.add_argument("--source", type=Path, help="soc-Epinions1.txt.gz; without it nothing is compared")
+    parser.add_argument("--no-verify", action="store_true")
     args = parser.parse_args()
     edges, model = args.edges, EPINIONS_MATCHED if args.method == "matched" else EPINIONS
     plan = make_plan(Model.load(model), Options(edges=edges, method=args.method))
@@ -61,7 +62,9 @@ def main() -> None:
         hours = median_seconds(runs) * machine.cores() / 3600
         print(f"{edges:,} edges in {spread(runs)} s: {hours:.2f} core-hours, estimated {core_hours(plan):.2f}\n")
         print_table(["GiB", "Measured", "Estimated", "Ratio"], rows)
-        jobs = {"generate": replace(used, seconds=median_seconds(runs)), "verify": measure(tcl_spark("verify", out))}
+        jobs = {"generate": replace(used, seconds=median_seconds(runs))}
+        if not args.no_verify:
+            jobs["verify"] = measure(tcl_spark("verify", out))
         if args.source:
             jobs["compare"] = measure(tcl_spark("compare", args.source, out))  # its report is in the log
         rows = [

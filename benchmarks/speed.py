@@ -1,6 +1,6 @@
 """Time whole processes beside their peers, and print the ratios. Logs go to standard error.
 
-Needs TCL_SPARK_DATA for the small job and the traits, about 10 GiB of disk, and an otherwise idle machine.
+Needs TCL_SPARK_DATA, about 10 GiB of disk, and an otherwise idle machine.
 """
 
 import argparse
@@ -13,6 +13,8 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 
+from benchmarks.columns import with_columns
+from benchmarks.graphs import NAMES
 from benchmarks.harness import (
     EPINIONS,
     EPINIONS_MATCHED,
@@ -24,7 +26,9 @@ from benchmarks.harness import (
     spread,
     tcl_spark,
 )
-from tcl_spark import Model
+from tcl_spark import Model, fit
+from tests.event_oracles import source_log
+from tests.helpers import source_edges
 
 DATA = Path(os.environ.get("TCL_SPARK_DATA", "."))
 # A public graph, and the flags that keep the trait. Its peer is the same graph without them, at as many rows.
@@ -33,7 +37,7 @@ TRAITS = {
     "sides": ("typed/marvel.txt.gz", ["--bipartite"]),
     "labels": ("graphs/git_edges.csv", ["--nodes", DATA / "typed/git_target.csv", "--label", "ml_target"]),
 }
-_SOURCES = {"Epinions": "graphs/soc-Epinions1.txt.gz", "DBLP": "structure/com-dblp.txt.gz"}
+_COMPILING = ("small run, local", "matched run on Epinions", "run on a log")
 _GRID_SIDE = 1000
 _ON_REQUEST = ("variants", "traits", "trait-fits", "export")
 _LOCALLY = ("--method", "matched", "--engine", "local")
@@ -46,16 +50,16 @@ GROUPS: dict[str, list[tuple[str, str, float | None]]] = {
         ("tcl, local", "KaGen", 0.55),
         ("matched, local", "KaGen", 1.0),
         ("matched, Spark", "NetworKit", 1.0),
+        ("log, local", "KaGen", 2.0),
     ],
     "cores": [("tcl, local", "tcl, local, one core", 1 / 1.6), ("tcl, Spark", "tcl, Spark, one core", 1 / 1.6)],
-    "fit": [
-        ("fit", "distinct", 1.2),
-        ("matched fit", "fit", 2.5),
-        ("matched fit", "matched fit of a tenth", 13),
-        ("matched fit of a tenth", "fit of a tenth", 4),
-        ("compare", "matched, Spark", 1.5),
+    "fit": [("matched fit", "fit", 2.5)],
+    "compare": [("compare", "matched, Spark", 1.5)],
+    "run": [
+        (f"matched run on {name}", f"LFR on {name}", 1.2 if name in ("Epinions", "DBLP") else 3)
+        for name in NAMES.values()
     ],
-    "run": [(f"matched run on {name}", f"LFR on {name}", 1.2) for name in _SOURCES],
+    "compiling": [(f"{job}, empty cache", job, None) for job in _COMPILING],
     "grid": [(f"{job} of a grid", f"{job} of a social graph", 5) for job in ("compare", "matched fit")],
     "small": [
         ("small run, Spark", "empty job", 1.8),
@@ -80,6 +84,9 @@ GROUPS: dict[str, list[tuple[str, str, float | None]]] = {
         ("random pairs, Spark", "NetworKit", None),
         ("skew, local", "tcl, local", 1.5),
         ("skew, Spark", "tcl, Spark", 1.5),
+        ("fit", "distinct", 1.2),
+        ("matched fit", "matched fit of a tenth", 13),
+        ("matched fit of a tenth", "fit of a tenth", 4),
         ("tcl, local", "a tenth, local", 13),
         ("tcl, Spark", "a tenth, Spark", 13),
     ],
@@ -106,7 +113,9 @@ def write_grid_and_social_graph(folder: Path) -> None:
 def jobs(folder: Path, scale: int) -> dict[str, list[str]]:
     model, out, edges = Model.load(EPINIONS), folder / "out", folder / "big/edges"
     skewed(model, scale).save(folder / "skew.json")
-    source = DATA / _SOURCES["Epinions"]
+    source, log = DATA / "graphs/soc-Epinions1.txt.gz", folder / "log.parquet"
+    with_columns(source_log("CollegeMsg")).to_parquet(log)
+    fit(log, time="time", edge_columns="amount,kind", engine="local").save(folder / "log.json")
     found = {
         "NetworKit": peer("networkit", scale),
         "KaGen": peer("kagen", scale),
@@ -124,10 +133,15 @@ def jobs(folder: Path, scale: int) -> dict[str, list[str]]:
         "small run, Spark": tcl_spark("run", source, out),
         "small run, local": tcl_spark("run", source, out, "--engine", "local"),
         "small model, local": tcl_spark("generate", EPINIONS, out, "--engine", "local"),
+        "log, local": tcl_spark("generate", folder / "log.json", out, "--edges", 400_000 * scale, *_LOCALLY),
+        "run on a log": tcl_spark("run", log, out, "--time", "time", "--edge-columns", "amount,kind", *_LOCALLY),
     }
-    for name, path in _SOURCES.items():
-        found[f"LFR on {name}"] = peer("lfr", DATA / path, out)
-        found[f"matched run on {name}"] = tcl_spark("run", DATA / path, out, *_LOCALLY)
+    for original, name in NAMES.items():
+        np.savetxt(path := folder / f"{name}.txt", source_edges(original), "%d")  # a form that both read
+        found[f"LFR on {name}"] = peer("lfr", path, out)
+        found[f"matched run on {name}"] = tcl_spark("run", path, out, *_LOCALLY)
+    for name in _COMPILING:  # Each command gets a new temporary folder.
+        found[f"{name}, empty cache"] = ["sh", "-c", 'NUMBA_CACHE_DIR=$TMPDIR exec "$@"', "sh", *found[name]]
     for name, path in (("a grid", folder / "grid.parquet"), ("a social graph", folder / "social/edges")):
         found[f"compare of {name}"] = tcl_spark("compare", path, "--engine", "local")
         found[f"matched fit of {name}"] = tcl_spark("fit", path, out, "--accept-misses", *_LOCALLY)
@@ -177,7 +191,7 @@ def main() -> None:
         commands = jobs(folder, args.scale)
         if {"traits", "trait-fits"} & set(args.groups):
             commands |= trait_jobs(folder, args.scale, "trait-fits" in args.groups)
-        if {"fit", "variants", "export"} & set(args.groups):
+        if {"fit", "compare", "variants", "export"} & set(args.groups):
             for source, scale in (("big", args.scale), ("tenth", args.scale / 10)):
                 options = ["--scale", scale, *_LOCALLY]
                 measure(tcl_spark("generate", EPINIONS_MATCHED, folder / source, *options))
