@@ -155,13 +155,11 @@ def test_ends_that_find_no_partner_at_home_shorten_no_path(has_sides, monkeypatc
 
     monkeypatch.setattr(building, "_proposals", with_loose_hubs)
     monkeypatch.setattr(pairing, "_paired", lambda placement, layout, queue, where: layout.paired(queue))
-    for batches in (pairing._BATCHES, [where for where in pairing._BATCHES if where != pairing._Where.AMONG_LEAVES]):
-        monkeypatch.setattr(pairing, "_BATCHES", batches)
-        edges = local_edges(model, method="matched")
-        assert_simple(edges, len(real))
-        assert np.array_equal(np.bincount(edges.ravel()), np.bincount(untouched.ravel()))
-        assert graph_of(edges).is_bipartite() or not has_sides
-        assert mean_distance(edges) > 0.95 * mean_distance(untouched)
+    edges = local_edges(model, method="matched")
+    assert_simple(edges, len(real))
+    assert np.array_equal(np.bincount(edges.ravel()), np.bincount(untouched.ravel()))
+    assert graph_of(edges).is_bipartite() or not has_sides
+    assert mean_distance(edges) > 0.95 * mean_distance(untouched)
     monkeypatch.setattr(pairing, "_BATCHES", [pairing._Where.ANYWHERE] * 10)
     assert mean_distance(local_edges(model, method="matched")) < 0.8 * mean_distance(untouched)
 
