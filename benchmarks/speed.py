@@ -46,12 +46,12 @@ _LOCALLY = ("--method", "matched", "--engine", "local")
 GROUPS: dict[str, list[tuple[str, str, float | None]]] = {
     "generate": [
         ("tcl, Spark", "NetworKit", 0.8),
-        ("tcl, Spark, JVM path", "NetworKit", 2.2),
         ("tcl, local", "KaGen", 0.55),
         ("matched, local", "KaGen", 1.0),
         ("matched, Spark", "NetworKit", 1.0),
         ("log, local", "KaGen", 2.0),
     ],
+    "paths": [("tcl, Spark, JVM path", "tcl, Spark", 2.0)],
     "cores": [("tcl, local", "tcl, local, one core", 1 / 1.6), ("tcl, Spark", "tcl, Spark, one core", 1 / 1.6)],
     "fit": [("matched fit", "fit", 2.5)],
     "compare": [("compare", "matched, Spark", 1.5)],
