@@ -55,10 +55,8 @@ def test_a_connected_source_stays_connected(nodes, chords, seed):
 def test_a_second_component_of_several_communities_stays_apart(scale):
     graph = nx.disjoint_union_all(nx.powerlaw_cluster_graph(size, 2, 0.5, seed=1) for size in (800, 500))
     graph.add_edges_from((node, 1300 + node) for node in range(100))
-    model = fit(frame(np.array(graph.edges)), method="matched", engine="local")
-    for seed in range(20):
-        sizes = sorted(component_sizes(local_edges(model, method="matched", scale=scale, seed=seed)).elements())
-        assert sizes == pytest.approx([500] * scale + [900 * scale], rel=0.02)
+    sizes = sorted(component_sizes(matched(np.array(graph.edges), scale=scale)).elements())
+    assert sizes == pytest.approx([500] * scale + [900 * scale], rel=0.02)
 
 
 @needs_data

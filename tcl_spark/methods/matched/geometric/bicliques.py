@@ -12,6 +12,7 @@ from tcl_spark.shards.draws import next_below, next_unit
 
 _STUB_SHARE = 0.7  # of a node's stubs, those that it gives to one biclique
 _LEAST_SIDE = 2
+_DENSE = 0.5  # two small blocks with such a share of their possible edges are one biclique, with gaps
 _TRIES = 8  # for each node of a side
 
 
@@ -32,6 +33,15 @@ def _draw_side(community: Community, block: Any, parity: int, first: int, size: 
     return end
 
 
+def _link_evenly(community: Community, own: Any, seen: Any, density: float) -> None:
+    """Each node to that share of the other block. One that came out short could undo a k-core."""
+    for one in range(own.first, own.first + own.size):
+        for other in range(seen.first, seen.first + seen.size):
+            apart = abs(community.nodes[one].position - community.nodes[other].position)
+            if 2 * min(apart, 1 - apart) <= density:
+                link_if_new(community, one, other)
+
+
 def plant_bicliques(community: Community, parameters: Parameters) -> None:
     """They take their share of the edges between any two blocks that can have one."""
     blocks, chosen = community.blocks, community.chosen
@@ -47,6 +57,8 @@ def plant_bicliques(community: Community, parameters: Parameters) -> None:
         height = int(max(tallest * shrunk, min(tallest, _LEAST_SIDE)) + 0.25)
         width = int(max(widest * shrunk, min(widest, _LEAST_SIDE)) + 0.25)
         if pair.own > pair.seen or min(height, width) < _LEAST_SIDE:
+            if pair.own < pair.seen and edges >= _DENSE * own.size * seen.size:
+                _link_evenly(community, own, seen, edges / (own.size * seen.size))
             continue
         for _ in range(int(parameters.biclique_share * edges / (height * width) + next_unit(community.generator))):
             parity = next_below(community.generator, 2)  # Even nodes meet odd ones, so these edges form no triangle.

@@ -7,7 +7,7 @@ import numpy as np
 
 from tcl_spark.methods.matched.geometric.bicliques import plant_bicliques
 from tcl_spark.methods.matched.geometric.choosing import choose
-from tcl_spark.methods.matched.geometric.cliques import NO_MEMBER, link_dense_pairs, plant_cliques
+from tcl_spark.methods.matched.geometric.cliques import NO_MEMBER, link_complete_pairs, plant_cliques
 from tcl_spark.methods.matched.geometric.community import BLOCK, NODE, PAIR, Community, hold, lay_out, link
 from tcl_spark.methods.matched.geometric.parameters import Parameters
 from tcl_spark.methods.matched.geometric.quotas import renew_quotas, set_goals
@@ -64,7 +64,7 @@ def _link_in_turn(community: Community, parameters: Parameters, order: Array, is
 
 def _link_community(community: Community, parameters: Parameters, order: Array) -> None:
     set_goals(community, parameters)
-    link_dense_pairs(community, parameters)
+    link_complete_pairs(community, parameters)
     for stage in range(_BICLIQUES if parameters.biclique_share else _CLIQUES, _LONG_RANGE + 1):
         if stage == _CLIQUES:
             _draw_kinds(community, parameters)

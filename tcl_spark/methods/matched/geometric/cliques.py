@@ -7,18 +7,16 @@ from tcl_spark.methods.matched.geometric.choosing import choose
 from tcl_spark.methods.matched.geometric.community import Community, hold, link, link_if_new
 from tcl_spark.methods.matched.geometric.parameters import Parameters
 from tcl_spark.shards.arrays import Array
+from tcl_spark.shards.draws import next_unit
 
 NO_MEMBER = -2  # as a node's mate
 _MAX_SHARED = 24  # their links to each other grow as the square
-_DENSE = 0.6
+_NEARLY_ALL = 0.85
 _BLUR = 0.25
 
 
-def link_dense_pairs(community: Community, parameters: Parameters) -> None:
-    """Join blocks in which most nodes are to meet, each node to an equal share of the nearest.
-
-    Windows would leave some short, and one such node can undo a k-core.
-    """
+def link_complete_pairs(community: Community, parameters: Parameters) -> None:
+    """Join blocks in which nearly every node is to meet every other. Windows would miss some of them."""
     nodes = community.nodes
     for number in range(len(community.pairs)):
         pair = community.pairs[number]
@@ -27,12 +25,11 @@ def link_dense_pairs(community: Community, parameters: Parameters) -> None:
         # The ghosts that a community happened to get blur its goal. A larger gap means that scaling has stretched it.
         if abs(density - parameters.density[pair.number]) < _BLUR:
             density = parameters.density[pair.number]
-        if density < _DENSE or pair.own > pair.seen:
+        if density < _NEARLY_ALL or pair.own > pair.seen:
             continue
         for one in range(own.first, own.first + own.size):
             for other in range(max(seen.first, one + 1), seen.first + seen.size):
-                apart = abs(nodes[one].position - nodes[other].position)
-                if 2 * min(apart, 1 - apart) <= density and nodes[one].left > 0 and nodes[other].left > 0:
+                if next_unit(community.generator) < density and nodes[one].left > 0 and nodes[other].left > 0:
                     link(community, one, other)
 
 
