@@ -110,12 +110,14 @@ def write_grid_and_social_graph(folder: Path) -> None:
     measure(tcl_spark("generate", EPINIONS_MATCHED, folder / "social", "--edges", len(ends["src"]), *_LOCALLY))
 
 
-def jobs(folder: Path, scale: int) -> dict[str, list[str]]:
+def jobs(folder: Path, scale: int, wanted: list[str]) -> dict[str, list[str]]:
+    """The command of each job. Also prepares the small inputs of those that are wanted."""
     model, out, edges = Model.load(EPINIONS), folder / "out", folder / "big/edges"
     skewed(model, scale).save(folder / "skew.json")
     source, log = DATA / "graphs/soc-Epinions1.txt.gz", folder / "log.parquet"
-    with_columns(source_log("CollegeMsg")).to_parquet(log)
-    fit(log, time="time", edge_columns="amount,kind", engine="local").save(folder / "log.json")
+    if {"log, local", "run on a log"} & set(wanted):
+        with_columns(source_log("CollegeMsg")).to_parquet(log)
+        fit(log, time="time", edge_columns="amount,kind", engine="local").save(folder / "log.json")
     found = {
         "NetworKit": peer("networkit", scale),
         "KaGen": peer("kagen", scale),
@@ -137,7 +139,9 @@ def jobs(folder: Path, scale: int) -> dict[str, list[str]]:
         "run on a log": tcl_spark("run", log, out, "--time", "time", "--edge-columns", "amount,kind", *_LOCALLY),
     }
     for original, name in NAMES.items():
-        np.savetxt(path := folder / f"{name}.txt", source_edges(original), "%d")  # a form that both read
+        path = folder / f"{name}.txt"
+        if f"matched run on {name}" in wanted:
+            np.savetxt(path, source_edges(original), "%d")  # a form that both read
         found[f"LFR on {name}"] = peer("lfr", path, out)
         found[f"matched run on {name}"] = tcl_spark("run", path, out, *_LOCALLY)
     for name in _COMPILING:  # Each command gets a new temporary folder.
@@ -185,10 +189,11 @@ def main() -> None:
     )
     args = parser.parse_args()
     pairs = [pair for group in args.groups for pair in GROUPS[group]]
+    wanted = list(dict.fromkeys(name for job, other, _ in pairs for name in (other, job)))
     results: dict[str, list[Usage]] = defaultdict(list)
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
-        commands = jobs(folder, args.scale)
+        commands = jobs(folder, args.scale, wanted)
         if {"traits", "trait-fits"} & set(args.groups):
             commands |= trait_jobs(folder, args.scale, "trait-fits" in args.groups)
         if {"fit", "compare", "variants", "export"} & set(args.groups):
@@ -198,7 +203,7 @@ def main() -> None:
         if "grid" in args.groups:
             write_grid_and_social_graph(folder)
         for _ in range(args.runs):
-            for job in dict.fromkeys(name for pair in pairs for name in (pair[1], pair[0])):
+            for job in wanted:
                 results[job].append(measure(commands[job], folder / "out"))
     rows = []
     for job, other, target in dict.fromkeys(pairs):

@@ -13,7 +13,7 @@ Arrays = dict[str, Array]
 
 _U = np.uint64
 _SLICE_ROWS = 1 << 15
-_GOLDEN = _U(0x9E3779B97F4A7C15)  # 2^64 over the golden ratio, which spreads neighbouring values evenly
+GOLDEN = _U(0x9E3779B97F4A7C15)  # 2^64 over the golden ratio, which spreads neighbouring values evenly
 GOLDEN_SHARE = 0.6180339887498949  # its multiples lie evenly between 0 and 1
 _GUIDE_CELLS = 1 << 15
 
@@ -142,7 +142,7 @@ def filter_for(values: int, questions: int) -> Filter:
 
 def passes(hashes: Filter, value: int, is_added: bool) -> bool:
     """For compiled loops."""
-    cell = _U(value) * _GOLDEN >> _U(hashes.shift)
+    cell = _U(value) * GOLDEN >> _U(hashes.shift)
     if is_added:
         hashes.bits[cell >> _U(3)] |= _U(1) << (cell & _U(7))
     return bool(_U(hashes.bits[cell >> _U(3)]) >> (cell & _U(7)) & _U(1))
@@ -183,7 +183,7 @@ def _find_indexes(known: Array, wanted: Array, cells: Array, shift: int, indexes
     """By a hash table with linear probing, whose cells hold indexes or -1."""
     for row in range(-len(known), len(wanted)):
         value = known[row] if row < 0 else wanted[row]
-        cell = np.int64(_U(value) * _GOLDEN >> _U(shift))
+        cell = np.int64(_U(value) * GOLDEN >> _U(shift))
         while cells[cell] >= 0 and known[cells[cell]] != value:
             cell = (cell + 1) & (len(cells) - 1)
         if row >= 0:

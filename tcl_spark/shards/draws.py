@@ -5,7 +5,7 @@ import zlib
 import numpy as np
 
 from tcl_spark.runtime.compiling import compiled
-from tcl_spark.shards.arrays import Array, ints
+from tcl_spark.shards.arrays import GOLDEN, Array, ints
 from tcl_spark.shards.hashing import avalanche
 
 _U = np.uint64
@@ -15,7 +15,7 @@ _SCRAMBLING_ROUNDS = 3
 
 def _next_bits(generator: Array) -> np.uint64:
     """SplitMix64 (Steele, Lea and Flood, 2014)."""
-    generator[0] += _U(0x9E3779B97F4A7C15)
+    generator[0] += GOLDEN
     bits = (generator[0] ^ generator[0] >> _U(30)) * _U(0xBF58476D1CE4E5B9)
     bits = (bits ^ bits >> _U(27)) * _U(0x94D049BB133111EB)
     return bits ^ bits >> _U(31)

@@ -75,30 +75,30 @@ def _chance_surpluses(graph: ShardedGraph, measured: source.Source, edges: int) 
 
 
 def _steer(
-    graph: ShardedGraph, estimate: Estimate, step: Step, goals: dict[int, Goal], planned: Callable[[BlockModel], range]
+    graph: ShardedGraph, estimate: Estimate, step: Step, goals: dict[int, Goal], planned: Callable[[BlockModel], int]
 ) -> tuple[Estimate, Statistics]:
     """Take a step after each trial, and return the figures of the last. `goals` has one for each size of trial."""
     errors, final, runs = [], [], planned(estimate.model)
-    for run in count(runs.start):
-        size = max(goals) if is_second_half(run, runs.stop) else min(goals)  # for coarse steps, the smaller will do
-        goal, runs_left = goals[size], runs.stop - run - 1
+    for run in count():
+        size = max(goals) if is_second_half(run, runs) else min(goals)  # for coarse steps, the smaller will do
+        goal, runs_left = goals[size], runs - run - 1
         with (
             progress.part(1 / (runs_left + 2), steps=4),
             run_trial(graph, estimate.fitted(), size, run, goal.has_sides) as trial,
         ):
-            estimate = step(goal, estimate, trial, runs.stop)
+            estimate = step(goal, estimate, trial, runs)
             errors.append(goal.errors(trial))
             is_last = (
                 size == max(goals) and has_settled(errors, runs_left, goal.noise) and not needs_cycles(goal, trial)
             )
-            if is_last or runs_left < max(runs.stop // 4, 1):  # The last quarter's steps are small.
+            if is_last or runs_left < max(runs // 4, 1):  # The last quarter's steps are small.
                 final.append(goal.figures(trial) | trial.size_bound_figures(goal.source))
         if run == 1:  # which has decided on most of the bicliques
             runs = planned(estimate.model)
-        if is_last or run + 1 >= runs.stop:
+        if is_last or run + 1 >= runs:
             break
         if run % 4 == 3 or size > DRIVER_EDGES:
-            log.info("calibration run %d of up to %d", run + 1, runs.stop)
+            log.info("calibration run %d of up to %d", run + 1, runs)
     return estimate, _mean_figures(final)
 
 
@@ -122,16 +122,14 @@ def calibrate(graph: ShardedGraph, measured: source.Source, most_edges: int) -> 
         for size, surplus in _chance_surpluses(graph, measured, edges).items()
     }
     estimate, step = first_guess(goals[edges], measured.model), follow_cycles if has_sides else follow_triangles
-    estimate, reached = _steer(
-        graph, estimate, step, goals, lambda model: range(run_count(edges, model.biclique_share))
-    )
+    estimate, reached = _steer(graph, estimate, step, goals, lambda model: run_count(edges, model.biclique_share))
     if edges < graph.edges and not has_sides:
         estimate, reached = _finish(graph, estimate, replace(goals[edges], surplus=0 * goals[edges].surplus))
     if edges >= _LEAST_RESIZED_EDGES and not has_sides:
         # Large trials have little noise, so a few will do.
         runs = min(FEWEST_STEPS, max(_SHRINKING_EDGES // (edges // 10), _FEWEST_SHRINKING_RUNS))
         estimate = replace(estimate, model=replace(estimate.model, shrunk_by=round(graph.edges / (edges // 10), 1)))
-        estimate = _steer(graph, estimate, follow_when_shrunk, {edges // 10: goals[edges]}, lambda _: range(runs))[0]
+        estimate = _steer(graph, estimate, follow_when_shrunk, {edges // 10: goals[edges]}, lambda _: runs)[0]
     return estimate.fitted(), reached
 
 

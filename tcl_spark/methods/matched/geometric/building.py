@@ -122,7 +122,7 @@ def link_communities(parameters: Parameters, sizes: Array, blocks: Array, budget
     room = Community(
         nodes=np.empty(sizes.max(), NODE),
         blocks=np.empty(len(parameters.signs), BLOCK),
-        pairs=np.zeros(len(parameters.seen), PAIR),  # Cliques read a window before it is set, and multiply it by 0.
+        pairs=np.empty(len(parameters.seen), PAIR),
         neighbours=np.empty(stubs.max(), np.int32),
         chosen=np.empty(sizes.max(), np.int64),
         generator=stream.generator,

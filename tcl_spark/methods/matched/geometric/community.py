@@ -132,6 +132,7 @@ def lay_out(room: Community, parameters: Parameters, blocks: Array, budgets: Arr
             if places[parameters.seen[number]] >= 0 and parameters.mixing[number] > 0:
                 pair = room.pairs[count]
                 pair.own, pair.seen, pair.number = own, places[parameters.seen[number]], number
+                pair.window = 0.0  # A clique chooses the nearest.
                 count += 1
         block.end_pair = count
     for number in range(count):  # The pairs that see a block come in the order of its own.
