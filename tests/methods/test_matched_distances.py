@@ -55,8 +55,10 @@ def test_a_connected_source_stays_connected(nodes, chords, seed):
 def test_a_second_component_of_several_communities_stays_apart(scale):
     graph = nx.disjoint_union_all(nx.powerlaw_cluster_graph(size, 2, 0.5, seed=1) for size in (800, 500))
     graph.add_edges_from((node, 1300 + node) for node in range(100))
-    sizes = sorted(component_sizes(matched(np.array(graph.edges), scale=scale)).elements())
-    assert sizes == pytest.approx([500] * scale + [900 * scale], rel=0.02)
+    model = fit(frame(np.array(graph.edges)), method="matched", engine="local")
+    for seed in range(20):
+        sizes = sorted(component_sizes(local_edges(model, method="matched", scale=scale, seed=seed)).elements())
+        assert sizes == pytest.approx([500] * scale + [900 * scale], rel=0.02)
 
 
 @needs_data
@@ -159,7 +161,7 @@ def test_ends_that_find_no_partner_at_home_shorten_no_path(has_sides, monkeypatc
     assert_simple(edges, len(real))
     assert np.array_equal(np.bincount(edges.ravel()), np.bincount(untouched.ravel()))
     assert graph_of(edges).is_bipartite() or not has_sides
-    assert mean_distance(edges) > 0.95 * mean_distance(untouched)
+    assert mean_distance(edges) > 0.98 * mean_distance(untouched)
     monkeypatch.setattr(pairing, "_BATCHES", [pairing._Where.ANYWHERE] * 10)
     assert mean_distance(local_edges(model, method="matched")) < 0.8 * mean_distance(untouched)
 

@@ -10,7 +10,7 @@ from tcl_spark import fit
 from tcl_spark.measure.judging import FEW
 from tcl_spark.shards.degrees import bin_of
 from tests.helpers import DATA, STRUCTURE, assert_simple, local_edges, needs_data, source_edges
-from tests.oracles import AIMS, cut16, misses, queries, statistics, structure
+from tests.oracles import AIMS, cut16, graph_of, misses, queries, statistics, structure
 
 pytestmark = needs_data
 # The two graphs of structure/ take a minute each, so only benchmarks/fidelity.py has them. Of the others, all but
@@ -57,6 +57,17 @@ def test_queries_see_what_they_see_in_the_source(name):
     for key in ("two_hop_reach", "search_depth", "four_cycles", "four_cliques"):
         if key != "four_cliques" or real[key] > FEW:
             assert found[key] == pytest.approx(real[key], rel=AIMS[key][0]), key
+
+
+@pytest.mark.cluster
+def test_no_seed_links_loose_stubs_into_a_long_chain():
+    def furthest_from_the_hub(edges):
+        graph = graph_of(edges)
+        return graph.eccentricity(int(np.argmax(graph.degree())))
+
+    name = "graphs/p2p-Gnutella30.txt"
+    found = [furthest_from_the_hub(local_edges(fitted(name), method="matched", seed=seed)) for seed in range(30)]
+    assert max(found) <= furthest_from_the_hub(source_edges(name)) + 2
 
 
 @every_graph

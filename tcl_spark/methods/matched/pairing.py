@@ -77,12 +77,15 @@ def _edges(
     return np.where(is_by_s, other, low), np.where(is_by_s, low, other)
 
 
+def _is_spare_leaf(layout: Layout, nodes: Array, parents: Array) -> Array:
+    return (layout.histogram.degree_of(nodes) == 1) & (layout.histogram.degree_of(parents) >= LEAST_PARENT_DEGREE)
+
+
 def _is_harmless(placement: Placement, layout: Layout, end: Array, taken: Array, freed: Array) -> Array:
     """Whether the new edge shortens no path, and cuts no two leaves off. No path passes through a leaf."""
     degree_of = layout.histogram.degree_of
-    is_leaf = (degree_of(taken) == 1) & (degree_of(freed) >= LEAST_PARENT_DEGREE)
     is_together = placement.community_of(end) == placement.community_of(taken)
-    return (is_together | is_leaf) & (degree_of(end) + degree_of(taken) > 2)
+    return (is_together | _is_spare_leaf(layout, taken, freed)) & (degree_of(end) + degree_of(taken) > 2)
 
 
 def _join(
@@ -108,7 +111,8 @@ def _join(
 
 def _leaf_pairs(placement: Placement, layout: Layout, most: int, stream: Stream) -> Array:
     """Two rows. Each column has two leaves of one random community, with sides one of each in their order."""
-    anchors = stream.below(layout.histogram.nodes, 8 * most)  # since most nodes are no leaves
+    draws = 8 * most if 1 in layout.histogram.degrees else 0  # since most nodes are no leaves
+    anchors = stream.below(layout.histogram.nodes, draws)
     nodes = np.sort([placement.fellows(anchors, np.square(stream.unit(len(anchors)))) for _ in range(2)], axis=0)
     is_usable = np.all([layout.histogram.degree_of(row) == 1 for row in nodes], axis=0)
     if layout.second_side is not None:
@@ -124,9 +128,13 @@ def _take_leaves(step: CollisionStep, placement: Placement, batch: int, s: Array
         ends, parents = (s[rows], t[rows]), _random_neighbours(step, batch, 1, leaves.ravel()).reshape(2, -1)
         first, second = np.concatenate([*ends, parents[0]]), np.concatenate([*leaves, parents[1]])
         is_usable = ~step.existing(batch, first, second).reshape(3, -1).any(axis=0)
-        for end, parent in zip(ends, parents, strict=True):
-            is_usable &= (degree_of(parent) >= LEAST_PARENT_DEGREE) & (degree_of(end) > 1)
-        for row, one, other, x, y, of_x, of_y in np.column_stack([rows, *ends, *leaves, *parents])[is_usable].tolist():
+        is_usable &= np.equal(*map(placement.community_of, parents))  # A leaf may have been taken before, from afar.
+        for end, leaf, parent in zip(ends, leaves, parents, strict=True):
+            is_usable &= _is_spare_leaf(step.layout, leaf, parent) & (degree_of(end) > 1)
+        # Low parents come first, since many paths would take an edge between two hubs.
+        order = np.argsort(np.minimum(*map(degree_of, parents)), kind="stable")
+        tries = np.column_stack([rows, *ends, *leaves, *parents])[order.compress(is_usable.take(order))]
+        for row, one, other, x, y, of_x, of_y in tries.tolist():
             if is_left[row] and step.rewire([(of_x, x), (of_y, y)], [(one, x), (other, y), (of_x, of_y)]):
                 is_left[row] = False
     return np.append(s.compress(is_left), t.compress(is_left))

@@ -98,13 +98,13 @@ def join_fragments(graph: ShardGraph, ranks: Array, stream: Stream) -> Array:
     strays = strays.take(stable_order(Pair(2).pack(piece.take(strays), costs)))
     strays = strays.compress(run_heads(piece.take(strays)))
     strays = strays.take(stable_order(is_needed.take(strays)))
+    # An edge to a leaf that was taken from another component counts for the taker's, or would join the two.
+    homes = np.where(intended.take(one) == intended.take(other), graph.community, nodes.community.take(one))
     # A fragment joins its own community if it can, and else any other of the component that it belongs to.
     for is_at_home in (True, False):
         if not len(strays):
             break
-        edges = _Edges(
-            one, other, graph.is_long, is_needed, piece, graph.community if is_at_home else intended.take(one)
-        )
+        edges = _Edges(one, other, graph.is_long, is_needed, piece, homes if is_at_home else intended.take(one))
         groups = post(edges.group, int(edges.group.max()) + 1, edges=np.arange(len(one)))["edges"]
         for _ in range(_MAX_ROUNDS):
             _swap_strays(edges, nodes.signs, is_sound, strays, groups, np.zeros_like(groups.bounds), stream.generator)

@@ -116,6 +116,8 @@ def _place_stubs(graph: _Graph, stubs: Stubs, places: Array, ways: Array, waitin
             partner = stubs.nodes[waiting[at]]
             if attempt >= tries:
                 node = _take_over(graph, node, place, partner, False)
+            elif max(graph.degrees[node], graph.degrees[partner]) <= 2 and ways[place] != _AS_IT_IS:
+                continue  # Such links would add up to long chains, or cut two leaves off.
             is_placed = _may_link(graph, node, partner)
             if is_placed:
                 _add(graph, node, partner, place)
