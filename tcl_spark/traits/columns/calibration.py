@@ -76,8 +76,8 @@ class _Trials:
         self._shares = _shares(draw, weights)
         self._scores = {name: self._scores_of(name) for name in slopes}
         self._effect = cache(draw.effect)
-        self._scales = {
-            kind: self._scale_of(self._effect(kind, 0)) if kind in FIELDS else 1.0 for kind in self._effects
+        self._moments = {
+            kind: self._moments_of(self._effect(kind, 0)) if kind in FIELDS else (0.0, 1.0) for kind in self._effects
         }
 
     def _scores_of(self, name: str) -> Array:
@@ -85,9 +85,11 @@ class _Trials:
         counts = np.bincount(frame.levels(name)[rows], self._weights[rows], frame.scales[name].size)
         return (scores_of(self._aims.ranks_of_levels(name, len(counts)), counts) / UNIT).astype(np.float32)
 
-    def _scale_of(self, effect: Array) -> float:
+    def _moments_of(self, effect: Array) -> tuple[float, float]:
+        """Its mean and standard deviation. Smoothing over a well-knit graph leaves little but the mean."""
         weights = self._weights[self._draw.rows]
-        return 1 / max(math.sqrt(ordered_sum(weights * effect * effect) / max(weights.sum(), 1)), 1e-4)
+        mean = float(ordered_sum(weights * effect) / max(weights.sum(), 1))
+        return mean, max(math.sqrt(ordered_sum(weights * np.square(effect - mean)) / max(weights.sum(), 1)), 1e-4)
 
     def run(self, parameters: Array, attempt: int = 0) -> _Trial:
         """The latent number is scaled to a variance of about 1."""
@@ -102,7 +104,7 @@ class _Trials:
                 if abs(slope) > _LEAST_TERM
             },
             {
-                kind: math.sqrt(own) * self._scales[kind]
+                kind: (self._moments[kind][0], math.sqrt(own) / self._moments[kind][1])
                 for kind, own in zip(self._effects, variances, strict=True)
                 if own > _LEAST_TERM or kind == OWN
             },

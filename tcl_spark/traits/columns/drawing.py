@@ -70,7 +70,7 @@ class Tuning(NamedTuple):
 
     shares: Array  # of each of the tree's entries, in its leaf
     slopes: Arrays  # by variable: what each of its levels adds
-    spreads: dict[str, float]  # of each effect
+    effects: dict[str, tuple[float, float]]  # the mean of each, and its weight
     attempt: int = 0  # at drawing the effects
     cells: Array = ints()  # with a key: by leaf, a sample's rows below each cell
     chosen: tuple[Array, Array] = (ints(), ints())  # some keys in order, and the quantile of each
@@ -128,8 +128,9 @@ class Draw:
         latent = np.full(self.size, 0.5, np.float32)
         for name, added in tuning.slopes.items():
             latent += (added / np.float32(2 * _REACH)).take(self.frame.levels(name)[self.rows])
-        for kind, spread in tuning.spreads.items():
-            latent += np.float32(spread / 2 / _REACH) * (effect or self.effect)(kind, tuning.attempt)
+        for kind, (mean, weight) in tuning.effects.items():
+            centred = (effect or self.effect)(kind, tuning.attempt) - np.float32(mean)
+            latent += np.float32(weight / 2 / _REACH) * centred
         return np.clip(latent, 0, np.float32(1 - 2.0**-_LATENT_BITS), out=latent)
 
     def _ends(self, shares: Array) -> Array:
