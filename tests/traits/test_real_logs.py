@@ -17,16 +17,9 @@ WITH_COLUMNS = ("Tokens", "Bitcoin", "Bikes", "Twitch")
 PUBLIC = " with public times"
 # The measures whose mean error is beyond their limit, each with the error that it has so far stayed under.
 MISSED = {
-    "email-Eu": {"lifetime": 0.12},
     "Tokens": {"new_rows": 0.08, "reach": 0.11},
     "Bitcoin": {"sender_gap": 0.15, "window_triangles": 0.64},
-    "Hospital": {
-        "lifetime": 0.22,
-        "hour_of_week": 0.055,
-        "new_rows": 0.11,
-        "window_nodes": 0.3,
-        "window_triangles": 0.52,
-    },
+    "Hospital": {"lifetime": 0.22, "hour_of_week": 0.055, "new_rows": 0.11, "window_nodes": 0.3},
     "Bikes": {"node_rows": 0.11, "lifetime": 0.11, "new_rows": 0.08},
     "Hospital" + PUBLIC: {"lifetime": 0.25, "new_rows": 0.1, "window_nodes": 0.25},
     "Bikes" + PUBLIC: {"node_rows": 0.11, "lifetime": 0.14},
@@ -94,4 +87,6 @@ def test_they_get_no_worse(case, key):
 @pytest.mark.parametrize("name", WITH_COLUMNS)
 def test_columns_measure_like_their_source(name):
     assert len(encode_model(fitted(name))) < 2 << 20
-    assert column_oracles.misses(column_oracles.errors_of(name, generate(fitted(name), engine="local"))) == {}
+    for seed in range(SEEDS if name == "Twitch" else 1):  # Its nodes' smooth effects are mostly one random number.
+        graph = generate(fitted(name), seed=seed, engine="local")
+        assert column_oracles.misses(column_oracles.errors_of(name, graph)) == {}

@@ -17,7 +17,7 @@ from tcl_spark.traits.events.clock import LAST_POSITION
 from tcl_spark.traits.events.distributions import ranked
 from tcl_spark.traits.events.part import ONE, EventModel, gap_class, size_class
 from tcl_spark.traits.events.repeating import is_mutual, shared_out
-from tcl_spark.traits.events.spans import pulled
+from tcl_spark.traits.events.spans import final_spans
 from tcl_spark.traits.events.timelines import SEGMENTS, by_node
 
 _ACTIVE = Pair.below(SEGMENTS)  # (a node or a pair, a segment)
@@ -50,7 +50,11 @@ class _Bursts:
 
     def space(self, shard: int, state: Arrays, inbox: Inbox) -> Step:
         """Tells each node the segments in which each of its pairs has a burst."""
-        (first, last), bursts, node = pulled(state, inbox), state["bursts"], self.layout.codec.node
+        (first, last), bursts, node = (
+            final_spans(self.model.timelines, state, inbox),
+            state["bursts"],
+            self.layout.codec.node,
+        )
         pairs, starts = owners_of(bursts), starts_of(bursts)
         draws = Stream(self.layout.seed, "spacing", shard).raw(len(pairs))
         steps = self.model.burst_spacing.draw(size_class(bursts).take(pairs), draws) + 1

@@ -18,7 +18,7 @@ from tcl_spark.traits.events.clock import LAST_POSITION
 from tcl_spark.traits.events.distributions import as_scores, ranked
 from tcl_spark.traits.events.part import MAX_BURST, ONE, EventModel, size_class
 from tcl_spark.traits.events.repeating import is_mutual, roles_in
-from tcl_spark.traits.events.timelines import QUARTILES, by_node, middles_of, quartiles_of
+from tcl_spark.traits.events.timelines import QUARTILES, Timelines, by_node, middles_of, quartiles_of
 
 _ROUNDS = 3
 _ROOM_NOISE = 5  # doublings. Pairs whose ends both live long have more bursts, but only roughly so.
@@ -27,6 +27,7 @@ _KEPT_SHARE = 0.1  # of a node's own timeline, against its neighbours'
 _DEVIATIONS = 3  # of its neighbours' middles, that a node's lifetime should cover
 _LEAST_WIDTH = 0.002  # between two quartiles. A node pulls the harder, the narrower its timeline is there.
 _END_WEIGHT = 10  # on a node's first and last point, which make its lifetime
+_LEAST_LEFT = 0.75  # of a span that is cut. With less, its bursts would come too close.
 _NO_POINT = -1
 
 
@@ -105,10 +106,10 @@ class Spans:
             state = state | {name: values[:mine].reshape(2, -1)}
             for end, theirs in enumerate(np.split(values[mine:], 2)):
                 mail[f"{name} {end}"] = Parcel(theirs, state["their_bounds"])
-        return Step(state | {"timeline": timelines}, mail)
+        return Step(state | {"timeline": timelines}, mail | tell_other_ends(state, True, timeline=timelines))
 
     def _fit_spans(self, shard: int, state: Arrays, inbox: Inbox) -> Step:
-        first, last = pulled(state, inbox, is_last=False)
+        first, last = _pulled(state, inbox, is_last=False)
         classes, spans = size_class(state["bursts"]), last - first
         fitted = np.minimum(self.model.pair_span.at(classes, ranked(classes, as_scores(spans), shard)) / ONE, 1)
         fitted *= state["bursts"] > 1
@@ -116,7 +117,7 @@ class Spans:
         return _offered(state, first, first + fitted)
 
     def kernels(self) -> list[Kernel]:
-        """They follow `follow_neighbours`, and add `bursts` to the pairs. Then `pulled` has the spans."""
+        """They follow `follow_neighbours`, and add `bursts` to the pairs. Then `final_spans` can be called."""
         rounds: list[Kernel] = [self._fit_spans, partial(self._pull, False)]
         return [self._begin, partial(self._pull, True), *rounds * (_ROUNDS - 1)]
 
@@ -135,7 +136,17 @@ def _offered(state: Arrays, first: Array, last: Array) -> Step:
     )
 
 
-def pulled(state: Arrays, inbox: Inbox, is_last: bool = True) -> tuple[Array, Array]:
+def final_spans(timelines: Timelines, state: Arrays, inbox: Inbox) -> tuple[Array, Array]:
+    """Cut each to the time in which both of its ends live, unless that takes much of it."""
+    ends = state["timeline"].take(state["local"]), inbox["upper_timeline"]
+    first, last = _pulled(state, inbox, is_last=True)
+    begin = np.maximum(first, np.maximum(*map(timelines.quartiles[0].take, ends)))
+    end = np.minimum(last, np.minimum(*map(timelines.quartiles[-1].take, ends)))
+    is_cut = end - begin > _LEAST_LEFT * (last - first)
+    return np.where(is_cut, begin, first), np.where(is_cut, end, last)
+
+
+def _pulled(state: Arrays, inbox: Inbox, is_last: bool) -> tuple[Array, Array]:
     """Each pair's first and last position, between those that its ends want. At last the harder pull mostly wins."""
     ends = []
     for end in (0, 1):
