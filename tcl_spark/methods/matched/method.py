@@ -70,7 +70,7 @@ class Matched(Method):
             shuffle=20 * sizes.edges,
             scratch=28 * sizes.edges + sizes.state,
             memory_per_shard_edge=400,
-            core_seconds_per_million_edges=1.9,
+            core_seconds_per_million_edges=0.8,
             carried=8 * sizes.edges + sizes.settled,
             carried_at_once=8 * sizes.edges,
             local_memory_per_edge=24,

@@ -56,7 +56,7 @@ class TransitiveChungLu(ChungLu):
     def costs(self, sizes: Sizes) -> Costs:
         messages = (12.5 + 16 + 8 * self.rho) * sizes.edges  # the starting graph, the proposals and the walks
         carried = 2 * (self.rounds + 1) * 0.8 * sizes.state + sizes.settled
-        scratch, seconds = 1.8 * sizes.state + 6 * sizes.edges, 0.65 + 0.16 * self.rounds
+        scratch, seconds = 2 * sizes.state + 8 * sizes.edges, 0.45 + 0.08 * self.rounds
         return Costs(messages, scratch, 150, seconds, carried, 1.6 * sizes.state)
 
     def _starting_graph(self, rounds: Rounds) -> None:

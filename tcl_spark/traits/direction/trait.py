@@ -60,7 +60,7 @@ class Direction(Trait):
         return 2 * (layout.arcs - layout.edges)
 
     def costs(self, layout: Layout) -> EdgeCosts:
-        return EdgeCosts(shuffle=46, scratch=105, carried=140, memory=8, core_microseconds=1.2)
+        return EdgeCosts(shuffle=46, scratch=105, carried=140, memory=8, core_microseconds=0.6)
 
     def apply(self, graph: SimpleGraph) -> int:
         if not graph.layout.relation.is_two_sided:  # there every arc already runs from one type to the other

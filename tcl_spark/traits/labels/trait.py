@@ -56,7 +56,7 @@ class Labels(LabelFit, Trait):
         return len(self.labels)
 
     def costs(self, layout: Layout) -> EdgeCosts:
-        return EdgeCosts(shuffle=32, scratch=57, carried=120, core_microseconds=0.7)
+        return EdgeCosts(shuffle=32, scratch=57, carried=120, core_microseconds=0.9)
 
     def apply(self, graph: SimpleGraph) -> list[int]:
         return label_nodes(graph, self)
