@@ -164,17 +164,17 @@ def jobs(folder: Path, scale: int, wanted: list[str]) -> dict[str, list[str]]:
 
 
 def trait_jobs(folder: Path, scale: int, with_fits: bool) -> dict[str, list[str]]:
-    """Fits their models first, and for the fits generates their sources."""
+    """Fits their models first, and for the fits generates their sources. A plain fit of two sides misses by far."""
     found, out, size = {}, folder / "out", ["--edges", Model.load(EPINIONS).edges * scale]
     for trait, (source, flags) in TRAITS.items():
         for name, given in ((f"plain, for {trait}", []), (trait, flags)):
-            measure(tcl_spark("fit", DATA / source, folder / f"{name}.json", *given, *_LOCALLY))
+            measure(tcl_spark("fit", DATA / source, folder / f"{name}.json", *given, "--accept-misses", *_LOCALLY))
             for engine in ("local", "Spark"):
                 where = [out, "--method", "matched", "--engine", engine.lower()]
                 found[f"{name}, {engine}"] = tcl_spark("generate", folder / f"{name}.json", *where, *size)
         if with_fits:
             measure(tcl_spark("generate", folder / f"{trait}.json", folder / trait, *size, *_LOCALLY))
-            plain = tcl_spark("fit", folder / trait / "edges", out, "--method", "matched")
+            plain = tcl_spark("fit", folder / trait / "edges", out, "--method", "matched", "--accept-misses")
             flags = ["--nodes", folder / trait / "vertices", "--label", "label"] if trait == "labels" else flags
             found |= {f"plain fit, for {trait}": plain, f"fit, {trait}": [*plain, *map(str, flags)]}
     return found
