@@ -11,11 +11,13 @@ from typing import Any, TypeVar, cast
 
 from tcl_spark.ingest.options import ReadOptions
 from tcl_spark.model.model import Model
+from tcl_spark.model.tables import SchemaModel
 from tcl_spark.pipeline import comparing, exporting, fitting, running, verifying
 from tcl_spark.pipeline.comparing import ReportFiles
 from tcl_spark.pipeline.exporting import ExportOptions
 from tcl_spark.pipeline.graph import Graph
-from tcl_spark.pipeline.plan import Options, make_plan
+from tcl_spark.pipeline.plan import Options
+from tcl_spark.pipeline.products import planned
 from tcl_spark.pipeline.requests import OPTIONS, fitting_in, options_in, run_in
 from tcl_spark.pipeline.site import Site
 from tcl_spark.report.thresholds import Thresholds
@@ -79,13 +81,13 @@ def run(input: Any, output: PathLike | None = None, **options: Any) -> dict[str,
 
 
 @_with_keywords("overwrite")
-def fit(edges: Any, **options: Any) -> Model:
+def fit(edges: Any, **options: Any) -> Model | SchemaModel:
     """Learn a model from a graph. Self-loops are dropped, and so are direction and repeats unless options keep them.
 
     Parameters
     ----------
-    edges : a path as on the command line, a Spark or pandas DataFrame, a PyArrow table, a NumPy array with a pair in
-        each row, a `Graph`, or a graph from GraphFrames, NetworkX or igraph
+    edges : a path as on the command line, which may be a schema.toml, a Spark or pandas DataFrame, a PyArrow
+        table, a NumPy array with a pair in each row, a `Graph`, or a graph from GraphFrames, NetworkX or igraph
     **options
 
     Returns
@@ -101,7 +103,7 @@ def fit(edges: Any, **options: Any) -> Model:
 
 
 @_with_keywords("overwrite", "dry_run", "format", "rows_per_file", "partition_by", "allow_formulas")
-def generate(model: Model, **options: Any) -> Graph:
+def generate(model: Model | SchemaModel, **options: Any) -> Graph:
     """Generate a simple graph. The same model, options and seed give the same edges on any cluster and engine.
 
     Parameters
@@ -118,9 +120,9 @@ def generate(model: Model, **options: Any) -> Graph:
     >>> generate(Model.load("example:epinions"), edges=5000, engine="local").to_arrow().shape
     (5000, 2)
     """
-    if not isinstance(model, Model):
+    if not isinstance(model, Model | SchemaModel):
         raise InputError(f"Expected a Model from fit or Model.load, not a {type(model).__name__}.")
-    return Graph(options_in(options, Site), make_plan(model, options_in(options, Options)))
+    return Graph(options_in(options, Site), planned(model, options_in(options, Options)))
 
 
 @_with_keywords()

@@ -11,21 +11,12 @@ from tcl_spark.cli.arguments import COMMANDS, build_parsers, groups_of
 from tcl_spark.cli.platforms import without_platform_arguments
 from tcl_spark.runtime.errors import InputError
 from tcl_spark.runtime.options import Option
-from tcl_spark.runtime.pythons import require_libraries
 from tcl_spark.runtime.settings import Settings, setting_text
+from tcl_spark.storage.documents import parsed_toml
 from tcl_spark.storage.locate import located_early
 from tcl_spark.storage.location import has_scheme
 
 _MAX_CONFIG_BYTES = 1 << 20
-
-
-def _parsed_toml(data: bytes) -> dict[str, Any]:
-    if sys.version_info >= (3, 11):
-        import tomllib
-    else:
-        require_libraries("tomli", purpose="--config on Python 3.10")
-        import tomli as tomllib
-    return tomllib.loads(data.decode("utf-8-sig"))
 
 
 def _load(path: str, settings: Settings, verbose: bool) -> dict[str, Any]:
@@ -33,10 +24,7 @@ def _load(path: str, settings: Settings, verbose: bool) -> dict[str, Any]:
         if not source.exists() or source.is_folder():
             raise InputError(f"{source}: no such config file.")
         data = source.read(_MAX_CONFIG_BYTES)
-    try:
-        return _parsed_toml(data)
-    except ValueError as error:
-        raise InputError(f"{source} is not valid TOML: {error}.") from None
+    return parsed_toml(source, data)
 
 
 def _pairs(item: Option, texts: Sequence[str] | None) -> dict[str, Any]:

@@ -11,7 +11,7 @@ from tcl_spark.shards.codec import summed_by_key
 from tcl_spark.shards.degrees import Histogram
 
 
-def _rescale(source: Histogram, stubs: int, cap: int) -> Histogram:
+def rescaled(source: Histogram, stubs: int, cap: int) -> Histogram:
     """Give each class its share of the stubs, from the top down, and pass what it cannot use to the next."""
     counts: Counter[int] = Counter()
     used = 0
@@ -35,8 +35,8 @@ def _with_shrunken_hubs(source: Histogram, stubs: int, cap: int, partners: int) 
     degrees = np.clip(ints(source.degrees[is_hub] * scale + 0.5), 1, cap)
     rest = stubs - int(degrees @ source.counts[is_hub])
     if rest < 0 or not is_hub.any() or (is_hub.all() and rest > cap):
-        return _rescale(source, stubs, cap)
-    others = _rescale(Histogram(source.degrees[~is_hub], source.counts[~is_hub]), rest, cap)
+        return rescaled(source, stubs, cap)
+    others = rescaled(Histogram(source.degrees[~is_hub], source.counts[~is_hub]), rest, cap)
     degrees, counts = summed_by_key(np.append(others.degrees, degrees), np.append(others.counts, source.counts[is_hub]))
     return Histogram(degrees, counts)
 
@@ -51,7 +51,7 @@ def scale_histogram(source: Histogram, edges: int, keeps_hubs: bool = False) -> 
     caps = [source.max_degree] * source.roles
     while True:
         scaled = list(
-            map(_with_shrunken_hubs, parts, stubs, caps, met) if keeps_hubs else map(_rescale, parts, stubs, caps)
+            map(_with_shrunken_hubs, parts, stubs, caps, met) if keeps_hubs else map(rescaled, parts, stubs, caps)
         )
         nodes = [part.nodes for part in scaled]
         partners = nodes[::-1] if has_sides else [sum(nodes) - 1] * source.roles

@@ -12,22 +12,23 @@ from tcl_spark.ingest.chunks import counts_under, without_loops
 from tcl_spark.ingest.columns.reading import read_columns, refuse_clash
 from tcl_spark.ingest.ends.sides import are_named_as_sides, refuse_mixed_sides
 from tcl_spark.ingest.loops import count_loops, spread_ends
+from tcl_spark.ingest.nodes.joining import Join
 from tcl_spark.ingest.nodes.table import NodeTable
 from tcl_spark.ingest.options import ReadOptions
 from tcl_spark.ingest.passes import refuse_odd_graph, settled_pass
 from tcl_spark.ingest.review import hint_about_time, hint_about_traits, report_on
 from tcl_spark.ingest.source import Source
-from tcl_spark.ingest.stores.base import ChunkStore
-from tcl_spark.ingest.values.times import TimeRules
+from tcl_spark.ingest.stores.base import Chunks, ChunkStore
 from tcl_spark.runtime import progress
 from tcl_spark.runtime.errors import DamageError, InputError
 from tcl_spark.runtime.progress import log
 from tcl_spark.schema.columns import LABEL, NO_CODE, Categories, Column
 from tcl_spark.schema.graph import EDGES, ROLES, SIDE_NAMES, VERTICES, Schema
 from tcl_spark.schema.table import SourceNames
+from tcl_spark.schema.times import TimeType
 from tcl_spark.shards.arrays import Arrays
 from tcl_spark.shards.degrees import Histogram
-from tcl_spark.shards.engines.base import Reports, Shards
+from tcl_spark.shards.engines.base import Engine, Reports, Shards
 from tcl_spark.shards.exchange import TASK_EDGES, Inbox, Kernel, Step, shard_count
 from tcl_spark.shards.graph import MAX_SHARDS, NARROW_SHARDS, Events, SelfLoops, ShardedGraph
 from tcl_spark.shards.privacy import Holders, least_nodes, made_up_names
@@ -72,16 +73,18 @@ def load_graph(store: ChunkStore, source: Source, table: NodeTable | None, optio
     if table and options.label is not None:
         _add_used_labels(graph, table.labels, options.is_public(options.label))
     if (source.times or source.selection.values) and counts["self_loops"] and not graph.relation.is_two_sided:
-        _add_loops(graph, counts["self_loops"], counts["pairs"])
+        add_loops(graph, store, counts["self_loops"], counts["pairs"])
+        graph.report["dropped"]["self_loops"] = 0
     if source.has_values:
         _add_columns(graph, source, counts, options)
     if source.times:
-        _add_events(graph, source.times, counts, options.is_public(options.time))
+        time = source.times.type_of(counts_under(counts, "time:"))
+        add_events(graph, store, counts["pairs"], time, options.is_public(options.time))
     if graph.events:
         graph.report["dropped"] |= {"repeats": 0, "reversed": 0}
     graph.report["warnings"] = _notes(graph, source, counts, table.labels if table else [])
     if graph.relation.roles > 1:
-        graph.role_histogram = _by_role(graph.shards.reports, graph.relation.roles)
+        graph.role_histogram = by_role(graph.shards.reports, graph.relation.roles)
     sizes = (f"{size:,}" for size in (counts["rows"], graph.histogram.nodes, graph.edges))
     log.info("read %s rows: %s nodes, %s edges", *sizes)
     return graph
@@ -101,6 +104,19 @@ def _read(
         return _sharded(store, source, table, counts, options), source, counts
 
 
+def adjacency_of(
+    store: Chunks, pairs: int, keeps_ways: bool, is_last: bool, join: Join | None = None
+) -> tuple[Engine, Shards]:
+    shards = _source_shards(pairs)
+    steps: list[Kernel] = [
+        partial(sharding.number_nodes, shards, join),
+        partial(sharding.drop_repeats, shards),
+        *reduced(shards, partial(sharding.join_directions, shards, keeps_ways)),
+    ]
+    spread = partial(without_loops, partial(sharding.spread_pairs, shards))
+    return store.to_shards(shards, pairs, spread, steps, is_last)
+
+
 def _sharded(
     store: ChunkStore, source: Source, table: NodeTable | None, counts: Counter[str], options: ReadOptions
 ) -> SourceGraph:
@@ -112,18 +128,9 @@ def _sharded(
     is_open = options.bipartite is None and not (any(source.selection.spaces) or source.table.lists_sides)
     lists_sides = source.table.lists_sides or (is_open and are_named_as_sides(*source.columns[:2]))
     claims_sides = any(source.selection.spaces) or (lists_sides and options.bipartite is not False)
-    steps: list[Kernel] = [
-        partial(sharding.number_nodes, shards, table.join(source.nodes, counts) if table and source.nodes else None),
-        partial(sharding.drop_repeats, shards),
-        *reduced(shards, partial(sharding.join_directions, shards, options.directed or claims_sides)),
-    ]
-    engine, states = store.to_shards(
-        shards,
-        pairs,
-        partial(without_loops, partial(sharding.spread_pairs, shards)),
-        steps,
-        is_last=not (source.times or source.has_values),
-    )
+    join = table.join(source.nodes, counts) if table and source.nodes else None
+    is_last = not (source.times or source.has_values)
+    engine, states = adjacency_of(store, pairs, options.directed or claims_sides, is_last, join)
     if (found := states.reports.total("packed_rows")) != (packed := pairs + counts["node packed"]):
         raise DamageError(f"the packed input has {found:,} rows instead of {packed:,}")
     histogram, arcs = read_histogram(states.reports, "degrees"), states.reports.total("directed_pairs")
@@ -141,12 +148,11 @@ def _sharded(
     return SourceGraph(engine, states, histogram, report, store, names, schema=schema)
 
 
-def _add_loops(graph: SourceGraph, loops: int, rows: int) -> None:
+def add_loops(graph: ShardedGraph, store: Chunks, loops: int, rows: int) -> None:
     shards = graph.engine.shards
-    _, counted = graph.store.to_shards(shards, rows, partial(spread_ends, shards), reduced(shards, count_loops), False)
+    _, counted = store.to_shards(shards, rows, partial(spread_ends, shards), reduced(shards, count_loops), False)
     graph.engine.discard(counted)
     graph.loops = SelfLoops(loops, counted.reports)
-    graph.report["dropped"]["self_loops"] = 0
 
 
 def _add_columns(graph: SourceGraph, source: Source, counts: Counter[str], options: ReadOptions) -> None:
@@ -159,13 +165,13 @@ def _add_columns(graph: SourceGraph, source: Source, counts: Counter[str], optio
         graph.engine.discard(values)
 
 
-def _add_events(graph: SourceGraph, rules: TimeRules, counts: Counter[str], is_public: bool) -> None:
-    shards, rows, seen = graph.engine.shards, counts["pairs"], counts_under(counts, "time:")
+def add_events(graph: ShardedGraph, store: Chunks, rows: int, time: TimeType | None, is_public: bool) -> None:
+    shards = graph.engine.shards
     spread = partial(without_loops, partial(sampling.spread_rows, shards, graph.relation.is_ordered))
-    _, states = graph.store.to_shards(shards, rows, spread, [partial(sampling.keep_rows, rows)], is_last=True)
+    _, states = store.to_shards(shards, rows, spread, [partial(sampling.keep_rows, rows)], is_last=True)
     if (found := states.reports.total("rows")) != rows:
         raise DamageError(f"the packed input has {found:,} events instead of {rows:,}")
-    graph.events = Events(states, rows, rules.type_of(seen), is_public)
+    graph.events = Events(states, rows, time, is_public)
 
 
 def _notes(graph: SourceGraph, source: Source, counts: Counter[str], labels: Categories) -> list[str]:
@@ -186,7 +192,7 @@ def _notes(graph: SourceGraph, source: Source, counts: Counter[str], labels: Cat
     return notes
 
 
-def _by_role(reports: Reports, roles: int) -> Histogram:
+def by_role(reports: Reports, roles: int) -> Histogram:
     keys, counts = read_sums(reports, "roles", "rows")
     degrees, chosen = keys // ROLES, (keys % ROLES * roles // ROLES == role for role in range(roles))
     return Histogram.of_roles([Histogram.summed(degrees[rows], counts[rows]) for rows in chosen])

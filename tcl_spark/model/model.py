@@ -10,7 +10,7 @@ from contextlib import ExitStack
 from dataclasses import dataclass, field, replace
 from importlib import resources
 from itertools import chain, pairwise
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 from tcl_spark.methods.matched.method import Matched
 from tcl_spark.methods.registry import METHODS, PLAIN_METHOD
@@ -44,6 +44,9 @@ from tcl_spark.traits.direction.trait import Direction
 from tcl_spark.traits.events.loops import Loops
 from tcl_spark.traits.events.trait import Time
 from tcl_spark.traits.events.untimed import Repeats
+
+if TYPE_CHECKING:
+    from tcl_spark.model.tables import SchemaModel
 
 MAX_MODEL_BYTES = 64 << 20
 EXAMPLE_PREFIX = "example:"
@@ -106,13 +109,10 @@ class Model:
         --------
         >>> Model.load("example:epinions").save("out/epinions.json")
         """
-        target = locate(path, active_session)
-        if target.exists() and not overwrite:
-            raise InputError(f"{target} exists. Pass overwrite=True to replace it.")
-        target.write(encode_model(self))
+        save_model(self, path, overwrite)
 
     @staticmethod
-    def load(path: str | os.PathLike[str]) -> Model:
+    def load(path: str | os.PathLike[str]) -> Model | SchemaModel:
         """Read a model, and check every field.
 
         Parameters
@@ -121,7 +121,7 @@ class Model:
 
         Returns
         -------
-        The `Model`. A file that is unsound, or from a later release, raises InputError.
+        The `Model`, or the like for a schema. A file that is unsound, or from a later release, raises InputError.
 
         Examples
         --------
@@ -172,28 +172,44 @@ def example_at(path: str) -> Location | None:
     return LocalLocation(_unzipped.enter_context(resources.as_file(examples[path])))
 
 
-def encode_model(model: Model) -> bytes:
+def save_model(model: Model | SchemaModel, path: str | os.PathLike[str], overwrite: bool) -> None:
+    target = locate(path, active_session)
+    if target.exists() and not overwrite:
+        raise InputError(f"{target} exists. Pass overwrite=True to replace it.")
+    target.write(encode_model(model))
+
+
+def encode_model(model: Model | SchemaModel) -> bytes:
     document = {"format_version": FORMAT_VERSION, **document_of(model)}
     lines = [f"  {json.dumps(key)}: {compact_json(value)}" for key, value in document.items()]
     return ("{\n" + ",\n".join(lines) + "\n}\n").encode()
 
 
-def read_model(source: Location) -> Model:
+def read_model(source: Location) -> Model | SchemaModel:
     if source.is_folder():
         source = source / "model.json"
     return decode_model(read_json(source, "model", MAX_MODEL_BYTES), source)
 
 
-def decode_model(document: Document, source: object) -> Model:
+def decode_model(document: Document, source: object) -> Model | SchemaModel:
+    from tcl_spark.model.table_checks import check_tables  # A schema's model holds one of these for each table.
+    from tcl_spark.model.tables import SchemaModel
+
     version = format_version_of(source, document, FORMAT_VERSION)
     del document["format_version"]
     try:
-        model = record_from(Model, migrated(document, version))
-        _check_degrees(model)
-        _check_parts(model)
+        if "tables" in document:
+            check_tables(tables := record_from(SchemaModel, document))
+            return tables
+        check_graph(model := record_from(Model, migrated(document, version)))
     except InputError as error:
         raise InputError(f"{source}: {error}") from None
     return model
+
+
+def check_graph(model: Model) -> None:
+    _check_degrees(model)
+    _check_parts(model)
 
 
 def _counts(key: str, rows: list[list[int]]) -> Counter[int]:

@@ -3,10 +3,12 @@
 from collections.abc import Sequence
 from dataclasses import replace
 
-from tcl_spark.model.model import Model, traits_of
+from tcl_spark.model.model import Model, read_model, traits_of
+from tcl_spark.model.tables import SchemaModel
 from tcl_spark.runtime.errors import InputError
 from tcl_spark.schema.columns import Column
-from tcl_spark.schema.graph import Schema
+from tcl_spark.schema.graph import SCHEMA_TABLES, Schema
+from tcl_spark.storage.location import Location
 from tcl_spark.storage.manifest import Manifest
 from tcl_spark.traits.base import Trait
 from tcl_spark.traits.registry import TRAITS
@@ -26,6 +28,12 @@ def schema_of(
     if (names := model.source_names) is None:
         raise InputError("--keep-names needs the source's names, and this model is from before 0.4. Fit it again.")
     return schema.with_each(lambda table: table.with_names(names.get(table.name, {})))
+
+
+def model_of(output: Location, manifest: Manifest) -> Model | SchemaModel:
+    if isinstance(model := read_model(output), SchemaModel) != (SCHEMA_TABLES in manifest):
+        raise InputError(f"{output} has the model of another kind of output than its manifest describes.")
+    return model
 
 
 def with_ids(schema: Schema, id_type: str) -> Schema:

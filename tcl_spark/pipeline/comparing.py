@@ -10,6 +10,8 @@ from tcl_spark.measure.measures import Statistics
 from tcl_spark.measure.statistics import measure
 from tcl_spark.pipeline.inputs import Given, find_inputs
 from tcl_spark.pipeline.reading import read_graph, scratch_parent
+from tcl_spark.pipeline.schemas.comparing import compare_schemas
+from tcl_spark.pipeline.schemas.reading import GivenSchema
 from tcl_spark.pipeline.site import Site
 from tcl_spark.pipeline.summary import as_written
 from tcl_spark.report.files import is_report, report_of, write_report
@@ -50,19 +52,22 @@ def measured(graph: SourceGraph, given: Given, seed: int, reference: Statistics)
 
 def compare_inputs(
     site: Site,
-    inputs: Sequence[Given],
+    inputs: Sequence[Given | GivenSchema],
     reading: ReadOptions,
     seed: int,
     parent: Location | None,
     first: Statistics | None = None,
 ) -> dict[str, Any]:
     """`first` spares reading the first input, if that has been `measured` already."""
-    graphs = [first] if first else []
-    for given in inputs[len(graphs) :]:
+    graphs, names = [first] if first else [], _short_names([given.name for given in inputs])
+    if schemas := [given for given in inputs if isinstance(given, GivenSchema)]:
+        if len(schemas) < len(inputs):
+            raise InputError(f"{schemas[0].name} is a schema, and can only be compared with other schemas.")
+        return compare_schemas(site, dict(zip(names, schemas, strict=True)), seed, parent)
+    for given in (given for given in inputs[len(graphs) :] if isinstance(given, Given)):
         # Reading options describe the user's files. They do not apply to a generated graph.
         with read_graph(site, given, given.generated.own_options() if given.generated else reading, parent) as graph:
             graphs.append(measured(graph, given, seed, graphs[0] if graphs else {}))
-    names = _short_names([given.name for given in inputs])
     return report_of([{"name": name, **graph} for name, graph in zip(names, graphs, strict=True)])
 
 
@@ -88,7 +93,7 @@ def compare(
     inputs = find_inputs(site, graphs, reading)
     page, document = (site.locate(path) if path else None for path in (files.html, files.json))
     for target in filter(None, (page, document)):
-        if any(found and str(target) == found.name for given in inputs for found in (given.edges, given.nodes)):
+        if any(str(target) == str(place) for given in inputs for place in given.places):
             raise InputError(f"{target} is one of the graphs. Choose another path for the report.")
         if target.exists() and not is_report(target) and not files.overwrite:
             raise InputError(f"{target} exists and is not an earlier report. Use --overwrite to replace it.")

@@ -1,8 +1,9 @@
 """What a plan will need, from bytes per edge that benchmarks/scale.py checks against real runs."""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import asdict, dataclass, replace
 from functools import lru_cache
+from typing import Any
 
 import numpy as np
 import pyarrow as pa
@@ -66,9 +67,12 @@ def core_hours(plan: Plan) -> float:
 
 
 def submit_flags(plan: Plan) -> str:
+    return submit_flags_for(estimate(plan), core_hours(plan), plan.layout.shards)
+
+
+def submit_flags_for(needs: Estimate, hours: float, shards: int) -> str:
     """Executors for about a quarter of an hour's run, if the shards can keep so many cores busy."""
-    needs, shards = estimate(plan), plan.layout.shards
-    wanted = min(max(core_hours(plan) / _SUGGESTED_HOURS, 2), shards)
+    wanted = min(max(hours / _SUGGESTED_HOURS, 2), shards)
     cores = min(math.ceil(wanted), _EXECUTOR_CORES)
     heap = math.ceil(cores * needs.heap_per_core / _GIB)
     overhead = math.ceil(cores * needs.worker_memory / _GIB + heap / 10)
@@ -137,10 +141,22 @@ def readable(size: float) -> str:
     return f"{size:.1f} PiB"
 
 
-def check_fits_in_memory(plan: Plan) -> None:
-    needed, present = estimate(plan).local_memory, machine.memory_bytes()
+def previewed(plan: Plan, files: FileOptions) -> dict[str, Any]:
+    """A dry run's result."""
+    size: dict[str, Any] = {"nodes": plan.layout.histogram.nodes, "edges": plan.edges, "shards": plan.layout.shards}
+    size |= {name: count for name, count in plan.counts.items() if name != "communities"}
+    needs = {
+        "bytes": asdict(estimate(plan, files)),
+        "files": count_files(plan, files)[0],
+        "core_hours": core_hours(plan),
+    }
+    return size | {"max_degree": plan.layout.histogram.max_degree, **needs, "spark_submit": submit_flags(plan)}
+
+
+def check_fits_in_memory(needed: int, edges: int) -> None:
+    present = machine.memory_bytes()
     if needed > machine.usable_memory():
         raise InputError(
-            f"The local engine would need about {readable(needed)} for {plan.edges:,} edges, and this machine has "
+            f"The local engine would need about {readable(needed)} for {edges:,} edges, and this machine has "
             f"{readable(present)}. Use --engine spark, which keeps the graph on disk."
         )

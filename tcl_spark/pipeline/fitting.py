@@ -2,11 +2,14 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 from tcl_spark.generation.misses import Miss, refuse_far_misses
 from tcl_spark.ingest.load import SourceGraph
 from tcl_spark.ingest.options import ReadOptions
+from tcl_spark.methods.chung_lu.method import ChungLu
+from tcl_spark.methods.matched.fitting.source import Observer
 from tcl_spark.methods.matched.method import Matched, fit_matched
 from tcl_spark.methods.registry import (
     FULL_METHOD,
@@ -17,9 +20,14 @@ from tcl_spark.methods.registry import (
 )
 from tcl_spark.methods.tcl.em import estimate_rho
 from tcl_spark.model.model import Model, encode_model, fit_warnings
+from tcl_spark.model.tables import SchemaModel
 from tcl_spark.pipeline import summary
 from tcl_spark.pipeline.inputs import Given, find_inputs
+from tcl_spark.pipeline.plan import Options
 from tcl_spark.pipeline.reading import read_graph, scratch_parent
+from tcl_spark.pipeline.schemas.fitting import fit_tables
+from tcl_spark.pipeline.schemas.plan import check_options
+from tcl_spark.pipeline.schemas.reading import GivenSchema
 from tcl_spark.pipeline.site import Site
 from tcl_spark.runtime import progress
 from tcl_spark.runtime.errors import InputError
@@ -66,7 +74,7 @@ class Fitting:
 
 
 @progress.tracked("fit")
-def fit_graph(graph: SourceGraph, fitting: Fitting) -> Model:
+def fit_graph(graph: SourceGraph, fitting: Fitting, observer: Observer | None = None) -> Model:
     """Uses up the graph's shards."""
     method = fitting.method_for(graph.relation.is_two_sided)
     with progress.part(0.25 if graph.events else 0.03, steps=graph.relation.is_directed + bool(graph.events)):
@@ -79,7 +87,7 @@ def fit_graph(graph: SourceGraph, fitting: Fitting) -> Model:
     if method == Matched.name:
         table_bytes = sum(len(compact_json(part)) for part in (repeats, events) if part)
         with progress.part(1):
-            matched, direction, misses = fit_matched(graph, direction, table_bytes)
+            matched, direction, misses = fit_matched(graph, direction, table_bytes, observer)
     if not fitting.accept_misses:
         refuse_far_misses(misses, graph.edges)
     withheld = {name: share for name, share in graph.withheld.items() if share}
@@ -126,20 +134,35 @@ def _kept_columns(graph: SourceGraph, tables: Sequence[ColumnModel]) -> list[tup
     return kept
 
 
-def fit_input(site: Site, given: Given, fitting: Fitting, result: Location | None = None) -> Model:
+def _fit_of_table(accept_misses: bool, graph: SourceGraph, observer: Observer | None) -> Model:
+    return fit_graph(graph, Fitting(ReadOptions(), FULL_METHOD if observer else ChungLu.name, accept_misses), observer)
+
+
+def fit_schema_input(site: Site, given: GivenSchema, fitting: Fitting, parent: Location | None) -> SchemaModel:
+    check_options(Options(method=fitting.method))
+    return fit_tables(site, given, partial(_fit_of_table, fitting.accept_misses), parent)
+
+
+def fit_input(
+    site: Site, given: Given | GivenSchema, fitting: Fitting, result: Location | None = None
+) -> Model | SchemaModel:
+    if isinstance(given, GivenSchema):
+        return fit_schema_input(site, given, fitting, scratch_parent(site, result))
     with read_graph(site, given, fitting.reading, scratch_parent(site, result)) as graph:
         return fit_graph(graph, fitting)
 
 
-def _fit_and_warn(site: Site, given: Given, fitting: Fitting, result: Location | None = None) -> Model:
+def _fit_and_warn(
+    site: Site, given: Given | GivenSchema, fitting: Fitting, result: Location | None = None
+) -> Model | SchemaModel:
     """For a job that ends with the model. One that goes on to generate warns then."""
     model = fit_input(site, given, fitting, result)
-    for warning in fit_warnings(model):
+    for warning in fit_warnings(model) if isinstance(model, Model) else model.warnings:
         log.warning("%s", warning)
     return model
 
 
-def fit(site: Site, edges: Any, fitting: Fitting) -> Model:
+def fit(site: Site, edges: Any, fitting: Fitting) -> Model | SchemaModel:
     (given,) = find_inputs(site, [edges], fitting.reading)
     return _fit_and_warn(site, given, fitting)
 

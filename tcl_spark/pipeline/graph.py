@@ -3,24 +3,26 @@
 from __future__ import annotations
 
 import os
-from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import pyarrow as pa
 
-from tcl_spark.pipeline.building import build, generation_job
 from tcl_spark.pipeline.plan import Plan
+from tcl_spark.pipeline.products import build, generation_job
+from tcl_spark.pipeline.schemas.plan import SchemaPlan
 from tcl_spark.pipeline.site import Site
 from tcl_spark.pipeline.staging import SiteStager
+from tcl_spark.pipeline.writing import frame_of
 from tcl_spark.runtime import progress
 from tcl_spark.runtime.checks import check_choice
 from tcl_spark.runtime.errors import InputError
 from tcl_spark.runtime.failures import explained
 from tcl_spark.runtime.graphframes_jar import make_graphframe
-from tcl_spark.schema.graph import EDGES, VERTICES, OutputTable
+from tcl_spark.schema.graph import EDGES, VERTICES
 from tcl_spark.storage.output import Output
-from tcl_spark.tables.local import local_table
+from tcl_spark.tables.local import local_sheet
 from tcl_spark.tables.options import FileOptions
+from tcl_spark.tables.sheets import Sheet
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -29,13 +31,16 @@ if TYPE_CHECKING:
 
 
 class Graph:
-    """A generated graph. Get one from `tcl_spark.generate`."""
+    """A generated graph, or the tables of a schema. Get one from `tcl_spark.generate`."""
 
     @progress.tracked("generate")
-    def __init__(self, site: Site, plan: Plan) -> None:
+    def __init__(self, site: Site, plan: Plan | SchemaPlan) -> None:
         self._site, self._plan, self._built = site, plan, build(site, plan)
+        self._frames: dict[str, DataFrame] = {}
 
     def __repr__(self) -> str:
+        if isinstance(self._plan, SchemaPlan):
+            return f"Graph({', '.join(f'{name}={sheet.sizes.sum()}' for name, sheet in self._built.sheets.items())})"
         return f"Graph(nodes={self._plan.layout.histogram.nodes}, edges={self._plan.edges})"
 
     @property
@@ -45,12 +50,12 @@ class Graph:
         A log has a row for each event, with any `time` and edge columns. This is Spark's DataFrame, so on the local
         engine it needs a session that the program has started. `to_pandas` needs none.
         """
-        return self._running_frame(EDGES)
+        return self.to_spark(EDGES)
 
     @property
     def vertices(self) -> DataFrame:
         """`id` (int64, 0..N-1), `target_degree` and any `community`, `side`, `label` and node columns. All nodes."""
-        return self._running_frame(VERTICES)
+        return self.to_spark(VERTICES)
 
     @explained()
     def to_arrow(self, table: str = EDGES) -> pa.Table:
@@ -58,7 +63,7 @@ class Graph:
 
         Parameters
         ----------
-        table : "edges" or "vertices"
+        table : "edges" or "vertices", or a table of the schema
 
         Returns
         -------
@@ -69,16 +74,14 @@ class Graph:
         >>> generate(Model.load("example:epinions"), edges=100, engine="local").to_arrow("vertices").column_names
         ['id', 'target_degree']
         """
-        schema = self._table(table)
-        states = self._built.engine.fetch(self._built.shards, schema.keys) if schema.keys else []
-        return schema.written(local_table(self._plan.layout, schema, states).whole())
+        return (sheet := self._sheet(table)).table.written(local_sheet(sheet).whole())
 
     def to_pandas(self, table: str = EDGES) -> pd.DataFrame:
         """As `to_arrow`, for pandas.
 
         Parameters
         ----------
-        table : "edges" or "vertices"
+        table : "edges" or "vertices", or a table of the schema
 
         Returns
         -------
@@ -97,6 +100,30 @@ class Graph:
                 frame[name] = pd.arrays.ArrowExtensionArray(column)
         return frame
 
+    def to_spark(self, table: str = EDGES) -> DataFrame:
+        """A table as Spark's DataFrame. On the local engine it needs a session that the program has started.
+
+        Parameters
+        ----------
+        table : "edges" or "vertices", or a table of the schema
+
+        Returns
+        -------
+        The DataFrame.
+
+        Examples
+        --------
+        >>> generate(Model.load("example:epinions"), edges=100).to_spark("edges").count()  # doctest: +SKIP
+        100
+        """
+        schema = self._sheet(table).table
+        if not self._site.has_spark:
+            raise InputError(
+                f"The {table} are wanted as a Spark DataFrame, and no Spark is running. Call to_pandas({table!r}) or "
+                f"to_arrow({table!r}), which need no Java, or start a SparkSession first."
+            )
+        return schema.written_frame(self._frame(table))
+
     def to_graphframe(self) -> GraphFrame:
         """Hand the graph to GraphFrames. The session needs the GraphFrames jar.
 
@@ -108,7 +135,7 @@ class Graph:
         --------
         >>> generate(Model.load("example:epinions")).to_graphframe().degrees.show()  # doctest: +SKIP
         """
-        return make_graphframe(self._frames[VERTICES], self._frames[EDGES])
+        return make_graphframe(self._frame(VERTICES), self._frame(EDGES))
 
     @explained()
     def write(
@@ -146,19 +173,11 @@ class Graph:
         output = Output(self._site.locate(path), generation_job(self._plan, files), overwrite)
         return output.publish(lambda _, folder: self._built.stage(folder, files), SiteStager(self._site))[0]
 
-    def _table(self, name: str) -> OutputTable:
-        tables = {table.name: table for table in self._plan.layout.schema.tables}
-        check_choice("table", name, tables)
-        return tables[name]
+    def _sheet(self, name: str) -> Sheet:
+        check_choice("table", name, self._built.sheets)
+        return self._built.sheets[name]
 
-    @cached_property
-    def _frames(self) -> dict[str, DataFrame]:
-        return self._built.frames(self._site)
-
-    def _running_frame(self, name: str) -> DataFrame:
-        if not self._site.has_spark:
-            raise InputError(
-                f"Graph.{name} is a Spark DataFrame, and no Spark is running. Call to_pandas({name!r}) or "
-                f"to_arrow({name!r}), which need no Java, or start a SparkSession first."
-            )
-        return self._table(name).written_frame(self._frames[name])
+    def _frame(self, name: str) -> DataFrame:
+        if name not in self._frames:
+            self._frames[name] = frame_of(self._site, self._sheet(name))
+        return self._frames[name]

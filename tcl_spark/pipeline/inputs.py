@@ -19,18 +19,23 @@ from tcl_spark.ingest.nodes.table import NodeTable
 from tcl_spark.ingest.options import STEPS, ReadOptions
 from tcl_spark.ingest.source import Source
 from tcl_spark.ingest.table import Input, Scan, Selection, Table
-from tcl_spark.model.model import Model, read_model
-from tcl_spark.model.outputs import described_by
-from tcl_spark.pipeline.building import generation_job
+from tcl_spark.model.model import Model
+from tcl_spark.model.outputs import described_by, model_of
+from tcl_spark.model.tables import SchemaModel
+from tcl_spark.model.tables import Table as ModelTable
 from tcl_spark.pipeline.graph import Graph
+from tcl_spark.pipeline.plan import Plan
+from tcl_spark.pipeline.products import generation_job
+from tcl_spark.pipeline.schemas.reading import GivenSchema, own_schema, schema_at
 from tcl_spark.pipeline.site import Site
+from tcl_spark.pipeline.writing import is_local
 from tcl_spark.runtime.errors import InputError
 from tcl_spark.schema.columns import LABEL
-from tcl_spark.schema.graph import EDGES, OutputTable, Relation, Schema
+from tcl_spark.schema.graph import EDGES, SCHEMA_TABLES, OutputTable, Relation, Schema
 from tcl_spark.schema.times import TIME
 from tcl_spark.storage.catalogs import TABLE_PREFIX
 from tcl_spark.storage.location import Location
-from tcl_spark.storage.manifest import MANIFEST, list_tables, of_table, read_manifest, size_problems, sizes_of
+from tcl_spark.storage.manifest import MANIFEST, Manifest, list_tables, of_table, read_manifest, size_problems, sizes_of
 from tcl_spark.storage.output import WORK
 from tcl_spark.storage.spark_files import DELIMITERS
 from tcl_spark.tables.options import FileOptions
@@ -91,10 +96,21 @@ class Generated(Input):
         return options if self.model.public is None else replace(options, public=options.kept)
 
 
-def output_at(folder: Location) -> Generated:
-    manifest, found, model = read_manifest(folder), list_tables(folder), read_model(folder)
+def schema_output(folder: Location, manifest: Manifest, model: SchemaModel, has_values: bool = True) -> GivenSchema:
+    def opened(table: ModelTable) -> Input:
+        place = folder / SCHEMA_TABLES / table.name
+        return _OwnTable(FileSet(place, place.data_files()), manifest["options"]["format"])
+
+    return own_schema(str(folder), model, opened, has_values)
+
+
+def output_at(folder: Location) -> Generated | GivenSchema:
+    manifest, found = read_manifest(folder), list_tables(folder)
+    model = model_of(folder, manifest)
     if problems := size_problems(sizes_of(found), manifest["files"]):
         raise InputError(f"{folder} differs from its manifest: {problems[0]}.")
+    if isinstance(model, SchemaModel):
+        return schema_output(folder, manifest, model)
 
     def opened(table: OutputTable) -> Input:
         place = folder if isinstance(table, Relation) else folder / table.name
@@ -103,17 +119,19 @@ def output_at(folder: Location) -> Generated:
     return Generated(opened, manifest["counts"]["nodes"], model, described_by(manifest, model)[0])
 
 
-def _graph_input(graph: Graph) -> Generated:
-    plan, layout = graph._plan, graph._plan.layout
+def _table_input(graph: Graph, table: str) -> Input:
+    name = "Graph" if table == EDGES else f"Graph's {table}"
+    if not is_local(graph._sheet(table)):
+        return FrameInput(graph.to_spark(table), name)
+    rows = graph.to_arrow(table)
+    return MemoryInput(name, rows.column_names, rows.column)
 
-    def opened(table: OutputTable) -> Input:
-        name = "Graph" if isinstance(table, Relation) else f"Graph's {table.name}"
-        if not graph._built.is_local:
-            return FrameInput(getattr(graph, table.name), name)
-        rows = graph.to_arrow(table.name)
-        return MemoryInput(name, rows.column_names, rows.column)
 
-    return Generated(opened, layout.histogram.nodes, plan.model, layout.schema, generation_job(plan, FileOptions()))
+def _graph_input(graph: Graph) -> Generated | GivenSchema:
+    if not isinstance(plan := graph._plan, Plan):
+        return own_schema("Graph", plan.model, lambda table: _table_input(graph, table.name))
+    nodes, job = plan.layout.histogram.nodes, generation_job(plan, FileOptions())
+    return Generated(lambda table: _table_input(graph, table.name), nodes, plan.model, plan.layout.schema, job)
 
 
 @dataclass(frozen=True)
@@ -159,26 +177,37 @@ def _selected(source: Source) -> tuple[Selection, Scan]:
 
 def _frame_in(graph: Any) -> Any:
     if isinstance(graph, Graph):
-        return None if graph._built.is_local else graph.edges
+        name, sheet = next(iter(graph._built.sheets.items()))
+        return None if is_local(sheet) else graph.to_spark(name)
     return next((found for found in (graph, getattr(graph, "edges", None)) if is_frame(found)), None)
 
 
-def find_inputs(site: Site, graphs: Sequence[Any], options: ReadOptions) -> list[Given]:
+def find_inputs(site: Site, graphs: Sequence[Any], options: ReadOptions) -> list[Given | GivenSchema]:
     """A missing or unusable input fails here, before anything is started or written."""
     given = [*graphs, options.nodes]
     site.reads_tables = any(isinstance(graph, str) and graph.startswith(TABLE_PREFIX) for graph in given)
     for frame in map(_frame_in, given):
         if frame is not None and site.spark is None:
             site.spark = frame.sparkSession
-    inputs = [_find(site, graph, options) for graph in graphs]
+    inputs = [_find_any(site, graph, options) for graph in graphs]
     try:
         nodes = None if options.nodes is None else _find(site, options.nodes, ReadOptions(src=0, dst=1))
     except InputError as error:
         raise InputError(f"--nodes: {error}") from None
-    return [Given(edges, nodes) for edges in inputs]
+    return [given if isinstance(given, GivenSchema) else Given(given, nodes) for given in inputs]
 
 
-def _find(site: Site, graph: Any, options: ReadOptions) -> Input:
+def _find(site: Site, table: Any, options: ReadOptions) -> Input:
+    if isinstance(found := _find_any(site, table, options), GivenSchema):
+        raise InputError(f"{found.name} is a schema, and a single table is needed here.")
+    return found
+
+
+def _find_any(site: Site, graph: Any, options: ReadOptions) -> Input | GivenSchema:
+    if isinstance(graph, Location):
+        return _find_at(site, graph)
+    if isinstance(graph, str | os.PathLike) and os.fspath(graph).lower().endswith(".toml"):
+        return schema_at(site, site.locate(graph), options, partial(_find, site, options=ReadOptions()))
     if isinstance(graph, str) and graph == "-":
         return StandardInput()
     if isinstance(graph, str) and graph.startswith(TABLE_PREFIX):
@@ -197,11 +226,11 @@ def _find(site: Site, graph: Any, options: ReadOptions) -> Input:
     )
 
 
-def _find_at(site: Site, place: Location) -> Input:
+def _find_at(site: Site, place: Location) -> Input | GivenSchema:
     if place.is_folder():
         if kind := lake_format(place):
             return LakeInput(place, kind, partial(site.session, f"only Spark can open the {kind} table {place}"))
-        if (place / MANIFEST).exists() and (place / EDGES).exists():
+        if (place / MANIFEST).exists() and ((place / EDGES).exists() or (place / SCHEMA_TABLES).exists()):
             return output_at(place)
         if (place / WORK / "claims").exists() or (place / WORK / "swap.json").exists():
             raise InputError(f"{place} is an unfinished output: it has no {MANIFEST}. Run its job again to finish it.")

@@ -8,6 +8,7 @@ from tcl_spark.ingest.options import ReadOptions
 from tcl_spark.measure.measures import Statistics
 from tcl_spark.pipeline.comparing import compare_inputs
 from tcl_spark.pipeline.inputs import Given, output_at
+from tcl_spark.pipeline.schemas.reading import GivenSchema
 from tcl_spark.pipeline.site import Site
 from tcl_spark.report.files import earlier_report, is_report, page_of, write_report
 from tcl_spark.report.table import as_text
@@ -22,7 +23,7 @@ from tcl_spark.storage.output import MODEL, REPORTS, Output, Staged
 @dataclass
 class Judge:
     site: Site
-    source: Given
+    source: Given | GivenSchema
     reading: ReadOptions
     seed: int
     thresholds: Thresholds
@@ -33,9 +34,8 @@ class Judge:
     def _compared(self, graph: Location, scratch: Location, source: Statistics | None) -> dict[str, Any]:
         generated = output_at(graph)
         generated.name = str(self.output.root)
-        self.report = compare_inputs(
-            self.site, [self.source, Given(generated)], self.reading, self.seed, scratch, source
-        )
+        inputs = [self.source, generated if isinstance(generated, GivenSchema) else Given(generated)]
+        self.report = compare_inputs(self.site, inputs, self.reading, self.seed, scratch, source)
         return self.report
 
     @property

@@ -141,9 +141,10 @@ def _warnings(model: Model, method: Method) -> Iterator[str]:
         yield "This model is from before release 0.4, and may hold values that one node has. Fit it again to share it."
 
 
-def make_plan(model: Model, options: Options) -> Plan:
+def make_plan(model: Model, options: Options, method: Method | None = None) -> Plan:
+    """`method` stands in for one that users can name."""
     options = replace(options, method=options.method or model.method)  # which checks the method's own options
-    method, source = _method_for(model, options), histogram_of(model)
+    method, source = method or _method_for(model, options), histogram_of(model)
     rows = options.edges or max(1, round(rows_of(model) * Fraction(options.scale or 1)))
     if rows > MAX_EDGES:
         raise InputError(f"scale {options.scale:g} asks for more than the limit of {MAX_EDGES:,} edges.")

@@ -8,15 +8,18 @@ from typing import Any
 from tcl_spark.ingest.options import ReadOptions
 from tcl_spark.measure.measures import Statistics
 from tcl_spark.model.model import Model, decode_model, encode_model, rows_of
+from tcl_spark.model.tables import SchemaModel
 from tcl_spark.pipeline import summary
-from tcl_spark.pipeline.building import build_and_stage
 from tcl_spark.pipeline.comparing import measured
-from tcl_spark.pipeline.fitting import Fitting, fit_graph, fit_input
-from tcl_spark.pipeline.generating import Delivery, preview
+from tcl_spark.pipeline.fitting import Fitting, fit_graph, fit_input, fit_schema_input
+from tcl_spark.pipeline.generating import Delivery
 from tcl_spark.pipeline.inputs import Given, find_inputs
 from tcl_spark.pipeline.judging import Judge
-from tcl_spark.pipeline.plan import Options, make_plan
+from tcl_spark.pipeline.plan import Options
+from tcl_spark.pipeline.products import build_and_stage, planned, preview
 from tcl_spark.pipeline.reading import read_graph
+from tcl_spark.pipeline.schemas.plan import check_options
+from tcl_spark.pipeline.schemas.reading import GivenSchema
 from tcl_spark.pipeline.site import Site
 from tcl_spark.pipeline.staging import SavedTable, SiteStager, SourceIds, save_ids, table_with
 from tcl_spark.report.thresholds import Thresholds
@@ -47,8 +50,6 @@ class Run:
     report: bool = option(False, "compare with the source, and write report.html and report.json")
 
     def __post_init__(self) -> None:
-        if self.reading.time is None:
-            self.files.check_suits(None)
         if self.keep_ids and self.options.scale not in (None, 1):
             raise InputError("--keep-ids needs a graph of the source's size. Leave out --scale.")
         if self.report:
@@ -72,9 +73,15 @@ def run(site: Site, edges: Any, job: Run) -> dict[str, Any]:
     named = job.fitting.reading, replace(job.options, method=job.fitting.method_for()), job.files
     job = replace(job, fitting=replace(job.fitting, reading=job.reading))
     (given,) = find_inputs(site, [edges], job.reading)
+    if isinstance(given, GivenSchema):
+        check_options(job.options)
+        if job.keep_ids:
+            raise InputError("--keep-ids is for a single table. In a schema, public = true keeps a table's keys.")
+    elif job.reading.time is None:
+        job.files.check_suits(None)
     root = None if job.delivery.output is None else site.locate(job.delivery.output)
     if root is None or job.delivery.dry_run:
-        plan = make_plan(fit_input(site, given, job.fitting, root), job.options)
+        plan = planned(fit_input(site, given, job.fitting, root), job.options)
         plan.check_suits(job.files)
         return preview(site, plan, job.files)
 
@@ -92,16 +99,22 @@ def run(site: Site, edges: Any, job: Run) -> dict[str, Any]:
 
 
 def _produce(
-    site: Site, given: Given, job: Run, judge: Judge, read: dict[str, Any], work: WorkFolder, folder: Location
+    site: Site,
+    given: Given | GivenSchema,
+    job: Run,
+    judge: Judge,
+    read: dict[str, Any],
+    work: WorkFolder,
+    folder: Location,
 ) -> Staged:
     """Puts the whole report on the input into `read`, for the summary."""
     seconds: dict[str, float] = {}
     with timed(seconds, "fit"):
         model, ids, statistics = _fit_durably(site, given, job, work)
     read |= model.input_report
-    plan = make_plan(model, job.options)
+    plan = planned(model, job.options)
     plan.check_suits(job.files)
-    if job.keep_ids and plan.scale != 1:
+    if job.keep_ids and plan.scale != 1 and isinstance(model, Model):
         raise InputError(f"--keep-ids needs the source's {rows_of(model):,} edges. Leave out --edges.")
     if job.keep_ids and read.get("has_formulas"):
         job.files.check_formulas("Some of the source's ids begin with =, +, - or @")
@@ -113,14 +126,18 @@ def _produce(
 
 
 def _fit_durably(
-    site: Site, given: Given, job: Run, work: WorkFolder
-) -> tuple[Model, SourceIds | None, Statistics | None]:
+    site: Site, given: Given | GivenSchema, job: Run, work: WorkFolder
+) -> tuple[Model | SchemaModel, SourceIds | None, Statistics | None]:
     """The model, where the source's ids are kept for --keep-ids, and its statistics for a comparison.
 
     A rerun finds them in the work folder.
     """
     step = work.step(FIT_STEP)
-    if not step.is_done:
+    model: Model | SchemaModel
+    if not step.is_done and isinstance(given, GivenSchema):
+        model = fit_schema_input(site, given, job.fitting, work.folder)
+        step.finish(json.dumps([encode_model(model).decode(), model.input_report, [], None]).encode())
+    elif not step.is_done and isinstance(given, Given):
         with read_graph(site, given, job.reading, work.folder) as graph:
             time = graph.events.time if graph.events else None
             job.files.check_suits(time, graph.report["detected"].get("columns", ()))

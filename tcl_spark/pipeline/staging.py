@@ -8,8 +8,8 @@ from typing import NamedTuple
 from tcl_spark.ingest.load import SourceGraph
 from tcl_spark.ingest.sharding import EDGE_SCHEMA
 from tcl_spark.model.model import decode_model
-from tcl_spark.model.outputs import described_by
 from tcl_spark.pipeline.site import Site
+from tcl_spark.relational.sheets import tables_of
 from tcl_spark.runtime.errors import DamageError
 from tcl_spark.schema.columns import Column
 from tcl_spark.schema.table import TableSchema
@@ -74,8 +74,7 @@ class SiteStager:
     site: Site
 
     def check(self, staged: Staged, files: dict[str, FileInfo]) -> None:
-        schema, _ = described_by(staged.manifest, decode_model(json.loads(staged.model), MODEL))
-        for table in schema.tables:
+        for table in tables_of(staged.manifest, decode_model(json.loads(staged.model), MODEL)):
             parts, kind = list(of_table(files, table).values()), staged.manifest["options"]["format"]
             expected = Tally(*staged.tallies[table.name])
             require_tally(f"the staged table of {table.name}", read_back(self.site, parts, kind, table), expected)

@@ -4,7 +4,8 @@ from collections.abc import Sequence
 from typing import Any
 
 from tcl_spark.model.model import Model, fit_warnings, histogram_of, rows_of
-from tcl_spark.pipeline.estimate import core_hours, count_files, estimate, on_disk, readable, submit_flags
+from tcl_spark.model.tables import SchemaModel
+from tcl_spark.pipeline.estimate import Estimate, core_hours, count_files, estimate, on_disk, readable, submit_flags
 from tcl_spark.pipeline.plan import Plan
 from tcl_spark.shards.privacy import LEAST_NODES
 from tcl_spark.storage.manifest import Manifest
@@ -19,12 +20,12 @@ _WRITTEN = (
 )
 
 
-def _lines(rows: dict[str, str]) -> str:
+def as_lines(rows: dict[str, str]) -> str:
     width = max(map(len, rows)) + 2
     return "\n".join(f"{label + ':':{width}}" + text.replace("\n", "\n" + " " * width) for label, text in rows.items())
 
 
-def _warning_row(warnings: Sequence[str]) -> dict[str, str]:
+def warning_row(warnings: Sequence[str]) -> dict[str, str]:
     return {"Warning": " ".join(warnings)} if warnings else {}
 
 
@@ -48,6 +49,7 @@ def as_written(report: dict[str, Any]) -> dict[str, Any]:
     """For a manifest or a comparison: counts, and the names of columns and files. The rest may quote the source."""
     kept = {key: value for key, value in report.items() if key in _WRITTEN}
     kept["source"] = report["source"].rstrip("/").rpartition("/")[2]
+    kept |= {"tables": {name: as_written(it) for name, it in report["tables"].items()}} if "tables" in report else {}
     return kept | ({"node_table": as_written(report["node_table"])} if "node_table" in report else {})
 
 
@@ -55,7 +57,25 @@ def _kept_column(name: str, kind: str, renamed: float | None) -> str:
     return f"{name!r} {kind}" + ("" if renamed is None else f", {max(renamed, 1e-4 * (renamed > 0)):.2%} rare_N")
 
 
+def _withheld_row(shares: dict[str, float]) -> dict[str, str]:
+    listed = ", ".join(f"{max(share, 1e-4):.2%} of {name!r}" for name, share in shares.items())
+    text = f"{listed}, which under {LEAST_NODES} nodes have. --public keeps all of a column's values."
+    return {"Withheld": text} if shares else {}
+
+
+def _schema_rows(report: dict[str, Any]) -> dict[str, str]:
+    tables = report["tables"].items()
+    rows = {"Input": report["source"], "Rows": ", ".join(f"{it['rows']:,} of {name}" for name, it in tables)}
+    bad = [f"{count:,} of {name} with {reason}" for name, it in tables for reason, count in it["bad_rows"].items()]
+    rules = [f"{name}: {rule}" for name, it in tables for rule in it.get("rules", ())]
+    rows |= {label: text for label, text in (("Bad rows", ", ".join(bad)), ("Rules", "\n".join(rules))) if text}
+    withheld = {f"{name}.{column}": share for name, it in tables for column, share in it.get("withheld", {}).items()}
+    return rows | {label: text.replace("--public", "public") for label, text in _withheld_row(withheld).items()}
+
+
 def input_rows(report: dict[str, Any]) -> dict[str, str]:
+    if "tables" in report:
+        return _schema_rows(report)
     dropped = ", ".join(f"{count:,} {reason.replace('_', ' ')}" for reason, count in report["dropped"].items())
     rows = {
         "Input": report["source"],
@@ -82,9 +102,7 @@ def input_rows(report: dict[str, Any]) -> dict[str, str]:
         rows["Columns"] = "; ".join(_kept_column(*column) for column in kept)
     if rules := report.get("rules"):
         rows["Rules"] = "\n".join(rules)
-    if withheld := report.get("withheld"):
-        shares = ", ".join(f"{max(share, 1e-4):.2%} of {name!r}" for name, share in withheld.items())
-        rows["Withheld"] = f"{shares}, which under {LEAST_NODES} nodes have. --public keeps all of a column's values."
+    rows |= _withheld_row(report.get("withheld", {}))
     if warnings := report.get("warnings"):
         rows["Note"] = " ".join(warnings)
     return rows | ({"Hint": report["hint"]} if "hint" in report else {})
@@ -99,7 +117,13 @@ def size_of(counts: dict[str, Any]) -> str:
     return f"{counts['edges']:,} arcs ({counts['mutual_arcs'] / counts['edges']:.1%} mutual)"
 
 
-def of_fit(model: Model, target: str) -> str:
+def rows_in_tables(manifest: dict[str, Any]) -> str:
+    return ", ".join(f"{table['rows']:,} of {name}" for name, table in manifest["tables"].items())
+
+
+def of_fit(model: Model | SchemaModel, target: str) -> str:
+    if isinstance(model, SchemaModel):
+        return as_lines(input_rows(model.input_report) | warning_row(model.warnings) | {"Written": target})
     size = f"{model.nodes:,} nodes, {model.edges:,} edges" + (f" that are {model.arcs:,} arcs" if model.arcs else "")
     if model.type_histograms:
         size += ", sides of {:,} and {:,} nodes".format(*(side.nodes for side in histogram_of(model).by_role))
@@ -108,16 +132,13 @@ def of_fit(model: Model, target: str) -> str:
     size += f" with a time ({model.events.clock.time.type})" if model.events else ""
     size += f", rho {model.rho:.4f}"
     rows = input_rows(model.input_report) | {"Model": size, "Method": model.method}
-    rows |= _warning_row(fit_warnings(model))
-    return _lines(rows | {"Written": target})
+    rows |= warning_row(fit_warnings(model))
+    return as_lines(rows | {"Written": target})
 
 
-def of_output(manifest: dict[str, Any], target: str, is_new: bool, read: dict[str, Any] | None = None) -> str:
-    """`read` is the whole report on the input, of which a manifest has only a part."""
-    counts, options = manifest["counts"], manifest["options"]
-    rho = f", rho {options['rho']:.4f}" if options.get("rounds") else ""
+def _graph_rows(manifest: dict[str, Any]) -> dict[str, str]:
+    counts, rows = manifest["counts"], dict[str, str]()
     isolated = f"{counts['isolated_nodes']:,} isolated, {counts['isolated_nodes'] / counts['nodes']:.1%}"
-    rows = input_rows(report) if (report := read or manifest.get("input")) else {}
     rows["Graph"] = f"{size_of(counts)}, {counts['nodes']:,} nodes ({isolated})"
     if "self_loops" in counts:
         rows["Graph"] += f", {counts['self_loops']:,} self-loops"
@@ -131,20 +152,29 @@ def of_output(manifest: dict[str, Any], target: str, is_new: bool, read: dict[st
     if (real := manifest.get("real_edges")) is not None:
         pairs = counts.get("distinct_edges", counts["edges"]) - counts.get("mutual_arcs", 0) // 2
         rows["Real edges"] = f"{real:,} of the source's {pairs:,} recur ({real / pairs:.1%}), under their real ids"
+    return rows
+
+
+def of_output(manifest: dict[str, Any], target: str, is_new: bool, read: dict[str, Any] | None = None) -> str:
+    """`read` is the whole report on the input, of which a manifest has only a part."""
+    options = manifest["options"]
+    rho = f", rho {options['rho']:.4f}" if options.get("rounds") else ""
+    rows = input_rows(report) if (report := read or manifest.get("input")) else {}
+    rows |= {"Tables": rows_in_tables(manifest)} if "tables" in manifest else _graph_rows(manifest)
     rows["Method"] = f"{options['method']}{rho}, seed {options['seed']}"
-    rows |= _warning_row(manifest.get("warnings", ()))
+    rows |= warning_row(manifest.get("warnings", ()))
     rows["Checksum"] = manifest["checksum"]
     rows["Output"] = (
         f"{target} ({sum(manifest['seconds'].values()):.1f} s)" if is_new else f"{target} (already finished)"
     )
-    return _lines(rows)
+    return as_lines(rows)
 
 
 def of_export(manifest: dict[str, Any], rows: dict[str, str], is_new: bool) -> str:
     """`rows` are the target's own."""
     graph = {"Graph": "{edges:,} edges, {nodes:,} nodes".format(**manifest["counts"]), "Checksum": manifest["checksum"]}
     where = {"Export": rows["Export"] + ("" if is_new else " (already finished)")}
-    return _lines(graph | _warning_row(manifest.get("warnings", ())) | rows | where)
+    return as_lines(graph | warning_row(manifest.get("warnings", ())) | rows | where)
 
 
 def _files(plan: Plan, files: FileOptions, size: int) -> str:
@@ -152,6 +182,20 @@ def _files(plan: Plan, files: FileOptions, size: int) -> str:
     if not folders:
         return f"about {count:,}"
     return f"about {count:,} in {folders:,} folders, which take {readable(on_disk(size, count, folders))} of a disk"
+
+
+def needs_rows(needs: Estimate, files: FileOptions, hours: float, flags: str, **of_output: str) -> dict[str, str]:
+    return {
+        "Executor memory": f"per core, {readable(needs.heap_per_core)} heap and {readable(needs.worker_memory)} Python",
+        "Shuffle": f"{readable(needs.shuffle)} in all",
+        "Scratch": f"{readable(needs.scratch)} at the peak, shuffle files and work folder together",
+        "JVM data path": f"{readable(needs.jvm_shuffle)} of shuffle, {readable(needs.jvm_scratch)} of scratch",
+        "Output": f"{readable(needs.output)} of {files.format}",
+        **of_output,
+        "Local engine": f"{readable(needs.local_memory)} of memory",
+        "Core-hours": f"{hours:,.0f}" if hours >= 10 else f"{max(hours, 0.01):.2g}",
+        "spark-submit": flags,
+    }
 
 
 def of_plan(plan: Plan, files: FileOptions) -> str:
@@ -169,15 +213,7 @@ def of_plan(plan: Plan, files: FileOptions) -> str:
         },
         "Tables": "; ".join(f"{it.name} ({', '.join(it.headings.values())})" for it in layout.schema.tables),
         "Shards": f"{layout.shards:,} of about {layout.edges // layout.shards:,} edges",
-        "Executor memory": f"per core, {readable(needs.heap_per_core)} heap and {readable(needs.worker_memory)} Python",
-        "Shuffle": f"{readable(needs.shuffle)} in all",
-        "Scratch": f"{readable(needs.scratch)} at the peak, shuffle files and work folder together",
-        "JVM data path": f"{readable(needs.jvm_shuffle)} of shuffle, {readable(needs.jvm_scratch)} of scratch",
-        "Output": f"{readable(needs.output)} of {files.format}",
-        "Files": _files(plan, files, needs.output),
-        "Local engine": f"{readable(needs.local_memory)} of memory",
-        "Core-hours": f"{hours:,.0f}" if hours >= 10 else f"{max(hours, 0.01):.2g}",
-        "spark-submit": submit_flags(plan),
-        **_warning_row(plan.warnings),
+        **needs_rows(needs, files, hours, submit_flags(plan), Files=_files(plan, files, needs.output)),
+        **warning_row(plan.warnings),
     }
-    return _lines(rows) + "\nThese are estimates. Nothing was written."
+    return as_lines(rows) + "\nThese are estimates. Nothing was written."

@@ -4,14 +4,16 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
 
-from tcl_spark.model.model import read_model
-from tcl_spark.model.outputs import described_by
+from tcl_spark.model.outputs import described_by, model_of
+from tcl_spark.model.tables import SchemaModel
 from tcl_spark.pipeline.running import FIT_STEP
+from tcl_spark.pipeline.schemas.verifying import schema_problems
 from tcl_spark.pipeline.site import Site
-from tcl_spark.pipeline.summary import size_of
+from tcl_spark.pipeline.summary import rows_in_tables, size_of
 from tcl_spark.runtime import progress
 from tcl_spark.runtime.errors import InputError, TclSparkError
 from tcl_spark.runtime.jobs import followed_job
+from tcl_spark.schema.graph import SCHEMA_TABLES
 from tcl_spark.storage.contents import OF_OUTPUT
 from tcl_spark.storage.damage import spark_reading
 from tcl_spark.storage.locate import PathLike
@@ -38,6 +40,9 @@ def verify(site: Site, output: PathLike) -> dict[str, Any]:
     if problems:
         raise TclSparkError("\n  ".join([f"{root} does not match its manifest:", *problems[:_MAX_PROBLEMS]]))
     _refuse_source_data(root)
+    if SCHEMA_TABLES in manifest:
+        site.tell(f"{root} is sound: {rows_in_tables(manifest)}, with right keys, checksum {manifest['checksum']}")
+        return manifest
     counts = manifest["counts"]
     loops = f"{counts['self_loops']:,} self-loops" if "self_loops" in counts else "no loop"
     repeats = "" if "distinct_edges" in counts else " no repeat,"
@@ -57,7 +62,9 @@ def _refuse_source_data(root: Location) -> None:
 
 @progress.tracked("verify")
 def _audit(site: Site, root: Location, manifest: dict[str, Any]) -> list[str]:
-    (schema, traits), options = described_by(manifest, read_model(root)), manifest["options"]
+    if isinstance(model := model_of(root, manifest), SchemaModel):
+        return list(schema_problems(site, root, manifest, model))
+    (schema, traits), options = described_by(manifest, model), manifest["options"]
     if not all((root / table.name).exists() for table in schema.tables):
         return []
     problems, bound = list[str](), None if options.get("keep_ids") else manifest["counts"]["nodes"]

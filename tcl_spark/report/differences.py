@@ -1,12 +1,14 @@
 """How far a graph is from the first one: an error for each measure, and a verdict."""
 
 import math
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
 from tcl_spark.measure.curves import values_at
 from tcl_spark.measure.judging import are_comparable, error_in, is_match, relative_error
+from tcl_spark.measure.keys import key_measures
 from tcl_spark.measure.measures import Kind, Measure, Statistics
 from tcl_spark.traits.registry import all_measures
 
@@ -20,6 +22,16 @@ def _bin_error(reference: Statistics, other: Statistics) -> float | None:
     found = dict(map(tuple, other["clustering_by_degree"]))
     error = float(weights @ np.abs([found.get(floor, 0.0) for floor in floors] - wanted))
     return error / float(weights @ wanted) if weights @ wanted else None if error else 0.0
+
+
+def measures_for(graphs: Sequence[Statistics]) -> list[Measure]:
+    """With those of the keys, if the first is a section of a schema."""
+    return [*key_measures(graphs[0]), *all_measures()]
+
+
+def is_alike(found: dict[str, Any]) -> bool:
+    """Whether a comparison matches in every measure."""
+    return "lacks" not in found and all(row["matches"] for row in found["measures"].values())
 
 
 def error_text(measure: Measure, error: float | None) -> str:
@@ -36,7 +48,7 @@ def _verdict(found: dict[str, Any], measures: list[Measure]) -> str:
         row = found["measures"][measure.name]
         return math.inf if row["error"] is None else abs(row["error"]) / row["limit"]
 
-    growth = found["relative_errors"]["edges"]
+    growth = found["relative_errors"].get("edges")
     name = found["graph"] + (f", with {1 + growth:,.4g} times the edges," if growth else "")
     differing = [measure for measure in measures if not found["measures"].get(measure.name, {}).get("matches", True)]
     items = [f"{trait} (which only the first has)" for trait in found.get("lacks", ())]
@@ -54,7 +66,7 @@ def difference(reference: Statistics, other: Statistics) -> dict[str, Any]:
     """Only what both graphs have can be compared."""
     found: dict[str, Any] = {"graph": other["name"], "reference": reference["name"], "measures": {}}
     found |= {kind.value: {} for kind in Kind}
-    measures = all_measures()
+    measures = measures_for([reference])
     for measure in measures:
         if not are_comparable(measure, reference, other):
             continue
@@ -64,7 +76,8 @@ def difference(reference: Statistics, other: Statistics) -> dict[str, Any]:
         if measure.limit is not None:
             matches = is_match(measure, reference, other)
             found["measures"][measure.name] = {"error": error, "limit": measure.limit, "matches": matches}
-    found["clustering_by_degree_error"] = _bin_error(reference, other)
+    if "clustering_by_degree" in reference.keys() & other.keys():
+        found["clustering_by_degree_error"] = _bin_error(reference, other)
     if lacking := [measure.group for measure in measures if measure.key in reference and measure.key not in other]:
         found["lacks"] = list(dict.fromkeys(lacking))
     return found | {"summary": _verdict(found, measures)}

@@ -3,11 +3,15 @@
 import base64
 import io
 import warnings
+from collections.abc import Iterator
 from html import escape
 from typing import Any
 
+from tcl_spark.measure.keys import key_of
+from tcl_spark.report.diagram import schema_figure
+from tcl_spark.report.differences import is_alike
 from tcl_spark.report.plots import Figure, columns_figure, em_figure, measures_figure, time_figure
-from tcl_spark.report.table import Cell, Row, notes_of, rows_of
+from tcl_spark.report.table import Cell, Row, notes_of, rows_of, sections_of
 from tcl_spark.traits.columns.trait import EdgeColumns, NodeColumns
 
 _MARKS = {True: ("matches", "&check; ok"), False: ("differs", "&cross; differs"), None: ("", "")}
@@ -48,18 +52,29 @@ def _row(row: Row) -> str:
 
 
 def _verdict(found: dict[str, Any]) -> str:
-    matches = "lacks" not in found and all(row["matches"] for row in found["measures"].values())
-    return f'<p class="{_MARKS[matches][0]}">{escape(found["summary"])}</p>'
+    return f'<p class="{_MARKS[is_alike(found)][0]}">{escape(found["summary"])}</p>'
 
 
-def as_html(report: dict[str, Any]) -> str:
-    graphs = report["graphs"]
-    first, *others = (escape(graph["name"]) for graph in graphs)
+def _figures(graphs: list[dict[str, Any]]) -> Iterator[tuple[str, str]]:
+    """Each with its heading."""
+    if any("degree_ccdf" in graph for graph in graphs):
+        yield (
+            "Distributions",
+            _image(measures_figure(graphs), "Degrees, distances, components and the other distributions"),
+        )
+    if any(graph.get("time_ccdf") for graph in graphs):
+        yield "Rows over time", _image(time_figure(graphs), "The share of the rows in each period")
+    for kind in (kind for kind in (EdgeColumns, NodeColumns) if any(kind.count in graph for graph in graphs)):
+        yield kind.name.capitalize(), _image(columns_figure(graphs, kind.count), "A plot for each column")
+    if any(graph["em_trace"] for graph in graphs):
+        yield "Convergence of EM for rho", _image(em_figure(graphs), "rho by iteration")
+
+
+def _body(report: dict[str, Any], level: int) -> list[str]:
+    first, *others = (escape(graph["name"]) for graph in report["graphs"])
     heading = ["", first, *(text for name in others for text in (name, "error", ""))]
     heading += ["limit", "name in --limit"] if others else ["", ""]
-    parts = [
-        '<!doctype html><html lang="en"><meta charset="utf-8"><meta name="viewport" content="width=device-width">',
-        f"<title>Graph comparison</title><style>{_STYLE}</style><h1>Graph comparison</h1>",
+    return [
         *map(_verdict, report["comparisons"]),
         f"<div><table><thead><tr>{''.join(f'<th>{name}</th>' for name in heading)}</tr></thead>",
         *(
@@ -68,16 +83,23 @@ def as_html(report: dict[str, Any]) -> str:
         ),
         "</table></div>",
         *(f"<small>{_text(note)}</small>" for note in notes_of(report)),
-        "<h2>Distributions</h2>",
-        _image(measures_figure(graphs), "Degrees, distances, components and the other distributions"),
+        *(f"<h{level}>{title}</h{level}>\n{image}" for title, image in _figures(report["graphs"])),
     ]
-    if any(graph.get("time_ccdf") for graph in graphs):
-        parts += ["<h2>Rows over time</h2>", _image(time_figure(graphs), "The share of the rows in each period")]
-    for kind in (kind for kind in (EdgeColumns, NodeColumns) if any(kind.count in graph for graph in graphs)):
-        parts += [
-            f"<h2>{kind.name.capitalize()}</h2>",
-            _image(columns_figure(graphs, kind.count), "A plot for each column"),
-        ]
-    if any(graph["em_trace"] for graph in graphs):
-        parts += ["<h2>Convergence of EM for rho</h2>", _image(em_figure(graphs), "rho by iteration")]
+
+
+def _of_schema(report: dict[str, Any]) -> list[str]:
+    firsts = {key: value for section in report["sections"].values() for key, value in section["graphs"][0].items()}
+    rows = {name: firsts[key] for name in report["schema"] if (key := key_of("table_rows", name)) in firsts}
+    parts = [*map(_verdict, report["comparisons"]), _image(schema_figure(report["schema"], rows), "The schema")]
+    for title, section in sections_of(report).items():
+        parts += [f"<h2>{escape(title)}</h2>", *_body(section, 3)]
+    return parts
+
+
+def as_html(report: dict[str, Any]) -> str:
+    parts = [
+        '<!doctype html><html lang="en"><meta charset="utf-8"><meta name="viewport" content="width=device-width">',
+        f"<title>Graph comparison</title><style>{_STYLE}</style><h1>Graph comparison</h1>",
+        *(_of_schema(report) if "sections" in report else _body(report, 2)),
+    ]
     return "\n".join([*parts, "</html>\n"])

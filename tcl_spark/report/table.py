@@ -4,9 +4,10 @@ from collections import defaultdict
 from typing import Any, NamedTuple
 
 from tcl_spark.measure.judging import FEW, applies_to_any
+from tcl_spark.measure.keys import kind_of
 from tcl_spark.measure.measures import Kind, Measure, Statistics
-from tcl_spark.report.differences import error_text
-from tcl_spark.traits.registry import TRAITS, all_measures
+from tcl_spark.report.differences import error_text, measures_for
+from tcl_spark.traits.registry import TRAITS
 
 _MARKS = {True: "ok", False: "DIFFERS", None: ""}
 _LIKE_SIZES = 2  # the factor within which distances hardly change
@@ -49,12 +50,12 @@ def _cell(measure: Measure, graph: Statistics, found: dict[str, Any]) -> Cell:
 def rows_of(report: dict[str, Any]) -> dict[str, list[Row]]:
     """By the heading of their group."""
     graphs, groups = report["graphs"], defaultdict[str, list[Row]](list)
-    for measure in (measure for measure in all_measures() if applies_to_any(measure, graphs)):
+    for measure in (measure for measure in measures_for(graphs) if applies_to_any(measure, graphs)):
         cells = [_cell(measure, *pair) for pair in zip(graphs[1:], report["comparisons"], strict=True)]
         row = Row(measure.title, [Cell(_value(measure, graphs[0])), *cells])
         if measure.limit is not None and cells:
             limit = f"{measure.limit:.0%}" if measure.kind is Kind.RELATIVE else f"{measure.limit:g}"
-            row = row._replace(limit=limit, name=measure.name)
+            row = row._replace(limit=limit, name=kind_of(measure.name))
         if cells or row.cells[0].value:
             groups[measure.group.capitalize()].append(row)
     for trait in TRAITS:
@@ -66,8 +67,8 @@ def rows_of(report: dict[str, Any]) -> dict[str, list[Row]]:
 def notes_of(report: dict[str, Any]) -> list[str]:
     notes = dict.fromkeys(note for graph in report["graphs"] for note in graph["notes"])
     is_sampled = any(any(graph["standard_errors"].values()) for graph in report["graphs"])
-    sizes = [graph["edges"] for graph in report["graphs"]]
-    if max(sizes) > _LIKE_SIZES * min(sizes):
+    sizes = [graph["edges"] for graph in report["graphs"] if "edges" in graph]
+    if sizes and max(sizes) > _LIKE_SIZES * min(sizes):
         notes["Distances and modularity grow with a graph's size, so expect those rows to differ."] = None
     rows = [row for found in report["comparisons"] for row in found["measures"].values()]
     if any(row["matches"] and (row["error"] is None or abs(row["error"]) > row["limit"]) for row in rows):
@@ -82,7 +83,15 @@ def notes_of(report: dict[str, Any]) -> list[str]:
     return [*notes, *["+/- is one standard error of a sampled figure."] * is_sampled]
 
 
+def sections_of(report: dict[str, Any]) -> dict[str, dict[str, Any]]:
+    """Those of a schema's that have anything to show, by their headings."""
+    return {title[0].upper() + title[1:]: it for title, it in report["sections"].items() if rows_of(it)}
+
+
 def as_text(report: dict[str, Any]) -> str:
+    if "sections" in report:
+        parts = [f"{title}\n{'=' * len(title)}\n{as_text(section)}" for title, section in sections_of(report).items()]
+        return "\n\n".join([*parts, *(found["summary"] for found in report["comparisons"])])
     first, *others = (graph["name"] for graph in report["graphs"])
     lines = [["", first, *(text for name in others for text in (name, "error", "")), "limit" if others else ""]]
     for heading, rows in rows_of(report).items():

@@ -6,7 +6,9 @@ from difflib import get_close_matches
 from typing import Any
 
 from tcl_spark.measure.judging import applies_to_any
+from tcl_spark.measure.keys import KEY_MEASURES, kind_of
 from tcl_spark.measure.measures import Kind, Measure
+from tcl_spark.report.differences import measures_for
 from tcl_spark.runtime.errors import InputError, LimitError
 from tcl_spark.runtime.options import not_negative, option, options_of
 from tcl_spark.traits.registry import all_measures
@@ -15,7 +17,7 @@ _ERRORS = {Kind.RELATIVE: "relative error of", Kind.DIFFERENCE: "difference in",
 
 
 def judged_measures() -> dict[str, Measure]:
-    return {measure.name: measure for measure in all_measures() if measure.limit is not None}
+    return {measure.name: measure for measure in all_measures() if measure.limit is not None} | KEY_MEASURES
 
 
 def _short_for(name: str) -> Any:
@@ -59,17 +61,28 @@ class Thresholds:
         return any(self._given())
 
     def enforce(self, report: dict[str, Any]) -> None:
-        failures = []
-        for found in report["comparisons"]:
-            for flag, name, allowed in self._given():
-                measure, error = judged_measures()[name], found["measures"].get(name, {}).get("error")
-                has_figure = all(measure.key in graph for graph in report["graphs"])
-                if has_figure and not applies_to_any(measure, report["graphs"]):
-                    continue
-                if error is None or abs(error) > allowed:
-                    size = "undefined" if error is None else f"{abs(error):.3f}"
-                    size += "" if name in found["measures"] else ", since one of the graphs has no such figure"
-                    what = f"the {_ERRORS[measure.kind]} {measure.title}"
-                    failures.append(f"{found['graph']}: {what} is {size}, and {flag} is {allowed:g}.")
+        """In a schema, a limit holds wherever the first has that measure."""
+        sections, failures = report.get("sections", {"": report}), list[str]()
+        for flag, name, allowed in self._given():
+            judged = [
+                (title, section, measure)
+                for title, section in sections.items()
+                for measure in measures_for(section["graphs"])
+                if kind_of(measure.name) == name and measure.key in section["graphs"][0]
+            ]
+            for title, section, measure in judged or [("", report, judged_measures()[name])]:
+                failures += (f"{title}, " * bool(title) + it for it in _failures(section, measure, flag, allowed))
         if failures:
             raise LimitError("\n".join(failures))
+
+
+def _failures(report: dict[str, Any], measure: Measure, flag: str, allowed: float) -> Iterator[str]:
+    if all(measure.key in graph for graph in report["graphs"]) and not applies_to_any(measure, report["graphs"]):
+        return
+    for found in report["comparisons"]:
+        error = found["measures"].get(measure.name, {}).get("error")
+        if error is None or abs(error) > allowed:
+            size = "undefined" if error is None else f"{abs(error):.3f}"
+            size += "" if measure.name in found["measures"] else ", since one of the graphs has no such figure"
+            what = f"the {_ERRORS[measure.kind]} {measure.title.replace('{}', 'a reference')}"
+            yield f"{found['graph']}: {what} is {size}, and {flag} is {allowed:g}."

@@ -9,6 +9,7 @@ from tcl_spark.schema.table import TableSchema
 from tcl_spark.schema.times import TIME
 
 EDGES, VERTICES = TABLES = ("edges", "vertices")  # the folders of an output
+SCHEMA_TABLES = "tables"  # instead, for a schema: it has a folder for each
 SIDES, ROLES = 2, 3
 SIDE_NAMES = ("Side0", "Side1")  # of two node types
 _NODE = "Node"

@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from pyspark.sql import DataFrame
 
 T = TypeVar("T", bound="TableSchema")
+TABLE_NAME = "[A-Za-z][A-Za-z0-9_]{0,99}"  # in a schema, which suits a folder, a catalog and a graph database
 SourceNames = dict[str, str]  # the source's heading for each name, in the source's order
 
 

@@ -51,6 +51,18 @@ class TimeType:
             return (units // (DAY * MICROSECONDS)).astype(np.int32)
         return units / 10**self.digits if self.type == "double" else units
 
+    def units(self, values: np.ndarray) -> np.ndarray:
+        """The inverse of `values`."""
+        if self.type == "date":
+            return values.astype(np.int64) * (DAY * MICROSECONDS)
+        return np.rint(values * 10**self.digits).astype(np.int64) if self.type == "double" else values
+
+    def converted(self, units: np.ndarray, other: "TimeType") -> np.ndarray:
+        """Into the other's units, rounded up."""
+        if other.per_second >= self.per_second:
+            return units * (other.per_second // self.per_second)
+        return -(-units // (self.per_second // other.per_second))
+
     def periods(self, period: str, values: np.ndarray) -> np.ndarray:
         """The day, month or year of each of the column's values, in UTC unless it has no zone."""
         days = (values // self.per_day).astype(np.int64)

@@ -125,10 +125,11 @@ class Histogram:
 
     def draw(self, stream: Stream, size: int) -> Array:
         """Draw nodes from pi, by drawing a stub and finding its node."""
-        nodes = stream.below(self.stubs, size)
-        _turn_into_nodes(
-            nodes, self.first_stubs, *guide_to(self.first_stubs, size), self.first_nodes, ints(self.degrees)
-        )
+        return self.nodes_at(stream.below(self.stubs, size))
+
+    def nodes_at(self, stubs: Array) -> Array:
+        nodes, guide = stubs.copy(), guide_to(self.first_stubs, len(stubs))
+        _turn_into_nodes(nodes, self.first_stubs, *guide, self.first_nodes, ints(self.degrees))
         return nodes
 
 

@@ -4,7 +4,7 @@ A value on an edge may describe either end. So only rows with no node in common 
 however many partners it has. docs/privacy.md says what follows for models, outputs and reports.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from itertools import count
 from typing import Any, NamedTuple
@@ -27,27 +27,33 @@ def least_nodes(is_public: bool) -> int:
     return 1 if is_public else LEAST_NODES
 
 
-def _first_fit(rows: Array, groups: Array, src: Array, dst: Array, most: int) -> Array:
+def _first_fit(rows: Array, groups: Array, src: Array, dst: Array, most: int, others: Sequence[Array]) -> Array:
     found = []
     for _ in range(most):
         heads = run_heads(groups.take(rows))
         found.append(rows.compress(heads))
         firsts = found[-1].take(np.cumsum(heads) - 1)
         one, other, taken = src.take(rows), dst.take(rows), (src.take(firsts), dst.take(firsts))
-        rows = rows.compress((one != taken[0]) & (one != taken[1]) & (other != taken[0]) & (other != taken[1]))
+        is_apart = (one != taken[0]) & (one != taken[1]) & (other != taken[0]) & (other != taken[1])
+        for nodes in others:
+            is_apart &= nodes.take(rows) != nodes.take(firsts)
+        rows = rows.compress(is_apart)
     return np.concatenate(found)
 
 
-def disjoint_rows(groups: Array, src: Array, dst: Array, most: int = LEAST_NODES) -> Array:
-    """Up to so many of each group, in order: each is the next that has no node in common with those before it."""
+def disjoint_rows(groups: Array, src: Array, dst: Array, *others: Array, most: int = LEAST_NODES) -> Array:
+    """Up to so many of each group, in order: each is the next that has no node in common with those before it.
+
+    `others` are further nodes that a row may describe, such as the customer of its invoice.
+    """
     rows = stable_order(groups)
     heads = run_heads(groups.take(rows))
     sizes = run_lengths(heads)
-    found = _first_fit(rows.compress(ranks_in(sizes) < _FIRST_ROWS), groups, src, dst, most)
+    found = _first_fit(rows.compress(ranks_in(sizes) < _FIRST_ROWS), groups, src, dst, most, others)
     owners = np.searchsorted(groups.take(rows.compress(heads)), groups.take(found))
     is_open = (np.bincount(owners, minlength=len(sizes)) < most) & (sizes > _FIRST_ROWS)
-    others = _first_fit(rows.compress(np.repeat(is_open, sizes)), groups, src, dst, most)
-    return np.sort(np.append(found.compress(~is_open.take(owners)), others))
+    later = _first_fit(rows.compress(np.repeat(is_open, sizes)), groups, src, dst, most, others)
+    return np.sort(np.append(found.compress(~is_open.take(owners)), later))
 
 
 class Ends(NamedTuple):
@@ -68,17 +74,17 @@ class Ends(NamedTuple):
         """For a value that is known to describe the first end."""
         return self._replace(are_apart=not len(self.hubs))
 
-    def of(self, src: Array, dst: Array) -> tuple[Array, Array]:
+    def of(self, src: Array, dst: Array, *others: Array) -> tuple[Array, ...]:
         """The hubs share ten places by their partners. So a value needs ten partners, and at least half of the hubs."""
         src, dst = ints(src), ints(dst)
         if not len(self.hubs):
-            return src, hashed(dst, ints(1)) if self.are_apart else dst
+            return src, hashed(dst, ints(1)) if self.are_apart else dst, *others
         places = -(-LEAST_NODES // len(self.hubs))
         one, other = (
             np.where(contains(self.hubs, own), hashed(own, hashed(partners) % places), own)
             for own, partners in ((src, dst), (dst, src))
         )
-        return one, other
+        return one, other, *others
 
 
 class Ranges(NamedTuple):
@@ -94,8 +100,7 @@ class Holders:
     """Rows of the source that show who has some values. Missing rows can only withhold a value, and never free one."""
 
     places: Array  # per row: which value it has
-    src: Array
-    dst: Array
+    nodes: tuple[Array, ...]  # per row: those at its two ends, and any others that it may describe
     least: int = LEAST_NODES
     has_hubs: bool = False  # as `Ends` counts them
 
@@ -103,15 +108,18 @@ class Holders:
     def of_nodes(counts: Array, least: int = LEAST_NODES) -> "Holders":
         """For values that belong to nodes, from how many have each."""
         places = owners_of(np.minimum(counts, LEAST_NODES))
-        return Holders(places, np.arange(len(places)), np.arange(len(places)), least)
+        return Holders(places, (np.arange(len(places)),) * 2, least)
 
     def of(self, places: Array) -> "Holders":
         """From each value's new place. Several may share one, and a negative one leaves the value out."""
         rows = np.flatnonzero((own := places.take(self.places)) >= 0)
-        return replace(self, places=own.take(rows), src=self.src.take(rows), dst=self.dst.take(rows))
+        return self.at(rows, own.take(rows))
+
+    def at(self, rows: Array, places: Array) -> "Holders":
+        return replace(self, places=places, nodes=tuple(own.take(rows) for own in self.nodes))
 
     def _disjoint(self, groups: Array) -> Array:
-        return disjoint_rows(groups, self.src, self.dst, self.least)
+        return disjoint_rows(groups, *self.nodes, most=self.least)
 
     def are_enough(self, values: int) -> Array:
         """Per value: whether it may be written."""
@@ -120,7 +128,7 @@ class Holders:
     def _outermost(self, sign: int) -> list[int]:
         """The places of the first disjoint rows, from the lowest value up or from the highest down."""
         order = np.argsort(sign * self.places, kind="stable")
-        rows = disjoint_rows(np.zeros(len(order), np.int64), self.src.take(order), self.dst.take(order), self.least)
+        rows = self.at(order, order)._disjoint(np.zeros(len(order), np.int64))
         return self.places.take(order.take(rows)).tolist()
 
     def caps(self, values: int, widest: tuple[int, int] | None = None) -> tuple[int, int] | None:

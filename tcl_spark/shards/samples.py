@@ -64,7 +64,9 @@ class SourceColumn(NamedTuple):
 class SourceTable(NamedTuple):
     columns: list[SourceColumn]
     sample: Sample
-    of_nodes: dict[str, SourceColumn]  # by variable: any label, and for edges the node columns, with places at each end
+    # By variable: labels and other columns of the nodes. One with twice as many places as rows has them for each end.
+    of_nodes: dict[str, SourceColumn]
     ends: Array | None = None  # for edges: the ids of the sample's senders, and of its receivers
     counted: Ends | None = None  # who counts at those
     time: TimeType | None = None
+    described: Array | None = None  # for the rule on what may be written: each row's nodes, if not just its ends

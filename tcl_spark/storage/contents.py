@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from tcl_spark.runtime.errors import InputError
-from tcl_spark.schema.graph import TABLES
+from tcl_spark.schema.graph import SCHEMA_TABLES, TABLES
 from tcl_spark.storage.documents import format_version_of, read_json
 from tcl_spark.storage.location import FileInfo, Location
 from tcl_spark.storage.manifest import (
@@ -71,7 +71,7 @@ OF_OUTPUT = Contents(
     read_manifest,
     list_tables,
     is_table_file,
-    re.compile(rf"\w+/({PERIOD_FOLDER}/)?part-\d{{5,}}-[\w.-]+"),
+    re.compile(rf"({SCHEMA_TABLES}/)?\w+/({PERIOD_FOLDER}/)?part-\d{{5,}}-[\w.-]+"),
     has_model=True,
     resumes=True,
 )

@@ -1,10 +1,12 @@
-"""Small JSON files: models, manifests and markers."""
+"""Small JSON and TOML files: models, manifests, markers and settings."""
 
 import hashlib
 import json
+import sys
 from typing import Any
 
 from tcl_spark.runtime.errors import InputError
+from tcl_spark.runtime.pythons import require_libraries
 from tcl_spark.runtime.records import Document
 from tcl_spark.storage.location import Location
 
@@ -22,6 +24,18 @@ def read_json(source: Location, kind: str, limit: int) -> dict[str, Any]:
     if not isinstance(document, dict):
         raise InputError(f"{source} is not a {kind} file, because it is not a JSON object.")
     return document
+
+
+def parsed_toml(source: object, data: bytes) -> dict[str, Any]:
+    if sys.version_info >= (3, 11):
+        import tomllib
+    else:
+        require_libraries("tomli", purpose="A TOML file on Python 3.10")
+        import tomli as tomllib
+    try:
+        return tomllib.loads(data.decode("utf-8-sig"))
+    except ValueError as error:
+        raise InputError(f"{source} is not valid TOML: {error}.") from None
 
 
 def as_json(document: dict[str, Any]) -> str:

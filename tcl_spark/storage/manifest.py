@@ -6,8 +6,8 @@ from collections.abc import Sequence
 from typing import Any, TypeVar
 
 from tcl_spark.runtime.errors import InputError
-from tcl_spark.schema.graph import EDGES, TABLES
-from tcl_spark.schema.table import TableSchema
+from tcl_spark.schema.graph import EDGES, SCHEMA_TABLES, TABLES
+from tcl_spark.schema.table import TABLE_NAME, TableSchema
 from tcl_spark.storage.documents import format_version_of, read_json
 from tcl_spark.storage.location import FileInfo, Location
 
@@ -28,8 +28,31 @@ def format_checksum(value: int) -> str:
 
 def is_table_file(name: str) -> bool:
     """Whether a name from a manifest stays inside the output's tables. Such names get deleted on overwrite."""
-    table, _, file = re.sub(f"^({EDGES})/{PERIOD_FOLDER}/", r"\1/", name).partition("/")
-    return table in TABLES and file not in ("", ".", "..") and "/" not in file
+    return table_of(name) is not None and name.rpartition("/")[2] not in (".", "..")
+
+
+def table_of(file: str) -> str | None:
+    """The folder of the table that a file belongs to."""
+    found = re.fullmatch(rf"({EDGES}|{SCHEMA_TABLES}/{TABLE_NAME})/{PERIOD_FOLDER}/[^/]+", file)
+    found = found or re.fullmatch(rf"({'|'.join(TABLES)}|{SCHEMA_TABLES}/{TABLE_NAME})/[^/]+", file)
+    return found[1] if found else None
+
+
+def _has_graph(manifest: Manifest) -> bool:
+    counts = manifest["counts"]
+    return (
+        all(type(counts[name]) is int for name in ("nodes", "edges", "isolated_nodes"))
+        and all(type(counts.get(name, 0)) is int for name in ("mutual_arcs", "distinct_edges"))
+        and all(type(count) is int for name in ("sides", "labels") for count in counts.get(name, ()))
+        and manifest["id_type"] in ("bigint", "string")
+    )
+
+
+def _has_tables(manifest: Manifest) -> bool:
+    return all(
+        type(table["rows"]) is int and isinstance(table["checksum"], str) and isinstance(table["strays"], dict)
+        for table in manifest[SCHEMA_TABLES].values()
+    )
 
 
 def is_cut_short(file: Location) -> bool:
@@ -59,11 +82,8 @@ def read_manifest(output: Location) -> Manifest:
     try:
         sound = (
             all(is_table_file(name) and type(size) is int for name, size in manifest["files"].items())
-            and all(type(manifest["counts"][name]) is int for name in ("nodes", "edges", "isolated_nodes"))
-            and all(type(manifest["counts"].get(name, 0)) is int for name in ("mutual_arcs", "distinct_edges"))
-            and all(type(count) is int for name in ("sides", "labels") for count in manifest["counts"].get(name, ()))
+            and (_has_tables if SCHEMA_TABLES in manifest else _has_graph)(manifest)
             and manifest["options"]["format"] in FORMATS
-            and manifest["id_type"] in ("bigint", "string")
             and isinstance(manifest["checksum"], str)
         )
     except (KeyError, TypeError, AttributeError):
@@ -73,7 +93,7 @@ def read_manifest(output: Location) -> Manifest:
     return manifest
 
 
-def list_tables(output: Location, tables: Sequence[str] = TABLES) -> dict[str, FileInfo]:
+def list_tables(output: Location, tables: Sequence[str] = (*TABLES, SCHEMA_TABLES)) -> dict[str, FileInfo]:
     """Every data file of the tables, by its path within the output."""
     return {
         info.location.uri.removeprefix(output.uri.rstrip("/") + "/"): info

@@ -1,7 +1,7 @@
 """An output folder's life: claim it, work beside the old result, then swap the new one in."""
 
 import json
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import asdict, dataclass, field
 from typing import Any, Protocol
@@ -9,12 +9,11 @@ from typing import Any, Protocol
 from tcl_spark.runtime.errors import DamageError, InputError, LimitError, TclSparkError
 from tcl_spark.runtime.progress import log
 from tcl_spark.runtime.version import VERSION
-from tcl_spark.schema.graph import TABLES
 from tcl_spark.storage.contents import OF_OUTPUT, Contents
 from tcl_spark.storage.documents import fingerprint, write_json
 from tcl_spark.storage.lease import Lease
 from tcl_spark.storage.location import FileInfo, Location
-from tcl_spark.storage.manifest import MANIFEST, is_cut_short
+from tcl_spark.storage.manifest import MANIFEST, is_cut_short, table_of
 from tcl_spark.storage.scratch import SCRATCH
 from tcl_spark.storage.swap import Swap
 from tcl_spark.storage.work import WorkFolder
@@ -188,12 +187,17 @@ class Output:
     def _commit(self, folder: Location, staged: Staged, manifest: dict[str, Any], stager: Stager) -> None:
         """All of the source goes before anything is published. The old manifest goes first, and the new comes last."""
         old, new, is_output = self._our_files(), manifest["files"], self._contents.has_model
-        markers = [self.root / table / SUCCESS for table in TABLES if is_output]
+        stale, markers = ([self.root / table / SUCCESS for table in _tables_of(it) if is_output] for it in (old, new))
         self._lease.check()
         for work in (self._jobs, self._private / JOBS):
             work.delete()
         self._swap.begin({*old, *new})
-        for file in (self.root / MANIFEST, *markers, *(self.root / name for name in REPORTS if old and is_output)):
+        for file in (
+            self.root / MANIFEST,
+            *stale,
+            *markers,
+            *(self.root / name for name in REPORTS if old and is_output),
+        ):
             file.delete()
         self._swap.move_in(folder, old, new, stager.copy)
         for name, text in ({MODEL: staged.model} | staged.reports).items() if is_output else ():
@@ -231,6 +235,10 @@ class Output:
         if manifest is None and (self.root / MANIFEST).exists():
             return self._contents.named_as_ours(self.root)
         return files
+
+
+def _tables_of(files: Iterable[str]) -> list[str]:
+    return sorted(set(filter(None, map(table_of, files))))
 
 
 def _begins_as_ours(manifest: Location) -> bool:

@@ -1,8 +1,9 @@
 """Swap staged tables into an output. Every step can be repeated, so a rerun finishes an interrupted swap."""
 
 import json
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from concurrent.futures import ThreadPoolExecutor
+from itertools import groupby
 
 from tcl_spark.runtime.errors import DamageError
 from tcl_spark.storage.contents import Contents
@@ -12,6 +13,14 @@ from tcl_spark.storage.work import read_record, write_record
 _MOVERS = 16
 
 Sizes = dict[str, int]  # by a table file's name within the output
+
+
+def _folders(files: Iterable[str]) -> set[str]:
+    return {"/".join(file.split("/")[:depth]) for file in files for depth in range(1, _depth(file) + 1)}
+
+
+def _depth(name: str) -> int:
+    return name.count("/")
 
 
 class Swap:
@@ -58,8 +67,8 @@ class Swap:
 
         with ThreadPoolExecutor(_MOVERS) as pool:
             list(pool.map(lambda name: (root / name).delete(), old - set(new) if self._contents.resumes else old))
-            emptied = {name.rpartition("/")[0] for name in old} - {name.rpartition("/")[0] for name in new}
-            list(pool.map(lambda name: (root / name).remove_if_empty(), emptied - {""}))
+            for _, emptied in groupby(sorted(_folders(old) - _folders(new), key=_depth, reverse=True), _depth):
+                list(pool.map(lambda name: (root / name).remove_if_empty(), emptied))
             if root.is_object_store:
                 copy(staged, root, waiting())
             list(pool.map(move, waiting()))

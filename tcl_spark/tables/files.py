@@ -12,8 +12,9 @@ from typing import Any
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from tcl_spark.schema.graph import Relation, Schema
+from tcl_spark.schema.graph import Relation
 from tcl_spark.schema.table import TableSchema
+from tcl_spark.schema.types import arrow_type
 from tcl_spark.shards.digests import checksum_of
 from tcl_spark.shards.engines.base import Part
 from tcl_spark.storage.location import Location
@@ -34,8 +35,10 @@ class Written:
     knows_edges: bool = True  # whether a relation's checksum was taken. It is costly, and generating has taken it.
 
     @staticmethod
-    def of_parts(folder: Location, parts: dict[str, Part], schema: Schema, knows_edges: bool) -> "Written":
-        tallies = {it.name: Tally.of(of_table(parts, it).values(), len(it.types)) for it in schema.tables}
+    def of_parts(
+        folder: Location, parts: dict[str, Part], tables: Iterable[TableSchema], knows_edges: bool
+    ) -> "Written":
+        tallies = {it.name: Tally.of(of_table(parts, it).values(), len(it.types)) for it in tables}
         return Written(folder, {name: part.size for name, part in parts.items()}, tallies, knows_edges)
 
 
@@ -78,6 +81,18 @@ def write_file(
             writer.write_table(table.written(piece) if kind == "parquet" else _as_text(table.written(piece)))
             tallies.append(Tally(len(piece), checksum_of(piece) if with_checksum else 0))
     return Part(stream.tell(), *Tally.of(tallies, first.num_columns))
+
+
+def write_empty(folder: Location, table: TableSchema, options: FileOptions) -> dict[str, int]:
+    """A file without rows, which shows a reader the columns. Returns its size by its name."""
+    rows, stream = (
+        pa.table({name: pa.array([], arrow_type(kind)) for name, kind in table.types.items()}),
+        pa.BufferOutputStream(),
+    )
+    write_file(stream, iter([rows]), table, options.format, with_checksum=False)
+    name, data = f"{table.name}/part-00000-000-empty.{options.format}", stream.getvalue().to_pybytes()
+    (folder / name).write(data)
+    return {name: len(data)}
 
 
 def _by_file(pieces: Iterable[pa.Table], limit: int) -> Iterator[tuple[int, pa.Table]]:

@@ -30,6 +30,7 @@ from tcl_spark.shards.engines.base import Shards
 from tcl_spark.storage.location import Location
 from tcl_spark.storage.spark_files import read_files
 from tcl_spark.tables.local import LocalTable
+from tcl_spark.tables.sheets import sheets_of_graph
 
 if TYPE_CHECKING:
     from pyspark.sql import DataFrame
@@ -170,7 +171,7 @@ def relabel_on_spark(
     ours = engine.table(graph if layout.schema.nodes.keys else None, partial(_marked_rows, layout, marks), schema)
     mapping = _paired(ours.withColumnRenamed("id", "generated"), source, _rounds(layout, marks))
     columns = _by_place(list(layout.relation.types), 2)
-    edges = spark_tables(engine, layout, graph)[layout.relation.name].toDF(*columns)
+    edges = spark_tables(sheets_of_graph(engine, layout, graph))[layout.relation.name].toDF(*columns)
     for end in ("src", "dst"):
         partners = mapping.select("generated", "id", "node").toDF(end, f"{end}_id", f"{end}_node")
         edges = edges.join(partners, end, "inner")

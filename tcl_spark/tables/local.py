@@ -11,13 +11,15 @@ import pyarrow as pa
 from tcl_spark.generation.layout import Layout
 from tcl_spark.generation.tables import shard_rows
 from tcl_spark.runtime import progress
-from tcl_spark.schema.graph import OutputTable, Relation, Schema
+from tcl_spark.schema.graph import OutputTable, Relation
+from tcl_spark.schema.table import TableSchema
 from tcl_spark.shards.arrays import Array, Arrays, ints, starts_of
 from tcl_spark.shards.engines.base import Part
 from tcl_spark.shards.engines.local import LocalEngine
 from tcl_spark.storage.location import Location
 from tcl_spark.tables.files import Written, share_of, write_parts
 from tcl_spark.tables.options import FileOptions
+from tcl_spark.tables.sheets import Sheet
 
 _ROWS_PER_FILE = 1 << 23
 
@@ -32,6 +34,12 @@ class LocalTable(NamedTuple):
         return pa.concat_tables(map(self.piece, range(len(self.rows))))
 
 
+def local_sheet(sheet: Sheet) -> LocalTable:
+    """On Spark this brings all of its shards into this process."""
+    states = sheet.engine.fetch(sheet.shards, sheet.keys) if sheet.shards else []
+    return LocalTable(sheet.sizes, lambda shard: sheet.rows(shard, states[shard] if states else {}))
+
+
 def local_table(layout: Layout, table: OutputTable, states: Sequence[Arrays] = ()) -> LocalTable:
     """Only a table that has `keys` needs the states."""
     shards = range(layout.shards)
@@ -40,9 +48,8 @@ def local_table(layout: Layout, table: OutputTable, states: Sequence[Arrays] = (
 
 
 def write_locally(
-    engine: LocalEngine,
     tables: dict[str, LocalTable],
-    schema: Schema,
+    schemas: Sequence[TableSchema],
     folder: Location,
     options: FileOptions,
     has_new_ids: bool,
@@ -54,16 +61,18 @@ def write_locally(
         with (folder / name).spooled() as path, pa.OSFile(path, "wb") as stream:
             yield stream
 
-    def write(table: OutputTable, starts: Array, index: int) -> dict[str, Part]:
+    def write(table: TableSchema, starts: Array, index: int) -> dict[str, Part]:
         low, high = index * per_file, min((index + 1) * per_file, int(starts[-1]))
         pieces, cuts = np.flatnonzero((starts[:-1] < high) & (starts[1:] > low)).tolist(), np.clip(starts, low, high)
         slices = (tables[table.name].piece(at).slice(cuts[at] - starts[at], cuts[at + 1] - cuts[at]) for at in pieces)
         return write_parts(create, table, options, index, slices, knows_edges=has_new_ids)
 
-    for table in schema.tables:
+    for table in schemas:
         starts = starts_of(tables[table.name].rows)
         with progress.part(share_of(table)), progress.step(1) as reached:
             count = -(-int(starts[-1]) // per_file)
-            for files in engine.each(partial(write, table, starts), count, partial(reached, 0)):
+            for files in LocalEngine.resized(1, int(starts[-1])).each(
+                partial(write, table, starts), count, partial(reached, 0)
+            ):
                 parts |= files
-    return Written.of_parts(folder, parts, schema, knows_edges=has_new_ids)
+    return Written.of_parts(folder, parts, schemas, knows_edges=has_new_ids)

@@ -1,17 +1,15 @@
 """The tables as DataFrames."""
 
+from collections.abc import Sequence
 from contextlib import AbstractContextManager
 from functools import partial
 from typing import IO
 
 from pyspark.sql import DataFrame, DataFrameWriter
 
-from tcl_spark.generation.layout import Layout
-from tcl_spark.generation.tables import shard_rows
 from tcl_spark.runtime import progress
 from tcl_spark.runtime.jobs import followed_job
 from tcl_spark.runtime.session import setting_of, temporary_settings
-from tcl_spark.schema.graph import OutputTable, Schema
 from tcl_spark.schema.table import TableSchema
 from tcl_spark.schema.times import TIME
 from tcl_spark.schema.types import as_ddl, quoted_name
@@ -26,48 +24,48 @@ from tcl_spark.storage.work import fresh_folder
 from tcl_spark.tables.files import Written, share_of, write_parts
 from tcl_spark.tables.options import FileOptions
 from tcl_spark.tables.periods import period_in_sql
+from tcl_spark.tables.sheets import Sheet
 from tcl_spark.tables.tally import Tally, tally_on_spark
 
 # Spark's names for the codecs that PyArrow writes alike.
 _CODECS = {"uncompressed": "none", "lz4_raw": "lz4"} | {name: name for name in ("none", "snappy", "gzip", "zstd")}
 
 
-def _source(
-    layout: Layout, graph: Shards, table: OutputTable, rows_per_file: int | None
-) -> tuple[Shards | None, Rows, str, int | None]:
+def _engine(sheet: Sheet) -> SparkEngine:
+    assert isinstance(sheet.engine, SparkEngine)
+    return sheet.engine
+
+
+def _source(sheet: Sheet, rows_per_file: int | None) -> tuple[Shards | None, Rows, str, int | None]:
     """The shards that a table is made from, how, its columns, and the most tasks that should write it."""
-    tasks = rows_per_file and -(-layout.rows_in(table) // rows_per_file)
-    return graph if table.keys else None, partial(shard_rows, layout, table), as_ddl(table.types), tasks
+    tasks = rows_per_file and max(-(-int(sheet.sizes.sum()) // rows_per_file), 1)
+    return sheet.shards, sheet.rows, as_ddl(sheet.table.types), tasks
 
 
-def spark_tables(
-    engine: SparkEngine, layout: Layout, graph: Shards, rows_per_file: int | None = None
-) -> dict[str, DataFrame]:
-    return {table.name: engine.table(*_source(layout, graph, table, rows_per_file)) for table in layout.schema.tables}
+def spark_tables(sheets: Sequence[Sheet], rows_per_file: int | None = None) -> dict[str, DataFrame]:
+    return {sheet.table.name: _engine(sheet).table(*_source(sheet, rows_per_file)) for sheet in sheets}
 
 
-def _create(folder: DirectFolder, name: str) -> AbstractContextManager[IO[bytes]]:
-    folder.make_folder(name.partition("/")[0])  # that of the table, above any of a period
+def _create(folder: DirectFolder, table: str, name: str) -> AbstractContextManager[IO[bytes]]:
+    folder.make_folder(table)  # which is above any of a period
     return folder.create(name)
 
 
-def write_tables(
-    engine: SparkEngine, layout: Layout, graph: Shards, parent: Location, options: FileOptions
-) -> tuple[Written, str]:
+def write_tables(sheets: Sequence[Sheet], parent: Location, options: FileOptions) -> tuple[Written, str]:
     """Returns what was written, and the path that it took."""
+    engine, tables = _engine(sheets[0]), [sheet.table for sheet in sheets]
     codec = _CODECS.get(setting_of(engine.spark, "spark.sql.parquet.compression.codec").lower() or "snappy")
     access = Access(engine.spark, parent, "the output")
 
     def write(direct: DirectFolder | None) -> Written:
         if direct is None or codec is None:
-            frames = spark_tables(engine, layout, graph, options.rows_per_file)
-            return write_with_spark(frames, layout.schema, parent, options)
+            return write_with_spark(spark_tables(sheets, options.rows_per_file), tables, parent, options)
         parts: dict[str, Part] = {}
-        for table in layout.schema.tables:
-            writer = partial(write_parts, partial(_create, direct), table, options, codec=codec)
+        for sheet, table in zip(sheets, tables, strict=True):
+            writer = partial(write_parts, partial(_create, direct, table.name), table, options, codec=codec)
             with progress.part(share_of(table)), followed_job(engine.spark, f"write {table.name}"):
-                parts |= engine.write(writer, *_source(layout, graph, table, options.rows_per_file))
-        return Written.of_parts(parent, parts, layout.schema, knows_edges=False)
+                parts |= _engine(sheet).write(writer, *_source(sheet, options.rows_per_file))
+        return Written.of_parts(parent, parts, tables, knows_edges=False)
 
     return engine.access.attempt(lambda _: access.attempt(write)), access.path if codec else "jvm"
 
@@ -83,10 +81,12 @@ def _writer(frame: DataFrame, table: TableSchema, period: str | None) -> DataFra
     return table.written_frame(frame).sortWithinPartitions(period, time).write.partitionBy(period)
 
 
-def write_with_spark(frames: dict[str, DataFrame], schema: Schema, parent: Location, options: FileOptions) -> Written:
+def write_with_spark(
+    frames: dict[str, DataFrame], tables: Sequence[TableSchema], parent: Location, options: FileOptions
+) -> Written:
     """Spark does not say which files its tasks wrote. So they get a folder to themselves, and are read back."""
     folder, tallies, files = fresh_folder(parent), dict[str, Tally](), dict[str, int]()
-    for table in schema.tables:
+    for table in tables:
         spark, target = frames[table.name].sparkSession, (folder / table.name).uri
         writer = _writer(frames[table.name], table, options.partition_by)
         writer = writer.option("maxRecordsPerFile", options.rows_per_file or 0)

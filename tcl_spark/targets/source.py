@@ -7,7 +7,7 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from typing import TYPE_CHECKING, Any
 
-from tcl_spark.model.model import read_model
+from tcl_spark.model.model import Model, read_model
 from tcl_spark.model.outputs import described_by
 from tcl_spark.runtime.errors import InputError
 from tcl_spark.runtime.jobs import followed_job
@@ -27,7 +27,9 @@ if TYPE_CHECKING:
 class Source:
     def __init__(self, root: Location, left_out: Sequence[str]) -> None:
         self.root, self.manifest = root, read_manifest(root)
-        self.schema = described_by(self.manifest, read_model(root))[0]
+        if not isinstance(model := read_model(root), Model):
+            raise InputError("The tables of a schema cannot be exported.")
+        self.schema = described_by(self.manifest, model)[0]
         self.format: str = self.manifest["options"]["format"]
         self._files, self._left_out = list_tables(root), sorted(set(left_out))
         if problems := size_problems(sizes_of(self._files), self.manifest["files"]):

@@ -40,7 +40,7 @@ def test_disjoint_rows_are_those_that_a_loop_would_take(table):
 @given(tables, st.integers(1, 50))
 def test_every_range_has_ten_rows_with_no_node_in_common_besides_those_that_are_capped(table, width):
     values, places = np.unique(table[0] ** 2, return_inverse=True)
-    holders, (src, dst) = Holders(places, *table[1:]), table[1:]
+    holders, (src, dst) = Holders(places, tuple(table[1:])), table[1:]
     if (caps := holders.caps(len(values))) is None:
         assert most_disjoint(src, dst) < 20
         return

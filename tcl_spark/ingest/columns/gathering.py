@@ -45,6 +45,7 @@ class Gathering:
     covariates: tuple[str, ...]  # the edges' `src`, `dst` and any time
     edge_keys: tuple[str, ...]
     node_keys: tuple[str, ...]
+    has_rows: bool = False  # whether it keeps the rows even if they have no values
 
     @property
     def row_keys(self) -> tuple[str, ...]:
@@ -55,7 +56,7 @@ class Gathering:
         if self.node_keys:
             seen = distinct(np.concatenate(ends).compress(np.tile(ends[0] != ends[1], 2)))
             mail |= post(home_of(seen, self.shards), self.shards, seen=seen)
-        if self.edge_keys:
+        if self.edge_keys or self.has_rows:
             if self.is_ordered:
                 chunk = chunk | {"src": np.minimum(*ends), "dst": np.maximum(*ends), TURNED: np.greater(*ends)}
             is_kept = (ends[0] != ends[1]) | self.has_loops

@@ -8,13 +8,14 @@ import numpy as np
 from tcl_spark.measure.communities.voting import VOTE, tell_neighbours
 from tcl_spark.schema.times import TIME
 from tcl_spark.shards.arrays import Array, Arrays, contains, distinct, index_in, starts_of
-from tcl_spark.shards.engines.base import Reports, Shards
+from tcl_spark.shards.engines.base import Engine, Reports, Shards
 from tcl_spark.shards.exchange import Inbox, Kernel, Step
 from tcl_spark.shards.graph import NODE, ShardedGraph, own_nodes
 from tcl_spark.shards.samples import Sample
 from tcl_spark.traits.columns.samples import (
     SOURCE_ROWS,
     Drawing,
+    groups_in,
     node_covariates,
     node_sample,
     prominence_of,
@@ -32,10 +33,10 @@ def _report_rows(key: str, wanted: Array, names: Sequence[str], _: int, state: A
 
 
 def looked_up(
-    graph: ShardedGraph, shards: Shards, key: str, wanted: Array, names: Sequence[str], missing: int = 0
+    engine: Engine, shards: Shards, key: str, wanted: Array, names: Sequence[str], missing: int = 0
 ) -> Arrays:
     """Those arrays, at the rows whose `key` is wanted. A node with nothing but self-loops has no row."""
-    reports = graph.engine.ask("look up a sample", shards, [partial(_report_rows, key, distinct(wanted), names)])
+    reports = engine.ask("look up a sample", shards, [partial(_report_rows, key, distinct(wanted), names)])
     rows = index_in(reports.column(key), wanted)
     return {name: np.append(reports.column(name), missing).take(rows) for name in names}
 
@@ -47,11 +48,11 @@ def sample_edges(
         return graph.engine.ask(name, values, kernels)
 
     drawn = sample_rows(
-        ask, Drawing(graph.engine.shards, 0, rows_for(SOURCE_ROWS, columns), rows), graph.relation, names
+        ask, Drawing(graph.engine.shards, 0, rows_for(SOURCE_ROWS, columns), rows), groups_in(graph.relation), names
     )
-    degrees = looked_up(graph, graph.shards, "ids", np.append(drawn.rows["src"], drawn.rows["dst"]), ["degrees"])[
-        "degrees"
-    ]
+    degrees = looked_up(
+        graph.engine, graph.shards, "ids", np.append(drawn.rows["src"], drawn.rows["dst"]), ["degrees"]
+    )["degrees"]
     senders, receivers = degrees.reshape(2, -1)
     return drawn.sample(row_covariates(senders, receivers, drawn.rows.get(TIME))), drawn.rows
 

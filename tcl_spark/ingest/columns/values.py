@@ -29,11 +29,9 @@ def _holders(rows: list[Rows], hashes: Array, counts: Array) -> Holders:
     """Of the values with those hashes. Without rows, the counts are of nodes."""
     if not rows:
         return Holders.of_nodes(counts)
-    own, src, dst = (np.concatenate([it[place] for it in rows]) for place in range(3))
+    own, *nodes = map(np.concatenate, zip(*((it.hashes, *it.nodes) for it in rows), strict=True))
     known = np.flatnonzero(contains(hashes, own))
-    return Holders(
-        np.searchsorted(hashes, own.take(known)), src.take(known), dst.take(known), has_hubs=rows[0].has_hubs
-    )
+    return Holders(own, tuple(nodes), has_hubs=rows[0].has_hubs).at(known, np.searchsorted(hashes, own.take(known)))
 
 
 def _counted(counted: Reports, key: str, own: Array, sampled: Array) -> tuple[Array, Array]:

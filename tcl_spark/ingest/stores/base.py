@@ -11,7 +11,14 @@ from tcl_spark.shards.exchange import Kernel, Spread
 from tcl_spark.storage.location import Location
 
 
-class ChunkStore(Protocol):
+class Chunks(Protocol):
+    def to_shards(
+        self, shards: int, pairs: int, spread: Spread, kernels: Sequence[Kernel], is_last: bool
+    ) -> tuple[Engine, Shards]:
+        """The last call uses up the pairs, and keeps the names."""
+
+
+class ChunkStore(Chunks, Protocol):
     def pack(self, source: Source) -> Counter[str]:
         """Read the source, in place of any earlier reading, and return the counts of all its chunks."""
 
@@ -23,11 +30,6 @@ class ChunkStore(Protocol):
 
     def case_twins(self) -> list[str]:
         """The first two names that differ only in case, or none."""
-
-    def to_shards(
-        self, shards: int, pairs: int, spread: Spread, kernels: Sequence[Kernel], is_last: bool
-    ) -> tuple[Engine, Shards]:
-        """The last call uses up the pairs, and keeps the names."""
 
     def save_nodes(self, graph: Shards, columns: Sequence[str], parent: Location) -> tuple[Location, str]:
         """Write each node's `id`, `node` (its number), `degree`, `role` and the codes of those columns as Parquet.

@@ -10,7 +10,7 @@ from tcl_spark.methods.matched.communities import building
 from tcl_spark.methods.matched.communities.placement import Placement, place
 from tcl_spark.methods.matched.fitting.calibration import calibrate, calibrate_to
 from tcl_spark.methods.matched.fitting.misses import misses
-from tcl_spark.methods.matched.fitting.source import TRIAL_EDGES, measure_source
+from tcl_spark.methods.matched.fitting.source import TRIAL_EDGES, Observer, measure_source
 from tcl_spark.methods.matched.fitting.trials import DRIVER_EDGES, run_trial
 from tcl_spark.methods.matched.pairing import pair_queue
 from tcl_spark.methods.matched.part import BlockModel, Figures
@@ -78,12 +78,12 @@ class Matched(Method):
 
 
 def fit_matched(
-    graph: ShardedGraph, direction: Direction | None, table_bytes: int
+    graph: ShardedGraph, direction: Direction | None, table_bytes: int, observer: Observer | None = None
 ) -> tuple[Matched, Direction | None, list[Miss]]:
     """Uses up the graph. Also returns the direction with its hierarchy, and the figures that were not reached."""
     # Most trials have a bounded size, so calibration's share falls as the source grows.
     with progress.part(graph.edges / (1.5 * graph.edges + 2.5 * min(graph.edges, TRIAL_EDGES)), steps=12):
-        source = measure_source(graph, table_bytes)
+        source = measure_source(graph, table_bytes, observer)
     has_sides = graph.relation.is_two_sided
     with progress.part(0.8 if direction and not has_sides else 1):
         blocks, reached = calibrate(graph, source, TRIAL_EDGES)

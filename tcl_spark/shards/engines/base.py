@@ -43,6 +43,14 @@ class Shards:
     reports: Reports
 
 
+class Sender(NamedTuple):
+    """Other shards, of any number, whose kernel sends mail to the first kernel of a chain. They stay as they are."""
+
+    engine: "Engine"
+    shards: Shards
+    kernel: Kernel
+
+
 class Engine(Protocol):
     shards: int
 
@@ -52,8 +60,10 @@ class Engine(Protocol):
     def advance(self, name: str, source: Shards | None, kernels: Sequence[Kernel]) -> Shards:
         """Run the kernels with an exchange between each two. `source` is used up; None means empty shards."""
 
-    def derive(self, name: str, source: Shards, kernels: Sequence[Kernel]) -> Shards:
-        """Run the kernels likewise, but leave `source` as it is."""
+    def derive(
+        self, name: str, source: Shards | None, kernels: Sequence[Kernel], senders: Sequence[Sender] = ()
+    ) -> Shards:
+        """Run the kernels likewise, but leave `source` as it is. No two senders may use one tag."""
 
     def ask(self, name: str, source: Shards, kernels: Sequence[Kernel]) -> Reports:
         """Run the kernels likewise, leave `source` as it is, and return only the reports."""

@@ -7,8 +7,8 @@ from typing import TypeVar
 
 from tcl_spark.runtime import machine, progress
 from tcl_spark.shards.arrays import Arrays
-from tcl_spark.shards.engines.base import Reports, Shards
-from tcl_spark.shards.exchange import Kernel, Parcel, Spread, inbox_of
+from tcl_spark.shards.engines.base import Reports, Sender, Shards
+from tcl_spark.shards.exchange import Inbox, Kernel, Parcel, Spread, inbox_of
 
 T = TypeVar("T")
 
@@ -38,8 +38,15 @@ class LocalEngine:
         states = source.handle if source else [{} for _ in range(self.shards)]
         return Shards(states, self._chain(states, kernels, []))
 
-    def derive(self, name: str, source: Shards, kernels: Sequence[Kernel]) -> Shards:
-        return self.advance(name, Shards(list(source.handle), source.reports), kernels)
+    def derive(
+        self, name: str, source: Shards | None, kernels: Sequence[Kernel], senders: Sequence[Sender] = ()
+    ) -> Shards:
+        states = list(source.handle) if source else [{} for _ in range(self.shards)]
+        return Shards(states, self._chain(states, kernels, [mail for it in senders for mail in self._mail_of(it)]))
+
+    def _mail_of(self, sender: Sender) -> list[dict[str, Parcel]]:
+        states = sender.shards.handle
+        return self.each(lambda shard: sender.kernel(shard, states[shard], Inbox()).mail, len(states))
 
     def ask(self, name: str, source: Shards, kernels: Sequence[Kernel]) -> Reports:
         return self.derive(name, source, kernels).reports

@@ -18,7 +18,7 @@ from tcl_spark.runtime.errors import DamageError
 from tcl_spark.runtime.jobs import free_shuffles
 from tcl_spark.shards.arrays import Arrays
 from tcl_spark.shards.engines import tasks, wire
-from tcl_spark.shards.engines.base import Part, Reports, Rows, Shards, Writer
+from tcl_spark.shards.engines.base import Part, Reports, Rows, Sender, Shards, Writer
 from tcl_spark.shards.engines.parallelism import task_count
 from tcl_spark.shards.engines.probe import Access
 from tcl_spark.shards.engines.routing import routes_for
@@ -70,8 +70,10 @@ class SparkEngine:
             self.discard(source)
         return result
 
-    def derive(self, name: str, source: Shards, kernels: Sequence[Kernel]) -> Shards:
-        return self._store(name, partial(self._states, source), kernels)
+    def derive(
+        self, name: str, source: Shards | None, kernels: Sequence[Kernel], senders: Sequence[Sender] = ()
+    ) -> Shards:
+        return self._store(name, partial(self._with_mail, source, senders), kernels)
 
     def discard(self, source: Shards) -> None:
         source.handle.folder.delete()
@@ -130,6 +132,22 @@ class SparkEngine:
         if stored and direct is None:
             return self._read_by_jvm(stored), Carrier()
         return self._empty_states, Carrier(direct, first_rows=stored.rows if stored else ())
+
+    def _with_mail(
+        self, source: Shards | None, senders: Sequence[Sender], direct: DirectFolder | None
+    ) -> tuple[DataFrame, Carrier]:
+        frame, carrier = self._states(source, direct)
+        if not senders:
+            return frame, carrier
+        routes = ", ".join(map(str, self._routes[: self._tasks].tolist()))
+        frame = frame.selectExpr(
+            f"array({routes})[pmod(shard, {self._tasks})] as route", "shard", "place", "tag", "data"
+        )
+        for engine, shards, kernel in senders:
+            assert isinstance(engine, SparkEngine)
+            states, theirs = engine._states(shards, direct)
+            frame = frame.union(states.mapInArrow(partial(tasks.send, kernel, self._routes, theirs), tasks.MESSAGES))
+        return self._routed(frame), carrier
 
     @cached_property
     def _empty_states(self) -> DataFrame:

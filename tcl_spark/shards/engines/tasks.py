@@ -132,6 +132,12 @@ def exchange(kernel: Kernel, routes: Array, carrier: Carrier, stage: int, batche
         yield from _mail_rows(routes, shard, step.mail)
 
 
+def send(kernel: Kernel, routes: Array, carrier: Carrier, batches: Batches) -> Iterator[pa.RecordBatch]:
+    """Run a kernel only for its mail, which goes to other shards than its own."""
+    for shard, loaded, inbox in _received(carrier, batches):
+        yield from _mail_rows(routes, shard, kernel(shard, loaded.state, inbox).mail)
+
+
 def _run_whole(
     kernels: Sequence[Kernel], received: list[tuple[int, Loaded, Inbox]]
 ) -> Iterator[tuple[int, Loaded, Step]]:

@@ -9,7 +9,7 @@ import numpy as np
 from tcl_spark.generation.finish import SimpleGraph
 from tcl_spark.generation.layout import Layout
 from tcl_spark.schema.columns import LABEL, NO_CODE, edge_key, node_key
-from tcl_spark.schema.times import TIME
+from tcl_spark.schema.times import TIME, TimeType
 from tcl_spark.shards.arrays import Array, Arrays, in_slices, ints, owners_at
 from tcl_spark.shards.codec import stable_order
 from tcl_spark.shards.draws import keyed
@@ -32,7 +32,7 @@ from tcl_spark.traits.columns.samples import (
 from tcl_spark.traits.columns.table import SPENT, Table, drawing_kernel
 
 _PHASE = "edge columns"
-_KEY, _COMMUNITY = "key", "community"
+KEY, _COMMUNITY = "key", "community"
 
 
 def _names(layout: Layout) -> list[str]:
@@ -55,7 +55,7 @@ def _nodes(layout: Layout, ids: Array) -> Array:
 
 def _of_node(layout: Layout, model: ColumnModel, end: str, name: str, ids: Array) -> Array:
     """Without direction, which end is the sender means nothing, so a node has the same effect at either."""
-    if name == _KEY:
+    if name == KEY:
         return hashed(ints(ids), ints(end == RECEIVER and not layout.relation.is_ordered))
     if name == DEGREE:
         return layout.histogram.degrees.take(owners_at(layout.histogram.first_nodes, _nodes(layout, ids)))
@@ -64,10 +64,15 @@ def _of_node(layout: Layout, model: ColumnModel, end: str, name: str, ids: Array
     return model.marginals[at_end(end, name)].values_at(keyed(layout.seed, name, ints(ids)) % QUANTILES)
 
 
-def _given(layout: Layout, model: ColumnModel, rows: Arrays, places: Callable[[], Array], name: str) -> Array:
-    givens = row_givens(rows["src"], rows["dst"], layout.relation.time, rows.get(edge_key(TIME)))
+def own_givens(rows: Arrays, time: TimeType | None, places: Callable[[], Array]) -> dict[str, Callable[[], Array]]:
+    """Those that need nothing of the nodes."""
+    givens = row_givens(rows["src"], rows["dst"], time, rows.get(edge_key(TIME)))
     givens |= {PLACE: places, ROW_KEY: lambda: hashed(places(), ints(-1))}
-    givens |= {named(group, _KEY): partial(GROUPS[group], rows["src"], rows["dst"]) for group in ("pair", "arc")}
+    return givens | {named(group, KEY): partial(GROUPS[group], rows["src"], rows["dst"]) for group in ("pair", "arc")}
+
+
+def _given(layout: Layout, model: ColumnModel, rows: Arrays, places: Callable[[], Array], name: str) -> Array:
+    givens = own_givens(rows, layout.relation.time, places)
     if name in givens or not (end := end_of(name)):
         return givens[name]()
     if SPENT + name in rows:
@@ -82,13 +87,13 @@ def _givens(layout: Layout, model: ColumnModel, _: int, state: Arrays, first: in
     return partial(_given, layout, model, state, partial(np.arange, first, first + len(state["src"])))
 
 
-def _effects(layout: Layout, variable: Variable, fixed: set[str] | None) -> list[str]:
+def effects_of(groups: Sequence[str], has_communities: bool, variable: Variable, fixed: set[str] | None) -> list[str]:
     """A variable with a key has only those that the key decides. A node's own is like those of its community."""
-    ends = [end for end in ENDS if fixed is None or end in fixed]
+    ends = [end for end in ENDS if end in groups and (fixed is None or end in fixed)]
     if len(ends) == 1 and variable.key == ends:
-        return [at_end(ends[0], _COMMUNITY)] if layout.communities else []
-    groups = groups_in(layout.relation)[2:] if len(ends) == len(ENDS) else []
-    return [*(at_end(end, _KEY) for end in ends), *(named(group, _KEY) for group in groups)]
+        return [at_end(ends[0], _COMMUNITY)] if has_communities else []
+    of_pairs = groups[len(ENDS) :] if len(ends) == len(ENDS) else []
+    return [*(at_end(end, KEY) for end in ends), *(named(group, KEY) for group in of_pairs)]
 
 
 @dataclass(frozen=True, eq=False)
@@ -133,9 +138,10 @@ def add_edge_columns(graph: SimpleGraph, model: ColumnModel) -> None:
         graph.defer(f"{_PHASE}, ask the ends", [join.ask, join.answer, join.accept])
     names = _names(layout) + [SPENT + at_end(end, name) for end in ENDS for name in join.names]
     drawing = Drawing(layout.shards, layout.seed, rows_for(TRIAL_ROWS, len(model.columns)), layout.rows)
-    drawn = sample_rows(ask, drawing, layout.relation, names)
+    drawn = sample_rows(ask, drawing, groups_in(layout.relation), names)
     given = cache(partial(_given, layout, model, drawn.rows, lambda: drawn.places))
     senders, receivers = (given(at_end(end, DEGREE)) for end in ENDS)
     sample = drawn.sample(row_covariates(senders, receivers, given(TIME) if layout.relation.time else None))
-    table = Table(_PHASE, "src", edge_key, partial(_givens, layout, model), partial(_effects, layout), drawn.sizes)
-    graph.defer(f"{_PHASE}, values", [drawing_kernel(graph, table, model, sample, given)])
+    effects = partial(effects_of, groups_in(layout.relation), bool(layout.communities))
+    table = Table(_PHASE, "src", edge_key, partial(_givens, layout, model), effects, drawn.sizes)
+    graph.defer(f"{_PHASE}, values", [drawing_kernel(layout.seed, graph.warn, table, model, sample, given)])

@@ -10,7 +10,7 @@ import pyarrow.compute as pc
 from tcl_spark.runtime.records import Count, Share, compact_json, require
 from tcl_spark.schema.columns import MAX_CATEGORIES, MAX_LETTERS, names_a_key
 from tcl_spark.schema.times import CALENDAR_TYPES
-from tcl_spark.schema.types import array_of, arrow_type
+from tcl_spark.schema.types import INTEGER_TYPES, array_of, arrow_type
 from tcl_spark.shards.arrays import GOLDEN_SHARE, Array, ints, numbered, ranges, run_heads, starts_of
 from tcl_spark.shards.draws import Stream
 from tcl_spark.shards.hashing import hashed, mix
@@ -21,7 +21,7 @@ from tcl_spark.traits.columns.marginal import QUANTILES, Marginal
 INTEGER, WORDS, LETTERS, DIGITS, HEX, UUID = "integer", "words", "letters", "digits", "hex", "uuid"
 _CONSONANTS = b"bcdfghjklmnpqrstvwxz"  # which spell no word
 _ALPHABETS = {DIGITS: b"0123456789", HEX: b"0123456789abcdef", UUID: b"0123456789abcdef"}
-_PATTERNS = {
+PATTERNS = {
     UUID: r"(?i)^[0-9a-f]{8}(-[0-9a-f]{4}){3}-[0-9a-f]{12}$",
     DIGITS: r"^\d+$",
     HEX: "^[0-9a-f]+$",
@@ -47,9 +47,7 @@ class MadeUp:
     first: Count = 0  # of integers
 
     def check(self) -> None:
-        require(
-            "style", self.style in (INTEGER, WORDS, *_PATTERNS), f"one of {', '.join((INTEGER, WORDS, *_PATTERNS))}"
-        )
+        require("style", self.style in (INTEGER, WORDS, *PATTERNS), f"one of {', '.join((INTEGER, WORDS, *PATTERNS))}")
         kind = arrow_type(self.type)
         is_sound = self.type == "string" or (
             self.style == INTEGER and kind and self.type not in ("boolean", *CALENDAR_TYPES)
@@ -98,7 +96,8 @@ class MadeUp:
         numbers = ints(np.nan_to_num(held))
         if self.style == INTEGER:
             values = array_of(numbers + self.first + 1, pa.int64())
-            return with_nulls(values.cast(pa.string()).cast(arrow_type(self.type)), np.isnan(held))
+            values = values if self.type in INTEGER_TYPES else values.cast(pa.string())
+            return with_nulls(values.cast(arrow_type(self.type)), np.isnan(held))
         needed = np.searchsorted(len(_ALPHABETS.get(self.style, _CONSONANTS)) ** np.arange(_SPELT), numbers, "right")
         drawn = lengths.values_at(numbers % QUANTILES * int(GOLDEN_SHARE * QUANTILES) % QUANTILES)
         sizes = np.maximum(ints(drawn), np.maximum(needed, 1))
@@ -143,7 +142,7 @@ def made_up_like(column: SourceColumn, share: float) -> MadeUp:
     if column.form == CATEGORY:
         fits = (
             style
-            for style, pattern in _PATTERNS.items()
+            for style, pattern in PATTERNS.items()
             if pc.all(pc.match_substring_regex(column.texts, pattern)).as_py()
         )
         return MadeUp(next(fits, WORDS), "string", share)

@@ -165,4 +165,5 @@ def add_node_columns(graph: SimpleGraph, model: ColumnModel) -> None:
     )
     covariates = node_covariates(given(DEGREE), given(PROMINENCE), given(ROLE) if layout.relation.roles > 1 else None)
     table = Table(_PHASE, "degrees", node_key, smoothing.givens, smoothing.effects, drawn.column("size"))
-    graph.defer(f"{_PHASE}, values", [drawing_kernel(graph, table, model, node_sample(drawn, covariates), given)])
+    kernel = drawing_kernel(layout.seed, graph.warn, table, model, node_sample(drawn, covariates), given)
+    graph.defer(f"{_PHASE}, values", [kernel])

@@ -117,18 +117,19 @@ class DrawnRows(NamedTuple):
     def sample(self, covariates: Arrays) -> Sample:
         """The rows that are related by an end are as fair a sample as the uniform ones."""
         is_whole = len(self.uniform) == self.sizes.sum()
-        pooled = np.concatenate([self.uniform, *(self.relations[end].right for end in ENDS if not is_whole)])
+        by_end = (related.right for name, related in self.relations.items() if name in ENDS and not is_whole)
+        pooled = np.concatenate([self.uniform, *by_end])
         return Sample(len(self.rows["row"]), self.uniform, pooled, covariates, self.relations)
 
 
-def sample_rows(ask: Ask, drawing: Drawing, relation: Relation, names: Sequence[str]) -> DrawnRows:
-    """With those arrays, and `row`."""
+def sample_rows(ask: Ask, drawing: Drawing, kinds: Sequence[str], names: Sequence[str]) -> DrawnRows:
+    """With those arrays, and `row`. The related rows are those of these kinds of GROUPS."""
     sampling, columns = _RowSampling(drawing, names), ("row", *names)
     drawn = ask("sample the rows", [sampling.draw])
-    keys = {name: GROUPS[name](drawn.column("src"), drawn.column("dst")) for name in groups_in(relation)}
+    keys = {name: GROUPS[name](drawn.column("src"), drawn.column("dst")) for name in kinds}
     groups = {name: summed_by_key(own) for name, own in keys.items()}
     kernels = reduced(drawing.shards, partial(sampling.draw_related, groups), _first_of_each, is_large=True)
-    reports = ask("sample related rows", kernels)
+    reports = ask("sample related rows", kernels) if kinds else Reports()
     found = [list(map(drawn.column, columns))]
     found += [read_sums(reports, name, "priority", "wanted", *columns, reduce=_first_of_each)[3:] for name in keys]
     joined = dict(zip(columns, map(np.concatenate, zip(*found, strict=True)), strict=True))

@@ -97,7 +97,7 @@ class SourceFrame(Frame):
                     if name == LABEL
                     else values_of(column)
                 )
-                names = [name] if table.ends is None else [at_end(end, name) for end in ENDS]
+                names = [name] if len(values) == self.size else [at_end(end, name) for end in ENDS]
                 for own, part in zip(names, np.split(values, len(names)), strict=True):
                     self.add(own, part, column.form, column)
 

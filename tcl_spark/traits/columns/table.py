@@ -4,7 +4,6 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
 
-from tcl_spark.generation.finish import SimpleGraph
 from tcl_spark.shards.arrays import Array, Arrays
 from tcl_spark.shards.exchange import Inbox, Kernel, Step
 from tcl_spark.shards.samples import Sample
@@ -54,13 +53,18 @@ def _draw(
 
 
 def drawing_kernel(
-    graph: SimpleGraph, table: Table, model: ColumnModel, sample: Sample, given: Callable[[str], Array]
+    seed: int,
+    warn: Callable[[str], None],
+    table: Table,
+    model: ColumnModel,
+    sample: Sample,
+    given: Callable[[str], Array],
 ) -> Kernel:
     """`given` has the variables of the sample's rows."""
-    seed, scales = graph.layout.seed, scales_in(model, sample)
+    scales = scales_in(model, sample)
     tunings, misses = calibrated(
         Drawer(seed, 0, model.rules), model, Frame(sample.size, given, scales), sample, table.effects
     )
     for miss in misses[:_WARNINGS]:
-        graph.warn(miss)
+        warn(miss)
     return partial(_draw, table, model, seed, scales, tunings)

@@ -54,13 +54,14 @@ class Fitter:
 
     def holders(self, is_public: bool, has_twin: bool = False) -> Holders:
         """Of the sample's rows. A twin's value is known to describe the node at its own end."""
-        ends = self._frame.table.ends
-        counted = self._frame.table.counted
+        table = self._frame.table
+        nodes, counted = table.ends if table.described is None else table.described, table.counted
         rows = np.arange(self._frame.size * (1 + has_twin))
-        if ends is None or counted is None:
-            return Holders(rows, rows, rows, least_nodes(is_public))
-        src, dst = counted.apart().of(ends.ravel(), ends[::-1].ravel()) if has_twin else counted.of(*ends)
-        return Holders(rows, src, dst, least_nodes(is_public), len(counted.hubs) > 0)
+        if nodes is None or counted is None:
+            return Holders(rows, (rows, rows), least_nodes(is_public))
+        if has_twin:
+            nodes, counted = np.hstack([nodes, np.vstack([nodes[1::-1], nodes[2:]])]), counted.apart()
+        return Holders(rows, counted.of(*nodes), least_nodes(is_public), len(counted.hubs) > 0)
 
     def _ranks_of(self, name: str) -> Array:
         if name in self._sample.covariates:
@@ -94,7 +95,7 @@ class Fitter:
             levels = ints(frame.levels(forced)).take(rows)
             is_kept = is_usual(levels, bins.take(rows)) if request.lookup else is_usual(bins.take(rows), levels)
             rows = rows.compress(is_kept | ((levels == 0) & (variable.role != NULL)))
-        holders = replace(holders, places=np.arange(len(rows)), src=holders.src.take(rows), dst=holders.dst.take(rows))
+        holders = holders.at(rows, np.arange(len(rows)))
         if len(variable.marginal.bins) < 2 or not holders.of(np.zeros_like(rows)).are_enough(1)[0]:
             return variable.tree, False
         draws = numbered(frame.keys(variable.key).take(rows)) if {*variable.key} & {*ENDS} else np.arange(len(rows))
@@ -145,6 +146,6 @@ class Fitter:
         ]
         relations: Iterable[str] = self._sample.relations
         if len(variable.key) == 1 and variable.key[0] in ENDS:  # Only the other end's rows can differ.
-            relations = [end for end in ENDS if end not in variable.key]
+            relations = [end for end in ENDS if end in self._sample.relations and end not in variable.key]
         likeness = {name: _short(self._gauge.likeness(ranks, name)) for name in relations}
         return replace(variable, ties={name: _short(found[name]) for name in chosen}, likeness=likeness)

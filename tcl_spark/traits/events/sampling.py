@@ -63,9 +63,9 @@ def _holders(src: Array, dst: Array, least: int) -> Iterator[tuple[Holders, Hold
     Next come those for a log with a few nodes in every row. A time says nothing of them, and counts for the other end.
     """
     rows = np.arange(len(src))
-    yield Holders(rows, *Ends(True, ints()).of(src, dst), least), Holders(rows, src, dst, -(-least // 2))
+    yield Holders(rows, Ends(True, ints()).of(src, dst), least), Holders(rows, (src, dst), -(-least // 2))
     ends = _quieter_ends(src, dst)
-    yield (holders := Holders(rows, ends, ends, least)), holders
+    yield (holders := Holders(rows, (ends, ends), least)), holders
 
 
 def sample_of(events: Events, time: TimeType) -> Sample:

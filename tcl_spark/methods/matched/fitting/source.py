@@ -1,6 +1,7 @@
 """Measure a source: the model before calibration, and the figures that calibration aims at."""
 
 import math
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -20,6 +21,8 @@ from tcl_spark.traits.direction.strong import largest_strong_component
 from tcl_spark.traits.labels.fitting import LabelFit, fit_labels
 
 TRIAL_EDGES = 1 << 24
+# It is shown the source with each node's community in `membership`, and each community's template.
+Observer = Callable[[ShardedGraph, Array], None]
 
 
 class Source(NamedTuple):
@@ -51,7 +54,7 @@ def _biclique_size(four_cycles_per_edge: float) -> int:
     return int(4 + 1.5 * math.sqrt(four_cycles_per_edge))
 
 
-def measure_source(graph: ShardedGraph, table_bytes: int) -> Source:
+def measure_source(graph: ShardedGraph, table_bytes: int, observer: Observer | None = None) -> Source:
     """Uses up the graph's shards."""
     engine, histogram, bins = graph.engine, graph.histogram, len(bin_sizes(graph.histogram))
     mixing = measure_mixing(engine, graph.shards, histogram)
@@ -64,6 +67,8 @@ def measure_source(graph: ShardedGraph, table_bytes: int) -> Source:
         figures |= arc_degree_curves(*measure_arc_degrees(graph))
         figures["strong"] = largest_strong_component(graph, seed=0) / histogram.nodes
     graph, census, templates, classes = describe(graph, table_bytes)
+    if observer:
+        observer(graph, classes)
     labels = fit_labels(graph, classes, templates.by_stratum(templates.nodes))
     log.info("%s communities in %d templates", f"{templates.communities.sum():,}", len(templates.communities))
     grouping = Grouping(classes, len(templates.communities))

@@ -1,0 +1,1 @@
+"""A schema: its file, and its tables on shards."""

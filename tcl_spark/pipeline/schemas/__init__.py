@@ -1,0 +1,1 @@
+"""The jobs, for a schema."""

@@ -1,0 +1,99 @@
+"""Turn the nodes of a new table's port into strays and into rows of the parent."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+
+from tcl_spark.model.tables import Port, Table
+from tcl_spark.relational.ages import due_times, shift
+from tcl_spark.relational.binding import DUE, SHIFT, bound
+from tcl_spark.relational.ports import BORN, DEGREE, FIRST, POSITION, STATUS, TEMPLATE, port_nodes, real_nodes
+from tcl_spark.relational.strays import with_strays
+from tcl_spark.relational.swapping import IS_LOST
+from tcl_spark.schema.references import INHERITED, NO_TIME, NULL, NUMBER, REAL, born, parent, status
+from tcl_spark.shards.arrays import Array, Arrays, ints
+from tcl_spark.shards.draws import scramble
+from tcl_spark.shards.rows import Fetched, Rows, where
+
+_FOUND = "found"
+
+
+def _with_status(place: int, _: int, rows: Arrays) -> Arrays:
+    rows = dict(rows)
+    return rows | {status(place): np.where(rows[status(place)] == INHERITED, np.int8(INHERITED), rows.pop(_FOUND))}
+
+
+def _with_due(times: Callable[[Arrays], Array], _: int, nodes: Arrays) -> Arrays:
+    return nodes | {DUE: times(nodes)}
+
+
+def _with_parent(place: int, first_stray: int, _: int, rows: Arrays) -> Arrays:
+    rows = dict(rows)
+    found = rows.pop(_FOUND)
+    is_lost = (found < 0) & (rows[status(place)] == REAL)
+    parents = np.where(found < 0, first_stray + rows[parent(place)], found)
+    return rows | {parent(place): parents, IS_LOST: is_lost | rows.get(IS_LOST, False)}
+
+
+def without_lost(_: int, rows: Arrays) -> Arrays:
+    rows = dict(rows)
+    return where(rows, ~rows.pop(IS_LOST))
+
+
+def lost_as_null(place: int, _: int, rows: Arrays) -> Arrays:
+    """For rows that others may refer to already."""
+    rows = dict(rows)
+    is_lost = rows.pop(IS_LOST)
+    rows |= {born(place): np.where(is_lost, NO_TIME, rows[born(place)])} if born(place) in rows else {}
+    return rows | {status(place): np.where(is_lost, np.int8(NULL), rows[status(place)])}
+
+
+def _scrambled(port: Port, nodes: int, seed: int, _: int, rows: Arrays) -> Arrays:
+    return rows | {parent(place): ints(scramble(rows[parent(place)], nodes, seed)) for place in port}
+
+
+@dataclass(frozen=True, eq=False)
+class Connection:
+    table: Table
+    port: Port
+    nodes: int  # a bound on the port's numbers
+    folded: float  # how many times as fast as its parent the table has grown
+    seed: int
+
+    def with_strays(self, rows: Rows) -> Rows:
+        if not (reference := self.table.references[self.port[0]]).strays:
+            return rows
+        nodes = port_nodes(self.table, rows, self.port, [DEGREE], self.nodes, partners=True)
+        nodes = with_strays(nodes, reference, max(self.folded, 1), self.seed)
+        for place in self.port:
+            rows = rows.joined("mark the strays", parent(place), nodes, {_FOUND: Fetched(STATUS)})
+            rows = rows.map(partial(_with_status, place))
+        nodes.discard()
+        return rows
+
+    def as_parents(self, rows: Rows) -> Rows:
+        """For a node type that nothing else refers to. Runs are numbered in order of time, and stay so."""
+        is_in_order = self.table.references[self.port[0]].runs is not None
+        return rows if is_in_order else rows.map(partial(_scrambled, self.port, self.nodes, self.seed))
+
+    def with_parents(self, rows: Rows, parents: Rows, replicas: int, first_stray: int) -> Rows:
+        """A row IS_LOST if its node has found no parent, as rounding makes a few do if every parent has rows."""
+        ages, events = self.table.references[self.port[0]].ages, self.table.graph and self.table.graph.events
+        gaps = ages and ages.gaps
+        every = port_nodes(self.table, rows, self.port, [STATUS, TEMPLATE, POSITION, *[FIRST] * bool(gaps)], self.nodes)
+        nodes = every.map(real_nodes)
+        if gaps and events:
+            nodes = nodes.map(
+                partial(_with_due, partial(due_times, events.clock, gaps, max(self.folded, 1), self.seed))
+            )
+        found = bound(nodes, parents, replicas, self.seed)
+        for place in self.port:
+            columns = {_FOUND: Fetched(NUMBER, -1)} | ({born(place): Fetched(BORN, NO_TIME)} if ages else {})
+            columns |= {shift(place): Fetched(SHIFT)} if gaps else {}
+            rows = rows.joined("take the parents", parent(place), found, columns)
+            rows = rows.map(partial(_with_parent, place, first_stray))
+        for spent in (every, found):
+            spent.discard()
+        return rows
