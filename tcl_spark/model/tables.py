@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import os
 from collections.abc import Iterator
 from dataclasses import dataclass, field
@@ -64,8 +65,16 @@ class Ages:
     """How a reference's rows follow their parents in time."""
 
     before: Share  # of the rows that are older than their parent
-    closeness: float  # the mean doublings of the ticks from a parent to its row
-    gaps: Distributions | None = None  # the ticks from a parent to its first row, unless it has no bearing on that
+    # Unless the parent's time has no bearing on theirs: the ticks from it to its first row, and to each row.
+    gaps: Distributions | None = None
+    rows: Distributions | None = None
+
+    @property
+    def looseness(self) -> float:
+        """The mean doublings of the rows' ages."""
+        if not (self.rows and len(self.rows.counts)):
+            return math.inf
+        return int(np.frexp(self.rows.values)[1] @ self.rows.counts) / int(self.rows.counts.sum())
 
 
 @dataclass(kw_only=True, eq=False)
@@ -83,6 +92,7 @@ class Reference:
     # The rows of a public parent that enough rows name: its place, its template, and its rows at each reference.
     named: list[list[Count]] | None = None
     ages: Ages | None = None
+    shared: tuple[_Place, _Place] | None = None  # as `inherited`, for the rows of its strays of status OWN
     # The rest is for a reference that is no end. It is drawn as a column whose categories are rows of a public
     # parent, with -1 for an orphan. Or it cuts the rows into runs. Or it is dealt to the rows, or to an end's nodes.
     categories: list[int] | None = None
@@ -138,6 +148,10 @@ class Table:
 
     def port_of(self, place: int) -> Port:
         return next((port for port in self.ports if place in port), (place,))
+
+    def sharer_of(self, port: Port) -> int | None:
+        """The reference that in some rows repeats one of that port's parent."""
+        return next((at for at, it in enumerate(self.references) if it.shared and it.shared[0] in port), None)
 
     @property
     def with_strays(self) -> list[int]:

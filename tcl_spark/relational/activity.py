@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from tcl_spark.model.tables import Port, SchemaModel, Table
-from tcl_spark.relational.ports import TEMPLATE, count, port_nodes
+from tcl_spark.relational.ports import SHARED, TEMPLATE, count, port_nodes
 from tcl_spark.schema.references import NUMBER, REAL, status
 from tcl_spark.shards.arrays import Array, Arrays, ints
 from tcl_spark.shards.rows import Fetched, Rows, size_of
@@ -29,6 +29,7 @@ def activities_of(model: SchemaModel, parent: Table) -> list[Activity]:
         columns |= (
             {TEMPLATE: f"community in {names[0]}"} if port[0] in table.ends and table.template_ranks.max() > 1 else {}
         )
+        columns |= {} if table.sharer_of(port) is None else {SHARED: f"shared rows in {names[0]}"}
         for column, name in columns.items():
             found.append(Activity(name, f"activity {len(found)}", table, port, column))
     return found

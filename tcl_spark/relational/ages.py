@@ -1,25 +1,29 @@
-"""A row's age is the time since its parent's. A table's own times are moved as little as gives the source's ages."""
+"""A row's age is the time since its parent's. Rows keep their order in their own log, and take the source's ages."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
 
 from tcl_spark.model.tables import Ages, Port, Table
-from tcl_spark.relational.ports import BORN, FIRST, real_nodes, total
-from tcl_spark.schema.references import NO_TIME, NUMBER, REAL, born, status
-from tcl_spark.schema.times import TIME
+from tcl_spark.relational.binding import DUE, GAP
+from tcl_spark.relational.ports import BORN, EARLIEST, FIRST, real_nodes, total
+from tcl_spark.schema.references import NO_TIME, NUMBER, REAL, born, degree, status
+from tcl_spark.schema.times import DAY, TIME
 from tcl_spark.shards.arrays import Array, Arrays, ints
 from tcl_spark.shards.draws import keyed
 from tcl_spark.shards.exchange import counters
-from tcl_spark.shards.rows import Rows
+from tcl_spark.shards.rows import Rows, where
 from tcl_spark.shards.sums import KEY
 from tcl_spark.traits.events.clock import Clock
 from tcl_spark.traits.events.distributions import Distributions, counted
 
-_PARTS = 8  # of the clock, and the doublings of a node's rows, by which gaps are told apart
+_PARTS = 8  # of the clock, by which ages are told apart
+_SIZES = 7  # likewise, of nodes: one for each factor of 4, after those of 1 and 2
+_BITS = 3  # of an age, that name its bin
 _MOST_BEFORE = 0.1  # of the rows. With more, a parent's time is not what its rows follow.
-_FAR = 4  # times the shift, from which an age is near enough without it
+_LONG = 8  # days or weeks. A row of that age moves only by whole ones, and so keeps its hour or its weekday.
 
 
 def shift(place: int) -> str:
@@ -27,43 +31,74 @@ def shift(place: int) -> str:
     return f"shift {place}"
 
 
-def _gap_classes(clock: Clock, times: Array, rows: Array) -> Array:
+def _classes(clock: Clock, times: Array, sizes: Array) -> Array:
     part = ints(clock.positions_of((times - clock.origin) // clock.tick) * _PARTS)
-    return np.minimum(np.frexp(rows)[1] - 1, _PARTS - 1) * 2 * _PARTS + part
+    return np.minimum(np.frexp(sizes)[1] // 2, _SIZES - 1) * 2 * _PARTS + part
 
 
 def _count_gaps(clock: Clock, shard: int, nodes: Arrays) -> Arrays:
     nodes = real_nodes(shard, nodes)
     gaps = np.maximum(nodes[FIRST] - nodes[BORN], 0) // clock.tick
-    return counted("gaps", gaps, _gap_classes(clock, nodes[FIRST], total(nodes)), bits=3)
+    return counted("gaps", gaps, _classes(clock, nodes[FIRST], total(nodes)), _BITS)
 
 
-def count_ages(place: int, tick: int, _: int, rows: Arrays) -> Arrays:
-    ages = (rows[TIME] - rows[born(place)]).compress(rows[status(place)] == REAL)
-    doublings = np.frexp(np.maximum(ages, 0) // tick)[1].sum()
-    return counters(rows=len(ages), before=np.count_nonzero(ages < 0), doublings=doublings)
+def _ages_of(clock: Clock, place: int, rows: Arrays) -> tuple[Array, Array]:
+    """In ticks, with any shift, and their classes."""
+    ages = np.maximum(rows[TIME] + rows.get(shift(place), 0) - rows[born(place)], 0) // clock.tick
+    return ages, _classes(clock, rows[born(place)], rows[degree(place)])
+
+
+def _with_parents(place: int, rows: Arrays) -> Arrays:
+    names = (TIME, NUMBER, born(place), degree(place), shift(place))
+    is_real = (rows[status(place)] == REAL) & (rows[born(place)] != NO_TIME)
+    return where({name: rows[name] for name in names if name in rows}, is_real)
+
+
+def _count_rows(clock: Clock, place: int, _: int, rows: Arrays) -> Arrays:
+    return counted("ages", *_ages_of(clock, place, _with_parents(place, rows)), _BITS)
+
+
+def _row_ages(rows: Rows, clock: Clock, place: int) -> Distributions:
+    return Distributions.read(rows.report("ages", partial(_count_rows, clock, place), is_large=True), "ages", _BITS)
+
+
+def _count_before(place: int, _: int, rows: Arrays) -> Arrays:
+    is_real = rows[status(place)] == REAL
+    return counters(rows=is_real.sum(), before=(is_real & (rows[TIME] < rows[born(place)])).sum())
+
+
+def share_before(rows: Rows, place: int) -> float:
+    """Of the rows that have a parent there, those that are older."""
+    total_of = rows.report("older rows", partial(_count_before, place)).total
+    return total_of("before") / max(total_of("rows"), 1)
 
 
 def fit_ages(table: Table, rows: Rows, port: Port, nodes: Rows, is_public: bool) -> None:
+    """A public row's time does not say which node it is, so nothing is moved towards it."""
     assert table.graph and table.graph.events
-    clock = table.graph.events.clock
-    gaps = Distributions.read(nodes.report("gaps to the parents", partial(_count_gaps, clock), True), "gaps", bits=3)
-    for place in port:
-        total_of = rows.report("ages", partial(count_ages, place, clock.tick)).total
-        before, closeness = (round(total_of(name) / max(total_of("rows"), 1), 6) for name in ("before", "doublings"))
-        table.references[place].ages = Ages(before, closeness, None if is_public or before > _MOST_BEFORE else gaps)
+    clock, before = table.graph.events.clock, [round(share_before(rows, place), 6) for place in port]
+    reports = nodes.report("gaps to the parents", partial(_count_gaps, clock), is_large=True)
+    gaps = None if is_public or max(before) > _MOST_BEFORE else Distributions.read(reports, "gaps", _BITS)
+    for place, share in zip(port, before, strict=True):
+        table.references[place].ages = Ages(share, gaps, gaps and _row_ages(rows, clock, place))
 
 
-def due_times(clock: Clock, gaps: Distributions, folded: float, seed: int, nodes: Arrays) -> Array:
-    """When the parent of each node of a port should have come to be."""
-    classes = _gap_classes(clock, nodes[FIRST], np.maximum(total(nodes) / folded, 1))
-    return nodes[FIRST] - clock.tick * gaps.draw(classes, keyed(seed, "gaps", nodes[KEY]))
+def with_due_times(clock: Clock, gaps: Distributions, folded: float, seed: int, _: int, nodes: Arrays) -> Arrays:
+    """When the parent of each node should have come to be: before its first row, and after its rows' other parents."""
+    classes = _classes(clock, nodes[FIRST], np.maximum(total(nodes) / folded, 1))
+    drawn = clock.tick * gaps.draw(classes, keyed(seed, "gaps", nodes[KEY]))
+    return nodes | {GAP: drawn, DUE: np.maximum(nodes[FIRST] - drawn, nodes[EARLIEST])}
+
+
+def with_earliest(places: Sequence[int], _: int, rows: Arrays) -> Arrays:
+    """The time of each row's latest parent, among those at these references that it follows."""
+    times = (np.where(rows[born(at)] <= rows[TIME], rows[born(at)], NO_TIME) for at in places if born(at) in rows)
+    return rows | {EARLIEST: np.max([np.full(len(rows[TIME]), NO_TIME), *times], axis=0)}
 
 
 @dataclass(frozen=True, eq=False)
 class Aging:
     clock: Clock
-    ages: dict[int, Ages]  # by reference
     seed: int
 
     def _on_ticks(self, times: Array) -> Array:
@@ -77,36 +112,35 @@ class Aging:
         room = np.maximum(last - earliest, 0) + self.clock.tick
         return np.where(times > last, earliest + (times - earliest) % room, np.maximum(times, first))
 
-    def _shifted(self, place: int, rows: Arrays, times: Array) -> Array:
-        """A row that comes long after its parent keeps its time, and with that its hour of the week."""
-        own, moves, parents = rows[TIME], rows[shift(place)], rows[born(place)]
-        is_real = parents != NO_TIME
-        parents = np.where(is_real, parents, own)
-        is_far = own - parents > _FAR * np.abs(moves)
-        return np.where(is_real, np.where(is_far, own, self._within(self._on_ticks(own + moves), parents)), times)
+    def _mapped(self, place: int, found: Distributions, wanted: Distributions, _: int, rows: Arrays) -> Arrays:
+        """Each row takes the source's age at the quantile of its own."""
+        clock, own, times = self.clock, _with_parents(place, rows), rows[TIME].copy()
+        ages, classes = _ages_of(clock, place, own)
+        ties = keyed(self.seed, "equal ages", own[NUMBER], place) / 2.0**63
+        ages = wanted.at(classes, found.quantiles_of(classes, ages + ties)) * clock.tick
+        moves, day = self._on_ticks(own[born(place)]) + ages - own[TIME], DAY * clock.time.per_second
+        for unit in (unit for unit in (day, 7 * day) if clock.time.has_dates and unit % clock.tick == 0):
+            moves = np.where(ages > _LONG * unit, (moves + unit // 2) // unit * unit, moves)
+        is_real = (rows[status(place)] == REAL) & (rows[born(place)] != NO_TIME)
+        times[is_real] = self._within(own[TIME] + moves, own[born(place)])
+        return rows | {TIME: times}
 
-    def _in_order(self, place: int, rows: Arrays, times: Array) -> Array:
+    def with_ages(self, rows: Rows, place: int, wanted: Distributions) -> Rows:
+        return rows.map(partial(self._mapped, place, _row_ages(rows, self.clock, place), wanted))
+
+    def in_order(self, place: int, ages: Ages, _: int, rows: Arrays) -> Arrays:
         """Only the source's share stays older than its parent, or becomes so. Any other follows it closely."""
-        real, ages = np.flatnonzero(rows[born(place)] != NO_TIME), self.ages[place]
+        real, times = np.flatnonzero(rows[born(place)] != NO_TIME), rows[TIME].copy()
         parents = self._on_ticks(rows[born(place)].take(real))
         found, wanted = times.take(real) - parents, round(ages.before * len(real))
         some = np.flatnonzero(found < 0) if np.count_nonzero(found < 0) >= wanted else np.arange(len(real))
         some = some.take(np.argsort(found.take(some), kind="stable"))
-        older, others, times = some[:wanted], some[wanted:].compress(found.take(some[wanted:]) < 0), times.copy()
+        older, others = some[:wanted], some[wanted:].compress(found.take(some[wanted:]) < 0)
         times[real.take(older)] = parents.take(older) - np.maximum(np.abs(found.take(older)), self.clock.tick)
         gaps, parents = -found.take(others), parents.take(others)
         if ages.gaps:
             draws = keyed(self.seed, "late rows", rows[NUMBER].take(real.take(others)))
-            classes = _gap_classes(self.clock, parents, np.full(len(others), 1 << _PARTS))
+            classes = _classes(self.clock, parents, rows[degree(place)].take(real.take(others)))
             gaps = np.minimum(gaps, self.clock.tick * ages.gaps.draw(classes, draws))
         times[real.take(others)] = self._within(parents + gaps, parents)
-        return times
-
-    def apply(self, _: int, rows: Arrays) -> Arrays:
-        """A row moves with the parent that such rows follow most closely."""
-        times, places = rows[TIME], sorted(self.ages, key=lambda place: -self.ages[place].closeness)
-        for place in (place for place in places if shift(place) in rows):
-            times = self._shifted(place, rows, times)
-        for place in places:
-            times = self._in_order(place, rows, times)
-        return {name: values for name, values in rows.items() if name not in map(shift, places)} | {TIME: times}
+        return rows | {TIME: times}

@@ -9,7 +9,7 @@ from functools import partial
 
 import numpy as np
 
-from tcl_spark.relational.ports import BORN, POSITION, POSITION_BITS, TEMPLATE, count, total
+from tcl_spark.relational.ports import BORN, FIRST, POSITION, POSITION_BITS, SHARED, TEMPLATE, count, total
 from tcl_spark.schema.references import NUMBER
 from tcl_spark.shards.arrays import Array, Arrays, ints, ranks_in, run_heads, run_lengths
 from tcl_spark.shards.codec import stable_order
@@ -19,7 +19,7 @@ from tcl_spark.shards.exchange import Inbox, Kernel, Parcel, Step, broadcast, po
 from tcl_spark.shards.rows import Rows, received, size_of, taken
 from tcl_spark.shards.sums import KEY
 
-DUE, IS_ELIGIBLE, SHIFT = "due", "is eligible", "shift"
+GAP, DUE, IS_ELIGIBLE, SHIFT = "gap", "due", "is eligible", "shift"
 _SIDES = ("node ", "parent ")  # tags
 _TIME_LEVELS = 16
 _PER_CELL = 64  # nodes of one class and period, on average, from which their templates come before their exact times
@@ -43,6 +43,8 @@ def _criteria(nodes: Arrays, parents: Arrays) -> Iterator[tuple[Array, Array]]:
     """The nodes' levels and the parents' scores, the most important first. The last pairs them off."""
     if count(1) in nodes:
         yield from ((bin_of(nodes[count(at)]) + 1, parents[count(at)]) for at in range(2))
+    if SHARED in parents:
+        yield np.minimum(nodes[SHARED], 1), parents[SHARED]
     if DUE in nodes:
         ranks = np.argsort(stable_order(nodes[DUE] - nodes[DUE].min(initial=0)))
         yield ranks * _TIME_LEVELS // max(len(ranks), 1), parents[BORN]
@@ -67,7 +69,7 @@ def _paired(nodes: Arrays, parents: Arrays, replicas: tuple[Array, Array]) -> Ar
         groups = _refined(groups, levels, scores)
     nodes, parents = map(taken, (nodes, parents), map(_sorted_within, groups, last))
     found = {KEY: nodes[KEY], NUMBER: parents[NUMBER]} | ({BORN: parents[BORN]} if BORN in parents else {})
-    return found | ({SHIFT: parents[BORN] - nodes[DUE]} if DUE in nodes else {})
+    return found | ({SHIFT: parents[BORN] + nodes[GAP] - nodes[FIRST]} if DUE in nodes else {})
 
 
 @dataclass(frozen=True)
@@ -76,11 +78,11 @@ class _Binding:
     replicas: int
     seed: int
 
-    def spots(self, name: str, _: int, rows: Arrays) -> Arrays:
-        """Positions in the order of the replicas, and at random within each."""
-        replicas = ints(rows[POSITION]) * self.replicas >> POSITION_BITS
+    def spots(self, name: str, count: int, _: int, rows: Arrays) -> Arrays:
+        """Positions in the order of so many replicas, and at random within each."""
+        replicas = ints(rows[POSITION]) * count >> POSITION_BITS
         within = keyed(self.seed, f"spot of a {name}", rows[name]) >> 63 - POSITION_BITS
-        return rows | {POSITION: (replicas << POSITION_BITS | within) // self.replicas}
+        return rows | {POSITION: (replicas << POSITION_BITS | within) // count}
 
     def receivers(self, _: int, rows: Arrays) -> Array:
         return rows[POSITION] * self.shards >> POSITION_BITS
@@ -112,15 +114,19 @@ class _Binding:
         return Step(_paired(nodes, parents, (nodes[POSITION] - lowest, parents[POSITION] - lowest)))
 
 
-def bound(nodes: Rows, parents: Rows, replicas: int, seed: int) -> Rows:
+def bound(nodes: Rows, parents: Rows, replicas: tuple[int, int], seed: int) -> Rows:
     """For each node's KEY, the NUMBER of its parent and any BORN and SHIFT.
 
-    The nodes have their counts, TEMPLATE, POSITION and any DUE. The parents have NUMBER, POSITION, IS_ELIGIBLE, the
-    counts and any TEMPLATE that they have drawn, and any BORN. All are integers.
+    The nodes have their counts, TEMPLATE, POSITION, and any DUE, FIRST and GAP. The parents have NUMBER, POSITION,
+    IS_ELIGIBLE, the counts and any TEMPLATE that they have drawn, and any BORN. All are integers.
+    Their positions lie among so many `replicas`.
     """
     engine = nodes.engine_for(nodes.size + parents.size)
-    binding = _Binding(engine.shards, replicas, seed)
-    sides = nodes.map(partial(binding.spots, KEY)), parents.map(partial(binding.spots, NUMBER))
+    binding = _Binding(engine.shards, min(replicas), seed)
+    sides = (
+        nodes.map(partial(binding.spots, KEY, replicas[0])),
+        parents.map(partial(binding.spots, NUMBER, replicas[1])),
+    )
     senders = [rows.sender(binding.receivers, engine.shards, tag) for rows, tag in zip(sides, _SIDES, strict=True)]
     kernels: list[Kernel] = [binding.count, binding.deal, binding.pair]
     return Rows.made(engine, "bind to the parents", kernels, senders)

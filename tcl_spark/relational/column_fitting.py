@@ -95,10 +95,12 @@ def _as_nodes(_: int, rows: Arrays) -> Arrays:
     return rows | {end: hashed(rows[NUMBER], ints(side)) for side, end in enumerate(ENDS)}
 
 
-def fit_activity(table: Table, nodes: Rows, activities: Sequence[Activity]) -> ColumnModel:
+def fit_activity(
+    table: Table, nodes: Rows, activities: Sequence[Activity], of_parents: Mapping[str, Given]
+) -> ColumnModel:
     keys = [it.key for it in activities]
     drawing = Drawing(nodes.engine.shards, 0, rows_for(SOURCE_ROWS, len(keys)), table.rows)
-    sampled = _Sampled.of(nodes.map(_as_nodes), drawing, [], own_state(table), ENDS, keys)
+    sampled = _Sampled.of(nodes.map(_as_nodes), drawing, [], {**own_state(table), **of_parents}, ENDS, keys)
     givens = {it.name: held(it.key, MOST_TEMPLATES + 1 if it.column == TEMPLATE else NUMBERS) for it in activities}
     columns = [sampled.column(name, it.values(sampled.drawn.rows), it.categories) for name, it in givens.items()]
     return fit_columns(sampled.table(table, columns, {}))[0]
@@ -184,11 +186,10 @@ class _TableColumns:
 def source_tables(draft: Draft) -> Iterator[tuple[Table, SourceTable]]:
     """Of the tables that have columns, parents first. Their rows must have their nodes' activities."""
     model, parts = draft.model, dict[str, _TableColumns]()
-    for table in (table for table in model.by_name.values() if table.headings and not table.copied):
-        described = with_described(model, table, draft.rows)
-        if table.drawn_columns:
-            parts[table.name] = _TableColumns(model, table, draft.loaded[table.name], draft.rows[table.name], described)
-            parts[table.name].ask_parents(parts)
+    for table in (table for table in model.by_name.values() if table.drawn_columns and not table.copied):
+        rows, described = with_described(model, table, draft.rows[table.name])
+        parts[table.name] = _TableColumns(model, table, draft.loaded[table.name], rows, described)
+        parts[table.name].ask_parents(parts)
     for name, part in parts.items():
         with about_table(name):
             source = part.source_table(parts)

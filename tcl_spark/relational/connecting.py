@@ -1,21 +1,21 @@
 """Turn the nodes of a new table's port into strays and into rows of the parent."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
 
 from tcl_spark.model.tables import Port, Table
-from tcl_spark.relational.ages import due_times, shift
-from tcl_spark.relational.binding import DUE, SHIFT, bound
-from tcl_spark.relational.ports import BORN, DEGREE, FIRST, POSITION, STATUS, TEMPLATE, port_nodes, real_nodes
+from tcl_spark.relational.ages import Aging, shift, with_due_times, with_earliest
+from tcl_spark.relational.binding import SHIFT, bound
+from tcl_spark.relational.ports import BORN, DEGREE, EARLIEST, FIRST, POSITION, STATUS, TEMPLATE, port_nodes, real_nodes
 from tcl_spark.relational.strays import with_strays
 from tcl_spark.relational.swapping import IS_LOST
 from tcl_spark.schema.references import INHERITED, NO_TIME, NULL, NUMBER, REAL, born, parent, status
-from tcl_spark.shards.arrays import Array, Arrays, ints
+from tcl_spark.shards.arrays import Arrays, ints
 from tcl_spark.shards.draws import scramble
 from tcl_spark.shards.rows import Fetched, Rows, where
+from tcl_spark.traits.events.clock import Clock
 
 _FOUND = "found"
 
@@ -23,10 +23,6 @@ _FOUND = "found"
 def _with_status(place: int, _: int, rows: Arrays) -> Arrays:
     rows = dict(rows)
     return rows | {status(place): np.where(rows[status(place)] == INHERITED, np.int8(INHERITED), rows.pop(_FOUND))}
-
-
-def _with_due(times: Callable[[Arrays], Array], _: int, nodes: Arrays) -> Arrays:
-    return nodes | {DUE: times(nodes)}
 
 
 def _with_parent(place: int, first_stray: int, _: int, rows: Arrays) -> Arrays:
@@ -78,16 +74,17 @@ class Connection:
         is_in_order = self.table.references[self.port[0]].runs is not None
         return rows if is_in_order else rows.map(partial(_scrambled, self.port, self.nodes, self.seed))
 
-    def with_parents(self, rows: Rows, parents: Rows, replicas: int, first_stray: int) -> Rows:
+    def with_parents(self, rows: Rows, parents: Rows, replicas: tuple[int, int], first_stray: int) -> Rows:
         """A row IS_LOST if its node has found no parent, as rounding makes a few do if every parent has rows."""
         ages, events = self.table.references[self.port[0]].ages, self.table.graph and self.table.graph.events
         gaps = ages and ages.gaps
-        every = port_nodes(self.table, rows, self.port, [STATUS, TEMPLATE, POSITION, *[FIRST] * bool(gaps)], self.nodes)
+        rows = rows.map(partial(with_earliest, range(len(self.table.references)))) if gaps else rows
+        every = port_nodes(
+            self.table, rows, self.port, [STATUS, TEMPLATE, POSITION, *[FIRST, EARLIEST] * bool(gaps)], self.nodes
+        )
         nodes = every.map(real_nodes)
         if gaps and events:
-            nodes = nodes.map(
-                partial(_with_due, partial(due_times, events.clock, gaps, max(self.folded, 1), self.seed))
-            )
+            nodes = nodes.map(partial(with_due_times, events.clock, gaps, max(self.folded, 1), self.seed))
         found = bound(nodes, parents, replicas, self.seed)
         for place in self.port:
             columns = {_FOUND: Fetched(NUMBER, -1)} | ({born(place): Fetched(BORN, NO_TIME)} if ages else {})
@@ -96,4 +93,12 @@ class Connection:
             rows = rows.map(partial(_with_parent, place, first_stray))
         for spent in (every, found):
             spent.discard()
-        return rows
+        return self._with_ages(rows, events.clock) if gaps and events else rows
+
+    def _with_ages(self, rows: Rows, clock: Clock) -> Rows:
+        """Of two ends in one port, the one that the rows follow more closely decides."""
+        ages = {place: own for place in self.port if (own := self.table.references[place].ages)}
+        place = min(ages, key=lambda place: ages[place].looseness)
+        wanted = ages[place].rows
+        assert wanted is not None
+        return Aging(clock, self.seed).with_ages(rows, place, wanted).without(*map(shift, self.port))

@@ -1,5 +1,6 @@
 """The nodes that a row's values may describe, which the rule on what may be written must count."""
 
+from collections.abc import Mapping, Sequence
 from functools import partial
 
 import numpy as np
@@ -44,11 +45,21 @@ def _with_own(paths: list[Path], _: int, rows: Arrays) -> Arrays:
     return rows | {key: np.where(own == LEAST, own_ids(rows[PLACE], MAX_REFERENCES), own) for key, own in nodes.items()}
 
 
-def _counted(ends: list[bool], others: dict[Path, int], _: int, rows: Arrays) -> Arrays:
-    """Fewer than LEAST_NODES of a type share that many places, as the hubs at an end do."""
+def with_ancestors(model: SchemaModel, table: Table, tables: Mapping[str, Rows]) -> Rows:
+    """Its parents must have theirs."""
+    paths, rows = _paths(model, table), tables[table.name]
+    for place in dict.fromkeys(path[0] for path in paths if len(path) > 1):
+        columns = {_key(path): Fetched(_key(path[1:]), LEAST) for path in paths if path[0] == place and path[1:]}
+        parents = tables[table.references[place].parent].select(*(it.name for it in columns.values()), key=NUMBER)
+        rows = rows.joined("find the ancestors", parent(place), parents, columns)
+    return rows.map(partial(_with_own, paths))
+
+
+def _counted(ends: Sequence[Path | None], is_one_sided: bool, others: dict[Path, int], _: int, rows: Arrays) -> Arrays:
+    """Fewer than LEAST_NODES of a type share twice that many places, much as the hubs at an end do."""
     found = [
-        rows[end] if counts else hashed(rows[PLACE], ints(2 + side))
-        for side, (end, counts) in enumerate(zip(("src", "dst"), ends, strict=True))
+        hashed(rows[_key(path)], ints(side * (not is_one_sided))) if path else hashed(rows[PLACE], ints(2 + side))
+        for side, path in enumerate(ends)
     ]
     for path, size in others.items():
         nodes = rows[_key(path)]
@@ -56,14 +67,10 @@ def _counted(ends: list[bool], others: dict[Path, int], _: int, rows: Arrays) ->
     return rows | {f"described {at}": nodes for at, nodes in enumerate(found)}
 
 
-def with_described(model: SchemaModel, table: Table, tables: dict[str, Rows]) -> tuple[str, ...]:
-    """Adds them to the table's rows, once its parents' have theirs. Returns their keys, the two ends first."""
-    paths, rows = _paths(model, table), tables[table.name]
-    for place in dict.fromkeys(path[0] for path in paths if len(path) > 1):
-        columns = {_key(path): Fetched(_key(path[1:]), LEAST) for path in paths if path[0] == place and path[1:]}
-        parents = tables[table.references[place].parent].select(*(it.name for it in columns.values()), key=NUMBER)
-        rows = rows.joined("find the ancestors", parent(place), parents, columns)
-    ends = [(end,) in paths for end in table.ends] + [False] * (2 - len(table.ends))
-    others = {path: _type_at(model, table, path).rows for path in paths if path[1:] or path[0] not in table.ends}
-    tables[table.name] = rows.map(partial(_with_own, paths)).map(partial(_counted, ends, others))
-    return tuple(f"described {at}" for at in range(2 + len(others)))
+def with_described(model: SchemaModel, table: Table, rows: Rows) -> tuple[Rows, tuple[str, ...]]:
+    """From rows `with_ancestors`. Also returns the keys of those nodes, the two ends first."""
+    paths = _paths(model, table)
+    ends = [*((end,) if (end,) in paths else None for end in table.ends), None, None][:2]
+    others = {path: _type_at(model, table, path).rows for path in paths if path not in ends}
+    counted = partial(_counted, ends, table.is_one_sided, others)
+    return rows.map(counted), tuple(f"described {at}" for at in range(2 + len(others)))

@@ -27,12 +27,13 @@ class Edges:
     are_unique: list[bool]
     folded: list[float]  # for each end: how many times as fast as its parent the table grows
     template_ranks: Array
-    replicas: int
+    replicas: int  # among which its positions lie
 
     @staticmethod
     def of(table: Table, layout: Layout, folded: list[float], scale: float) -> "Edges":
         are_unique = [table.references[end].is_unique for end in table.ends]
-        return Edges(layout, table.ends, are_unique, folded, table.template_ranks, replicas_at(scale))
+        replicas = layout.communities.replicas if isinstance(layout.communities, Placement) else replicas_at(scale)
+        return Edges(layout, table.ends, are_unique, folded, table.template_ranks, replicas)
 
     def _nodes_of(self, side: int) -> range:
         border, total = self.layout.second_side, self.layout.histogram.nodes

@@ -3,6 +3,7 @@
 from collections import Counter
 from collections.abc import Callable
 from functools import partial
+from operator import gt
 
 import numpy as np
 
@@ -19,8 +20,10 @@ from tcl_spark.relational.column_fitting import fit_activity, source_tables
 from tcl_spark.relational.drafting import Draft
 from tcl_spark.relational.forests import cycles_in
 from tcl_spark.relational.further import fit_further
+from tcl_spark.relational.givens import parent_activities, with_fetched
 from tcl_spark.relational.inheriting import fit_inherited
 from tcl_spark.relational.keys import fit_keys
+from tcl_spark.relational.measuring import pairs_of
 from tcl_spark.relational.ports import BORN, DEGREE, FIRST, STATUS, TEMPLATE, port_nodes, with_degrees
 from tcl_spark.relational.public import fit_named
 from tcl_spark.relational.resolving import are_comparable
@@ -55,7 +58,8 @@ class SchemaFit:
 
     def _choose_ends(self, table: Table) -> None:
         """A further reference to a public table with few keys in use is drawn as a column, which keeps most."""
-        fit_inherited(self.model, table, self.rows)
+        may_share = len(table.references) == 2 and gt(*pairs_of(self.rows[table.name], [0, 1]))
+        fit_inherited(self.model, table, self.rows, may_share)
         table.ends = [at for at, it in enumerate(table.references) if not it.inherited][:2]
         for place, reference in enumerate(table.references):
             nodes = port_nodes(table, self.rows[table.name], (place,), [], table.rows)
@@ -74,7 +78,8 @@ class SchemaFit:
         """Where one end has a node for each row, the two ends have nothing in common but their type."""
         ends = [table.references[end] for end in table.ends]
         parents = {it.parent for it in ends}
-        are_alike = len(ends) == 2 > len(parents) and table.name not in parents and not any(it.is_unique for it in ends)
+        are_alike = len(ends) == 2 > len(parents) and table.name not in parents
+        are_alike = are_alike and not any(it.is_unique or it.shared for it in ends)
         graph = self._draft.graph_of(table, are_alike, has_nulls=True)
         table.is_one_sided = are_alike and graph is not None  # Self-loops alone are no graph.
         graph = graph or self._draft.graph_of(table, False, has_nulls=True)
@@ -146,7 +151,12 @@ class SchemaFit:
         fit_patterns(table, nodes, activities)
         has_ties = len(activities) > 1 or (activities and (table.time or table.references))
         if has_ties and table.rows >= _LEAST_ACTIVE:
-            table.activity = fit_activity(table, nodes, activities[:MAX_COLUMNS])
+            offered = parent_activities(self.model, table)
+            self.rows[table.name], fetched = with_fetched(table, nodes, offered, self.rows, self._activity_key)
+            table.activity = fit_activity(table, self.rows[table.name], activities[:MAX_COLUMNS], fetched)
+
+    def _activity_key(self, table: str, name: str) -> str:
+        return next(it.key for it in activities_of(self.model, self.model.by_name[table]) if it.name == name)
 
     def _fit_columns(self) -> None:
         for table, source in source_tables(self._draft):

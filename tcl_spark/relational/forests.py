@@ -5,9 +5,10 @@ from functools import partial
 
 import numpy as np
 
-from tcl_spark.schema.references import NO_TIME, NUMBER, REAL, born, parent, status
+from tcl_spark.relational.ports import EARLIEST
+from tcl_spark.schema.references import INHERITED, NO_TIME, NUMBER, REAL, born, parent, status
 from tcl_spark.schema.times import MAX_TIME, TIME
-from tcl_spark.shards.arrays import Arrays
+from tcl_spark.shards.arrays import Array, Arrays
 from tcl_spark.shards.rows import LEAST, Change, Fetched, Rows, where
 from tcl_spark.shards.sums import KEY
 
@@ -17,9 +18,12 @@ _ROUNDS = 64
 _Combine = Callable[[Arrays, Arrays], Arrays]
 
 
+def _ups(place: int, rows: Arrays) -> Array:
+    return np.where(rows[status(place)] == REAL, rows[parent(place)], LEAST)
+
+
 def _started(place: int, start: Change, shard: int, rows: Arrays) -> Arrays:
-    ups = np.where(rows[status(place)] == REAL, rows[parent(place)], LEAST)
-    return {KEY: rows[NUMBER], _UP: ups} | start(shard, rows)
+    return {KEY: rows[NUMBER], _UP: _ups(place, rows)} | start(shard, rows)
 
 
 def _jumped(names: Sequence[str], combine: _Combine, _: int, rows: Arrays) -> Arrays:
@@ -58,8 +62,9 @@ def cycles_in(rows: Rows, place: int) -> Rows:
     return _climbed(rows, place, partial(_parents, place), ["least"], _least).map(_least_of_cycles).updated("cycles")
 
 
-def _own_values(names: Sequence[str], _: int, rows: Arrays) -> Arrays:
-    return {name: rows[name] for name in names}
+def _own_values(place: int, heir: int, names: Sequence[str], _: int, rows: Arrays) -> Arrays:
+    ups = _ups(place, rows)
+    return {name: rows[name] for name in names} | {_UP: np.where(rows[status(heir)] == INHERITED, ups, LEAST)}
 
 
 def _theirs(_: Arrays, above: Arrays) -> Arrays:
@@ -72,29 +77,27 @@ def _with_climbed(rows: Rows, nodes: Rows, names: dict[str, str]) -> Rows:
     return found
 
 
-def with_those_of_roots(rows: Rows, place: int, names: Sequence[str]) -> Rows:
-    """Each row takes those arrays from its root."""
-    nodes = _climbed(rows, place, partial(_own_values, names), names, _theirs)
+def with_those_above(rows: Rows, place: int, heir: int, names: Sequence[str]) -> Rows:
+    """Each row whose reference `heir` is INHERITED takes those arrays from the nearest ancestor whose is not."""
+    nodes = _climbed(rows, place, partial(_own_values, place, heir, names), names, _theirs)
     return _with_climbed(rows, nodes, {name: name for name in names})
 
 
-def _ages(place: int, others: Sequence[int], _: int, rows: Arrays) -> Arrays:
-    """A root has its own time. Any other row must not come before another of its parents, unless it does already."""
-    has_parent, earliest = rows[born(place)] != NO_TIME, np.full(len(rows[TIME]), -MAX_TIME)
-    for other in others:
-        earliest = np.maximum(earliest, np.where(rows[born(other)] <= rows[TIME], rows[born(other)], NO_TIME))
+def _ages(place: int, _: int, rows: Arrays) -> Arrays:
+    """A root has its own time."""
+    has_parent = rows[born(place)] != NO_TIME
     ages = rows[TIME] - np.where(has_parent, rows[born(place)], rows[TIME])
-    return {"earliest": np.where(has_parent, earliest, rows[TIME]), "age": ages}
+    return {EARLIEST: np.where(has_parent, np.maximum(rows[EARLIEST], -MAX_TIME), rows[TIME]), "age": ages}
 
 
 def _later(rows: Arrays, above: Arrays) -> Arrays:
     return {
-        "earliest": np.maximum(rows["earliest"], above["earliest"] + rows["age"]),
+        EARLIEST: np.maximum(rows[EARLIEST], above[EARLIEST] + rows["age"]),
         "age": rows["age"] + above["age"],
     }
 
 
-def with_times_carried(rows: Rows, place: int, others: Sequence[int]) -> Rows:
-    """Each row keeps its age at that reference, though its parent has moved as well."""
-    nodes = _climbed(rows, place, partial(_ages, place, others), ["earliest", "age"], _later)
-    return _with_climbed(rows, nodes, {TIME: "earliest"})
+def with_times_carried(rows: Rows, place: int) -> Rows:
+    """Each row keeps its age at that reference, though its parent has moved as well, and is not before EARLIEST."""
+    nodes = _climbed(rows, place, partial(_ages, place), [EARLIEST, "age"], _later)
+    return _with_climbed(rows, nodes, {TIME: EARLIEST})

@@ -1,6 +1,7 @@
 """Build the tables of a schema's model, parents first, and then their columns."""
 
-from collections.abc import Callable, Sequence
+import math
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import partial
 
@@ -11,14 +12,23 @@ from tcl_spark.ingest.schemas.declared import about_table
 from tcl_spark.model.model import arcs_of
 from tcl_spark.model.tables import Port, SchemaModel, Table
 from tcl_spark.relational.activity import activities_of, patterns_of, with_activities
-from tcl_spark.relational.ages import Aging
+from tcl_spark.relational.ages import Aging, with_earliest
 from tcl_spark.relational.binding import IS_ELIGIBLE
 from tcl_spark.relational.column_drawing import Drawn, drawn_key, used_givens
 from tcl_spark.relational.connecting import Connection, lost_as_null, without_lost
 from tcl_spark.relational.edges import Edges, replicas_at
 from tcl_spark.relational.forests import cycles_in, with_times_carried
 from tcl_spark.relational.further import with_further
-from tcl_spark.relational.givens import givens_of, groups_of, held, own_state, parent_columns
+from tcl_spark.relational.givens import (
+    Given,
+    ParentColumn,
+    givens_of,
+    groups_of,
+    own_state,
+    parent_activities,
+    parent_columns,
+    with_fetched,
+)
 from tcl_spark.relational.inheriting import marked, with_inherited
 from tcl_spark.relational.ports import BORN, POSITION, POSITION_BITS, count, position, with_degrees
 from tcl_spark.relational.public import public_parents
@@ -35,6 +45,7 @@ from tcl_spark.shards.engines.base import Engine
 from tcl_spark.shards.exchange import Inbox, Step, shard_count
 from tcl_spark.shards.rows import LEAST, Fetched, Rows, size_of
 from tcl_spark.shards.sums import KEY
+from tcl_spark.traits.columns.part import ColumnModel
 
 # (a table, a seed) -> the rows of its graph with their places in NUMBER, and that graph's layout.
 BuildGraph = Callable[[Table, int], tuple[Rows, Layout]]
@@ -45,6 +56,11 @@ _FEW_LOST = 10
 
 def rows_at(table: Table, scale: float) -> int:
     return table.rows if table.is_fixed else max(round(table.rows * scale), min(table.rows, 1))
+
+
+def _looseness(table: Table, place: int) -> float:
+    ages = table.references[place].ages
+    return ages.looseness if ages else math.inf
 
 
 def _nodes(size: int, shards: int, shard: int, _: Arrays, __: Inbox) -> Step:
@@ -103,6 +119,7 @@ class Generation:
     build_graph: BuildGraph
     rows: dict[str, Rows] = field(default_factory=dict)
     bounds: dict[str, int] = field(default_factory=dict)  # above each table's NUMBER, where its strays' begin
+    replicas: dict[str, int] = field(default_factory=dict)  # of each table's graph
     warnings: list[str] = field(default_factory=list)
 
     def _scale_of(self, table: Table) -> float:
@@ -138,19 +155,26 @@ class Generation:
             )
             change = _Parents(wanted, other.with_strays, reference.patterns, times)
             parents = (rows if other is table else self.rows[other.name]).map(change)
-        replicas = replicas_at(min(self._scale_of(table), self._scale_of(other)))
+        replicas = self.replicas[table.name], self.replicas.get(other.name, replicas_at(self._scale_of(other)))
         return connection.with_parents(rows, parents, replicas, self.bounds[other.name])
 
-    def _connect(self, rows: Rows, table: Table, port: Port, nodes: int, later: list[Connection]) -> Rows:
-        other = self.model.parent_of(table, port[0])
-        connection = Connection(table, port, nodes, self._folded(other, table), self._seed(table, port))
-        rows = connection.with_strays(rows)
-        if self._is_own_type(other):
-            self.bounds[other.name] = nodes
-            return connection.as_parents(rows)
-        if self.model.comes_first(table, port[0]):
-            return self._bind(rows, connection).map(without_lost).updated("bound rows")
-        later.append(connection)
+    def _connect(self, rows: Rows, table: Table, ports: Mapping[Port, int], later: list[Connection]) -> Rows:
+        """From a bound on each port's nodes. The parent that the rows follow most closely in time comes last."""
+        connections = [
+            Connection(
+                table, port, nodes, self._folded(self.model.parent_of(table, port[0]), table), self._seed(table, port)
+            )
+            for port, nodes in ports.items()
+        ]
+        for connection in connections:
+            rows = connection.with_strays(rows)
+        for connection in sorted(connections, key=lambda it: -_looseness(table, it.port[0])):
+            if self._is_own_type(other := self.model.parent_of(table, connection.port[0])):
+                self.bounds[other.name], rows = connection.nodes, connection.as_parents(rows)
+            elif self.model.comes_first(table, connection.port[0]):
+                rows = self._bind(rows, connection).map(without_lost).updated("bound rows")
+            else:
+                later.append(connection)
         return rows
 
     def _swap(self, rows: Rows, table: Table, folded: list[float]) -> Rows:
@@ -173,17 +197,33 @@ class Generation:
                 )
         return rows
 
-    def _aged(self, rows: Rows, table: Table, places: Sequence[int]) -> Rows:
-        """As those references need it."""
-        ages = {place: own for place in places if (own := table.references[place].ages)}
-        events = table.graph and table.graph.events
-        return rows.map(Aging(events.clock, ages, self._seed(table)).apply) if ages and events else rows
+    def _in_order(self, rows: Rows, table: Table, places: Sequence[int]) -> Rows:
+        """In time, with their parents at those references."""
+        for place in sorted(places, key=lambda place: -_looseness(table, place)):
+            if (ages := table.references[place].ages) and table.graph and table.graph.events:
+                rows = rows.map(partial(Aging(table.graph.events.clock, self._seed(table)).in_order, place, ages))
+        return rows
+
+    def _with_fetched(
+        self, rows: Rows, table: Table, prefix: str, model: ColumnModel, offered: Mapping[str, ParentColumn]
+    ) -> tuple[Rows, dict[str, Given]]:
+        """Those of the parents' columns, or of their activities, that the model uses."""
+
+        def key(name: str, column: str) -> str:
+            drawn = self.model.by_name[name].columns if prefix == COLUMN else self.model.by_name[name].activity
+            assert drawn is not None
+            return drawn_key(prefix, drawn, column)
+
+        used = {it.name for it in model.given}
+        return with_fetched(table, rows, {name: it for name, it in offered.items() if name in used}, self.rows, key)
 
     def _with_activity(self, rows: Rows, table: Table) -> Rows:
         if table.activity is None:
             return rows
         drawn = Drawn((NUMBER, NUMBER), [], table.time_type, self._seed(table, _WANTED), lambda _: None)
-        return drawn.with_columns(rows, _WANTED, table.activity, used_givens(table.activity, own_state(table)))
+        rows, fetched = self._with_fetched(rows, table, _WANTED, table.activity, parent_activities(self.model, table))
+        givens = used_givens(table.activity, own_state(table)) | fetched
+        return drawn.with_columns(rows, _WANTED, table.activity, givens)
 
     def _refer_to_itself(self, rows: Rows, connection: Connection, placed: list[int]) -> Rows:
         table, (place,) = connection.table, connection.port
@@ -194,9 +234,9 @@ class Generation:
             rows = rows.joined("cut the cycles", NUMBER, cycles, {IS_LOST: Fetched(KEY, LEAST)})
             rows = rows.map(_in_cycle).map(partial(lost_as_null, place))
             cycles.discard()
-        rows = self._aged(rows, table, [*placed, place])
+        rows = self._in_order(rows, table, [*placed, place])
         if reference.ages and reference.ages.gaps and events and not reference.is_cyclic:
-            rows = with_times_carried(rows, place, [at for at in placed if table.references[at].ages])
+            rows = with_times_carried(rows.map(partial(with_earliest, placed)), place)
             rows = rows.map(partial(_not_after, events.clock.origin + events.clock.last * events.clock.tick))
         return rows
 
@@ -206,20 +246,21 @@ class Generation:
         rows, layout = self.build_graph(table, seed)
         folded = [self._folded(self.model.parent_of(table, end), table) for end in table.ends]
         edges = Edges.of(table, layout, folded, self._scale_of(table))
+        self.replicas[table.name] = edges.replicas
         rows = rows.map(edges.rows).updated("a table's rows")
-        for port in table.end_ports:
-            rows = self._connect(rows, table, port, edges.node_count(table.ends.index(port[0])), waiting)
+        ports = {port: edges.node_count(table.ends.index(port[0])) for port in table.end_ports}
+        rows = self._connect(rows, table, ports, waiting)
         placed = [end for end in table.ends if self.model.comes_first(table, end)]
-        rows = self._aged(self._swap(rows, table, folded), table, placed)
+        rows = self._in_order(self._swap(rows, table, folded), table, placed)
         for (place,) in table.further_ports:
             reference, other = table.references[place], self.model.parent_of(table, place)
             rows = rows.map(partial(_begun, place))
             rows = rows.map(partial(marked, place, reference.inherited[0])) if reference.inherited else rows
             rows, nodes = with_further(rows, reference, place, self._scale_of(other), size, self._seed(table, place))
-            rows = self._connect(with_degrees(table, rows, place, nodes), table, (place,), nodes, waiting)
+            rows = self._connect(with_degrees(table, rows, place, nodes), table, {(place,): nodes}, waiting)
             if self.model.comes_first(table, place):
                 placed.append(place)
-                rows = self._aged(rows, table, placed)
+                rows = self._in_order(rows, table, placed)
         if size - rows.size > max(_MOST_LOST * size, _FEW_LOST):
             raise InputError(
                 f"its keys have no room for {size:,} rows, since they are unique and their parents do not grow as it "
@@ -240,27 +281,13 @@ class Generation:
         assert table.columns is not None
         givens = used_givens(table.columns, givens_of(self.model, table, partial(self._folded, table)))
         activities = [it for it in activities_of(self.model, table) if it.name in givens]
-        rows, used = (
-            with_activities(self.rows[table.name], activities, self.rows),
-            {it.name for it in table.columns.given},
-        )
-        fetched = {name: it for name, it in parent_columns(self.model, table).items() if name in used}
-        givens |= {name: held(f"given {at}") for at, name in enumerate(fetched)}
-        for place in dict.fromkeys(it.place for it in fetched.values()):
-            other = self.model.parent_of(table, place)
-            assert other.columns is not None
-            columns = {
-                givens[name].keys[0]: Fetched(drawn_key(COLUMN, other.columns, it.column), np.nan)
-                for name, it in fetched.items()
-                if it.place == place
-            }
-            parents = self.rows[other.name].select(*(it.name for it in columns.values()), key=NUMBER)
-            rows = rows.joined("the parents' columns", parent(place), parents, columns)
+        rows = with_activities(self.rows[table.name], activities, self.rows)
+        rows, fetched = self._with_fetched(rows, table, COLUMN, table.columns, parent_columns(self.model, table))
         one, other_end, *_ = *map(parent, table.ends), NUMBER, NUMBER
         drawn = Drawn(
             (one, other_end), groups_of(table), table.time_type, self._seed(table, COLUMN), partial(self._warn, table)
         )
-        rows = drawn.with_columns(rows, COLUMN, table.columns, givens)
+        rows = drawn.with_columns(rows, COLUMN, table.columns, givens | fetched)
         for place, reference in enumerate(table.references):
             if reference.categories is not None:
                 key, first_stray = drawn_key(COLUMN, table.columns, reference.column), self.bounds[reference.parent]
@@ -288,3 +315,5 @@ class Generation:
                 self.rows[connection.table.name] = rows.map(partial(lost_as_null, connection.port[-1]))
             for table in (table for table in tables if table.columns):
                 self._add_columns(table)
+            for table in (table for table in tables if table.graph):
+                self.rows[table.name] = with_inherited(table, self.rows[table.name], self.rows, is_shared=True)

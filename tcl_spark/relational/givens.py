@@ -1,6 +1,6 @@
 """What the columns of a schema's table may depend on: the same variables in a source and in a new table."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from functools import partial
 from typing import NamedTuple
 
@@ -12,10 +12,11 @@ from tcl_spark.model.tables import MOST_TEMPLATES, SchemaModel, Table
 from tcl_spark.relational.activity import activities_of
 from tcl_spark.relational.ports import TEMPLATE
 from tcl_spark.schema.columns import MAX_CATEGORIES
-from tcl_spark.schema.references import NO_TIME, OWN, REAL, born, degree, parent, status, template
+from tcl_spark.schema.references import NO_TIME, NUMBER, OWN, REAL, born, degree, parent, status, template
 from tcl_spark.schema.times import TIME
 from tcl_spark.schema.types import held_values
 from tcl_spark.shards.arrays import Array, Arrays, ints
+from tcl_spark.shards.rows import Fetched, Rows
 from tcl_spark.traits.columns.frame import DEGREE, ENDS, VALUE, at_end, named
 from tcl_spark.traits.columns.samples import GROUPS
 
@@ -104,6 +105,40 @@ def givens_of(model: SchemaModel, table: Table, folded: Callable[[Table], float]
     for name, key, child, _, column in activities_of(model, table):
         found[name] = held(key, MOST_TEMPLATES + 1) if column == TEMPLATE else held(key, NUMBERS, folded(child))
     return found
+
+
+def parent_activities(model: SchemaModel, table: Table) -> dict[str, ParentColumn]:
+    """By variable: the rows that the nodes at its ends have in all tables. A row's own activity may follow those."""
+    parents = ((end, model.parent_of(table, end)) for end in table.ends if model.comes_first(table, end))
+    return {
+        at_end(_who(table, end), it.name): ParentColumn(end, it.name)
+        for end, other in parents
+        for it in activities_of(model, other)
+        if other.activity and it.name in other.activity.columns and it.column != TEMPLATE
+    }
+
+
+def with_fetched(
+    table: Table,
+    rows: Rows,
+    wanted: Mapping[str, ParentColumn],
+    tables: Mapping[str, Rows],
+    key: Callable[[str, str], str],
+) -> tuple[Rows, dict[str, Given]]:
+    """`key` gives the array that a table has for one of its columns."""
+    givens = {name: held(f"given {at}") for at, name in enumerate(wanted)}
+    for place in dict.fromkeys(it.place for it in wanted.values()):
+        other = table.references[place].parent
+        keys = {givens[name].keys[0]: key(other, it.column) for name, it in wanted.items() if it.place == place}
+        parents = tables[other].select(*keys.values(), key=NUMBER).map(partial(_as_floats, list(keys.values())))
+        rows = rows.joined(
+            "a parent's values", parent(place), parents, {new: Fetched(old, np.nan) for new, old in keys.items()}
+        )
+    return rows, givens
+
+
+def _as_floats(keys: list[str], _: int, rows: Arrays) -> Arrays:
+    return rows | {key: rows[key].astype(float) for key in keys}
 
 
 def parent_columns(model: SchemaModel, table: Table) -> dict[str, ParentColumn]:

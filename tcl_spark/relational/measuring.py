@@ -15,7 +15,7 @@ from tcl_spark.measure.measures import Statistics
 from tcl_spark.measure.statistics import measure
 from tcl_spark.model.tables import Table
 from tcl_spark.relational.activity import Activity, activities_of, with_activities
-from tcl_spark.relational.ages import count_ages
+from tcl_spark.relational.ages import share_before
 from tcl_spark.relational.column_fitting import source_tables
 from tcl_spark.relational.drafting import Draft, without_nulls
 from tcl_spark.relational.ports import with_degrees
@@ -88,8 +88,7 @@ class _Measuring:
             yield key_of("null", reference.column), float(statuses[NULL] / own.rows)
             yield key_of("orphan", reference.column), float(statuses[ORPHAN] / own.rows)
             if are_comparable(own.time_type, self.draft.model.parent_of(own, place).time_type):
-                total = rows.report("ages", partial(count_ages, place, 1)).total
-                yield key_of("before_parent", reference.column), total("before") / max(total("rows"), 1)
+                yield key_of("before_parent", reference.column), share_before(rows, place)
         if len(own.ends) == 2:
             with_both, pairs = pairs_of(rows, own.ends)
             yield key_of("distinct", " and ".join(it.column for it in own.references[:2])), pairs / max(with_both, 1)

@@ -6,14 +6,16 @@ from functools import partial
 import numpy as np
 
 from tcl_spark.model.tables import Port, Table
-from tcl_spark.schema.references import INHERITED, NULL, REAL, born, degree, parent, status, template
+from tcl_spark.schema.references import INHERITED, OWN, REAL, born, degree, parent, status, template
 from tcl_spark.schema.times import TIME
 from tcl_spark.shards.arrays import Array, Arrays
 from tcl_spark.shards.rows import Fetched, Rows, size_of, stacked, where
 from tcl_spark.shards.sums import KEY
 
 STATUS, DEGREE, TEMPLATE, BORN, FIRST, POSITION = "status", "degree", "template", "born", "first", "position"
-PARTNER_DEGREE, PARTNER_IS_NULL = "partner's degree", "partner is null"
+PARTNER, PARTNER_DEGREE, PARTNER_STATUS = "partner", "partner's degree", "partner's status"
+EARLIEST = "earliest"  # that a row may come, given the parents that it has so far
+SHARED = "shared"  # a node's rows whose other reference repeats one of its own
 POSITION_BITS = 30
 
 
@@ -27,17 +29,14 @@ def position(place: int) -> str:
     return f"position {place}"
 
 
-def _time(_: int) -> str:
-    return TIME
-
-
 # How a node's column follows from an array of its rows.
 _COLUMNS: dict[str, tuple[Callable[[int], str], np.ufunc]] = {
     STATUS: (status, np.maximum),
     DEGREE: (degree, np.maximum),
     TEMPLATE: (template, np.maximum),
     BORN: (born, np.maximum),
-    FIRST: (_time, np.minimum),
+    FIRST: (lambda _: TIME, np.minimum),
+    EARLIEST: (lambda _: EARLIEST, np.maximum),
     POSITION: (position, np.minimum),
 }
 
@@ -50,14 +49,18 @@ def real_nodes(_: int, nodes: Arrays) -> Arrays:
     return where(nodes, nodes[STATUS] == REAL)
 
 
-def _of_rows(port: Port, names: Sequence[str], partner: tuple[int, bool] | None, _: int, rows: Arrays) -> Arrays:
+def _of_rows(
+    port: Port, names: Sequence[str], partner: tuple[int, bool] | None, sharer: int | None, _: int, rows: Arrays
+) -> Arrays:
     parts, none = [], np.zeros(size_of(rows), np.int8)
     for place in port:
         part = {KEY: rows[parent(place)]} | {count(at): none + (own == place) for at, own in enumerate(port)}
         part |= {name: rows.get(_COLUMNS[name][0](place), none) for name in names}
+        if sharer is not None:
+            part[SHARED] = rows[status(sharer)] == OWN
         if partner:
-            part[PARTNER_DEGREE] = rows[degree(partner[0])]
-            part[PARTNER_IS_NULL] = (rows[status(partner[0])] == NULL) & partner[1]
+            part |= {PARTNER: rows[parent(partner[0])], PARTNER_DEGREE: rows[degree(partner[0])]}
+            part[PARTNER_STATUS] = rows[status(partner[0])] * partner[1]
         parts.append(where(part, rows[status(place)] != INHERITED))
     return stacked(parts)
 
@@ -70,8 +73,9 @@ def port_nodes(table: Table, rows: Rows, port: Port, names: Sequence[str], size:
     others = [end for end in table.ends if end not in port and partners]
     partner = (others[0], others[0] == table.ends[0]) if others else None
     ways = {count(at): np.add for at in range(len(port))} | {name: _COLUMNS[name][1] for name in names}
-    ways |= dict.fromkeys((PARTNER_DEGREE, PARTNER_IS_NULL) if partner else (), np.maximum)
-    return rows.map(partial(_of_rows, port, names, partner)).grouped("a reference's nodes", size, ways)
+    ways |= dict.fromkeys((PARTNER, PARTNER_DEGREE, PARTNER_STATUS) if partner else (), np.maximum)
+    ways |= {} if (sharer := table.sharer_of(port)) is None else {SHARED: np.add}
+    return rows.map(partial(_of_rows, port, names, partner, sharer)).grouped("a reference's nodes", size, ways)
 
 
 def with_degrees(table: Table, rows: Rows, place: int, size: int) -> Rows:

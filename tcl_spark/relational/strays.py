@@ -5,18 +5,18 @@ from functools import partial
 import numpy as np
 
 from tcl_spark.model.tables import Reference
-from tcl_spark.relational.ports import DEGREE, PARTNER_DEGREE, PARTNER_IS_NULL, STATUS, count, total
+from tcl_spark.relational.ports import DEGREE, PARTNER, PARTNER_DEGREE, PARTNER_STATUS, STATUS, count, total
 from tcl_spark.runtime.compiling import compiled
 from tcl_spark.schema.references import NULL, OWN, REAL
 from tcl_spark.shards.arrays import Array, Arrays, ints, ordered_sum
 from tcl_spark.shards.degrees import BIN_FLOORS, bin_of
 from tcl_spark.shards.draws import keyed
-from tcl_spark.shards.rows import Rows
+from tcl_spark.shards.rows import Rows, coded
 from tcl_spark.shards.sums import KEY, read_sums, table
 
 _STATUSES = OWN + 1
 _ROLES = 4
-_LEAF_CLASSES = len(BIN_FLOORS) ** 2 * _ROLES * 2
+_LEAF_CLASSES = len(BIN_FLOORS) ** 2 * _ROLES * _STATUSES
 _EXCESS = 1.5  # times its rows in the source, from which a class has too many for chance
 _RAKING_ROUNDS = 8
 
@@ -30,7 +30,7 @@ def _classes(nodes: Arrays, folded: float) -> Array:
     role = (nodes[count(0)] > 0) + 2 * (nodes.get(count(1), none) > 0)
     partner = (bin_of(nodes.get(PARTNER_DEGREE, none)) + 1) // 2 * (rows == 1)
     size = (nodes[DEGREE] > 1) * len(BIN_FLOORS) + bin_of(rows)
-    return ((size * _ROLES + role) * 2 + nodes.get(PARTNER_IS_NULL, none)) * len(BIN_FLOORS) + partner
+    return ((size * _ROLES + role) * _STATUSES + nodes.get(PARTNER_STATUS, none)) * len(BIN_FLOORS) + partner
 
 
 def _count(_: int, nodes: Arrays) -> Arrays:
@@ -44,19 +44,25 @@ def fit_strays(nodes: Rows) -> list[tuple[int, int, int, int, int]] | None:
 
 
 @compiled
-def _choose(classes: Array, rows: Array, shares: Array, owed: Array, statuses: Array) -> None:
-    """Error diffusion: a node takes the status to which most rows are owed, if that is half of its own."""
+def _choose(
+    classes: Array, rows: Array, partners: Array, shares: Array, owed: Array, are_free: Array, statuses: Array
+) -> None:
+    """Error diffusion: a node takes the status to which most rows are owed, if that is half of its own.
+
+    Two nodes that are OWN would become one pair if they had one partner.
+    """
     for node in range(len(rows)):
         statuses[node], most = REAL, rows[node] / 2
         for own in range(REAL + 1, _STATUSES):
             share = shares[classes[node] * _STATUSES + own]
             owed[own] += share * rows[node]
-            if share > 0 and (owed[own] > most or share == 1):
+            if share > 0 and (owed[own] > most or share == 1) and (own != OWN or are_free[partners[node]]):
                 statuses[node], most = own, np.inf if share == 1 else owed[own]
         owed[statuses[node]] -= rows[node]
+        are_free[partners[node]] &= statuses[node] != OWN
 
 
-def _draw(strays: Array, folded: float, seed: int, _: int, nodes: Arrays) -> Arrays:
+def _draw(strays: Array, partner: str, folded: float, seed: int, _: int, nodes: Arrays) -> Arrays:
     """A shard is a fair sample. The shares are scaled until its classes together give the source's."""
     known, by_status = strays[:, 0], strays[:, 1:]
     classes, rows = np.searchsorted(known[:-1] + known[1:], 2 * _classes(nodes, folded)), total(nodes)
@@ -70,11 +76,18 @@ def _draw(strays: Array, folded: float, seed: int, _: int, nodes: Arrays) -> Arr
         shares = shares * (wanted + 1) / (ordered_sum(shares * present[:, None]) + 1)
         shares /= ordered_sum(shares, axis=1)[:, None]
     order, chosen = np.lexsort((keyed(seed, "strays", nodes[KEY]), -classes)), np.empty(len(rows), np.int8)
-    _choose(classes.take(order), rows.take(order), shares.ravel(), np.zeros(_STATUSES), chosen)
+    partners, are_free = ints(coded(nodes[partner].take(order))[1]), np.ones(len(rows), bool)
+    _choose(classes.take(order), rows.take(order), partners, shares.ravel(), np.zeros(_STATUSES), are_free, chosen)
     statuses = np.empty_like(chosen)
     statuses[order] = chosen
     return nodes | {STATUS: statuses}
 
 
 def with_strays(nodes: Rows, reference: Reference, folded: float, seed: int) -> Rows:
-    return nodes.map(partial(_draw, ints(reference.strays), folded, seed)) if reference.strays else nodes
+    """It uses those up."""
+    draw = partial(_draw, ints(reference.strays), PARTNER if reference.shared else KEY, folded, seed)
+    if not reference.shared:
+        return nodes.map(draw)
+    found = nodes.moved("strays by partner", nodes.size, PARTNER, draw)
+    nodes.discard()
+    return found

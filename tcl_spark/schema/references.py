@@ -4,8 +4,8 @@ from collections.abc import Mapping, Sequence
 
 MAX_REFERENCES = 16  # of one table
 NUMBER = "number"  # stands for a row's key
-# A reference's status. It names a row, or no row of its parent, or is null, or names its own row. Or it repeats a
-# reference of another parent, as an invoice's line repeats the invoice's customer.
+# A reference's status. It names a row, or no row of its parent, or is null. OWN names its own row, or if it is shared
+# what another parent names. INHERITED is the like for a reference that always does so, and is no node of a port.
 REAL, ORPHAN, NULL, OWN, INHERITED = range(5)
 NO_TIME = -(2**63)
 

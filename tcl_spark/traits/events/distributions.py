@@ -128,6 +128,19 @@ class Distributions(NamedTuple):
             return np.zeros(len(classes), np.int64)
         return self._at(nearest(self._known, classes), quantiles)
 
+    def quantiles_of(self, classes: Array, values: Array) -> Array:
+        """The inverse of `at`, for values that it has counted. A fraction says where a value lies among its equals."""
+        if not len(self.classes):
+            return np.zeros(len(classes))
+        starts, firsts = starts_of(self.counts), starts_of(run_lengths(run_heads(self.classes)))
+        known, lows = nearest(self._known, classes), self.values - self.spreads
+        keys = Pair(31).pack(np.cumsum(run_heads(self.classes)) - 1, as_scores(lows))
+        rows = np.searchsorted(keys, Pair(31).pack(known, as_scores(values)), side="right") - 1
+        rows = np.maximum(rows, firsts.take(known))
+        within = np.clip((values - lows.take(rows)) / (2 * self.spreads.take(rows) + 1), 0, 1)
+        places = starts.take(rows) + within * self.counts.take(rows) - starts.take(firsts).take(known)
+        return places / np.diff(starts.take(firsts)).take(known)
+
     def mean_of_highest(self, classes: Array, shares: Array) -> Array:
         """Over that share of each class, for a few classes."""
         steps = (np.arange(1 << QUANTILE_BITS) + 0.5) / (1 << QUANTILE_BITS)
