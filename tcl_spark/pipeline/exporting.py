@@ -14,8 +14,8 @@ from tcl_spark.runtime.options import option
 from tcl_spark.storage.catalogs import TABLE_PREFIX
 from tcl_spark.storage.locate import PathLike
 from tcl_spark.targets.base import Export
-from tcl_spark.targets.registry import TARGETS, target_for
-from tcl_spark.targets.source import Source
+from tcl_spark.targets.registry import TARGETS, suited_to, target_for
+from tcl_spark.targets.source import SchemaSource, source_at
 
 
 @dataclass(frozen=True)
@@ -42,8 +42,8 @@ def export(site: Site, output: PathLike, target: PathLike, options: ExportOption
     place = os.fspath(target)
     kind = target_for(place, options.as_)
     site.reads_tables = place.startswith(TABLE_PREFIX)
-    source = Source(site.locate(output), options.left_out)
-    chosen = kind(Export(source, place, options.as_, options.overwrite, site, SiteStager(site)))
+    source = source_at(site.locate(output), options.left_out)
+    chosen = suited_to(source, kind)(Export(source, place, options.as_, options.overwrite, site, SiteStager(site)))
     manifest, is_new = chosen.publish()
-    site.tell(summary.of_export(manifest, chosen.summary(manifest), is_new))
+    site.tell(summary.of_export(manifest, chosen.summary(manifest), is_new, isinstance(source, SchemaSource)))
     return manifest

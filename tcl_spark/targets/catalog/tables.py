@@ -13,7 +13,8 @@ from tcl_spark.runtime.failures import root_cause
 from tcl_spark.runtime.jobs import followed_job
 from tcl_spark.runtime.progress import log
 from tcl_spark.runtime.session import setting_of, temporary_settings
-from tcl_spark.schema.graph import OutputTable
+from tcl_spark.schema.graph import VertexTable
+from tcl_spark.schema.table import TableSchema
 from tcl_spark.schema.times import TIME
 from tcl_spark.schema.types import quoted_name
 from tcl_spark.storage.catalogs import NO_METASTORE, TABLE_PREFIX, jar_advice, lacks_jar
@@ -42,26 +43,26 @@ class Tables(Target):
         parts = TableName.parts_in(job.target.removeprefix(TABLE_PREFIX))
         self._spark = job.host.session(f"only Spark can write {job.target}")
         self._name = TableName(self._spark, parts)
-        self._tables = {table.name: self._name.with_suffix(f"_{table.name}") for table in self.source.schema.tables}
+        self._tables = {table.name: self._name.with_suffix(f"_{table.title}") for table in self.source.tables}
 
-    def _period(self, table: OutputTable) -> str | None:
+    def _period(self, table: TableSchema) -> str | None:
         has_times = table.time and TIME in self.source.columns(table)
         return self.source.manifest["options"].get("partition_by") if has_times else None
 
-    def _in_utc(self, kind: str, table: OutputTable) -> list[str]:
+    def _in_utc(self, kind: str, table: TableSchema) -> list[str]:
         """The zone-less times of a table in a Hive metastore, where Spark would hide all columns for one such type."""
         is_hives = self._name.catalog == SESSION_CATALOG and kind not in ("delta", "iceberg")
         is_hives = is_hives and setting_of(self._spark, "spark.sql.catalogImplementation") == "hive"
         return [name for name, own in self.source.columns(table).items() if is_hives and own == "timestamp_ntz"]
 
     def _job(self, kind: str) -> str:
-        schema = self.source.schema
-        in_utc = (name for table in schema.tables for name in self._in_utc(kind, table))
-        return self.source.job(*map(self._period, schema.relations), *in_utc)
+        tables = self.source.tables
+        in_utc = (name for table in tables for name in self._in_utc(kind, table))
+        return self.source.job(*(self._period(it) for it in tables if not isinstance(it, VertexTable)), *in_utc)
 
     def summary(self, manifest: dict[str, Any]) -> dict[str, str]:
         kind = f", as {manifest[EXPORT]}" if manifest[EXPORT] else ""
-        return {"Export": " and ".join(manifest["tables"].values()) + kind}
+        return {"Export": (" and " if len(manifest["tables"]) == 2 else ", ").join(manifest["tables"].values()) + kind}
 
     def publish(self) -> tuple[dict[str, Any], bool]:
         with self._explained():
@@ -71,7 +72,7 @@ class Tables(Target):
                 with claimed(self._name, kind, self.job.host.locate) as claim, progress.tracked("export"):
                     kind, waiting = self._plan()  # another run may have ended meanwhile
                     self._write(kind, waiting, claim)
-        tables = {table: str(name) for table, name in self._tables.items()}
+        tables = {table.title: str(self._tables[table.name]) for table in self.source.tables}
         manifest = {EXPORT: kind or None, **self.source.described(), "tables": tables, "job": self._job(kind)}
         return manifest, bool(waiting)
 
@@ -125,7 +126,7 @@ class Tables(Target):
 
     def _write(self, kind: str, waiting: list[str], claim: Claim) -> None:
         """Nothing is touched until all tables are known to be free, and their rows to be sound."""
-        tables = [table for table in self.source.schema.tables if table.name in waiting]
+        tables = [table for table in self.source.tables if table.name in waiting]
         for name in (self._tables[table] for table in waiting if not self._tables[table].exists()):
             claim.check(name)
         with progress.part(_CHECK_SHARE, steps=len(tables)):
@@ -140,7 +141,7 @@ class Tables(Target):
             ):
                 NewTable(name, kind, frame, self.source.rows(table), self._period(table), contents).write(claim)
 
-    def _checked_frame(self, kind: str, table: OutputTable) -> DataFrame:
+    def _checked_frame(self, kind: str, table: TableSchema) -> DataFrame:
         from pyspark.sql import functions as F
 
         frame, period = self.source.frame(self._spark, table), self._period(table)

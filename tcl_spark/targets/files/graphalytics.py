@@ -8,9 +8,10 @@ import pyarrow as pa
 
 from tcl_spark.runtime.errors import InputError
 from tcl_spark.schema.graph import OutputTable, Relation, VertexTable
+from tcl_spark.schema.table import TableSchema
 from tcl_spark.schema.types import held_values
 from tcl_spark.shards.arrays import Array
-from tcl_spark.targets.files.folder import FolderTarget, refusal
+from tcl_spark.targets.files.folder import GraphFolder, refusal
 from tcl_spark.targets.files.survey import Finding, Survey
 from tcl_spark.targets.files.text import Order, TextTable, without_decimal
 
@@ -34,7 +35,7 @@ def _fields(names: list[str], rows: pa.RecordBatch, numbers: Array) -> list[pa.A
     return [_as_number(distinct[name]) for name in names]
 
 
-class Graphalytics(FolderTarget):
+class Graphalytics(GraphFolder):
     kinds = ("graphalytics",)
     unfit_name = r"[^A-Za-z0-9_. -]|^ | $"  # the properties file gives a meaning to commas, backslashes and $
     rule_for_names = "a name in Graphalytics may have only ASCII letters, digits, inner spaces and . _ -"
@@ -44,7 +45,7 @@ class Graphalytics(FolderTarget):
         """The folder's, as far as a key of the properties file can hold it."""
         return re.sub(r"[^A-Za-z0-9-]+", "_", self.root.name).strip("_") or "graph"
 
-    def columns(self, table: OutputTable) -> dict[str, str]:
+    def columns(self, table: TableSchema) -> dict[str, str]:
         unwritten = _UNWRITTEN if isinstance(table, VertexTable) else ()
         return {name: kind for name, kind in self.source.columns(table).items() if name not in unwritten}
 

@@ -14,17 +14,18 @@ import pyarrow.compute as pc
 
 from tcl_spark.runtime import machine, progress
 from tcl_spark.runtime.errors import TclSparkError
-from tcl_spark.schema.graph import OutputTable
+from tcl_spark.schema.table import TableSchema
 from tcl_spark.schema.types import held_values
 from tcl_spark.shards.arrays import Array, ints, starts_of
 from tcl_spark.shards.digests import digests_of
 from tcl_spark.shards.engines.local import LocalEngine
 from tcl_spark.storage.local import LocalLocation
-from tcl_spark.storage.location import FileInfo, Location
+from tcl_spark.storage.location import Location
 from tcl_spark.tables.reading import read_batches
 from tcl_spark.targets.files.survey import Survey, survey
 from tcl_spark.targets.files.text import Files, Order, TextTable, blocks, write_lines
 from tcl_spark.targets.source import Source
+from tcl_spark.targets.views import View
 
 _GROUP_BYTES = 32 << 20  # of source files, which become one file of text
 _BUCKET_ROWS = 1 << 22  # that a thread sorts at once
@@ -58,16 +59,19 @@ class LocalWriter:
         self._source, self._threads = source, machine.cores()
         self._each = LocalEngine(1, self._threads).each
 
-    def _batches(self, table: OutputTable, files: list[FileInfo]) -> Iterator[pa.RecordBatch]:
-        return read_batches(files, self._source.format, table)
+    def _viewed(self, view: View, source: int, piece: Piece) -> Iterator[pa.RecordBatch]:
+        return filter(len, (view.of_batch(source, batch) for batch in piece()))
 
-    def _pieces(self, table: OutputTable) -> list[Piece]:
+    def _pieces(self, table: TableSchema) -> list[Piece]:
+        if isinstance(table, View):
+            pieces = ((at, piece) for at, source in enumerate(table.sources) for piece in self._pieces(source))
+            return [partial(self._viewed, table, *piece) for piece in pieces]
         files = self._source.files(table)
         groups = starts_of(ints([file.size for file in files]))[:-1] // _GROUP_BYTES
         grouped = groupby(zip(groups.tolist(), files, strict=True), lambda pair: pair[0])
-        return [partial(self._batches, table, [file for _, file in own]) for _, own in grouped]
+        return [partial(read_batches, [file for _, file in own], self._source.format, table) for _, own in grouped]
 
-    def survey(self, table: OutputTable) -> Survey:
+    def survey(self, table: TableSchema) -> Survey:
         pieces = self._pieces(table)
         with progress.step(1) as reached:
             parts = self._each(lambda at: survey(table, pieces[at]()), len(pieces), partial(reached, 0))
@@ -78,15 +82,15 @@ class LocalWriter:
         """The rows are first dealt to temporary files by ranges of their key, so that each fits in memory."""
 
         def everything() -> Iterator[pa.RecordBatch]:
-            batches = self._batches(text.table, self._source.files(text.table))
+            batches = (batch for piece in self._pieces(text.table) for batch in piece())
             return map(_smaller_first, batches) if text.smaller_first else batches
 
         rows = self._source.rows(text.table)
-        if (count := min(-(-rows // _BUCKET_ROWS), _MAX_BUCKETS)) == 1:
-            yield [lambda: _in_order(pa.Table.from_batches(list(everything())))]
+        if (count := min(-(-rows // _BUCKET_ROWS), _MAX_BUCKETS)) <= 1:
+            yield [lambda: _in_order(pa.Table.from_batches(batches)) if (batches := list(everything())) else []]
             return
         stride = max(rows // _SAMPLE_ROWS, 1)
-        sample = np.sort(np.concatenate([_keys(batch)[::stride].copy() for batch in everything()]))
+        sample = np.sort(np.concatenate([ints([0]), *(_keys(batch)[::stride].copy() for batch in everything())]))
         bounds = sample[np.arange(1, count) * len(sample) // count]
 
         def bucket(path: Path) -> list[pa.RecordBatch]:

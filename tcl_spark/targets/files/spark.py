@@ -13,7 +13,7 @@ from pyspark.sql import functions as F
 
 from tcl_spark.runtime.jobs import followed_job, named_job
 from tcl_spark.runtime.pythons import check_workers
-from tcl_spark.schema.graph import OutputTable
+from tcl_spark.schema.table import TableSchema
 from tcl_spark.schema.types import arrow_type
 from tcl_spark.shards.engines.probe import Access
 from tcl_spark.shards.engines.tasks import Batches, task_number
@@ -33,14 +33,14 @@ _FILES = "name string, size long, lines long"
 _STAGES = {Order.NONE: 1, Order.GROUPED: 2, Order.SORTED: 4}
 
 
-def _typed(table: OutputTable, batches: Batches) -> Iterator[pa.RecordBatch]:
+def _typed(table: TableSchema, batches: Batches) -> Iterator[pa.RecordBatch]:
     """With the columns' own names, and timestamps in UTC and not in the session's zone."""
     for batch in batches:
         columns = zip(batch.columns, table.types.values(), strict=True)
         yield pa.record_batch([column.cast(arrow_type(kind)) for column, kind in columns], list(table.types))
 
 
-def _surveyed(table: OutputTable, batches: Batches) -> Iterator[pa.RecordBatch]:
+def _surveyed(table: TableSchema, batches: Batches) -> Iterator[pa.RecordBatch]:
     yield pa.record_batch([[json.dumps(survey(table, _typed(table, batches)))]], ["survey"])
 
 
@@ -66,7 +66,7 @@ class SparkWriter:
         self._spark, self._source = spark, source
         self._access: Access | None = None
 
-    def _frame(self, table: OutputTable) -> DataFrame:
+    def _frame(self, table: TableSchema) -> DataFrame:
         """Its columns are named by their places, so that Spark never parses a user's name."""
         frame = self._source.frame(self._spark, table)
         return frame.toDF(*(f"c{place}" for place in range(len(frame.columns))))
@@ -75,13 +75,13 @@ class SparkWriter:
         frame = self._frame(text.table)
         if text.order is Order.NONE:
             return frame
-        count, ids = -(-self._source.rows(text.table) // _PARTITION_ROWS), frame.columns[: len(text.table.ids)]
+        count, ids = max(-(-self._source.rows(text.table) // _PARTITION_ROWS), 1), frame.columns[: len(text.table.ids)]
         if text.smaller_first:
             frame = frame.select(F.least(*ids).alias(ids[0]), F.greatest(*ids).alias(ids[1]), *frame.columns[2:])
         dealt = frame.repartitionByRange(count, *ids) if text.order is Order.SORTED else frame.repartition(count, *ids)
         return dealt.sortWithinPartitions(*map(F.asc_nulls_last, frame.columns))
 
-    def survey(self, table: OutputTable) -> Survey:
+    def survey(self, table: TableSchema) -> Survey:
         with self._source.read_by(self._spark, table):
             rows = self._frame(table).mapInArrow(partial(_surveyed, table), "survey string").collect()
         return Survey.of((Survey(*json.loads(row.survey)) for row in rows), table)

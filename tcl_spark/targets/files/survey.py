@@ -8,7 +8,8 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from tcl_spark.schema.graph import OutputTable, VertexTable
+from tcl_spark.schema.graph import VertexTable
+from tcl_spark.schema.table import TableSchema
 from tcl_spark.schema.times import MICROSECONDS
 from tcl_spark.schema.types import held_values
 from tcl_spark.shards.digests import checksum_of
@@ -31,7 +32,7 @@ class Survey(NamedTuple):
     hubs: list[tuple[int, int]]  # for vertices with integer ids: the highest target degree, negated, and its lowest id
 
     @staticmethod
-    def of(parts: Iterable["Survey"], table: OutputTable) -> "Survey":
+    def of(parts: Iterable["Survey"], table: TableSchema) -> "Survey":
         parts = list(parts)
         findings = {(name, finding) for part in parts for name, finding in part.findings}
         hubs = sorted((degree, node) for part in parts for degree, node in part.hubs)
@@ -55,7 +56,7 @@ def _findings(column: pa.Array) -> Iterator[Finding]:
             yield Finding.MANY_DIGITS
 
 
-def _of_batch(table: OutputTable, batch: pa.RecordBatch) -> Survey:
+def _of_batch(table: TableSchema, batch: pa.RecordBatch) -> Survey:
     findings = [(name, finding.value) for name in batch.schema.names for finding in _findings(batch[name])]
     hubs = []
     if isinstance(table, VertexTable) and batch["id"].type == pa.int64():
@@ -64,5 +65,5 @@ def _of_batch(table: OutputTable, batch: pa.RecordBatch) -> Survey:
     return Survey(Tally(len(batch), checksum_of(batch)), findings, hubs)
 
 
-def survey(table: OutputTable, batches: Iterable[pa.RecordBatch]) -> Survey:
+def survey(table: TableSchema, batches: Iterable[pa.RecordBatch]) -> Survey:
     return Survey.of((_of_batch(table, batch) for batch in batches if len(batch)), table)

@@ -10,7 +10,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from pyarrow import csv
 
-from tcl_spark.schema.graph import OutputTable
+from tcl_spark.schema.table import TableSchema
 from tcl_spark.shards.arrays import Array
 from tcl_spark.targets.files.survey import Finding, Survey
 
@@ -26,10 +26,10 @@ class Order(Enum):
 
 @dataclass(frozen=True)
 class TextTable:
-    table: OutputTable
+    table: TableSchema
     name: str  # of its one file if it is sorted, and else what its files' names begin with
     fields: Fields
-    lines: int  # without headers
+    lines: int | None  # without headers, if they are known in advance
     order: Order = Order.NONE
     header: bytes = b""  # of each file
     delimiter: str = ","
