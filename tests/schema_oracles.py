@@ -162,6 +162,9 @@ def errors(source, wanted, found, scale):
     for name, subjects in wanted.items():
         for subject, value in subjects.items():
             got = found[name][subject]
+            if value is None or np.isnan(value).all():  # There are no such rows.
+                assert got is None or np.isnan(got).all(), (name, subject)
+                continue
             if name == "per_parent":
                 if len(value) >= 500:
                     result[name][subject] = stats.ks_2samp(value, got, method="asymp").statistic

@@ -21,6 +21,7 @@ from tcl_spark.schema.types import arrow_type
 from tcl_spark.shards.arrays import descending_ranks
 from tcl_spark.traits.columns.made_up import MadeUp
 from tcl_spark.traits.columns.part import ColumnModel
+from tcl_spark.traits.events.clock import Clock
 from tcl_spark.traits.events.distributions import Distributions
 
 MOST_TEMPLATES = 32  # that are told apart. The smaller ones count as one.
@@ -126,11 +127,16 @@ class Table:
     references: list[Reference] = field(default_factory=list)
     ends: list[_Place] = field(default_factory=list)  # A graph's end that is no reference has a node for each row.
     is_one_sided: bool = False  # whether both ends are one set of nodes
+    are_exclusive: bool = False  # whether no row has a value at both ends
     graph: Model | None = None
     crossing: Crossing | None = None
     activity: ColumnModel | None = None  # each node's rows and template in the tables that refer to it
     columns: ColumnModel | None = None
     copied: Copied | None = None
+
+    @property
+    def clock(self) -> Clock | None:
+        return self.graph.events.clock if self.graph and self.graph.events else None
 
     @property
     def end_ports(self) -> list[Port]:

@@ -170,9 +170,13 @@ def of_output(manifest: dict[str, Any], target: str, is_new: bool, read: dict[st
     return as_lines(rows)
 
 
-def of_export(manifest: dict[str, Any], rows: dict[str, str], is_new: bool) -> str:
+def of_export(manifest: dict[str, Any], rows: dict[str, str], is_new: bool, is_schema: bool) -> str:
     """`rows` are the target's own."""
-    graph = {"Graph": "{edges:,} edges, {nodes:,} nodes".format(**manifest["counts"]), "Checksum": manifest["checksum"]}
+    if is_schema:
+        graph = {"Tables": ", ".join(f"{count:,} of {name}" for name, count in manifest["counts"].items())}
+    else:
+        graph = {"Graph": "{edges:,} edges, {nodes:,} nodes".format(**manifest["counts"])}
+    graph["Checksum"] = manifest["checksum"]
     where = {"Export": rows["Export"] + ("" if is_new else " (already finished)")}
     return as_lines(graph | warning_row(manifest.get("warnings", ())) | rows | where)
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from tcl_spark.model.tables import Ages, Port, Table
 from tcl_spark.relational.binding import DUE, GAP
-from tcl_spark.relational.ports import BORN, EARLIEST, FIRST, real_nodes, total
+from tcl_spark.relational.ports import BORN, EARLIEST, FIRST, LOGGED, real_nodes, total
 from tcl_spark.schema.references import NO_TIME, NUMBER, REAL, born, degree, status
 from tcl_spark.schema.times import DAY, TIME
 from tcl_spark.shards.arrays import Array, Arrays, ints
@@ -27,7 +27,7 @@ _LONG = 8  # days or weeks. A row of that age moves only by whole ones, and so k
 
 
 def shift(place: int) -> str:
-    """By how much a row must move, so that the first row of its parent has the gap that was drawn for it."""
+    """How far a row must move in time, so that its parent's first row has the gap that was drawn for it."""
     return f"shift {place}"
 
 
@@ -44,12 +44,13 @@ def _count_gaps(clock: Clock, shard: int, nodes: Arrays) -> Arrays:
 
 def _ages_of(clock: Clock, place: int, rows: Arrays) -> tuple[Array, Array]:
     """In ticks, with any shift, and their classes."""
-    ages = np.maximum(rows[TIME] + rows.get(shift(place), 0) - rows[born(place)], 0) // clock.tick
+    times = rows[LOGGED] + rows[shift(place)] if shift(place) in rows else rows[TIME]
+    ages = np.maximum(times - rows[born(place)], 0) // clock.tick
     return ages, _classes(clock, rows[born(place)], rows[degree(place)])
 
 
 def _with_parents(place: int, rows: Arrays) -> Arrays:
-    names = (TIME, NUMBER, born(place), degree(place), shift(place))
+    names = (TIME, LOGGED, NUMBER, born(place), degree(place), shift(place))
     is_real = (rows[status(place)] == REAL) & (rows[born(place)] != NO_TIME)
     return where({name: rows[name] for name in names if name in rows}, is_real)
 
@@ -75,8 +76,8 @@ def share_before(rows: Rows, place: int) -> float:
 
 def fit_ages(table: Table, rows: Rows, port: Port, nodes: Rows, is_public: bool) -> None:
     """A public row's time does not say which node it is, so nothing is moved towards it."""
-    assert table.graph and table.graph.events
-    clock, before = table.graph.events.clock, [round(share_before(rows, place), 6) for place in port]
+    assert table.clock is not None
+    clock, before = table.clock, [round(share_before(rows, place), 6) for place in port]
     reports = nodes.report("gaps to the parents", partial(_count_gaps, clock), is_large=True)
     gaps = None if is_public or max(before) > _MOST_BEFORE else Distributions.read(reports, "gaps", _BITS)
     for place, share in zip(port, before, strict=True):
@@ -118,11 +119,11 @@ class Aging:
         ages, classes = _ages_of(clock, place, own)
         ties = keyed(self.seed, "equal ages", own[NUMBER], place) / 2.0**63
         ages = wanted.at(classes, found.quantiles_of(classes, ages + ties)) * clock.tick
-        moves, day = self._on_ticks(own[born(place)]) + ages - own[TIME], DAY * clock.time.per_second
+        moves, day = self._on_ticks(own[born(place)]) + ages - own[LOGGED], DAY * clock.time.per_second
         for unit in (unit for unit in (day, 7 * day) if clock.time.has_dates and unit % clock.tick == 0):
             moves = np.where(ages > _LONG * unit, (moves + unit // 2) // unit * unit, moves)
         is_real = (rows[status(place)] == REAL) & (rows[born(place)] != NO_TIME)
-        times[is_real] = self._within(own[TIME] + moves, own[born(place)])
+        times[is_real] = self._within(own[LOGGED] + moves, own[born(place)])
         return rows | {TIME: times}
 
     def with_ages(self, rows: Rows, place: int, wanted: Distributions) -> Rows:

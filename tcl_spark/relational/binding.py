@@ -9,7 +9,7 @@ from functools import partial
 
 import numpy as np
 
-from tcl_spark.relational.ports import BORN, FIRST, POSITION, POSITION_BITS, SHARED, TEMPLATE, count, total
+from tcl_spark.relational.ports import BORN, LOGGED, POSITION, POSITION_BITS, SHARED, TEMPLATE, count, total
 from tcl_spark.schema.references import NUMBER
 from tcl_spark.shards.arrays import Array, Arrays, ints, ranks_in, run_heads, run_lengths
 from tcl_spark.shards.codec import stable_order
@@ -69,7 +69,7 @@ def _paired(nodes: Arrays, parents: Arrays, replicas: tuple[Array, Array]) -> Ar
         groups = _refined(groups, levels, scores)
     nodes, parents = map(taken, (nodes, parents), map(_sorted_within, groups, last))
     found = {KEY: nodes[KEY], NUMBER: parents[NUMBER]} | ({BORN: parents[BORN]} if BORN in parents else {})
-    return found | ({SHIFT: parents[BORN] + nodes[GAP] - nodes[FIRST]} if DUE in nodes else {})
+    return found | ({SHIFT: parents[BORN] + nodes[GAP] - nodes[LOGGED]} if DUE in nodes else {})
 
 
 @dataclass(frozen=True)
@@ -117,7 +117,7 @@ class _Binding:
 def bound(nodes: Rows, parents: Rows, replicas: tuple[int, int], seed: int) -> Rows:
     """For each node's KEY, the NUMBER of its parent and any BORN and SHIFT.
 
-    The nodes have their counts, TEMPLATE, POSITION, and any DUE, FIRST and GAP. The parents have NUMBER, POSITION,
+    The nodes have their counts, TEMPLATE, POSITION, and any DUE, LOGGED and GAP. The parents have NUMBER, POSITION,
     IS_ELIGIBLE, the counts and any TEMPLATE that they have drawn, and any BORN. All are integers.
     Their positions lie among so many `replicas`.
     """

@@ -8,10 +8,22 @@ import numpy as np
 from tcl_spark.model.tables import Port, Table
 from tcl_spark.relational.ages import Aging, shift, with_due_times, with_earliest
 from tcl_spark.relational.binding import SHIFT, bound
-from tcl_spark.relational.ports import BORN, DEGREE, EARLIEST, FIRST, POSITION, STATUS, TEMPLATE, port_nodes, real_nodes
+from tcl_spark.relational.ports import (
+    BORN,
+    DEGREE,
+    EARLIEST,
+    FIRST,
+    LOGGED,
+    POSITION,
+    STATUS,
+    TEMPLATE,
+    port_nodes,
+    real_nodes,
+)
 from tcl_spark.relational.strays import with_strays
 from tcl_spark.relational.swapping import IS_LOST
 from tcl_spark.schema.references import INHERITED, NO_TIME, NULL, NUMBER, REAL, born, parent, status
+from tcl_spark.schema.times import TIME
 from tcl_spark.shards.arrays import Arrays, ints
 from tcl_spark.shards.draws import scramble
 from tcl_spark.shards.rows import Fetched, Rows, where
@@ -30,6 +42,8 @@ def _with_parent(place: int, first_stray: int, _: int, rows: Arrays) -> Arrays:
     found = rows.pop(_FOUND)
     is_lost = (found < 0) & (rows[status(place)] == REAL)
     parents = np.where(found < 0, first_stray + rows[parent(place)], found)
+    if born(place) in rows:
+        rows[born(place)] = np.where(rows[status(place)] == REAL, rows[born(place)], NO_TIME)
     return rows | {parent(place): parents, IS_LOST: is_lost | rows.get(IS_LOST, False)}
 
 
@@ -44,6 +58,20 @@ def lost_as_null(place: int, _: int, rows: Arrays) -> Arrays:
     is_lost = rows.pop(IS_LOST)
     rows |= {born(place): np.where(is_lost, NO_TIME, rows[born(place)])} if born(place) in rows else {}
     return rows | {status(place): np.where(is_lost, np.int8(NULL), rows[status(place)])}
+
+
+def lost_to_roots(place: int, shard: int, rows: Arrays) -> Arrays:
+    """In a table that refers to itself, they go to the nearest root before them, which can close no cycle."""
+    roots, lost = np.flatnonzero(rows[status(place)] != REAL), np.flatnonzero(rows[IS_LOST])
+    if not len(roots):
+        return lost_as_null(place, shard, rows)
+    rows = {name: values for name, values in rows.items() if name != IS_LOST}
+    roots = roots.take(np.searchsorted(roots, lost) - 1, mode="clip")
+    for own, theirs in ((parent(place), NUMBER), (born(place), TIME)):
+        if own in rows:
+            rows[own] = rows[own].copy()
+            rows[own][lost] = rows[theirs].take(roots)
+    return rows
 
 
 def _scrambled(port: Port, nodes: int, seed: int, _: int, rows: Arrays) -> Arrays:
@@ -76,15 +104,19 @@ class Connection:
 
     def with_parents(self, rows: Rows, parents: Rows, replicas: tuple[int, int], first_stray: int) -> Rows:
         """A row IS_LOST if its node has found no parent, as rounding makes a few do if every parent has rows."""
-        ages, events = self.table.references[self.port[0]].ages, self.table.graph and self.table.graph.events
+        ages, clock = self.table.references[self.port[0]].ages, self.table.clock
         gaps = ages and ages.gaps
         rows = rows.map(partial(with_earliest, range(len(self.table.references)))) if gaps else rows
         every = port_nodes(
-            self.table, rows, self.port, [STATUS, TEMPLATE, POSITION, *[FIRST, EARLIEST] * bool(gaps)], self.nodes
+            self.table,
+            rows,
+            self.port,
+            [STATUS, TEMPLATE, POSITION, *[FIRST, LOGGED, EARLIEST] * bool(gaps)],
+            self.nodes,
         )
         nodes = every.map(real_nodes)
-        if gaps and events:
-            nodes = nodes.map(partial(with_due_times, events.clock, gaps, max(self.folded, 1), self.seed))
+        if gaps and clock:
+            nodes = nodes.map(partial(with_due_times, clock, gaps, max(self.folded, 1), self.seed))
         found = bound(nodes, parents, replicas, self.seed)
         for place in self.port:
             columns = {_FOUND: Fetched(NUMBER, -1)} | ({born(place): Fetched(BORN, NO_TIME)} if ages else {})
@@ -93,7 +125,7 @@ class Connection:
             rows = rows.map(partial(_with_parent, place, first_stray))
         for spent in (every, found):
             spent.discard()
-        return self._with_ages(rows, events.clock) if gaps and events else rows
+        return self._with_ages(rows, clock) if gaps and clock else rows
 
     def _with_ages(self, rows: Rows, clock: Clock) -> Rows:
         """Of two ends in one port, the one that the rows follow more closely decides."""

@@ -7,13 +7,14 @@ import numpy as np
 from tcl_spark.generation.layout import Layout
 from tcl_spark.methods.matched.communities.placement import Placement
 from tcl_spark.model.tables import Table
-from tcl_spark.relational.ports import POSITION, POSITION_BITS, position
+from tcl_spark.relational.ports import LOGGED, POSITION, POSITION_BITS, position
 from tcl_spark.schema.columns import edge_key
 from tcl_spark.schema.references import NUMBER, REAL, degree, parent, status, template
 from tcl_spark.schema.times import TIME
 from tcl_spark.shards.arrays import Array, Arrays, ints
 from tcl_spark.shards.draws import keyed, scramble
 from tcl_spark.shards.rows import coded
+from tcl_spark.traits.events.clock import Clock
 
 
 def replicas_at(scale: float) -> int:
@@ -27,13 +28,14 @@ class Edges:
     are_unique: list[bool]
     folded: list[float]  # for each end: how many times as fast as its parent the table grows
     template_ranks: Array
+    clock: Clock | None
     replicas: int  # among which its positions lie
 
     @staticmethod
     def of(table: Table, layout: Layout, folded: list[float], scale: float) -> "Edges":
         are_unique = [table.references[end].is_unique for end in table.ends]
         replicas = layout.communities.replicas if isinstance(layout.communities, Placement) else replicas_at(scale)
-        return Edges(layout, table.ends, are_unique, folded, table.template_ranks, replicas)
+        return Edges(layout, table.ends, are_unique, folded, table.template_ranks, table.clock, replicas)
 
     def _nodes_of(self, side: int) -> range:
         border, total = self.layout.second_side, self.layout.histogram.nodes
@@ -63,11 +65,19 @@ class Edges:
         within = keyed(self.layout.seed, "position", nodes) >> 63 - POSITION_BITS
         return ((nodes % self.replicas << POSITION_BITS | within) // self.replicas).astype(np.int32)
 
+    def _times(self, clock: Clock, state: Arrays) -> Array:
+        """Without references the graph is no log, and its rows come evenly on the clock."""
+        if self.ends:
+            return ints(clock.time.units(state[edge_key(TIME)]))
+        positions = (state[NUMBER] + keyed(self.layout.seed, "times", state[NUMBER]) / 2.0**63) / self.layout.rows
+        return clock.origin + clock.ticks_at(positions) * clock.tick
+
     def rows(self, _: int, state: Arrays) -> Arrays:
         """The state has each row's place in NUMBER. Keys rise with time, and otherwise tell nothing."""
-        layout, places, time = self.layout, state[NUMBER], self.layout.relation.time
-        found = {NUMBER: places if time else ints(scramble(places, layout.rows, layout.seed))}
-        found |= {TIME: ints(time.units(state[edge_key(TIME)]))} if time else {}
+        layout, places = self.layout, state[NUMBER]
+        found = {NUMBER: places if self.clock else ints(scramble(places, layout.rows, layout.seed))}
+        if self.clock:
+            found |= dict.fromkeys((TIME, LOGGED), self._times(self.clock, state))
         for side, (end, key) in enumerate(zip(self.ends, ("src", "dst"), strict=False)):
             ids, rows = coded(state[key])
             found |= {

@@ -61,6 +61,7 @@ class SchemaFit:
         may_share = len(table.references) == 2 and gt(*pairs_of(self.rows[table.name], [0, 1]))
         fit_inherited(self.model, table, self.rows, may_share)
         table.ends = [at for at, it in enumerate(table.references) if not it.inherited][:2]
+        table.are_exclusive = len(table.ends) == 2 and not pairs_of(self.rows[table.name], table.ends)[0]
         for place, reference in enumerate(table.references):
             nodes = port_nodes(table, self.rows[table.name], (place,), [], table.rows)
             reference.is_unique = nodes.size == table.rows
@@ -97,7 +98,7 @@ class SchemaFit:
             rows = fit_further(table, self.rows[table.name], port[0], can_run)
             self.rows[table.name] = with_degrees(table, rows, port[0], table.rows)
         is_in_order = other is table or self.model.comes_first(table, port[0])
-        has_ages = is_in_order and are_comparable(table.time_type, other.time_type) and not reference.inherited
+        has_ages = is_in_order and are_comparable(table.time_type, other.time_type)
         rows, names = self.rows[table.name], [STATUS, DEGREE, TEMPLATE, *[FIRST, BORN] * has_ages]
         nodes = port_nodes(table, rows, port, names, table.rows, partners=True)
         reference.strays = fit_strays(nodes)

@@ -15,7 +15,7 @@ from tcl_spark.relational.activity import activities_of, patterns_of, with_activ
 from tcl_spark.relational.ages import Aging, with_earliest
 from tcl_spark.relational.binding import IS_ELIGIBLE
 from tcl_spark.relational.column_drawing import Drawn, drawn_key, used_givens
-from tcl_spark.relational.connecting import Connection, lost_as_null, without_lost
+from tcl_spark.relational.connecting import Connection, lost_as_null, lost_to_roots, without_lost
 from tcl_spark.relational.edges import Edges, replicas_at
 from tcl_spark.relational.forests import cycles_in, with_times_carried
 from tcl_spark.relational.further import with_further
@@ -91,6 +91,10 @@ def _begun(place: int, _: int, rows: Arrays) -> Arrays:
 
 def _copied(new: str, old: str, _: int, rows: Arrays) -> Arrays:
     return rows | {new: rows[old]}
+
+
+def _with_both(ends: list[int], _: int, rows: Arrays) -> Arrays:
+    return rows | {IS_LOST: (rows[status(ends[0])] != NULL) & (rows[status(ends[1])] != NULL)}
 
 
 def _in_cycle(_: int, rows: Arrays) -> Arrays:
@@ -200,8 +204,8 @@ class Generation:
     def _in_order(self, rows: Rows, table: Table, places: Sequence[int]) -> Rows:
         """In time, with their parents at those references."""
         for place in sorted(places, key=lambda place: -_looseness(table, place)):
-            if (ages := table.references[place].ages) and table.graph and table.graph.events:
-                rows = rows.map(partial(Aging(table.graph.events.clock, self._seed(table)).in_order, place, ages))
+            if (ages := table.references[place].ages) and table.clock:
+                rows = rows.map(partial(Aging(table.clock, self._seed(table)).in_order, place, ages))
         return rows
 
     def _with_fetched(
@@ -227,17 +231,17 @@ class Generation:
 
     def _refer_to_itself(self, rows: Rows, connection: Connection, placed: list[int]) -> Rows:
         table, (place,) = connection.table, connection.port
-        reference, events = table.references[place], table.graph and table.graph.events
-        rows = self._bind(rows, connection).map(partial(lost_as_null, place))
+        reference, clock = table.references[place], table.clock
+        rows = self._bind(rows, connection).map(partial(lost_to_roots, place))
         if not reference.is_cyclic:
             cycles = cycles_in(rows, place)
             rows = rows.joined("cut the cycles", NUMBER, cycles, {IS_LOST: Fetched(KEY, LEAST)})
-            rows = rows.map(_in_cycle).map(partial(lost_as_null, place))
+            rows = rows.map(_in_cycle).map(partial(lost_to_roots, place))
             cycles.discard()
         rows = self._in_order(rows, table, [*placed, place])
-        if reference.ages and reference.ages.gaps and events and not reference.is_cyclic:
+        if reference.ages and reference.ages.gaps and clock and not reference.is_cyclic:
             rows = with_times_carried(rows.map(partial(with_earliest, placed)), place)
-            rows = rows.map(partial(_not_after, events.clock.origin + events.clock.last * events.clock.tick))
+            rows = rows.map(partial(_not_after, clock.origin + clock.last * clock.tick))
         return rows
 
     def _build(self, table: Table, later: list[Connection]) -> None:
@@ -250,6 +254,8 @@ class Generation:
         rows = rows.map(edges.rows).updated("a table's rows")
         ports = {port: edges.node_count(table.ends.index(port[0])) for port in table.end_ports}
         rows = self._connect(rows, table, ports, waiting)
+        if table.are_exclusive:
+            rows = rows.map(partial(_with_both, table.ends)).map(partial(lost_as_null, table.ends[1]))
         placed = [end for end in table.ends if self.model.comes_first(table, end)]
         rows = self._in_order(self._swap(rows, table, folded), table, placed)
         for (place,) in table.further_ports:

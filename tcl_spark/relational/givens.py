@@ -97,7 +97,7 @@ def givens_of(model: SchemaModel, table: Table, folded: Callable[[Table], float]
     found = own_state(table)
     for place in (place for port in table.ports for place in port):
         other, own = model.parent_of(table, place), dict[str, Given]()
-        if table.references[place].ages:
+        if table.references[place].ages and not table.references[place].inherited:
             own["age"] = Given((TIME, born(place)), partial(_age, place), COVARIATE)
         if other.copied and not table.references[place].inherited:
             own |= _of_public_parent(table, place, other)

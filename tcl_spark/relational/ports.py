@@ -15,6 +15,7 @@ from tcl_spark.shards.sums import KEY
 STATUS, DEGREE, TEMPLATE, BORN, FIRST, POSITION = "status", "degree", "template", "born", "first", "position"
 PARTNER, PARTNER_DEGREE, PARTNER_STATUS = "partner", "partner's degree", "partner's status"
 EARLIEST = "earliest"  # that a row may come, given the parents that it has so far
+LOGGED = "logged"  # a row's time as its table's log has given it, or the first such of a node
 SHARED = "shared"  # a node's rows whose other reference repeats one of its own
 POSITION_BITS = 30
 
@@ -36,6 +37,7 @@ _COLUMNS: dict[str, tuple[Callable[[int], str], np.ufunc]] = {
     TEMPLATE: (template, np.maximum),
     BORN: (born, np.maximum),
     FIRST: (lambda _: TIME, np.minimum),
+    LOGGED: (lambda _: LOGGED, np.minimum),
     EARLIEST: (lambda _: EARLIEST, np.maximum),
     POSITION: (position, np.minimum),
 }

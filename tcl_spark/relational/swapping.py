@@ -128,8 +128,11 @@ def _gain(pairs: _Pairs, closing: _Closing, item: int, giver: int, taker: int, s
 
 @compiled
 def _close(generator: Array, pairs: _Pairs, closing: _Closing, wanted: float, work: int, holds: Array) -> None:
-    """A pair asks a holder of a friend's item to trade. For fewer triangles it asks any pair."""
-    sign, mark = 1.0 if wanted > 0 else -1.0, 0
+    """A pair asks a holder of a friend's item to trade. For fewer triangles it asks any pair.
+
+    For the first half of the work, a swap must keep the pairs between each two templates.
+    """
+    sign, mark, half = 1.0 if wanted > 0 else -1.0, 0, work // 2
     while work > 0 and wanted * sign > 0:
         pair, other, work = next_below(generator, len(holds)), next_below(generator, len(holds)), work - 16
         one = pairs.owns[pair]
@@ -145,9 +148,9 @@ def _close(generator: Array, pairs: _Pairs, closing: _Closing, wanted: float, wo
             )
             other = closing.holders[first + next_below(generator, end - first)]
         two, given, got = pairs.owns[other], pairs.items[holds[pair]], pairs.items[holds[other]]
-        keeps_templates = closing.own_templates[pair] == closing.own_templates[other]
-        keeps_templates |= closing.item_templates[given] == closing.item_templates[got]
-        if one == two or given == got or pairs.kinds[pair] != pairs.kinds[other] or not keeps_templates:
+        is_allowed = work < half or closing.own_templates[pair] == closing.own_templates[other]
+        is_allowed |= closing.item_templates[given] == closing.item_templates[got]
+        if one == two or given == got or pairs.kinds[pair] != pairs.kinds[other] or not is_allowed:
             continue
         mark += 1
         work -= _mark_friends(closing, one, 0, mark) + _mark_friends(closing, two, 1, mark)

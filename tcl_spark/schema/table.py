@@ -45,6 +45,11 @@ class TableSchema:
         return replace(self, kept_names=kept)
 
     @property
+    def title(self) -> str:
+        """As users call it. Its `name` is its folder in an output."""
+        return self.name.rpartition("/")[2]
+
+    @property
     def types(self) -> dict[str, str]:
         return dict.fromkeys(self.ids, self.id_type) | {column.name: column.type for column in self.columns}
 

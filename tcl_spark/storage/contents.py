@@ -79,7 +79,7 @@ OF_EXPORT = Contents(
     _read_export_manifest,
     _list_export,
     _is_export_file,
-    re.compile(rf"\w+/(header\.csv|(part|{'|'.join(TABLES)})-\d{{5,}}-\w+\.csv)"),
+    re.compile(rf"\w+/(([\w-]+-)?(header|part-\d{{5,}}-\w+)|({'|'.join(TABLES)})[\w-]*-\d{{5,}}-\w+)\.csv"),
     has_model=False,
     resumes=False,
 )

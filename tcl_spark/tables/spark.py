@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from contextlib import AbstractContextManager
 from functools import partial
+from itertools import accumulate
 from typing import IO
 
 from pyspark.sql import DataFrame, DataFrameWriter
@@ -47,7 +48,8 @@ def spark_tables(sheets: Sequence[Sheet], rows_per_file: int | None = None) -> d
 
 
 def _create(folder: DirectFolder, table: str, name: str) -> AbstractContextManager[IO[bytes]]:
-    folder.make_folder(table)  # which is above any of a period
+    for name_of_folder in accumulate(table.split("/"), "{}/{}".format):  # which are above any of a period
+        folder.make_folder(name_of_folder)
     return folder.create(name)
 
 

@@ -32,7 +32,9 @@ class BuiltSchema:
     def __init__(self, plan: SchemaPlan, engine: Engine) -> None:
         self.plan, self.engine = plan, engine
         self._seconds: dict[str, float] = {}
-        self._warnings: list[str] = []
+        self._warnings = list(plan.model.warnings)
+        for warning in self._warnings:
+            log.warning("%s", warning)
         generation = Generation(plan.model, plan.scale, plan.options.seed, engine, self._graph_of)
         with timed(self._seconds, "generate"), progress.part(0.85, steps=1):
             generation.run()

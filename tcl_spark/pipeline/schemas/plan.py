@@ -63,8 +63,9 @@ class SchemaPlan:
             self.options, seed=seed, edges=self.rows[table.name], scale=None, method=None, keep_names=False
         )
         if len(table.ends) < 2:
-            return make_plan(table.graph, replace(options, scale_hubs=False), Stars())
-        return make_plan(table.graph, options)
+            graph = table.graph if table.ends else replace(table.graph, events=None)
+            return make_plan(graph, replace(options, scale_hubs=False), Stars())
+        return replace(make_plan(table.graph, options), warnings=())  # The schema gives those, with the table's name.
 
     def resolved(self) -> dict[str, Any]:
         found = {"method": Matched.name, "seed": self.options.seed, "scale": self.scale}
