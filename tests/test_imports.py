@@ -9,9 +9,10 @@ def test_the_package_imports_only_what_executors_have():
     driver_only = {
         "display.py": {"tqdm"},
         "plots.py": {"matplotlib"},
+        "diagram.py": {"matplotlib"},
         "hadoop.py": {"py4j"},
         "session.py": {"findspark"},
-        "config.py": {"tomli", "tomllib"},
+        "documents.py": {"tomli", "tomllib"},
     }
     driver_only |= {name: {"graphframes"} for name in ("graph.py", "graphframes_jar.py")}
     for path in (ROOT / "tcl_spark").rglob("*.py"):

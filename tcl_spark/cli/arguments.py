@@ -10,7 +10,7 @@ from tcl_spark.runtime.errors import InputError
 from tcl_spark.runtime.options import Option
 from tcl_spark.runtime.version import VERSION
 
-_INPUT = "a file, folder or glob of edges, an output folder, table:NAME, or - for standard input"
+_INPUT = "a file, folder or glob of edges, a schema.toml, an output folder, table:NAME, or - for standard input"
 _MODEL = "a model file, an output folder, or one that ships, such as example:epinions-matched"
 # What each does, and its paths.
 COMMANDS = {
@@ -18,6 +18,10 @@ COMMANDS = {
     "fit": ("fit a model to a graph", {"input": _INPUT, "model": "the model file to write"}),
     "generate": ("generate a graph from a model", {"model": _MODEL, "output": "the folder to write"}),
     "compare": ("measure graphs, and set each beside the first", {"graphs": f"each {_INPUT}"}),
+    "schema": (
+        "write a first schema.toml for a folder of tables",
+        {"folder": "a folder with a file or a folder for each table, or SDV's metadata JSON in it"},
+    ),
     "verify": ("check an output against its manifest", {"output": "an output folder"}),
     "export": (
         "write an output as tables in a catalog, or as files for a graph database",

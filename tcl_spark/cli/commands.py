@@ -12,6 +12,7 @@ from tcl_spark.pipeline.exporting import ExportOptions
 from tcl_spark.pipeline.generating import Delivery
 from tcl_spark.pipeline.plan import Options
 from tcl_spark.pipeline.requests import fitting_in, options_in, run_in
+from tcl_spark.pipeline.schemas.proposing import SchemaFile, propose
 from tcl_spark.pipeline.site import Site
 from tcl_spark.report.thresholds import Thresholds
 from tcl_spark.runtime.bundle import write_bundle
@@ -42,6 +43,10 @@ def compare(flags: Flags) -> None:
     comparing.compare(_site(flags), flags["graphs"], reading, flags["seed"], files, options_in(flags, Thresholds))
 
 
+def schema(flags: Flags) -> None:
+    propose(_site(flags), flags["folder"], options_in(flags, ReadOptions), options_in(flags, SchemaFile))
+
+
 def verify(flags: Flags) -> None:
     verifying.verify(_site(flags), flags["output"])
 
@@ -55,5 +60,5 @@ def bundle(flags: Flags) -> None:
 
 
 COMMANDS: dict[str, Callable[[Flags], None]] = {
-    command.__name__: command for command in (run, fit, generate, compare, verify, export, bundle)
+    command.__name__: command for command in (run, fit, generate, compare, schema, verify, export, bundle)
 }

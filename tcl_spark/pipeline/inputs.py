@@ -191,13 +191,13 @@ def find_inputs(site: Site, graphs: Sequence[Any], options: ReadOptions) -> list
             site.spark = frame.sparkSession
     inputs = [_find_any(site, graph, options) for graph in graphs]
     try:
-        nodes = None if options.nodes is None else _find(site, options.nodes, ReadOptions(src=0, dst=1))
+        nodes = None if options.nodes is None else find_table(site, options.nodes, ReadOptions(src=0, dst=1))
     except InputError as error:
         raise InputError(f"--nodes: {error}") from None
     return [given if isinstance(given, GivenSchema) else Given(given, nodes) for given in inputs]
 
 
-def _find(site: Site, table: Any, options: ReadOptions) -> Input:
+def find_table(site: Site, table: Any, options: ReadOptions) -> Input:
     if isinstance(found := _find_any(site, table, options), GivenSchema):
         raise InputError(f"{found.name} is a schema, and a single table is needed here.")
     return found
@@ -207,7 +207,7 @@ def _find_any(site: Site, graph: Any, options: ReadOptions) -> Input | GivenSche
     if isinstance(graph, Location):
         return _find_at(site, graph)
     if isinstance(graph, str | os.PathLike) and os.fspath(graph).lower().endswith(".toml"):
-        return schema_at(site, site.locate(graph), options, partial(_find, site, options=ReadOptions()))
+        return schema_at(site, site.locate(graph), options, partial(find_table, site, options=ReadOptions()))
     if isinstance(graph, str) and graph == "-":
         return StandardInput()
     if isinstance(graph, str) and graph.startswith(TABLE_PREFIX):

@@ -5,12 +5,14 @@ from dataclasses import fields
 from typing import Any, TypeVar
 
 from tcl_spark.ingest.options import ReadOptions
+from tcl_spark.ingest.schemas.declared import LAYOUT
 from tcl_spark.pipeline.comparing import ReportFiles
 from tcl_spark.pipeline.exporting import ExportOptions
 from tcl_spark.pipeline.fitting import Fitting
 from tcl_spark.pipeline.generating import Delivery
 from tcl_spark.pipeline.plan import Options
 from tcl_spark.pipeline.running import Run
+from tcl_spark.pipeline.schemas.proposing import SchemaFile
 from tcl_spark.pipeline.site import Site
 from tcl_spark.report.thresholds import Thresholds
 from tcl_spark.runtime.options import Option, options_of
@@ -29,6 +31,7 @@ OPTIONS: dict[str, dict[str, list[Option]]] = {
     "fit": _FITTING | _READING | _OPERATING,
     "generate": _GENERATING | _OPERATING,
     "compare": {"reporting": options_of(ReportFiles) + options_of(Options, "seed")} | _READING | _JUDGING | _OPERATING,
+    "schema": {"writing": options_of(SchemaFile)} | dict.fromkeys(_READING, LAYOUT) | _OPERATING,
     "verify": _OPERATING,
     "export": {"exporting": options_of(ExportOptions)} | _OPERATING,
     "bundle": _OPERATING,

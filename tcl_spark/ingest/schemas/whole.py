@@ -14,7 +14,7 @@ from tcl_spark.ingest.source import decimal_marks
 from tcl_spark.ingest.table import Scan
 from tcl_spark.ingest.values.cells import NULL, is_among
 from tcl_spark.ingest.values.forms import Declared, typed
-from tcl_spark.ingest.values.ids import FIRST_HASH
+from tcl_spark.ingest.values.ids import are_hashes
 from tcl_spark.runtime.errors import InputError
 from tcl_spark.schema.times import TIME, TimeType
 from tcl_spark.schema.types import array_of, arrow_type
@@ -44,10 +44,10 @@ def _serialized(batches: Batches) -> Iterator[pa.RecordBatch]:
         yield pa.record_batch([[sink.getvalue().to_pybytes()]], ["data"])
 
 
-def _batches(scan: Scan, spark: "SparkSession | None") -> Iterator[pa.RecordBatch]:
-    """A catalog's table has no files that the driver could read."""
+def driver_batches(scan: Scan, spark: "SparkSession | None", most: int) -> Iterator[pa.RecordBatch]:
+    """It may stop after so many rows. A catalog's table has no files that the driver could read."""
     if not scan.files and spark and (frame := scan.frame(spark)) is not None:
-        rows = frame.sort(*frame.columns).mapInArrow(_serialized, "data binary").collect()
+        rows = frame.sort(*frame.columns).limit(most).mapInArrow(_serialized, "data binary").collect()
         return (batch for row in rows for batch in pa.ipc.open_stream(bytes(row.data)))
     return (batch for _, batch in scan.batches())
 
@@ -67,7 +67,7 @@ def _typed_values(opened: Opened, column: Declared, cells: pa.Array) -> tuple[st
 
 
 def _typed_ids(kind: str | None, cells: pa.Array, ids: Array, is_null: Array) -> tuple[str, pa.Array]:
-    if kind is None and (ids < FIRST_HASH).all():
+    if kind is None and not are_hashes(ids).any():
         return "bigint", pa.array(ids, mask=is_null)
     kind = kind if kind and arrow_type(kind) else "string"
     return kind, pc.if_else(pa.array(is_null), None, cells.cast(arrow_type(kind)))
@@ -81,7 +81,7 @@ def read_whole(opened: Opened, rows: int, time: TimeType | None, spark: "SparkSe
         )
     ids, cells, packed = opened.source.selection.ids, list[list[pa.Array]](), list[Arrays]()
     for scan, split in opened.source.parts:
-        for batch in _batches(scan, spark):
+        for batch in driver_batches(scan, spark, 2 * MAX_CELLS):
             found, encoded, is_bad = (reader := replace(opened.reader, split=split)).read(batch)
             packed.append(reader.ids_and_time(found, encoded, ~is_bad))
             cells.append([column.filter(pa.array(~is_bad)) for column in found.columns])

@@ -54,6 +54,10 @@ class Ids:
         return np.bincount(places, minlength=len(self.names)) > 0
 
 
+def are_hashes(ids: Array) -> Array:
+    return (ids >= FIRST_HASH) | (ids < -FIRST_HASH)
+
+
 def hash_names(names: pa.Array, salt: int) -> Array:
     """Sum a hash of each (position, byte), and move the result outside the range of plain integers."""
     if not len(names):
