@@ -36,11 +36,12 @@ def activities_of(model: SchemaModel, parent: Table) -> list[Activity]:
 
 
 def with_activities(nodes: Rows, wanted: list[Activity], tables: Mapping[str, Rows]) -> Rows:
-    """As those tables' rows have them."""
-    for name, port in dict.fromkeys((it.table.name, it.port) for it in wanted):
-        own = [it for it in wanted if (it.table.name, it.port) == (name, port)]
-        counted = port_nodes(own[0].table, tables[name], port, [TEMPLATE], tables[name].size)
-        nodes = nodes.joined("a node's activity", NUMBER, counted, {it.key: Fetched(it.column) for it in own})
+    """As those tables' rows have them. All are counted first, since a join uses up a table that refers to itself."""
+    ports = dict.fromkeys((it.table, it.port) for it in wanted)
+    counts = [port_nodes(table, tables[table.name], port, [TEMPLATE], tables[table.name].size) for table, port in ports]
+    for port, counted in zip(ports, counts, strict=True):
+        columns = {it.key: Fetched(it.column) for it in wanted if (it.table, it.port) == port}
+        nodes = nodes.joined("a node's activity", NUMBER, counted, columns)
         counted.discard()
     return nodes
 

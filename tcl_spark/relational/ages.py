@@ -10,7 +10,7 @@ from tcl_spark.model.tables import Ages, Port, Table
 from tcl_spark.relational.binding import DUE, GAP
 from tcl_spark.relational.ports import BORN, EARLIEST, FIRST, LOGGED, real_nodes, total
 from tcl_spark.schema.references import NO_TIME, NUMBER, REAL, born, degree, status
-from tcl_spark.schema.times import DAY, TIME
+from tcl_spark.schema.times import TIME
 from tcl_spark.shards.arrays import Array, Arrays, ints
 from tcl_spark.shards.draws import keyed
 from tcl_spark.shards.exchange import counters
@@ -18,12 +18,12 @@ from tcl_spark.shards.rows import Rows, where
 from tcl_spark.shards.sums import KEY
 from tcl_spark.traits.events.clock import Clock
 from tcl_spark.traits.events.distributions import Distributions, counted
+from tcl_spark.traits.events.week import Week
 
 _PARTS = 8  # of the clock, by which ages are told apart
 _SIZES = 7  # likewise, of nodes: one for each factor of 4, after those of 1 and 2
 _BITS = 3  # of an age, that name its bin
 _MOST_BEFORE = 0.1  # of the rows. With more, a parent's time is not what its rows follow.
-_LONG = 8  # days or weeks. A row of that age moves only by whole ones, and so keeps its hour or its weekday.
 
 
 def shift(place: int) -> str:
@@ -43,9 +43,9 @@ def _count_gaps(clock: Clock, shard: int, nodes: Arrays) -> Arrays:
 
 
 def _ages_of(clock: Clock, place: int, rows: Arrays) -> tuple[Array, Array]:
-    """In ticks, with any shift, and their classes."""
+    """In ticks of an even week, with any shift, and their classes."""
     times = rows[LOGGED] + rows[shift(place)] if shift(place) in rows else rows[TIME]
-    ages = np.maximum(times - rows[born(place)], 0) // clock.tick
+    ages = Week.of(clock).ticks_between(rows[born(place)], times)
     return ages, _classes(clock, rows[born(place)], rows[degree(place)])
 
 
@@ -118,12 +118,10 @@ class Aging:
         clock, own, times = self.clock, _with_parents(place, rows), rows[TIME].copy()
         ages, classes = _ages_of(clock, place, own)
         ties = keyed(self.seed, "equal ages", own[NUMBER], place) / 2.0**63
-        ages = wanted.at(classes, found.quantiles_of(classes, ages + ties)) * clock.tick
-        moves, day = self._on_ticks(own[born(place)]) + ages - own[LOGGED], DAY * clock.time.per_second
-        for unit in (unit for unit in (day, 7 * day) if clock.time.has_dates and unit % clock.tick == 0):
-            moves = np.where(ages > _LONG * unit, (moves + unit // 2) // unit * unit, moves)
+        ages = wanted.at(classes, found.quantiles_of(classes, ages + ties))
+        moved = Week.of(clock).after(self._on_ticks(own[born(place)]), ages)
         is_real = (rows[status(place)] == REAL) & (rows[born(place)] != NO_TIME)
-        times[is_real] = self._within(own[LOGGED] + moves, own[born(place)])
+        times[is_real] = self._within(moved, own[born(place)])
         return rows | {TIME: times}
 
     def with_ages(self, rows: Rows, place: int, wanted: Distributions) -> Rows:

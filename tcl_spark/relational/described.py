@@ -8,10 +8,10 @@ import numpy as np
 from tcl_spark.ingest.schemas.loading import PLACE, own_ids
 from tcl_spark.model.tables import SchemaModel, Table
 from tcl_spark.schema.references import MAX_REFERENCES, NUMBER, parent
-from tcl_spark.shards.arrays import Arrays, ints
+from tcl_spark.shards.arrays import Arrays, distinct, ints
 from tcl_spark.shards.hashing import hashed
 from tcl_spark.shards.privacy import LEAST_NODES
-from tcl_spark.shards.rows import LEAST, Fetched, Rows
+from tcl_spark.shards.rows import LEAST, Fetched, Rows, coded
 
 # The references that lead from a row to a node: its own, then its parent's, and so on.
 Path = tuple[int, ...]
@@ -56,7 +56,7 @@ def with_ancestors(model: SchemaModel, table: Table, tables: Mapping[str, Rows])
 
 
 def _counted(ends: Sequence[Path | None], is_one_sided: bool, others: dict[Path, int], _: int, rows: Arrays) -> Arrays:
-    """Fewer than LEAST_NODES of a type share twice that many places, much as the hubs at an end do."""
+    """Fewer than LEAST_NODES on one path share twice that many places, much as the hubs at an end do."""
     found = [
         hashed(rows[_key(path)], ints(side * (not is_one_sided))) if path else hashed(rows[PLACE], ints(2 + side))
         for side, path in enumerate(ends)
@@ -67,10 +67,16 @@ def _counted(ends: Sequence[Path | None], is_one_sided: bool, others: dict[Path,
     return rows | {f"described {at}": nodes for at, nodes in enumerate(found)}
 
 
+def _some_nodes(paths: list[Path], _: int, rows: Arrays) -> Arrays:
+    return {_key(path): coded(rows[_key(path)])[0][:LEAST_NODES] for path in paths}
+
+
 def with_described(model: SchemaModel, table: Table, rows: Rows) -> tuple[Rows, tuple[str, ...]]:
     """From rows `with_ancestors`. Also returns the keys of those nodes, the two ends first."""
     paths = _paths(model, table)
     ends = [*((end,) if (end,) in paths else None for end in table.ends), None, None][:2]
-    others = {path: _type_at(model, table, path).rows for path in paths if path not in ends}
+    further = [path for path in paths if path not in ends]
+    some = rows.report("some nodes", partial(_some_nodes, further)) if further else None
+    others = {path: len(distinct(some.column(_key(path)))) for path in further if some}
     counted = partial(_counted, ends, table.is_one_sided, others)
     return rows.map(counted), tuple(f"described {at}" for at in range(2 + len(others)))
