@@ -1,6 +1,7 @@
 """Run a whole process and watch its time, memory and disk."""
 
 import os
+import re
 import shutil
 import statistics
 import subprocess
@@ -65,7 +66,7 @@ def _sample(usage: Usage, process: psutil.Process, local: Path, output: Path | N
     usage.memory = max(usage.memory, resident)
     files = sizes(local) | (sizes(output) if output else {})
     shuffles.update({name: size for name, size in files.items() if name.endswith(".data")})
-    tables = sum(size for name, size in files.items() if "/edges/" in name or "/vertices/" in name)
+    tables = sum(size for name, size in files.items() if re.search("/(edges|vertices|tables)/", name))
     usage.scratch = max(usage.scratch, sum(files.values()) - tables)
 
 

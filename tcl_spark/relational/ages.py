@@ -11,7 +11,7 @@ from tcl_spark.relational.binding import DUE, GAP
 from tcl_spark.relational.ports import BORN, EARLIEST, FIRST, LOGGED, real_nodes, total
 from tcl_spark.schema.references import NO_TIME, NUMBER, REAL, born, degree, status
 from tcl_spark.schema.times import TIME
-from tcl_spark.shards.arrays import Array, Arrays, ints
+from tcl_spark.shards.arrays import Array, Arrays
 from tcl_spark.shards.draws import keyed
 from tcl_spark.shards.exchange import counters
 from tcl_spark.shards.rows import Rows, where
@@ -32,7 +32,7 @@ def shift(place: int) -> str:
 
 
 def _classes(clock: Clock, times: Array, sizes: Array) -> Array:
-    part = ints(clock.positions_of((times - clock.origin) // clock.tick) * _PARTS)
+    part = np.searchsorted(clock.origin + clock.ticks_at(np.arange(1, _PARTS) / _PARTS) * clock.tick, times)
     return np.minimum(np.frexp(sizes)[1] // 2, _SIZES - 1) * 2 * _PARTS + part
 
 

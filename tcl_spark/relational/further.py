@@ -155,12 +155,13 @@ class _Runs:
         end = self.reference.end
         owners = np.full(size_of(rows), LEAST) if end is None else _values(end, rows)
         spread = _spread(np.where(owners == LEAST, -1 - shard, owners), ints([shard]))
-        return rows | {"owner": spread, "has node": owners != LEAST}
+        found = {KEY: rows[NUMBER], "owner": spread, "has node": owners != LEAST}
+        return found | ({TIME: rows[TIME]} if TIME in rows else {})
 
     def cut(self, shard: int, rows: Arrays) -> Arrays:
         """A run's node is the NUMBER of its first row."""
         assert self.reference.runs is not None
-        order = stable_order(rows[TIME] - rows[TIME].min(initial=0)) if TIME in rows else stable_order(rows[NUMBER])
+        order = stable_order(rows[TIME] - rows[TIME].min(initial=0)) if TIME in rows else stable_order(rows[KEY])
         rows = taken(rows, order.take(stable_order(coded(rows["owner"].take(order))[1])))
         firsts = run_heads(rows.pop("owner"))
         classes, steps = np.divmod(np.arange(_CLASSES * _QUANTILES), _QUANTILES)
@@ -168,8 +169,8 @@ class _Runs:
         has_node = ints(rows.pop("has node").compress(firsts))
         _cut(Stream(self.seed, "runs", shard).generator, run_lengths(firsts), has_node, BIN_FLOORS, sizes, heads)
         first = np.repeat(np.flatnonzero(heads), run_lengths(heads))
-        rows[parent(self.place)] = rows[NUMBER].take(first)
-        return rows | ({TIME: rows[TIME].take(first)} if self.reference.shares_time else {})
+        found = {KEY: rows[KEY], parent(self.place): rows[KEY].take(first)}
+        return found | ({TIME: rows[TIME].take(first)} if self.reference.shares_time else {})
 
 
 def _dealt(place: int, histogram: Histogram, units: int, seed: int, _: int, rows: Arrays) -> Arrays:
@@ -187,8 +188,10 @@ def with_further(rows: Rows, reference: Reference, place: int, scale: float, bou
     """With that reference's nodes, and a bound on those. The parent has that `scale`, and NUMBER that `bound`."""
     if reference.runs is not None:
         runs = _Runs(reference, place, seed)
-        found = rows.map(runs.owners).moved("cut into runs", rows.size, "owner", runs.cut)
-        rows.discard()
+        cut = rows.map(runs.owners).moved("cut into runs", rows.size, "owner", runs.cut)
+        names = [parent(place), *[TIME] * reference.shares_time]
+        found = rows.joined("take the runs", NUMBER, cut, {name: Fetched(name) for name in names})
+        cut.discard()
         return found, bound
     source = Histogram.of_rows([list(row) for row in reference.sizes or [(1, 1)]])
     if reference.end is None and not reference.inherited:

@@ -1,6 +1,6 @@
 """The finished tables of a schema, with the source's columns in its order."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import partial
 
@@ -19,14 +19,20 @@ from tcl_spark.schema.graph import SCHEMA_TABLES
 from tcl_spark.schema.references import NULL, NUMBER, OWN, parent, status
 from tcl_spark.schema.table import TableSchema
 from tcl_spark.schema.times import TIME, TimeType
-from tcl_spark.shards.arrays import Arrays
+from tcl_spark.shards.arrays import Array, Arrays
 from tcl_spark.shards.codec import stable_order
 from tcl_spark.shards.exchange import counters
-from tcl_spark.shards.rows import Rows
+from tcl_spark.shards.rows import Rows, coded, taken
 from tcl_spark.storage.manifest import Manifest
 from tcl_spark.tables.sheets import Sheet
 from tcl_spark.traits.columns.frame import VALUE, named
 from tcl_spark.traits.columns.made_up import MadeUp
+
+
+def _each_once(decode: Callable[[Array], pa.Array], numbers: Array) -> pa.Array:
+    """A reference's keys repeat, and text is slow to make."""
+    bits, places = coded(numbers.astype(float).view(np.int64))
+    return decode(bits.view(float)).take(places)
 
 
 def _of_keys(model: SchemaModel, name: str, owner: Table, kind: str | None) -> Column:
@@ -34,9 +40,10 @@ def _of_keys(model: SchemaModel, name: str, owner: Table, kind: str | None) -> C
     kind = kind or key_type(owner)
     if owner.copied and owner.key:
         keys = owner.copied.arrays[owner.headings.index(owner.key)]
-        return Column(name, value_type=kind, decode=partial(public_keys, keys, kind))
+        return Column(name, value_type=kind, decode=partial(_each_once, partial(public_keys, keys, kind)))
     assert owner.keys is not None
-    return Column(name, value_type=kind, decode=partial(made_up_keys, owner.keys, kind))
+    decode = partial(made_up_keys, owner.keys, kind)
+    return Column(name, value_type=kind, decode=partial(_each_once, decode) if kind == "string" else decode)
 
 
 def _columns(model: SchemaModel, table: Table) -> dict[str, Column]:
@@ -85,8 +92,8 @@ def _finished(names: list[str], references: int, time: TimeType | None, _: int, 
     for place in range(references):
         numbers = np.where(rows[status(place)] == OWN, rows[NUMBER], rows[parent(place)])
         found[parent(place)] = np.where(rows[status(place)] == NULL, np.nan, numbers)
-    order = stable_order(rows[TIME] - rows[TIME].min(initial=0) if time else rows[NUMBER])
-    return {name: found[name].take(order) for name in names}
+    keys, found = rows[TIME if time else NUMBER], {name: found[name] for name in names}
+    return found if (keys[1:] >= keys[:-1]).all() else taken(found, stable_order(keys - keys.min()))
 
 
 def _piece(schema: TableSchema, _: int, rows: Arrays) -> pa.Table:

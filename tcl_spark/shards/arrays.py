@@ -180,23 +180,32 @@ def contains(ordered: Array, wanted: Array) -> Array:
 
 @compiled
 def _find_indexes(known: Array, wanted: Array, cells: Array, shift: int, indexes: Array) -> None:
-    """By a hash table with linear probing, whose cells hold indexes or -1."""
+    """By a hash table with linear probing, whose cells hold indexes or -1. With room, the known ones get theirs too."""
     for row in range(-len(known), len(wanted)):
         value = known[row] if row < 0 else wanted[row]
         cell = np.int64(_U(value) * GOLDEN >> _U(shift))
         while cells[cell] >= 0 and known[cells[cell]] != value:
             cell = (cell + 1) & (len(cells) - 1)
-        if row >= 0:
-            indexes[row] = cells[cell]
-        elif cells[cell] < 0:
+        if row < 0 and cells[cell] < 0:
             cells[cell] = row + len(known)
+        if row >= 0 or len(indexes) > len(wanted):
+            indexes[row] = cells[cell]
+
+
+def _indexes(known: Array, wanted: Array, count: int) -> Array:
+    bits, indexes = (3 * len(known) + 1).bit_length(), np.empty(count, np.int64)
+    _find_indexes(ints(known), ints(wanted), np.full(1 << bits, -1, np.int32), 64 - bits, indexes)
+    return indexes
 
 
 def index_in(known: Array, wanted: Array) -> Array:
     """Where each wanted integer first is among the known ones, or -1."""
-    bits, indexes = (3 * len(known) + 1).bit_length(), np.empty(len(wanted), np.int64)
-    _find_indexes(ints(known), ints(wanted), np.full(1 << bits, -1, np.int32), 64 - bits, indexes)
-    return indexes
+    return _indexes(known, wanted, len(wanted))
+
+
+def first_indexes(values: Array) -> Array:
+    """Where each integer first occurs."""
+    return _indexes(values, ints(), len(values))
 
 
 def sum_by(groups: Array, values: Array, size: int) -> Array:

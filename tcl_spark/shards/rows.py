@@ -9,10 +9,8 @@ from functools import partial
 from typing import NamedTuple
 
 import numpy as np
-import pyarrow as pa
 
-from tcl_spark.schema.types import array_of, held_values
-from tcl_spark.shards.arrays import Array, Arrays, index_in, ints, starts_of
+from tcl_spark.shards.arrays import Array, Arrays, first_indexes, index_in, ints, starts_of
 from tcl_spark.shards.codec import home_of
 from tcl_spark.shards.engines.base import Engine, Reports, Sender, Shards
 from tcl_spark.shards.exchange import Inbox, Kernel, Step, counters, post, shard_count
@@ -51,8 +49,9 @@ def stacked(parts: Sequence[Arrays]) -> Arrays:
 
 def coded(keys: Array) -> tuple[Array, Array]:
     """The distinct keys as they first occur, and each row's place among those."""
-    found = array_of(keys, pa.int64()).dictionary_encode()
-    return held_values(found.dictionary), held_values(found.indices)
+    firsts = first_indexes(keys)
+    is_first = firsts == np.arange(len(keys))
+    return ints(keys).compress(is_first), (np.cumsum(is_first) - 1).take(firsts)
 
 
 def _changed(changes: Sequence[Change], kernel: Kernel, shard: int, state: Arrays, inbox: Inbox) -> Step:
@@ -213,6 +212,8 @@ class Rows:
 
     def updated(self, name: str, kernel: Kernel = _kept, senders: Sequence[Sender] = ()) -> "Rows":
         """As `stored`, but it uses these up."""
+        if not senders:  # Each shard's old arrays can then be freed at once.
+            return Rows(self.engine, self.engine.advance(name, self.shards, [partial(_counted, self.kernel(kernel))]))
         found = self.stored(name, kernel, senders)
         self.discard()
         return found
