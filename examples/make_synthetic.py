@@ -15,7 +15,7 @@ _PRICES = (2.5, 4.75, 12.0, 30.0)
 
 def write(name: str, origin: str, rows: Iterable[Iterable[object]], separator: str = ",") -> None:
     lines = [f"# SYNTHETIC: {origin}. It describes no real people.", *(separator.join(map(str, row)) for row in rows)]
-    Path(__file__).with_name(name).write_text("\n".join(lines) + "\n")
+    (Path(__file__).parent / name).write_text("\n".join(lines) + "\n")
 
 
 if __name__ == "__main__":
@@ -60,3 +60,23 @@ if __name__ == "__main__":
         orders.append((time, buyer, seller, number, cities[buyer], *sale, note))
     header = ["ordered_at,buyer,seller,order_id,city,price,quantity,total,status,sent_at,note"]
     write("orders.csv", "orders along messages.csv", [header, *orders])
+
+    Path(__file__).with_name("shop").mkdir(exist_ok=True)
+    joined = [start + timedelta(seconds=draws.randrange(200 * 86400)) for _ in range(600)]
+    plans = draws.choices(["free", "plus"], [3, 1], k=len(joined))
+    users = [(101 + user, time, _CITIES[user // 150], plans[user]) for user, time in enumerate(joined)]
+    write("shop/users.csv", "users, of whom some never order", [("id", "joined", "city", "plan"), *users])
+    circles = nx.planted_partition_graph(40, 14, 0.35, 0.002, seed=1)
+    friends = [draws.sample([101 + one, 101 + other], 2) for one, other in circles.edges]
+    write("shop/friends.csv", "circles of friends", [("user_id", "friend_id"), *friends])
+    kinds = ("books", "games", "music", "tools")
+    products = [(f"P{number:03}", kinds[number % 4], draws.choice(_PRICES)) for number in range(200)]
+    write("shop/products.csv", "products", [("sku", "kind", "price"), *products])
+    bought = []
+    for user in draws.choices(list(circles), [degree**2 for _, degree in circles.degree], k=3000):
+        sku, _, price = products[draws.randrange(200) if draws.random() < 0.3 else user // 14 * 5 + draws.randrange(5)]
+        time = joined[user] + timedelta(seconds=round(draws.expovariate(1 / 3e6)))
+        quantity = draws.randint(1, 4 if plans[user] == "plus" else 2)
+        bought.append((time, "" if draws.random() < 0.05 else 101 + user, sku, quantity, round(price * quantity, 2)))
+    rows = [(number, *row) for number, row in enumerate(sorted(bought, key=lambda row: row[0]), 5001)]
+    write("shop/orders.csv", "orders, much like those of friends", [["id,placed,user_id,sku,quantity,total"], *rows])

@@ -69,6 +69,15 @@ def eight_shards(monkeypatch):
 
 
 @pytest.fixture
+def split_tables(monkeypatch, many_tasks):
+    """Split even the small tables of a schema, wherever they are read, joined or generated."""
+    from tests.helpers import SPLITTING
+
+    for module in SPLITTING:
+        monkeypatch.setattr(f"tcl_spark.{module}.shard_count", lambda _: 4)
+
+
+@pytest.fixture
 def untuned(monkeypatch):
     """Spare the calibration of columns, where their ties play no part."""
     from tests.column_oracles import leave_untuned

@@ -35,9 +35,13 @@ EXPECTED = json.loads((DATA / "graphs/expected.json").read_text()) if DATA else 
 STRUCTURE = json.loads((DATA / "structure/expected.json").read_text()) if DATA else {}
 needs_data = pytest.mark.skipif(DATA is None, reason="set TCL_SPARK_DATA to the folder with graphs/ and formats/")
 FIXTURES = ROOT / "tests/fixtures"
+SHOP = ROOT / "examples/shop/schema.toml"
+TABLES = FIXTURES / "tables8"  # an output of that
 MODEL = ROOT / "tests/synthetic-model.json"  # a matched fit of examples/synthetic.txt, with tcl as its method
 # Of what today's generator makes of some models, by method and model and then by scale.
 CHECKSUMS = json.loads((FIXTURES / "checksums.json").read_text())
+# The modules that decide on a number of shards.
+SPLITTING = ("ingest.load", "ingest.schemas.loading", "shards.rows", "methods.base", "relational.generating")
 # On jobs this small, the optimising compiler, a concurrent collector and checks of Spark's bytecode only cost time.
 QUICK_JVM = "-XX:TieredStopAtLevel=1 -XX:+UseSerialGC -XX:+UnlockDiagnosticVMOptions -XX:-BytecodeVerificationRemote"
 QUICK_JVM += " -XX:MetaspaceSize=300m"  # or loading Spark's classes would set off full collections

@@ -121,7 +121,8 @@ class Database:
         for one, other in combinations(self.references, 2):
             names = [f"{table}.{column}" for table, column, _ in (one, other)]
             if one[2] == other[2] and found["per_parent"].keys() >= set(names):
-                found["counts"]["~".join(names)] = stats.spearmanr(*map(found["per_parent"].get, names))[0]
+                counts = list(map(found["per_parent"].get, names))
+                found["counts"]["~".join(names)] = stats.spearmanr(*counts)[0] if all(map(np.ptp, counts)) else np.nan
 
     def _of_pairs(self, found):
         ends = {name: list(it.get("references", {}).items())[:2] for name, it in self.tables.items()}

@@ -4,10 +4,12 @@ import threading
 
 import pytest
 
+from tcl_spark import run, verify
 from tests.cluster.driver import KILLED, Driver
 from tests.cluster.exports import assert_exports
 from tests.cluster.programs import COLUMNS, WITH_LIBHDFS, assert_has_columns, assert_published, known_job, on_path
 from tests.helpers import wait_for
+from tests.schema_sources import store, write_schema
 from tests.targets.outputs import output
 
 pytestmark = pytest.mark.cluster
@@ -71,3 +73,11 @@ def test_exports_from_and_to_hdfs(driver, hdfs, tmp_path):
     assert_exports(
         driver, f"{hdfs.uri}/exported", f"{hdfs.uri}/home", lambda name: hdfs.get(f"/home/{name}", tmp_path / name)
     )
+
+
+def test_a_schemas_tables_on_the_jvm_path(driver, hdfs, tmp_path):
+    schema = write_schema(tmp_path / "source", {name: store(100)[name] for name in ("regions", "customers")})
+    wanted = run(schema, tmp_path / "local", engine="local")
+    code, printed = driver.run("generate", f"file://{tmp_path}/local", f"{hdfs.uri}/home/tables", *on_path("jvm"))
+    assert code == 0, printed
+    assert verify(hdfs.get("/home/tables", tmp_path / "out"), engine="local")["tables"] == wanted["tables"]

@@ -9,7 +9,8 @@ from py4j.java_gateway import GatewayParameters, JavaGateway
 
 from tcl_spark import InputError, export, run
 from tests.cluster.programs import JARS, SPARK_HOME, finished, free_port, is_listening, started
-from tests.helpers import QUICK_JVM, manifest_of, wait_for
+from tests.helpers import QUICK_JVM, SHOP, TABLES, manifest_of, wait_for
+from tests.schema_oracles import Database
 from tests.targets.outputs import AWKWARD_NAMES, as_in, bag, log_source, output, rows_of
 
 pytestmark = pytest.mark.cluster
@@ -96,6 +97,24 @@ def test_every_row_arrives(cli, request, jvm, tmp_path, name, engine):
     if name == "log":
         kinds = ["STRING", "FLOAT", "STRING", "BOOLEAN", "DATE", "FLOAT", "INTEGER", "LOCAL DATETIME", "ZONED DATETIME"]
         assert [types[key] for key in [*AWKWARD_NAMES, "small", "local", "time"]] == kinds
+
+
+def test_a_schema_arrives_with_its_labels_and_relationship_types(cli, jvm, tmp_path):
+    import_as_printed(
+        cli("export", TABLES, tmp_path / "target", "--as", "neo4j", "--engine", "local")[1], tmp_path / "home"
+    )
+    tables = Database(SHOP, TABLES)
+    questions = {
+        "MATCH (n:users) WITH count(n) AS x": "SELECT count(*) FROM users",
+        "MATCH (:users)-[e:friends]->(:users) WITH count(e) AS x": "SELECT count(*) FROM friends",
+        "MATCH (o:orders) WHERE NOT (o)-[:user_id]->() WITH count(o) AS x": "SELECT count(*) - count(user_id) FROM orders",
+        "MATCH (:users {plan: 'plus'})<-[:user_id]-(o)-[:sku]->(:products {kind: 'books'}) WITH sum(o.quantity) AS x": (
+            "SELECT sum(quantity) FROM orders JOIN users u ON user_id = u.id JOIN products USING (sku) "
+            "WHERE plan = 'plus' AND kind = 'books'"
+        ),
+    }
+    with queries(jvm, tmp_path / "home") as query:
+        assert [query(text) for text in questions] == [[str(tables.one(text))] for text in questions.values()]
 
 
 @pytest.mark.parametrize("name", ["amount (usd)", "a{b}"])

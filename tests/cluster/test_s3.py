@@ -6,9 +6,11 @@ import time
 
 import pytest
 
+from tcl_spark import Model, run, verify
 from tcl_spark.storage.s3 import region_of
 from tests.cluster.exports import assert_exports
 from tests.cluster.programs import COLUMNS, assert_has_columns, assert_published, conf_flags, known_job, on_path
+from tests.schema_sources import store, write_schema
 from tests.targets import outputs
 
 pytestmark = pytest.mark.cluster
@@ -245,3 +247,16 @@ def test_exports_from_and_to_s3(faulty_s3, s3, tmp_path):
         faulty_s3[1], "s3a://graphs/exported", "s3a://graphs", lambda key: s3.get(key, tmp_path / key)
     )
     assert "and s3://graphs/export-jvm/csv/ as its source" in printed
+
+
+def test_a_schema_on_s3_gives_the_local_engines_model_and_tables(faulty_s3, s3, tmp_path):
+    schema = write_schema(tmp_path / "source", {name: store(100)[name] for name in ("regions", "customers")}, "csv")
+    for file in schema.parent.iterdir():
+        s3.client.upload_file(str(file), "graphs", f"schema/{file.name}")
+    code, printed = faulty_s3[1].run(
+        "run", "s3a://graphs/schema/schema.toml", "s3a://graphs/tables", *on_path("direct")
+    )
+    assert code == 0, printed
+    wanted, found = run(schema, tmp_path / "local", engine="local"), s3.get("tables", tmp_path / "out")
+    assert verify(found, engine="local")["tables"] == wanted["tables"]
+    assert Model.load(found) == Model.load(tmp_path / "local")

@@ -22,7 +22,8 @@ from tcl_spark.shards.engines.local import LocalEngine
 from tcl_spark.shards.exchange import shard_count
 from tcl_spark.storage import hadoop
 from tcl_spark.storage.work import WorkFolder
-from tests.helpers import write_edges
+from tests.helpers import SPLITTING, write_edges
+from tests.schema_sources import social, write_schema
 from tests.trait_sources import fitted
 
 TRILLION = shard_count(10**12)
@@ -40,6 +41,7 @@ COMMANDS = {
     "fit and generate, with two sides": lambda _: generate(
         fit(ARCS, engine="local", method="matched", bipartite=True), engine="local", method="matched"
     ),
+    "run, with a schema": lambda out: run(write_schema(out / "source", social(1500)), out / "out", engine="local"),
     "compare": lambda _: compare(ARCS, engine="local", **LABELLED),
 }
 
@@ -77,7 +79,7 @@ def growth(monkeypatch, tmp_path):
             return reports
 
         monkeypatch.setattr(LocalEngine, "_chain", watched)
-        for module in ("ingest.load", "methods.base", "methods.matched.fitting.trials"):
+        for module in (*SPLITTING, "methods.matched.fitting.trials"):
             monkeypatch.setattr(f"tcl_spark.{module}.shard_count", lambda _: shards)
         COMMANDS[command](tmp_path / str(shards))
         return values, size
@@ -96,7 +98,7 @@ def growth(monkeypatch, tmp_path):
 
 
 @pytest.mark.parametrize(
-    "command", ["compare", *(pytest.param(name, marks=pytest.mark.cluster) for name in list(COMMANDS)[:3])]
+    "command", ["compare", *(pytest.param(name, marks=pytest.mark.cluster) for name in list(COMMANDS)[:4])]
 )
 def test_every_step_sends_the_driver_only_a_few_counts_for_each_shard(growth, command):
     steps = growth(command)

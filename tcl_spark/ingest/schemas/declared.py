@@ -120,7 +120,7 @@ def _check_references(table: Declared, tables: Mapping[str, Declared]) -> None:
 def layout_in(options: ReadOptions) -> dict[str, Any]:
     """The reading flags that were given. Raises for one that only a single table could take."""
     given = {it.name: it for it in options_of(ReadOptions) if it.is_given(getattr(options, it.name))}
-    for item in (item for item in given.values() if item not in LAYOUT):
+    for item in (item for item in reversed(given.values()) if item not in LAYOUT):  # --time implies an earlier one
         raise InputError(f"{item.flag} is for a single table. A schema says that for each of its tables.")
     return {item.name: value for item in LAYOUT if (value := getattr(options, item.name)) != item.default}
 

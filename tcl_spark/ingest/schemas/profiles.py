@@ -21,6 +21,7 @@ if TYPE_CHECKING:
 _MOST_ROWS = 1 << 20
 _MOST_CELLS = 1 << 23
 _SAMPLED = 1 << 12  # rows, or distinct values
+_OF_IDS = (Kind.INTEGER, Kind.STAMP, Kind.TEXT)
 
 
 @dataclass(frozen=True, eq=False)
@@ -83,9 +84,16 @@ def profile_of(given: Input, options: ReadOptions, spark: "SparkSession | None")
     table = given.open(replace(options, header=True), is_nodes=True) if is_doubtful else table
     named = {place: column for place, column in enumerate(table.sample.columns) if column.name}
     filled = {str(it.name): it.kind for it in named.values() if len(it.values) == len(it.cells)}
-    places = [place for place, it in named.items() if it.kind not in (Kind.FRACTION, Kind.TIME) and it.type != "binary"]
+    places = [place for place, it in named.items() if it.kind in _OF_IDS or it.has_time_type]
     columns, is_whole = _first_rows(table, places, spark) if places else ([], True)
-    ids = [_id_column(table.sample.names[place], cells) for place, cells in zip(places, columns, strict=False)]
+    ids = []
+    for place, cells in zip(places, columns, strict=False):
+        if not named[place].has_time_type:
+            ids.append(_id_column(table.sample.names[place], cells))
+        elif cells.null_count:  # The sample has no such values.
+            filled.pop(table.sample.names[place], None)
+        else:
+            filled[table.sample.names[place]] = Kind.TIME
     return Profile(
         is_whole, is_doubtful, list(filter(None, table.sample.names)), [it for it in ids if it.count], filled
     )
