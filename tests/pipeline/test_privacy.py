@@ -88,7 +88,7 @@ def test_no_file_has_a_value_that_few_nodes_have(tmp_path, directed, many_shards
 
     texts = texts_in(out)
     assert {"model.json", "manifest.json", "report.json", "report.html"} < texts.keys()
-    markers = ["MARK", str(tmp_path), "61.7283", "987654", "4242.4242", "7654321", "1881-", "1881, 2"]
+    markers = ["MARK", str(tmp_path), "61.7283", "987654", "4242.4242", "7654321", "1881-", "(1881,"]
     assert [(name, marker) for name, text in texts.items() for marker in markers if marker in text] == []
 
     edges, vertices = (pd.read_parquet(out / table) for table in ("edges", "vertices"))

@@ -17,7 +17,7 @@ WITH_COLUMNS = ("Tokens", "Bitcoin", "Bikes", "Twitch")
 PUBLIC = " with public times"
 # The measures whose mean error is beyond their limit, each with the error that it has so far stayed under.
 MISSED = {
-    "Tokens": {"new_rows": 0.08, "reach": 0.11},
+    "Tokens": {"new_rows": 0.08},
     "Bitcoin": {"sender_gap": 0.15, "window_triangles": 0.64},
     "Hospital": {"lifetime": 0.22, "hour_of_week": 0.055, "new_rows": 0.11, "window_nodes": 0.3},
     "Bikes": {"node_rows": 0.11, "lifetime": 0.11, "new_rows": 0.08},

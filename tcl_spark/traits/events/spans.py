@@ -27,6 +27,9 @@ _KEPT_SHARE = 0.1  # of a node's own timeline, against its neighbours'
 _DEVIATIONS = 3  # of its neighbours' middles, that a node's lifetime should cover
 _LEAST_WIDTH = 0.002  # between two quartiles. A node pulls the harder, the narrower its timeline is there.
 _END_WEIGHT = 10  # on a node's first and last point, which make its lifetime
+# On a node's only point, as if it were active throughout. Its timeline is a copy of its neighbour's middle, and a hub's
+# leaves would otherwise pull all of its rows there.
+_LONE_WEIGHT = QUARTILES - 1
 _LEAST_LEFT = 0.75  # of a span that is cut. With less, its bursts would come too close.
 _NO_POINT = -1
 
@@ -100,6 +103,7 @@ class Spans:
         wanted, weights = np.zeros(len(points), np.float32), np.ones(len(points), np.float32)
         wanted[order] = low + (places - below) * (high - low)
         weights[order] = np.where((ranks == 0) | (ranks == highest), _END_WEIGHT, 1) / (high - low + _LEAST_WIDTH)
+        weights[order.compress(highest == 0)] = _LONE_WEIGHT
 
         mine, mail = 2 * len(own[0]), dict[str, Parcel]()
         for name, values in dict[str, Array](wanted=wanted, weights=weights.astype(np.float16)).items():
