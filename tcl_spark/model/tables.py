@@ -98,6 +98,7 @@ class Reference:
     # parent, with -1 for an orphan. Or it cuts the rows into runs. Or it is dealt to the rows, or to an end's nodes.
     categories: list[int] | None = None
     runs: Distributions | None = None
+    runs_per_row: Share | None = None  # of those that lie within a node
     sizes: list[tuple[Positive, Positive]] | None = None  # rows of [the rows or nodes that it has, parents]
     end: _Place | None = None  # that each run lies within, or whose nodes it is dealt to
     shares_time: bool = False  # whether the rows of a run have one time

@@ -37,7 +37,7 @@ from tcl_spark.traits.registry import TRAITS
 
 TIES = "ties"  # a section, which no table's name can be
 _TELLING_PARENTS = 500  # With fewer, chance decides how their rows are spread.
-_OF_TIMES = ("time_ccdf", "hours_of_week", "has_dates")  # all that a log's statistics say of a table that is no graph
+_OF_TIMES = ("time_ccdf", "hours_of_week", "has_dates")  # what a log's statistics say of a table without references
 
 
 def section_of(name: str) -> str:
@@ -103,7 +103,8 @@ class _Measuring:
             found |= trait.measure(graph, self.seed, {})
         if len(own.ends) == 2:
             return measure(graph, None, self.seed) | found
-        return {key: it for key, it in found.items() if key.removeprefix(EXACT) in _OF_TIMES}
+        kept = (*_OF_TIMES, *["sender_gap_ccdf"] * len(own.ends))
+        return {key: it for key, it in found.items() if key.removeprefix(EXACT) in kept}
 
     def _of_parent(self, own: Table) -> None:
         activities = activities_of(self.draft.model, own)

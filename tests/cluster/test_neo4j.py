@@ -107,7 +107,7 @@ def test_a_schema_arrives_with_its_labels_and_relationship_types(cli, jvm, tmp_p
     questions = {
         "MATCH (n:users) WITH count(n) AS x": "SELECT count(*) FROM users",
         "MATCH (:users)-[e:friends]->(:users) WITH count(e) AS x": "SELECT count(*) FROM friends",
-        "MATCH (o:orders) WHERE NOT (o)-[:user_id]->() WITH count(o) AS x": "SELECT count(*) - count(user_id) FROM orders",
+        "MATCH (o:orders) WHERE NOT (o)-[:user_id]->() WITH count(o) AS x": "SELECT sum(user_id IS NULL) FROM orders",
         "MATCH (:users {plan: 'plus'})<-[:user_id]-(o)-[:sku]->(:products {kind: 'books'}) WITH sum(o.quantity) AS x": (
             "SELECT sum(quantity) FROM orders JOIN users u ON user_id = u.id JOIN products USING (sku) "
             "WHERE plan = 'plus' AND kind = 'books'"

@@ -7,10 +7,10 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
 
-from tcl_spark import Model, fit, generate, run
+from tcl_spark import Model, fit, generate, run, run
 from tests.cluster.programs import OLDEST, QUICK, SOURCE, WHEELS, finished, python_of
 from tests.column_oracles import every_type
-from tests.helpers import CHECKSUMS, FIXTURES, MODEL, ROOT, manifest_of
+from tests.helpers import CHECKSUMS, FIXTURES, MODEL, ROOT, SHOP, manifest_of
 from tests.targets.test_neptune import assert_holds
 from tests.trait_sources import NODES, SOURCES, fitted, frame
 
@@ -53,6 +53,8 @@ def test_the_zip_on_python_3_10_with_spark_3_5_and_numpy_1_26(bundle, tmp_path):
         finished([OLDEST, "-m", "tcl_spark", "verify", name, "--engine", "local"], tmp_path, **zipped)
         here = generate(Model.load(FIXTURES / name), scale=300, scale_hubs=True, engine="local")
         assert manifest_of(tmp_path / name)["checksum"] == here.write(tmp_path / "here" / name)["checksum"]
+    locally("run", SHOP, "tables")
+    assert manifest_of(tmp_path / "tables")["tables"] == run(SHOP, tmp_path / "here/tables", engine="local")["tables"]
     locally("fit", SOURCE, "model.json")
     assert Model.load(tmp_path / "model.json") == fit(SOURCE, method="matched", engine="local")
 

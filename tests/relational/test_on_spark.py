@@ -13,11 +13,11 @@ pytestmark = pytest.mark.cluster
 def test_a_run_resumes_and_gives_the_local_engines_model_and_tables(spark, split_tables, monkeypatch, tmp_path):
     wanted, steps, run_step = run(SHOP, tmp_path / "local", engine="local"), [], SparkEngine._run
 
-    def mortal(self, name, *arguments, **keywords):
-        steps.append(name)
-        if name == "close triangles" and steps.count(name) == 1:
+    def mortal(self, name, step, *arguments, **keywords):
+        steps.extend([] if step.is_done else [name])
+        if name == "close triangles" and steps.count(name) == 1 and not step.is_done:
             raise Killed
-        return run_step(self, name, *arguments, **keywords)
+        return run_step(self, name, step, *arguments, **keywords)
 
     monkeypatch.setattr(SparkEngine, "_run", mortal)
     with pytest.raises(Killed):

@@ -11,6 +11,7 @@ import pyarrow.parquet as pq
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from scipy import stats
 
 from tcl_spark import InputError, Model, TclSparkError, compare, generate, run, verify
 from tcl_spark.model.model import decode_model, encode_model
@@ -61,6 +62,26 @@ def test_friends_buy_the_same_things_on_invoices_of_one_user_and_time(tmp_path):
     output, found = made(sources.social(), tmp_path, scale=2)
     assert misses(found) == {} and found["cross"] and found["triangles"]
     assert output.one('SELECT count(DISTINCT (invoice, "user", "at")) - count(DISTINCT invoice) FROM orders') == 0
+    assert output.one("SELECT count(DISTINCT invoice) FROM orders") == pytest.approx(2 * 1800, rel=0.02)
+    orders, keys = sources.social()["orders"]
+    del keys["references"]["invoice"], orders["invoice"]
+    logged, times = made({"orders": (orders, keys)}, tmp_path / "log", scale=2)[0], 'count(DISTINCT ("user", "at"))'
+    assert output.one(query := f"SELECT {times} FROM orders") == pytest.approx(logged.one(query), rel=0.03)
+
+
+def test_a_parents_rows_are_spread_over_time_as_in_the_source(tmp_path):
+    rng = np.random.default_rng(0)
+    visits = pd.DataFrame({"user": rng.integers(0, 300, 3000), "at": sources.later(rng, [sources.START] * 3000, 900)})
+    output = made({"visits": (visits, {"time": "at", "references": {"user": "users"}})}, tmp_path)[0]
+    span = 'SELECT median(own) FROM (SELECT epoch(max("at") - min("at")) AS own FROM visits GROUP BY "user")'
+    source = Database(schema := tmp_path / "source/schema.toml")
+    assert output.one(span) == pytest.approx(source.one(span), rel=0.15)
+    gap = 'epoch("at" - lag("at") OVER (PARTITION BY "user" ORDER BY "at"))'
+    gaps = (
+        it.one(f"SELECT list(own) FROM (SELECT {gap} AS own FROM visits) WHERE own >= 0") for it in (source, output)
+    )
+    (found,) = compare(schema, tmp_path / "out", engine="local")["sections"]["table visits"]["comparisons"]
+    assert found["measures"]["sender_gap_ks"]["error"] == pytest.approx(stats.ks_2samp(*gaps).statistic, abs=0.02)
 
 
 def test_a_table_whose_first_reference_is_to_itself(tmp_path):

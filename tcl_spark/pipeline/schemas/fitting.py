@@ -19,7 +19,7 @@ def _rules(model: SchemaModel, table: Table) -> list[str]:
     """An end goes by its column."""
     found = table.columns.sentences if table.columns else []
     for end, place in zip(ENDS, table.ends, strict=False):
-        found = [text.replace(f"the {end}", repr(table.references[place].column)) for text in found]
+        found = [text.replace(f"the {end}", f"the {repr(table.references[place].column)[1:-1]}") for text in found]
     for reference in table.references:
         if reference.inherited:
             found.append(f"{reference.column!r} is that of {table.references[reference.inherited[0]].column!r}'s row")
