@@ -7,7 +7,7 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
 
-from tcl_spark import Model, fit, generate, run, run
+from tcl_spark import Model, fit, generate, run
 from tests.cluster.programs import OLDEST, QUICK, SOURCE, WHEELS, finished, python_of
 from tests.column_oracles import every_type
 from tests.helpers import CHECKSUMS, FIXTURES, MODEL, ROOT, SHOP, manifest_of

@@ -60,6 +60,7 @@ def test_the_model_is_the_same_however_the_tables_are_saved(shop):
     wanted, orders = fit(SHOP, engine="local"), pd.read_csv(shop / "orders.csv", comment="#")
     (shop / "orders").mkdir()
     for part, rows in enumerate((orders[1000:][::-1], orders[:1000])):  # pandas writes a key beside nulls as 101.0
+        rows = rows.assign(total=rows["total"].astype(str).str.replace(".", ","))
         rows.to_csv(shop / f"orders/part-{part}.csv.gz", sep=";", index=False, na_rep="NA", encoding="utf-8-sig")
     replace_in(shop / "schema.toml", '"orders.csv"', '"orders"')
     assert fit(shop / "schema.toml", engine="local") == wanted
@@ -88,6 +89,17 @@ def test_roles_and_references_to_the_own_table_are_found(cli, tmp_path, kind):
     assert cli("schema", tmp_path, "--to", tmp_path / "found.toml", "--engine", "local")[0] == 0
     keys = ("key", "time", "references")
     assert declared(tmp_path / "found.toml", *keys) == declared(wanted, *keys)
+
+
+def test_the_key_is_the_column_that_others_hold_and_a_year_is_no_reference(cli, tmp_path):
+    names = [f"p{n}" for n in range(40)]
+    pd.DataFrame({"ID": range(40), "playerID": names, "webID": [None, *(f"w{n}" for n in range(39))]}).to_parquet(
+        tmp_path / "people.parquet"
+    )
+    pd.DataFrame({"playerID": names * 2, "yearID": [*range(1950, 1990)] * 2}).to_parquet(tmp_path / "batting.parquet")
+    assert cli("schema", tmp_path, "--engine", "local")[0] == 0
+    found = declared(tmp_path / "schema.toml", "key", "references")
+    assert found == {"people": ["playerID", None], "batting": [None, {"playerID": "people"}]}
 
 
 @needs_data

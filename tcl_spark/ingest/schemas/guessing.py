@@ -17,6 +17,7 @@ from tcl_spark.shards.arrays import index_in
 
 _KEY_WORDS = ("id", "key", "no", "uuid", "code", "number", "num", "nr")
 _OF_ITSELF = ("parent", "manager", "boss", "supervisor", "report", "reply", "previous")
+_PERIODS = ("years", "months", "weeks", "days", "dates")  # Such an id is a value, which new keys would lose.
 _BEGINS = r"(?i)creat|join|regist|sign|start|open|placed|issued|sent|^(date|time|timestamp|day|at|ts)$"
 _IS_LATER = r"(?i)birth|born|dob|last|updat|modif|expir|due|end|clos|ship|deliver"
 # Of a column's values, those that must be keys: if its name points to them, or else if they are text or integers.
@@ -51,11 +52,17 @@ def _names_table(column: str, table: str) -> bool:
     return bool(words) and words[-1] in (last, *(last + word for word in _KEY_WORDS), "".join(_words(table)))
 
 
-def _key_of(name: str, profile: Profile) -> IdColumn | None:
-    unique = [it for it in profile.ids if it.is_unique]
+def _key_of(name: str, profiles: Mapping[str, Profile]) -> IdColumn | None:
+    """If no column elsewhere is named after the table, one that repeats elsewhere comes before a bare `id`."""
+    unique = [it for it in profiles[name].ids if it.is_unique]
+    elsewhere = [it for other, profile in profiles.items() if other != name for it in profile.ids]
+    keyed = [other for other, profile in profiles.items() if any(it.is_unique for it in profile.ids)]
+    repeated = {it.name for it in elsewhere if it.repeats and not any(_names_table(it.name, own) for own in keyed)}
+    is_named = any(_names_table(it.name, name) for it in elsewhere)
+    shared = [it for it in unique if it.name in repeated and names_a_key(it.name) and not is_named]
     named = [it for it in unique if not _words(it.name) or _names_table(it.name, name)]
-    others = [it for it in unique if it.name == profile.headings[0]] + [it for it in unique if names_a_key(it.name)]
-    return next(iter(named + others), None)
+    first = [it for it in unique if it.name == profiles[name].headings[0]]
+    return next(iter(shared + named + first + [it for it in unique if names_a_key(it.name)]), None)
 
 
 def time_of(columns: Iterable[str]) -> str | None:
@@ -107,7 +114,7 @@ def _plural(column: str) -> str:
 class _Guessing:
     def __init__(self, profiles: Mapping[str, Profile]) -> None:
         self.profiles = profiles
-        self.keys = {name: key for name, profile in profiles.items() if (key := _key_of(name, profile))}
+        self.keys = {name: key for name in profiles if (key := _key_of(name, profiles))}
         self.guesses = {name: Guess(time=time_of(_times(profile))) for name, profile in profiles.items()}
         for name, key in self.keys.items():
             self.guesses[name].key = key.name
@@ -130,7 +137,13 @@ class _Guessing:
             for column in profile.ids:
                 is_id = names_a_key(column.name) or re.search(r"[\W_](?i:code)$|[a-z]Code$", column.name)
                 is_free = column.name not in (guess.key, guess.time, *guess.references)
-                if is_id and is_free and column.count > _FEW and not column.is_unique:
+                if (
+                    is_id
+                    and is_free
+                    and column.count > _FEW
+                    and column.repeats
+                    and _plural(column.name) not in _PERIODS
+                ):
                     yield table, column
 
     def _refer(self, table: str, column: IdColumn, parent: str, is_named: bool) -> None:

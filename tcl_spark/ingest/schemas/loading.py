@@ -23,6 +23,7 @@ from tcl_spark.schema.times import TIME, TimeType
 from tcl_spark.shards.arrays import Array, Arrays
 from tcl_spark.shards.engines.base import Engine
 from tcl_spark.shards.exchange import shard_count
+from tcl_spark.shards.hashing import hashed
 from tcl_spark.shards.rows import Rows
 
 if TYPE_CHECKING:
@@ -65,8 +66,14 @@ def _linked(references: int, key: int | None, _: int, state: Arrays) -> Arrays:
     return rows | ({TIME: state[TIME]} if TIME in state else {})
 
 
-def _gathered(store: ChunkStore, opened: Opened, size: int) -> Rows:
-    names = ("src", "dst", *map(id_key, range(opened.source.selection.ids)), *[TIME] * bool(opened.time))
+def _by_ids(names: tuple[str, ...], _: int, rows: Arrays) -> Arrays:
+    """So that a row's place does not depend on how its values are spelt."""
+    places = np.empty_like(rows[PLACE])
+    places[np.argsort(hashed(*map(rows.__getitem__, names)), kind="stable")] = rows[PLACE]
+    return rows | {PLACE: places}
+
+
+def _gathered(store: ChunkStore, opened: Opened, size: int, names: tuple[str, ...]) -> Rows:
     gathering = Gathering(shard_count(size), False, True, names, keys_of(EDGES, opened.source), (), has_rows=True)
     engine, values = store.to_shards(gathering.shards, size, gathering.spread, gathering.kernels(), is_last=True)
     if (found := values.reports.total("rows")) != size:
@@ -86,8 +93,9 @@ def load_table(store: ChunkStore, engine: Engine, opened: Opened, spark: "SparkS
         values = Rows.of(engine, whole.packed | {PLACE: np.arange(size)})
         rows = values
     else:
-        whole, values = None, _gathered(store, opened, size)
-        rows = values.numbered(PLACE, values.shards.reports.column("rows"))
+        names = ("src", "dst", *map(id_key, range(source.selection.ids)), *[TIME] * bool(time))
+        whole, values = None, _gathered(store, opened, size, names)
+        rows = values.numbered(PLACE, values.shards.reports.column("rows")).map(partial(_by_ids, names))
     rows = rows.map(partial(_linked, len(opened.declared.references), opened.reader.key)).stored("keys")
     log.info("read %s rows of %s", f"{size:,}", opened.declared.name)
     return Loaded(opened, store, counts, time, rows, values, whole)

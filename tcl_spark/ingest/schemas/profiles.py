@@ -30,6 +30,7 @@ class IdColumn:
     count: int  # of its distinct values
     values: Array  # in order: all of those if it is unique, or else an even sample
     is_unique: bool  # and never null
+    repeats: bool  # more than by a slip
     words: list[str]  # those of its values that may stand for a null
     first: Array  # the ids of its first rows, with 0 for a null
 
@@ -60,7 +61,8 @@ def _id_column(name: str, cells: pa.Array) -> IdColumn:
     values = distinct(ids.values.compress(is_set))
     words = sorted(texts.filter(pa.array(is_word)).unique().to_pylist())
     kept = values if is_unique else values[:: len(values) // _SAMPLED + 1].copy()
-    return IdColumn(name, len(values), kept, is_unique, words, np.where(is_set, ids.values, 0)[:_SAMPLED].copy())
+    first = np.where(is_set, ids.values, 0)[:_SAMPLED].copy()
+    return IdColumn(name, len(values), kept, is_unique, len(values) < 0.99 * int(is_set.sum()), words, first)
 
 
 def _first_rows(table: Table, places: list[int], spark: "SparkSession | None") -> tuple[list[pa.Array], bool]:
