@@ -66,25 +66,38 @@ def fit_log(width: int, folder: Path) -> Path:
     return folder / "log.json"
 
 
+def fit_largest(name: str, folder: Path) -> Path:
+    """The schema's largest table as a log, with all of its columns and the rows that have both ends."""
+    source = Database(schema_of(name))
+    table = max(source.tables, key=lambda it: source.one(f"SELECT count(*) FROM {it}"))
+    (src, kind), (dst, other), *_ = source.tables[table]["references"].items()
+    rows = source.db.execute(f"FROM {table} WHERE {src} IS NOT NULL AND {dst} IS NOT NULL").df()
+    time = source.tables[table].get("time")
+    options = {"time": time, "edge_columns": [it for it in rows if it not in (src, dst, time)], "accept_misses": True}
+    model = tcl_spark.fit(rows, src=src, dst=dst, bipartite=kind != other, engine="local", **options)
+    model.save(folder / "largest.json", overwrite=True)
+    return folder / "largest.json"
+
+
 def speed(names: list[str], rows: float, engine: str, out: Path) -> None:
-    """Beside a log with as many rows, and as many columns as the schema has in a row on average."""
-    table = []
+    """Beside two logs of as many rows: its largest table, and CollegeMsg with its mean number of columns."""
+    times, needs = [], []
     for name in names:
         small = harness.measure(harness.tcl_spark("run", schema_of(name), out, "--engine", "local"), out)
         model = shutil.copy(out / "model.json", out.parent / "schema.json")
         tables = [it for it in json.loads(Path(model).read_text())["tables"] if it.get("headings")]
         tables = [it for it in tables if not it.get("is_fixed")]
         width = round(sum(it["rows"] * len(it["headings"]) for it in tables) / sum(it["rows"] for it in tables))
-        jobs = (
-            ("generate", it, out, "--edges", rows, "--engine", engine) for it in (model, fit_log(width, out.parent))
+        own, *logs = (
+            harness.measure(harness.tcl_spark("generate", it, out, "--edges", rows, "--engine", engine), out)
+            for it in (model, fit_largest(name, out.parent), fit_log(width, out.parent))
         )
-        own, log = (harness.measure(harness.tcl_spark(*job), out) for job in jobs)
-        peaks = ["memory"] if engine == "local" else ["driver", "worker", "scratch"]
-        cells = [f"{getattr(own, peak) / GIB:.2f} / {getattr(log, peak) / GIB:.2f}" for peak in peaks]
-        ratio = f"{own.seconds:.0f} / {log.seconds:.0f} = {own.seconds / log.seconds:.2f}"
-        table.append([name, f"{small.seconds:.0f}", max(width, 3), ratio, *cells])
-    heading = ["Schema", "`run`, seconds", "Columns", f"Generating {rows:,.0f} rows, seconds"]
-    print_table([*heading, *(f"{peak.capitalize()}, GiB" for peak in peaks)], table)
+        ratios = [f"{own.seconds:.0f} / {log.seconds:.0f} = {own.seconds / log.seconds:.2f}" for log in logs]
+        times.append([name, f"{small.seconds:.0f}", *ratios, max(width, 3)])
+        peaks = ["memory"] if engine == "local" else ["driver", "worker", "shuffle", "scratch"]
+        needs.append([name, *(f"{getattr(own, it) / GIB:.2f} / {getattr(logs[0], it) / GIB:.2f}" for it in peaks)])
+    print_table(["Schema", "`run`", "Beside its largest table", "Beside CollegeMsg", "Columns"], times)
+    print_table(["Schema / its largest table, GiB", *map(str.capitalize, peaks)], needs)
 
 
 def main() -> None:

@@ -19,7 +19,7 @@ from tcl_spark.shards.exchange import shard_count
 from tcl_spark.shards.samples import CATEGORY
 from tcl_spark.tables.options import FileOptions
 
-# For each row. benchmarks/schemas.py checks them against real runs.
+# For each row. Set by the runs of benchmarks/schemas.py --speed.
 _HELD_BYTES = 24  # beside those of its references and its values
 _REFERENCE_BYTES, _VALUE_BYTES = 40, 8
 _REFERENCE_MICROSECONDS, _VALUE_MICROSECONDS = 0.5, 0.35
