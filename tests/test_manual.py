@@ -23,7 +23,8 @@ def in_a_clone(tmp_path, monkeypatch):
 
 
 @pytest.mark.parametrize(
-    "page", ["tutorial", "design", "usage", "input", "traits", "logs", "columns", "schemas", "privacy", "compare", "using"]
+    "page",
+    ["tutorial", "design", "usage", "input", "traits", "logs", "columns", "schemas", "privacy", "compare", "using"],
 )
 def test_a_pages_commands_run_and_print_what_it_shows(cli, in_a_clone, page):
     text = (ROOT / f"docs/{page}.md").read_text()

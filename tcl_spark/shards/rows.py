@@ -20,6 +20,7 @@ from tcl_spark.shards.sums import KEY, reduced
 Change = Callable[[int, Arrays], Arrays]
 LEAST, MOST = -(2**63), 2**63 - 1
 _NEUTRAL: dict[np.ufunc, int] = {np.add: 0, np.minimum: MOST, np.maximum: LEAST}
+_SOME_UNKNOWN = 8  # One row in so many may ask for a key that a join does not find.
 _SIZE = "@size"  # in a report
 _HELD, _ASKED, _ASKER = "held ", "asked", "asker"  # tags
 
@@ -181,6 +182,10 @@ class Rows:
     def size(self) -> int:
         return int(self.sizes.sum())
 
+    def _sent_for(self, keys: int) -> int:
+        """The most that it sends if each shard sends a row for each key that it has, of so many."""
+        return min(self.size, keys * self.engine.shards)
+
     def map(self, change: Change) -> "Rows":
         return replace(self, changes=(*self.changes, change))
 
@@ -233,12 +238,12 @@ class Rows:
 
     def grouped(self, name: str, size: int, ways: Mapping[str, np.ufunc], *more: "Rows") -> "Rows":
         """A row for each of about so many values of KEY, with the sum, least or most of those integer columns."""
-        aggregate = partial(_aggregated, ways)
-        return self.map(aggregate).moved(name, size, KEY, aggregate, *(rows.map(aggregate) for rows in more))
+        aggregate, sent = partial(_aggregated, ways), sum(rows._sent_for(size) for rows in (self, *more))
+        return self.map(aggregate).moved(name, max(size, sent), KEY, aggregate, *(rows.map(aggregate) for rows in more))
 
     def joined(self, name: str, key: str, other: "Rows", columns: Mapping[str, Fetched]) -> "Rows":
         """With columns of the other row whose KEY they have. It uses these up, and reports the rows `found`."""
-        engine = self.engine_for(other.size + self.size // 8)
+        engine = self.engine_for(other.size + max(self._sent_for(other.size), self.size // _SOME_UNKNOWN))
         held = other.select(KEY, **{new: it.name for new, it in columns.items()})
         senders = [
             Sender(self.engine, self.shards, self.kernel(partial(_ask, key, engine.shards))),

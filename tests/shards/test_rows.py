@@ -63,6 +63,24 @@ def test_a_join_takes_the_other_rows_value_or_the_default(asked, held, shards):
     assert found["got"].tolist() == [values.get(key, -1) for key in asked.tolist()]
 
 
+def test_no_shard_gets_many_rows_where_every_shard_has_every_key(monkeypatch):
+    sizes, superstep = [], LocalEngine._superstep
+
+    def watched(self, states, kernel, *arguments):
+        def counted(shard, state, inbox):
+            sizes.append(max(map(len, inbox.values()), default=0))
+            return kernel(shard, state, inbox)
+
+        return superstep(self, states, counted, *arguments)
+
+    monkeypatch.setattr("tcl_spark.shards.rows.shard_count", lambda rows: 1 << (rows // 1001).bit_length())
+    monkeypatch.setattr(LocalEngine, "_superstep", watched)
+    rows = Rows.made(LocalEngine(32, 1), "rows", [partial(dealt, {KEY: np.arange(32_000) // 32}, 32)])
+    nodes = rows.grouped("group", 1000, {})
+    assert rows.joined("join", KEY, nodes, {"found": Fetched(KEY)}).shards.reports.total("found") == 32_000
+    assert max(sizes) < 2000
+
+
 @settings(max_examples=60)
 @given(st.integers(1, 40).flatmap(lambda n: st.lists(st.integers(-1, n - 1), min_size=n, max_size=n)), shard_counts)
 def test_each_cycle_of_a_table_that_refers_to_itself_is_found_once(parents, shards):
