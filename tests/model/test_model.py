@@ -141,16 +141,19 @@ def test_roles_and_labels_are_checked_too(tmp_path, stored, path, value, message
         Model.load(tmp_path / "m.json")
 
 
+@pytest.mark.parametrize("folders", ["version*", "tables*"])
 @settings(max_examples=400)
-@given(st.sampled_from(sorted(FIXTURES.glob("version*/model.json"))), st.data())
-def test_any_one_edit_gives_a_model_or_a_clear_error(stored, data):
-    holder = document = json.loads(stored.read_text())
+@given(st.data())
+def test_any_one_edit_gives_a_model_or_a_clear_error(folders, data):
+    document = json.loads(data.draw(st.sampled_from(sorted(FIXTURES.glob(f"{folders}/model.json")))).read_text())
+    holder = document.get("tables", document)
     while True:
         key = data.draw(st.sampled_from(list(holder) if isinstance(holder, dict) else range(len(holder))))
         if not (holder[key] and isinstance(holder[key], dict | list) and data.draw(st.integers(0, 3))):
             break
         holder = holder[key]
-    holder[key] = data.draw(st.sampled_from([None, True, -1, 0, 0.5, 10**6, 10**30, "", "a", [], [[]], [1], {}]))
+    values = [None, True, -1, 0, 0.5, 10**6, 10**30, "", "a", "users", [], [[]], [1], {}]
+    holder[key] = data.draw(st.sampled_from(values))
     try:
         model = decode_model(document, "the file")
     except InputError as error:

@@ -13,8 +13,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy import stats
 
-from tcl_spark import InputError, Model, TclSparkError, compare, generate, run, verify
-from tcl_spark.model.model import decode_model, encode_model
+from tcl_spark import Model, TclSparkError, compare, generate, run, verify
 from tests import schema_sources as sources
 from tests.helpers import SHOP, TABLES, manifest_of, snapshot
 from tests.schema_oracles import LIMITS, Database, errors, misses
@@ -201,22 +200,3 @@ def test_a_stored_output_verifies_and_gives_its_tables_again(tmp_path):
     for name in manifest_of(TABLES)["tables"]:
         old, new = pq.read_table(TABLES / "tables" / name), graph.to_arrow(name)
         assert (old.shape, old.column_names, old.schema.types) == (new.shape, new.column_names, new.schema.types)
-
-
-@settings(max_examples=150)
-@given(st.data())
-def test_any_one_edit_of_a_model_gives_a_model_or_a_clear_error(data):
-    holder = document = json.loads((TABLES / "model.json").read_text())
-    holder = holder["tables"]
-    while True:
-        key = data.draw(st.sampled_from(list(holder) if isinstance(holder, dict) else range(len(holder))))
-        if not (holder[key] and isinstance(holder[key], dict | list) and data.draw(st.integers(0, 3))):
-            break
-        holder = holder[key]
-    holder[key] = data.draw(st.sampled_from([None, True, -1, 0, 0.5, 10**6, "", "a", "users", [], [[]], [1], {}]))
-    try:
-        model = decode_model(document, "the file")
-    except InputError as error:
-        assert str(error).startswith("the file")
-    else:
-        assert decode_model(json.loads(encode_model(model)), "its copy") == model

@@ -15,14 +15,15 @@ from tcl_spark.pipeline.summary import as_lines, needs_rows, warning_row
 from tcl_spark.relational.generating import rows_at
 from tcl_spark.runtime.checks import MAX_EDGES
 from tcl_spark.runtime.errors import InputError
-from tcl_spark.shards.exchange import shard_count
+from tcl_spark.shards.exchange import TASK_EDGES, shard_count
 from tcl_spark.shards.samples import CATEGORY
 from tcl_spark.tables.options import FileOptions
 
 # For each row. Set by the runs of benchmarks/schemas.py --speed.
 _HELD_BYTES = 24  # beside those of its references and its values
 _REFERENCE_BYTES, _VALUE_BYTES = 40, 8
-_REFERENCE_MICROSECONDS, _VALUE_MICROSECONDS = 0.5, 0.35
+_REFERENCE_MICROSECONDS, _VALUE_MICROSECONDS = 0.5, 0.15
+_CROSSING_BYTES, _CROSSING_SHUFFLE, _CROSSING_MICROSECONDS = 100, 240, 5  # where swaps close triangles
 _WRITTEN_BYTES = {"parquet": 4, "csv": 12, "tsv": 12}  # of a value
 
 
@@ -98,31 +99,39 @@ class SchemaPlan:
         )
         return self.rows[table.name] * (own + of_reference * len(table.references) + of_value * values)
 
+    @property
+    def _crossing_rows(self) -> int:
+        return sum(self.rows[table.name] for table in self.model.written if table.crossing)
+
     def needs(self, files: FileOptions) -> Estimate:
         """All tables are held until the last is written, and one is worked on at a time."""
         graphs, tables = [estimate(plan) for plan in self._graphs.values()], self.model.written
         held = [int(self._per_row(table, _HELD_BYTES, _REFERENCE_BYTES, _VALUE_BYTES)) for table in tables]
         in_task = max(own // shard_count(self.rows[table.name] or 1) for table, own in zip(tables, held, strict=True))
-        shuffle = sum(it.shuffle for it in graphs) + sum(held)
-        scratch = sum(held) + max(*(it.scratch for it in graphs), *held)
+        shuffle = sum(it.shuffle for it in graphs) + sum(held) + _CROSSING_SHUFFLE * self._crossing_rows
+        in_swaps = _CROSSING_BYTES * self._crossing_rows
+        scratch = sum(held) + max(*(it.scratch for it in graphs), *held) + in_swaps
         return Estimate(
-            worker_memory=max(it.worker_memory for it in graphs) + 2 * in_task,
+            worker_memory=max(it.worker_memory for it in graphs)
+            + 2 * in_task
+            + min(in_swaps, _CROSSING_BYTES * TASK_EDGES),
             heap_per_core=max(it.heap_per_core for it in graphs),
             shuffle=shuffle,
             scratch=scratch,
             jvm_shuffle=sum(it.jvm_shuffle for it in graphs) + 2 * sum(held),
             jvm_scratch=scratch + max(it.jvm_scratch - it.scratch for it in graphs),
             output=sum(self.rows[it.name] * len(it.headings) * _WRITTEN_BYTES[files.format] for it in tables),
-            local_memory=max(it.local_memory for it in graphs) + sum(held),
+            local_memory=max(it.local_memory for it in graphs) + sum(held) + in_swaps,
         )
 
     def preview(self, files: FileOptions) -> tuple[str, dict[str, Any]]:
         """A dry run's summary, and its result."""
         needs, shards = self.needs(files), max(plan.layout.shards for plan in self._graphs.values())
-        hours = sum(map(core_hours, self._graphs.values()))
-        hours += (
-            sum(self._per_row(it, 0, _REFERENCE_MICROSECONDS, _VALUE_MICROSECONDS) for it in self.model.written) / 3.6e9
+        microseconds = sum(
+            self._per_row(it, 0, _REFERENCE_MICROSECONDS, _VALUE_MICROSECONDS) for it in self.model.written
         )
+        microseconds += _CROSSING_MICROSECONDS * self._crossing_rows
+        hours = sum(map(core_hours, self._graphs.values())) + microseconds / 3.6e9
         flags = submit_flags_for(needs, hours, shards)
         tables = "\n".join(
             f"{it.name}: {self.rows[it.name]:,} rows of {', '.join(it.headings)}" for it in self.model.written

@@ -2,35 +2,27 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
+from contextlib import AbstractContextManager
 from dataclasses import asdict, dataclass
-from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from functools import cached_property, partial
+from typing import Any
 
 from tcl_spark.ingest.inputs.objects import MemoryInput
 from tcl_spark.ingest.options import STEPS, ReadOptions
 from tcl_spark.ingest.schemas.declared import Declared, about_table, layout_in, tables_in
 from tcl_spark.ingest.schemas.loading import Loaded, load_table
 from tcl_spark.ingest.schemas.opening import Opened, open_table
-from tcl_spark.ingest.stores.base import ChunkStore
-from tcl_spark.ingest.stores.local import LocalStore
-from tcl_spark.ingest.table import Input, NeedsSpark
+from tcl_spark.ingest.table import Input
 from tcl_spark.model.tables import SchemaModel, Table
+from tcl_spark.pipeline.loading import Loader, loading
 from tcl_spark.pipeline.site import Site
 from tcl_spark.runtime import progress
 from tcl_spark.runtime.errors import InputError
 from tcl_spark.runtime.progress import log
-from tcl_spark.runtime.pythons import check_workers
-from tcl_spark.shards.engines.base import Engine
-from tcl_spark.shards.engines.local import LocalEngine
 from tcl_spark.storage.catalogs import TABLE_PREFIX
 from tcl_spark.storage.documents import parsed_toml
 from tcl_spark.storage.location import Location, has_scheme
-from tcl_spark.storage.scratch import temporary_work
-
-if TYPE_CHECKING:
-    from pyspark.sql import SparkSession
 
 _MAX_BYTES = 1 << 20
 
@@ -118,37 +110,14 @@ def own_schema(name: str, model: SchemaModel, opened: Callable[[Table], Input], 
 
 
 @progress.tracked("read")
-def _loaded(
-    given: GivenSchema, store: Callable[[], ChunkStore], engine: Engine, spark: SparkSession | None
-) -> dict[str, Loaded]:
+def _loaded(given: GivenSchema, loader: Loader) -> dict[str, Loaded]:
     found = {}
     for done, (name, opened) in enumerate(given.opened.items()):
         log.info("reading %s", opened.source.name)
         with about_table(name), progress.part(1 / (len(given.opened) - done), steps=3):
-            found[name] = load_table(store(), engine, opened, spark)
+            found[name] = load_table(loader.new_store(), loader.engine, opened, loader.spark)
     return found
 
 
-@contextmanager
-def read_schema(site: Site, given: GivenSchema, parent: Location | None) -> Iterator[dict[str, Loaded]]:
-    """On Spark the tables are kept in a folder under `parent` for the length of the block."""
-    remote = [found.name for found in given.inputs.values() if found.needs_spark]
-    reason = f"only Spark can open {[*remote, given.name][0]}"
-    if site.is_local and not remote:
-        try:
-            loaded = _loaded(given, LocalStore, LocalEngine(1, 1), None)
-        except NeedsSpark as error:
-            reason = str(error)
-        else:
-            yield loaded
-            return
-    if site.is_local:
-        log.info("reading on Spark, because %s", reason)
-    spark = site.session(reason)
-    check_workers(spark)
-    from tcl_spark.ingest.stores.spark import SparkStore
-    from tcl_spark.shards.engines.spark import SparkEngine
-
-    with temporary_work(spark, parent) as work:
-        access = site.access(work)
-        yield _loaded(given, lambda: SparkStore(spark, work, access), SparkEngine(spark, work, 1, 0, access), spark)
+def read_schema(site: Site, given: GivenSchema, parent: Location | None) -> AbstractContextManager[dict[str, Loaded]]:
+    return loading(site, given.name, given.inputs.values(), parent, partial(_loaded, given))
