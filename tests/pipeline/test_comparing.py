@@ -8,8 +8,9 @@ import pytest
 
 from tcl_spark import InputError, Model, TclSparkError, compare, fit, generate, run
 from tcl_spark.measure.judging import ks_distance
+from tcl_spark.measure.keys import KEY_MEASURES
 from tcl_spark.report.thresholds import Thresholds, judged_measures
-from tests.helpers import MODEL, ROOT, write_edges
+from tests.helpers import MODEL, ROOT, SHOP, TABLES, write_edges
 
 
 def test_ks_distance():
@@ -153,7 +154,25 @@ def test_every_judged_row_is_marked_in_both_reports_and_can_be_a_limit(cli, tmp_
                 with pytest.raises(TclSparkError, match=f"--limit {name} is"):
                     Thresholds({name: 0.99 * abs(row["error"])}).enforce(report)
         seen |= rows.keys()
-    assert seen == judged_measures().keys()
+    assert seen == judged_measures().keys() - KEY_MEASURES.keys()
+
+
+def test_every_measure_of_keys_is_marked_in_both_reports_and_can_be_a_limit(cli, tmp_path):
+    generate(Model.load(TABLES), engine="local").write(tmp_path / "out")
+    files = ["--json", tmp_path / "r.json", "--html", tmp_path / "r.html"]
+    table = cli("compare", SHOP, tmp_path / "out", "--engine", "local", *files)[1]
+    report, page = json.loads((tmp_path / "r.json").read_text()), (tmp_path / "r.html").read_text()
+    rows = report["comparisons"][0]["measures"]
+    differing = sum(not row["matches"] for row in rows.values())
+    assert differing == table.count(" DIFFERS ") == page.count("&cross; differs")
+    assert len(rows) - differing == table.count(" ok ") == page.count("&check; ok")
+    for name in KEY_MEASURES:
+        worst = max(abs(row["error"]) for key, row in rows.items() if f": {name} of " in key)
+        assert f"<code>{name}</code>" in page
+        Thresholds({name: worst + 1e-9}).enforce(report)
+        if worst:
+            with pytest.raises(TclSparkError, match=f"--limit {name} is"):
+                Thresholds({name: 0.99 * worst}).enforce(report)
 
 
 def test_limits_add_up_over_the_config_file_and_the_flags(cli, tmp_path):
