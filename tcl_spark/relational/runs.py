@@ -85,11 +85,11 @@ def _cut(generator: Array, owners: _Owners, tilt: float, floors: Array, sizes: A
         end, at = row + owners.lengths[owner], owners.first_steps[owner]
         while row < end:
             kind, step = _CLASSES - 1 - owners.has_node[owner], next_below(generator, _QUANTILES)
-            while owners.has_node[owner] and floors[kind] > end - row:
-                kind -= 1
-            if owners.has_node[owner] and at < owners.first_steps[owner + 1]:
-                step = owners.steps[at]
             if owners.has_node[owner]:
+                while floors[kind] > end - row:
+                    kind -= 1
+                if at < owners.first_steps[owner + 1]:
+                    step = owners.steps[at]
                 step = min(int(step * tilt), _QUANTILES - 1)
             heads[row] = True
             row, at = min(row + sizes[kind * _QUANTILES + step], end), at + 1

@@ -57,9 +57,10 @@ def _key_of(name: str, profiles: Mapping[str, Profile]) -> IdColumn | None:
     unique = [it for it in profiles[name].ids if it.is_unique]
     elsewhere = [it for other, profile in profiles.items() if other != name for it in profile.ids]
     keyed = [other for other, profile in profiles.items() if any(it.is_unique for it in profile.ids)]
-    repeated = {it.name for it in elsewhere if it.repeats and not any(_names_table(it.name, own) for own in keyed)}
+    repeated = {it.name for it in elsewhere if it.repeats}
     is_named = any(_names_table(it.name, name) for it in elsewhere)
     shared = [it for it in unique if it.name in repeated and names_a_key(it.name) and not is_named]
+    shared = [it for it in shared if not any(_names_table(it.name, own) for own in keyed)]
     named = [it for it in unique if not _words(it.name) or _names_table(it.name, name)]
     first = [it for it in unique if it.name == profiles[name].headings[0]]
     return next(iter(shared + named + first + [it for it in unique if names_a_key(it.name)]), None)
