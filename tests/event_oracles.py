@@ -3,6 +3,7 @@
 import json
 from functools import cache
 
+import duckdb
 import igraph
 import numpy as np
 import pandas as pd
@@ -28,8 +29,9 @@ LOGS = {
 }
 DISTRIBUTIONS = {"time": 0.01, "arc_rows": 0.03, "node_rows": 0.05, "sender_gap": 0.1, "arc_gap": 0.1, "lifetime": 0.1}
 DIFFERENCES = {"top_share": 0.02, "new_rows": 0.05, "replied": 0.05, "reach": 0.1}
-WINDOWS = {"window_nodes": 0.2, "window_pairs": 0.2, "window_triangles": 0.5}
-LIMITS = DISTRIBUTIONS | {"hour_of_week": 0.05} | DIFFERENCES | WINDOWS
+WINDOWS = {"window_nodes": 0.2, "window_pairs": 0.2, "window_triangles": 0.3}
+FACTORS = {"hour_motifs": 1.0, "day_cycles": 1.0}  # Their errors are doublings.
+LIMITS = DISTRIBUTIONS | {"hour_of_week": 0.05} | DIFFERENCES | WINDOWS | FACTORS | {"sends_first": 0.1}
 _FEW_TRIANGLES = 50
 _SEARCHES = 200
 
@@ -48,6 +50,10 @@ def as_log(table, is_ordered=False):
     )
 
 
+def is_directed(name):
+    return bool(LOGS[name][1].get("directed") or LOGS[name][1].get("bipartite"))
+
+
 @cache
 def source_log(name):
     path, options = LOGS[name]
@@ -55,7 +61,7 @@ def source_log(name):
     table = pd.DataFrame({column: table[options[column]] for column in ("src", "dst", "time")}).dropna()
     if options.get("bipartite"):
         table["dst"] = -1 - pd.factorize(table["dst"])[0]
-    return as_log(table, is_ordered=not (options.get("directed") or options.get("bipartite")))
+    return as_log(table, is_ordered=not is_directed(name))
 
 
 def made_up_log(seed=0, nodes=120, sessions=1500, start=1_700_000_000):
@@ -68,7 +74,7 @@ def made_up_log(seed=0, nodes=120, sessions=1500, start=1_700_000_000):
     return as_log(pd.DataFrame(rows, columns=["src", "dst", "time"]))
 
 
-def reach(log):
+def reach(log, is_directed=True):
     """A bit for each search. A node passes on only what it has had since an earlier time."""
     starts = {row: 1 << search for search, row in enumerate(np.arange(_SEARCHES) * len(log) // _SEARCHES)}
     has, arriving, now = [0] * (log[["src", "dst"]].max().max() + 1), [], None
@@ -78,7 +84,7 @@ def reach(log):
                 has[node] |= searches
             arriving, now = [], time
         has[src] |= starts.get(row, 0)
-        arriving.append((dst, has[src]))
+        arriving += [(dst, has[src]), *[(src, has[dst])] * (not is_directed)]
     return sum(searches.bit_count() for searches in has) / _SEARCHES / len(has)
 
 
@@ -89,8 +95,31 @@ def _window(rows):
     return np.count_nonzero(degrees), graph.ecount(), triangles
 
 
-def figures(log, with_paths=True):
-    """Reach and the windows take longest, and go with the paths."""
+def in_periods(log, seconds):
+    """The triangles whose pairs all have a row in one period: those that lead round, and the choices of three rows."""
+    rows = log.assign(period=log["time"] // seconds)  # noqa: F841
+    return duckdb.sql("""
+        WITH pairs AS (
+            SELECT period, least(src, dst) AS low, greatest(src, dst) AS high, count(*) AS n,
+                bool_or(src < dst) AS up, bool_or(src > dst) AS down
+            FROM rows GROUP BY ALL
+        )
+        SELECT coalesce(sum((a.up AND b.up AND c.down)::int + (a.down AND b.down AND c.up)::int), 0),
+            coalesce(sum(a.n * b.n * c.n), 0)
+        FROM pairs a
+        JOIN pairs b ON (b.period, b.low) = (a.period, a.high)
+        JOIN pairs c ON (c.period, c.low, c.high) = (a.period, a.low, b.high)
+    """).fetchone()
+
+
+def sends_first(log):
+    """Of the nodes that both send and receive."""
+    sent, received = log.groupby("src")["time"].min().align(log.groupby("dst")["time"].min(), join="inner")
+    return float((sent < received).mean()) if len(sent) else 0.0
+
+
+def figures(log, with_paths=True, is_directed=True):
+    """Reach and the triangles take longest, and go with the paths. Without direction, a path takes a row either way."""
     arcs, ends = log.groupby(["src", "dst"])["time"], log.melt("time", value_name="node").groupby("node")["time"]
     back = log.rename(columns={"src": "dst", "dst": "src"}).assign(reply=log["time"])
     replies = pd.merge_asof(log, back, on="time", by=["src", "dst"], direction="forward", allow_exact_matches=False)
@@ -107,9 +136,11 @@ def figures(log, with_paths=True):
         "new_rows": np.mean(np.unique(arcs.ngroup(), return_index=True)[1][arcs.ngroup()[late:]] >= late),
         "replied": np.mean(replies["reply"] - replies["time"] <= 3600),
     }
+    found |= {"sends_first": sends_first(log)} if is_directed else {}
     if with_paths:
+        found |= {"day_cycles": in_periods(log, 86400)[0], "hour_motifs": in_periods(log, 3600)[1]}
         windows = np.mean(list(map(_window, np.array_split(log[["src", "dst"]].to_numpy(), 20))), axis=0)
-        found |= {"reach": reach(log), **dict(zip(WINDOWS, windows, strict=True))}
+        found |= {"reach": reach(log, is_directed), **dict(zip(WINDOWS, windows, strict=True))}
     return found
 
 
@@ -128,7 +159,9 @@ def ks_distance(one, other):
 def errors(found, real):
     gaps = {name: ks_distance(found[name], real[name]) for name in DISTRIBUTIONS}
     gaps["hour_of_week"] = np.abs(found["hour_of_week"] - real["hour_of_week"]).sum() / 2
-    gaps |= {name: found[name] - real[name] for name in DIFFERENCES if name in found}
+    gaps |= {name: found[name] - real[name] for name in (*DIFFERENCES, "sends_first") if name in found}
+    counted = (name for name in FACTORS if name in found and not real[name] <= _FEW_TRIANGLES)
+    gaps |= {name: np.log2(max(found[name], 1) / real[name]) for name in counted}
     judged = [
         name for name in WINDOWS if name in found and (name != "window_triangles" or not real[name] <= _FEW_TRIANGLES)
     ]

@@ -25,6 +25,9 @@ class Communities(Protocol):
 
     def community_of(self, nodes: Array) -> Array: ...
 
+    def shard_of(self, communities: Array, shards: int) -> Array:
+        """Among so many. Those that have many edges between them tend to share one."""
+
     def block_of(self, nodes: Array) -> tuple[Array, Array]:
         """Each node's index among the `blocks`, and its rank in its block."""
 

@@ -24,9 +24,10 @@ from tcl_spark.traits.columns.frame import NULL, VALUE
 from tcl_spark.traits.columns.marginal import Marginal, counted_marginal
 from tcl_spark.traits.columns.part import ColumnModel, Layer, Tree, Variable
 from tcl_spark.traits.events.clock import WEEK
-from tcl_spark.traits.events.timeline_groups import GAPS
+from tcl_spark.traits.events.part import START_CELLS
+from tcl_spark.traits.events.timeline_groups import MOST_TIMELINES
 
-FORMAT_VERSION = 8
+FORMAT_VERSION = 9
 _COMMUNITY_EDGES = 1 << 20  # at most, so that a shard can build it
 _LEAST_OUTBOUND_SHARE = 0.005
 _HUB_REACH = 1 / 3  # the share of its community that a node may link to
@@ -127,7 +128,7 @@ def _with_ranges(model: Unchecked) -> None:
     """Each range of a log's clock was one interval, and each timeline one node's."""
     if events := model.get("events"):
         events |= {"interval_lengths": [1] * len(events["interval_steps"]), "week": [1] * WEEK}
-        events["timeline_spreads"] = [[0] * GAPS for _ in events["timelines"]]
+        events["timeline_spreads"] = [[0] * 6 for _ in events["timelines"]]
 
 
 def _with_node_types(model: Unchecked) -> None:
@@ -195,6 +196,25 @@ def _with_sequential_linking(model: Unchecked) -> None:
         part["biclique_share"] = round(share * (1 - _BICLIQUE_LOSS * share), 4)
 
 
+def _with_process(model: Unchecked) -> None:
+    """A timeline had quartiles, and a sender's bursts were joined into sessions. No triangle had a time."""
+    if not (events := model.get("events")):
+        return
+    every = -(-len(events["timelines"]) // MOST_TIMELINES)
+    events["timelines"] = [[kind, birth, sum(steps)] for kind, _, birth, *steps in events["timelines"][::every]]
+    events["timeline_spreads"] = [[row[0], max(row[1:-1]), row[-1]] for row in events["timeline_spreads"][::every]]
+    in_bursts, in_sessions = (
+        list(zip(*gaps, strict=True)) for gaps in (events["burst_gap"], events.pop("session_gap"))
+    )
+    gaps = sorted([0, *row[1:]] for row in [*in_sessions, *(row for row in in_bursts if not row[0] % 2)])
+    events["sender_gap"] = [[row[place] for row in gaps] for place in range(4)]
+    turns = sum(row[-1] for row in in_bursts if row[0] % 2)
+    first = min(sum(count for _, value, _, count in zip(*events.pop("has_turn"), strict=True) if value), turns)
+    events["turns"] = [first, turns - first]
+    events |= {"pair_starts": [[1] * START_CELLS], "triangles": {}}
+    del events["turn_share"], events["session_share"]
+
+
 # By the last format that needs it.
 _STEPS: list[tuple[int, Callable[[Unchecked], None]]] = [
     (1, _with_communities),
@@ -203,14 +223,17 @@ _STEPS: list[tuple[int, Callable[[Unchecked], None]]] = [
     (6, _with_node_types),
     (7, _with_variables),
     (7, _with_sequential_linking),
+    (8, _with_process),
 ]
 
 
 def migrated(model: Document, version: int) -> Document:
     """It is checked afterwards, like any other."""
     try:
-        for step in (step for last, step in _STEPS if version <= last):
-            step(model)
+        tables: Any = model.get("tables", [{"graph": model}])
+        for graph in (table["graph"] for table in tables if table.get("graph") is not None):
+            for step in (step for last, step in _STEPS if version <= last):
+                step(graph)
     except KeyError as error:
         raise InputError(f'"{error.args[0]}" is missing.') from None
     except (TypeError, ValueError, LookupError, ArithmeticError, AttributeError) as error:

@@ -199,7 +199,7 @@ def decode_model(document: Document, source: object) -> Model | SchemaModel:
     del document["format_version"]
     try:
         if "tables" in document:
-            check_tables(tables := record_from(SchemaModel, document))
+            check_tables(tables := record_from(SchemaModel, migrated(document, version)))
             return tables
         check_graph(model := record_from(Model, migrated(document, version)))
     except InputError as error:

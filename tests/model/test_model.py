@@ -29,7 +29,7 @@ def test_save_and_load(tmp_path, stored):
 @pytest.mark.parametrize(
     ("edit", "message"),
     [
-        ({"format_version": 9}, "format version 9.*Upgrade"),
+        ({"format_version": 10}, "format version 10.*Upgrade"),
         ({"method": "best"}, '"method" must be'),
         ({"method": []}, '"method" must be'),
         ({"public": "a"}, '"public" must be'),

@@ -65,7 +65,7 @@ def test_friends_buy_the_same_things_on_invoices_of_one_user_and_time(tmp_path):
     orders, keys = sources.social()["orders"]
     del keys["references"]["invoice"], orders["invoice"]
     logged, times = made({"orders": (orders, keys)}, tmp_path / "log", scale=2)[0], 'count(DISTINCT ("user", "at"))'
-    assert output.one(query := f"SELECT {times} FROM orders") == pytest.approx(logged.one(query), rel=0.03)
+    assert [it.one(f"SELECT {times} FROM orders") for it in (output, logged)] == pytest.approx([2 * 1800] * 2, rel=0.03)
 
 
 def test_a_parents_rows_are_spread_over_time_as_in_the_source(tmp_path):

@@ -12,7 +12,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from tcl_spark import InputError, Model, compare, fit, generate
-from tcl_spark.model.model import encode_model
+from tcl_spark.model.model import decode_model, encode_model
 from tcl_spark.shards.engines.base import Reports
 from tcl_spark.traits.events import rows, sampling, slicing, surveying
 from tcl_spark.traits.events.distributions import Distributions, counted
@@ -112,12 +112,11 @@ def with_a_busy_pair(rows=150_000):
 def test_no_kernel_gets_most_rows_of_a_busy_pair(monkeypatch, eight_shards):
     monkeypatch.setattr("tcl_spark.ingest.load.shard_count", lambda _: 8)
     monkeypatch.setattr(slicing, "SLICE_ROWS", 1 << 12)
-    monkeypatch.setattr("tcl_spark.traits.events.sessions._MAX_SESSION", 1 << 12)
     sizes = []
     for owner, name in (
         (surveying._Surveying, "find_bursts"),
         (surveying._Surveying, "count_pairs"),
-        (rows._Rows, "sort"),
+        (rows.Rows, "sort"),
     ):
 
         def watched(self, shard, state, inbox, kernel=getattr(owner, name)):  # noqa: B008
@@ -224,11 +223,15 @@ def test_compare_agrees_with_the_oracle(many_shards, monkeypatch, is_sliced):
         (["timelines", 0, 2], 1 << 20, '"timelines"'),
         (["burst_gap", 1, 0], 10**9, '"burst_gap"'),
         (["pair_span", 3], [], '"pair_span"'),
+        (["pair_starts"], [[1]], '"pair_starts"'),
+        (["sender_gap", 1, 0], 1 << 61, '"sender_gap"'),
+        (["laws"], {"nodes": [0.5], "hubs": [], "pairs": 1, "arcs": 1}, '"hubs"'),
         (["ids"], [], 'unknown field "ids"'),
     ],
 )
 def test_an_unsound_model_is_refused(tmp_path, path, value, message):
     document = json.loads((FIXTURES / "version7/model.json").read_text())
+    document = json.loads(encode_model(decode_model(document, "format 7")))
     *above, last = ["events", *path]
     reduce(getitem, above, document)[last] = value
     (tmp_path / "model.json").write_text(json.dumps(document))

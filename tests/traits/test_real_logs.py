@@ -41,22 +41,22 @@ def fitted(case):
 
 @cache
 def source_figures(name):
-    return oracle.figures(oracle.source_log(name))
+    return oracle.figures(oracle.source_log(name), is_directed=oracle.is_directed(name))
 
 
 @cache
 def errors(case):
     """For each seed."""
     model, real = replace(fitted(case), edge_columns=None), source_figures(case.removesuffix(PUBLIC))
-    seeds = range(SEEDS)
-    found = [oracle.figures(oracle.as_log(generate(model, seed=seed, engine="local").to_arrow())) for seed in seeds]
+    logs = (oracle.as_log(generate(model, seed=seed, engine="local").to_arrow()) for seed in range(SEEDS))
+    found = [oracle.figures(log, is_directed=oracle.is_directed(case.removesuffix(PUBLIC))) for log in logs]
     assert {(len(own["time"]), len(own["arc_rows"])) for own in found} == {(len(real["time"]), len(real["arc_rows"]))}
     return [oracle.errors(own, real) for own in found]
 
 
 @pytest.mark.parametrize("name", oracle.LOGS)
 def test_the_oracle_finds_the_published_figures(name):
-    real, expected = source_figures(name), oracle.EXPECTED[oracle.LOGS[name][0]]
+    real, expected = oracle.figures(oracle.source_log(name)), oracle.EXPECTED[oracle.LOGS[name][0]]
     assert (len(real["time"]), len(real["arc_rows"])) == (expected["rows"], expected["arcs"])
     for key in (*oracle.DIFFERENCES, *oracle.WINDOWS):
         assert real[key] == pytest.approx(expected[key], abs=0.03 if key == "reach" else 0.001)

@@ -1,148 +1,151 @@
-"""Lay each pair's bursts along its span, in segments in which both of its ends are active, and give each a sender."""
+"""Say when each burst of a shard's pairs is due, so that nodes keep their timelines and rows come about evenly."""
 
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
-from tcl_spark.generation.layout import Layout
-from tcl_spark.schema.columns import node_arrays
-from tcl_spark.shards.arrays import Array, Arrays, ints, owners_of, ranks_in, run_heads, run_lengths, starts_of
-from tcl_spark.shards.codec import Pair, home_of, stable_order, summed_by_key
-from tcl_spark.shards.draws import Stream
-from tcl_spark.shards.exchange import Inbox, Kernel, Step, post
-from tcl_spark.shards.graph import IN
-from tcl_spark.traits.aligned import tell_other_ends
-from tcl_spark.traits.events import slicing
-from tcl_spark.traits.events.clock import LAST_POSITION
-from tcl_spark.traits.events.distributions import ranked
-from tcl_spark.traits.events.part import ONE, EventModel, gap_class, size_class
-from tcl_spark.traits.events.repeating import is_mutual, shared_out
-from tcl_spark.traits.events.spans import final_spans
-from tcl_spark.traits.events.timelines import SEGMENTS, by_node
+from tcl_spark.runtime.compiling import compiled
+from tcl_spark.shards.arrays import Array, ints, starts_of
+from tcl_spark.shards.codec import Pair, stable_order
+from tcl_spark.shards.draws import Stream, next_phase, next_unit
+from tcl_spark.shards.exchange import Inbox
+from tcl_spark.traits.events.distributions import QUANTILE_BITS, as_scores
+from tcl_spark.traits.events.part import ONE, EventModel, size_class
+from tcl_spark.traits.events.timelines import ALWAYS, Timelines
+from tcl_spark.traits.events.warping import ROUNDS, warp_at, warped_within, warps_towards
 
-_ACTIVE = Pair.below(SEGMENTS)  # (a node or a pair, a segment)
-_SLICE = Pair(48)  # (a slice of time, a sender)
-_LEAST_WEIGHT = ONE // 1000  # of a burst's size, so that a pair's rows have somewhere to go
-_NEAR_PAUSES = 2  # Bursts that fall so near each other share a sender, or chance would add replies.
-
-
-def _highest_bit(masks: Array) -> Array:
-    """-1 for none."""
-    return ints(np.frexp(masks)[1]) - 1
+BUSY_ROWS = 8  # A node with no more may lose its timeline to a triangle, or few would have any.
+_HUB_SHARE = 0.01  # of the nodes. Their pairs with each other hold so many rows that those may leave their timelines.
+_FIXED = 100  # times the usual cost of a move
+_LEAST_WEIGHT = ONE // 1000  # of a burst, so that a pair's rows have somewhere to go
+_EVEN_ROWS = 256  # Bursts with so many on average are about equal, since a much larger one would bend the trend.
+_TIE_BITS = 8
+_AGEING = 2  # times its rows: the weight of a pair's first burst, since to bring it forward makes all of them older
+_NEAR_END = 0.1  # of the clock. A burst that is due there costs more, since nothing later can take its place.
+_CHOICE = Pair(32)  # (a score, an arc)
 
 
-def _within(masks: Array, positions: Array) -> Array:
-    """The same places in the nearest segments that the masks have."""
-    segments = ints(positions * SEGMENTS)
-    rows = np.flatnonzero(masks >> segments & 1 == 0)
-    masks, segments, moved = masks.take(rows), segments.take(rows), positions.copy()
-    later = masks >> segments
-    up, down = _highest_bit(later & -later), segments - _highest_bit(masks & (1 << segments) - 1)
-    goes_up = (down > segments) | ((later > 0) & (up - down < 2 * (positions.take(rows) * SEGMENTS - segments) - 1))
-    moved[rows] += np.where(goes_up, up, -down) / SEGMENTS
-    return np.clip(moved, 0, LAST_POSITION)
+class Part(NamedTuple):
+    """The graph of the pairs that a shard was sent. Pair p has the arcs 2p and 2p + 1."""
+
+    ends: Array  # per arc: its sender
+    rows: Array  # per arc
+    is_own: Array  # per node: whether most of its pairs are here
+    node_rows: Array
 
 
-@dataclass(frozen=True, eq=False)
-class _Bursts:
-    layout: Layout
-    model: EventModel
+class Bursts(NamedTuple):
+    """In the order in which they are due."""
 
-    def space(self, shard: int, state: Arrays, inbox: Inbox) -> Step:
-        """Tells each node the segments in which each of its pairs has a burst."""
-        (first, last), bursts, node = (
-            final_spans(self.model.timelines, state, inbox),
-            state["bursts"],
-            self.layout.codec.node,
-        )
-        pairs, starts = owners_of(bursts), starts_of(bursts)
-        draws = Stream(self.layout.seed, "spacing", shard).raw(len(pairs))
-        steps = self.model.burst_spacing.draw(size_class(bursts).take(pairs), draws) + 1
-        steps[starts[:-1]] = 0
-        running = np.cumsum(steps)
-        before, whole = running.take(starts[:-1]), running.take(starts[1:] - 1)
-        scales = (last - first) / np.maximum(whole - before, 1)
-        positions = first.take(pairs) + (running - before.take(pairs)) * scales.take(pairs)
-        positions = np.minimum(positions, LAST_POSITION).astype(np.float32)
-
-        active = _ACTIVE.pack(pairs, ints(positions.astype(float) * SEGMENTS))
-        active = active.compress(run_heads(active))
-        pairs, segments = _ACTIVE.high(active), _ACTIVE.low(active)
-        upper = state["upper"].take(pairs)
-        mail = post(node.low(upper), self.layout.shards, active=_ACTIVE.pack(node.high(upper), segments))
-        kept = {name: values for name, values in state.items() if name not in ("first", "last", "wanted", "weights")}
-        return Step(kept | {"positions": positions, "active": _ACTIVE.pack(state["local"].take(pairs), segments)}, mail)
-
-    def keep_segments(self, shard: int, state: Arrays, inbox: Inbox) -> Step:
-        """A node keeps as many as its timeline has: its first, its last, and those with the most pairs."""
-        keys, pairs = summed_by_key(np.append(state["active"], inbox["active"]))
-        nodes, heads = _ACTIVE.high(keys), run_heads(_ACTIVE.high(keys))
-        is_end = heads | np.roll(heads, -1)
-        ties = Stream(self.layout.seed, "segments", shard).below(1 << 8, len(keys))
-        scores = Pair(8).pack(pairs.max(initial=0) - pairs + 1, ties)
-        order = stable_order(Pair.below(scores.max(initial=0) + 1).pack(nodes, scores * ~is_end))
-        most = self.model.timelines.segments.take(state["timeline"].take(nodes))
-        is_kept = is_end.take(order) | (ranks_in(run_lengths(heads)) < most)
-        masks = np.zeros(len(state["degrees"]), np.int64)
-        np.add.at(masks, nodes, (1 << _ACTIVE.low(keys.take(order))) * is_kept)
-        told = tell_other_ends(state, True, segments=masks, node_rows=state["node_rows"])
-        return Step({name: values for name, values in state.items() if name != "active"} | {"segments": masks}, told)
-
-    def _are_back(self, bursts: Array, positions: Array, stream: Stream) -> Array:
-        """Per burst of some mutual pairs: whether the upper end begins it."""
-        clock, pairs = self.model.clock, owners_of(bursts)
-        shares = self.model.minority.draw(size_class(bursts), stream.raw(len(bursts))) / ONE
-        shares = np.where(stream.below(2, len(bursts)), shares, 1 - shares)
-        is_back = ranked(pairs, stream.below(1 << 16, len(pairs)), 0) < shares.take(pairs)
-        heads = run_heads(pairs) | (np.diff(clock.ticks_at(positions), prepend=0) > _NEAR_PAUSES * clock.pause)
-        return np.repeat(is_back.compress(heads), run_lengths(heads))
-
-    def _ways(self, state: Arrays, positions: Array, sizes: Array, stream: Stream) -> tuple[Array, Array]:
-        """Per burst: whether the upper end begins it, and whether it has a turn."""
-        bursts, pairs = state["bursts"], owners_of(state["bursts"])
-        mutual, is_back = np.flatnonzero(is_mutual(state).take(pairs)), (state["ways"] == IN).take(pairs)
-        is_back[mutual] = self._are_back(bursts.compress(is_mutual(state)), positions.take(mutual), stream)
-        has_turn = np.zeros(len(pairs), bool)
-        has_turn[mutual] = self.model.has_turn.draw(size_class(sizes.take(mutual)), stream.raw(len(mutual)))
-        has_turn &= sizes > 1
-        # Each end of a mutual pair needs a row.
-        back, turns = (np.bincount(pairs, marks, len(bursts)) for marks in (is_back, has_turn))
-        lasts = (starts_of(bursts)[1:] - 1).compress(is_mutual(state) & (turns == 0) & ((back == 0) | (back == bursts)))
-        has_turn[lasts] = sizes.take(lasts) > 1
-        is_back[lasts] ^= sizes.take(lasts) == 1
-        return is_back, has_turn
-
-    def send(self, shard: int, state: Arrays, inbox: Inbox) -> Step:
-        """To their senders. A node with very many rows is cut into slices of time, as in the fit."""
-        layout, stream = self.layout, Stream(self.layout.seed, "bursts", shard)
-        rows, bursts, local = state["rows"], state["bursts"], ints(state["local"])
-        pairs = owners_of(bursts)
-        # Each of these has the lower end's, and then the upper end's.
-        segments = state["segments"].take(local), inbox["upper_segments"]
-        node_rows = state["node_rows"].take(local), inbox["upper_node_rows"]
-        nodes = layout.codec.node.pack(np.arange(len(state["degrees"])), shard)
-        ids = layout.public_ids(nodes).take(local), layout.public_ids(state["upper"])
-
-        shared, of_quieter = np.bitwise_and(*segments), np.where(np.less(*node_rows), *segments)
-        positions = _within(np.where(shared, shared, of_quieter).take(pairs), state["positions"].astype(float))
-        positions = positions.take(by_node(pairs, positions))
-        weights = self.model.burst_size.draw(size_class(bursts).take(pairs), stream.raw(len(pairs)))
-        phases = (0.01 + 0.98 * stream.unit(len(bursts))).take(pairs)
-        sizes = 1 + shared_out(rows - bursts, weights + _LEAST_WEIGHT, bursts, phases)
-        is_back, has_turn = self._ways(state, positions, sizes, stream)
-        is_back = np.greater(*ids).take(pairs) if layout.relation.is_ordered else is_back
-
-        src, dst, sender_rows = (
-            np.where(is_back, upper.take(pairs), lower.take(pairs)) for lower, upper in (ids, ids[::-1], node_rows)
-        )
-        slices = ints(positions * -(-sender_rows // slicing.SLICE_ROWS))
-        receivers = home_of(_SLICE.pack(slices, ints(src)), layout.shards)
-        kinds = (2 * gap_class(rows).take(pairs) + has_turn).astype(np.uint8)
-        columns = {"src": src, "dst": dst, "positions": positions.astype(np.float32), "sizes": sizes, "kinds": kinds}
-        return Step(node_arrays(state), post(receivers, layout.shards, **columns))
+    arc: Array  # of its next row
+    rows: Array  # that it has yet to give
+    due: Array
+    earliest: Array  # the later birth of its ends
+    cost: Array  # of bringing it forward, for each step on the clock
+    is_last: Array  # of a node
 
 
-def burst_kernels(layout: Layout, model: EventModel) -> list[Kernel]:
-    """They follow the spans, and mail the bursts. A burst's kind is twice the class of its gaps, plus 1 if it turns."""
-    kernels = _Bursts(layout, model)
-    return [kernels.space, kernels.keep_segments, kernels.send]
+class _Spans(NamedTuple):
+    first: Array
+    last: Array
+    low: Array  # the limits of those
+    high: Array
+    starts: Array  # of its bursts
+    forth: Array
+    back: Array
+
+
+def _pin(ends: Array, wanted: Array, is_free: Array, near: Array, far: Array, limits: Array, is_single: Array) -> Array:
+    """Each node moves the nearest free span to where it wants one to begin, and returns the arcs that it chose.
+
+    `near` and `far` are the spans' ends, which are changed. With all signs turned round, it does so for their ends.
+    """
+    wanted, arcs = wanted.take(ends), np.arange(len(ends))
+    costs = np.abs(np.repeat(near, 2) - wanted) + _FIXED * np.maximum(np.repeat(limits + ~is_free, 2) - wanted, 0)
+    best = np.full(ends.max(initial=0) + 1, np.iinfo(np.int64).max)
+    np.minimum.at(best, ends, _CHOICE.pack(as_scores(np.nan_to_num(costs)), arcs))
+    arcs = _CHOICE.low(best)
+    arcs = arcs.compress(~np.isnan(wanted.take(arcs)) & is_free.take(arcs >> 1))
+    near[arcs >> 1] = limits.take(arcs >> 1)
+    far[arcs >> 1] = np.where(is_single, near, far).take(arcs >> 1)
+    return arcs
+
+
+@compiled
+def _space_bursts(
+    spans: _Spans, steps: Array, weights: Array, generator: Array, arc: Array, rows: Array, due: Array
+) -> None:
+    """Each burst has the step from the one before, and a weight for its rows beyond the first."""
+    for pair in range(len(spans.first)):
+        first, end, total = spans.starts[pair], spans.starts[pair + 1], spans.forth[pair] + spans.back[pair]
+        length, weight, mean = 0.0, 0.0, total / (end - first) / _EVEN_ROWS
+        for burst in range(first, end):
+            length += steps[burst] * (burst > first)
+            weights[burst] += _LEAST_WEIGHT + ONE * mean * mean
+            weight += weights[burst]
+        along, running, given, phase = 0.0, 0.0, 0, next_phase(generator)
+        for burst in range(first, end):
+            along += steps[burst] * (burst > first)
+            running += weights[burst]
+            due[burst] = spans.first[pair] + (spans.last[pair] - spans.first[pair]) * along / max(length, 1)
+            rows[burst] = 1 + int(running / weight * (total - (end - first)) + phase) - given
+            given += rows[burst] - 1
+            arc[burst] = 2 * pair + (next_unit(generator) * total < spans.back[pair])
+
+
+@compiled
+def _even_out(spans: _Spans, warp: Array, due: Array) -> None:
+    """A span moves whole within its limits, and its bursts move within it. One that may pass them has none."""
+    for pair in range(len(spans.first)):
+        first, last = spans.first[pair], spans.last[pair]
+        half = (last - first) / 2
+        if spans.low[pair] < 0:
+            moved = (warp_at(warp, 0, first) + warp_at(warp, 0, last)) / 2
+            shift = min(max(moved - half, 0), 1 - 2 * half) - first
+        else:
+            shift = warped_within(warp, 0, first + half, spans.low[pair] + half, spans.high[pair] - half) - first - half
+        for burst in range(spans.starts[pair], spans.starts[pair + 1]):
+            due[burst] = shift + (warped_within(warp, 0, due[burst], first, last) if half else first)
+        spans.first[pair], spans.last[pair] = first + shift, last + shift
+
+
+def due_bursts(
+    model: EventModel, timelines: Timelines, pairs: Inbox, part: Part, wanted: Array, stream: Stream
+) -> Bursts:
+    """`wanted` has the rows of each cell of the clock."""
+    ends, _, is_own, node_rows = part
+    counts, own = ints(pairs["bursts"]), np.column_stack([pairs["one_timeline"], pairs["other_timeline"]]).ravel()
+    (low, high), is_single = timelines.shared(own[::2], own[1::2]), counts == 1
+    timeline = np.empty(len(is_own), own.dtype)
+    timeline[ends] = own
+    births, deaths = (
+        np.where(is_own & (timeline != ALWAYS), it.take(timeline), np.nan)
+        for it in (timelines.births, timelines.deaths)
+    )
+    first, last, is_free = pairs["first"].astype(float), -pairs["last"].astype(float), np.ones(len(counts), bool)
+    moved = -last
+    firsts = _pin(ends, births, is_free, first, moved, low, is_single)
+    is_free[firsts >> 1] = ~is_single.take(firsts >> 1)
+    first, last = -first, -moved
+    lasts = _pin(ends, -deaths, is_free, last, first, -high, is_single)
+
+    is_hub = node_rows > np.sort(node_rows)[int((1 - _HUB_SHARE) * (len(node_rows) - 1) + 0.99)]
+    limits = np.where(is_hub.take(ends[::2]) & is_hub.take(ends[1::2]), -1, low)
+    spans = _Spans(-first, -last, limits, high, starts_of(counts), pairs["forth"], pairs["back"])
+    classes, size = np.repeat(size_class(counts), counts), int(spans.starts[-1])
+    arc, rows, due, draws = np.empty(size, np.int32), np.empty(size, np.int32), np.empty(size), stream.raw(size)
+    steps, weights = model.burst_spacing.draw(classes, draws), model.burst_size.draw(classes, draws >> QUANTILE_BITS)
+    _space_bursts(spans, steps + 1.0, weights.astype(float), stream.generator, arc, rows, due)
+    for _ in range(ROUNDS):
+        _even_out(spans, warps_towards(wanted[None], 0, due, rows), due)
+
+    cost, is_last = rows.astype(np.float32), np.zeros(size, bool)
+    cost[spans.starts[:-1]] = (spans.forth + spans.back) * np.where(is_single, 1, _AGEING)
+    for arcs, bursts in ((firsts, spans.starts[:-1]), (lasts, spans.starts[1:] - 1)):
+        cost[bursts.take(arcs.compress(node_rows.take(ends.take(arcs)) > BUSY_ROWS) >> 1)] *= _FIXED**2
+    is_last[spans.starts.take((lasts >> 1) + 1) - 1] = True
+    cost = np.sqrt(cost) * (1 + np.square(_NEAR_END / np.maximum(1 - due, 1e-3))).astype(np.float32)
+    keys = Pair(_TIE_BITS).pack(ints(np.clip(due, 0, 1) * ONE), draws >> 2 * QUANTILE_BITS & (1 << _TIE_BITS) - 1)
+    order = stable_order(keys)
+    columns = arc, rows, due.astype(np.float32), np.repeat(low.astype(np.float32), counts), cost, is_last
+    return Bursts(*(column.take(order) for column in columns))

@@ -29,8 +29,10 @@ def roles_of(sends: Array, receives: Array, relation: Relation) -> Array:
 
 
 def count_pair_rows(forth: Array, back: Array) -> Arrays:
-    arcs = np.append(forth, back)
-    return counted("pair_rows", forth + back, (forth > 0) & (back > 0)) | counted("arc_rows", arcs.compress(arcs > 0))
+    arcs, rows, mutual = np.append(forth, back), forth + back, np.flatnonzero((forth > 0) & (back > 0))
+    shares = np.minimum(forth, back).take(mutual) / rows.take(mutual) * ONE
+    report = counted("minority", shares, size_class(rows.take(mutual)))
+    return report | counted("pair_rows", rows, (forth > 0) & (back > 0)) | counted("arc_rows", arcs.compress(arcs > 0))
 
 
 def count_node_rows(rows: Array, degrees: Array, roles: Array) -> Arrays:
@@ -50,30 +52,30 @@ def _replied(heads: Array, ticks: Array, is_back: Array, hour: int) -> Array:
     return (np.append(groups, 0).take(replies) == groups) & (ticks.take(replies, mode="clip") - ticks <= hour)
 
 
-def count_bursts(bursts: Array, positions: Array, sizes: Array, turns: Array, rows: Array, is_mutual: Array) -> Arrays:
-    """`bursts`, `rows` and `is_mutual` are per pair, and the others per burst."""
+def count_bursts(bursts: Array, positions: Array, sizes: Array, rows: Array) -> Arrays:
+    """`bursts` and `rows` are per pair, and the others per burst."""
     starts, counts = starts_of(bursts), np.repeat(bursts, bursts)
     spacing = (positions.take(starts[1:] - 1) - positions.take(starts[:-1])) / np.maximum(bursts - 1, 1)
     spacing, classes, size = np.repeat(spacing, bursts), size_class(counts), np.repeat(rows / bursts - 1, bursts)
-    could_turn = np.repeat(is_mutual, bursts) & (sizes > 1)
     found = {
-        "burst_spacing": (np.diff(positions, prepend=0) * ONE, spacing, classes, (ranks_in(bursts) > 0) & (counts > 2)),
-        "burst_size": ((sizes - 1) * ONE, size, classes, counts > 1),
-        "has_turn": (turns > 0, could_turn, size_class(sizes), could_turn),
-        "turn_share": ((turns - 1) * ONE, sizes - 2, size_class(sizes), turns > 0),
+        "burst_spacing": (np.diff(positions, prepend=0) * ONE, spacing, (ranks_in(bursts) > 0) & (counts > 2)),
+        "burst_size": ((sizes - 1) * ONE, size, counts > 1),
     }
     report: Arrays = {}
-    for name, (values, divisors, classes, is_counted) in found.items():
+    for name, (values, divisors, is_counted) in found.items():
         kept = np.flatnonzero(is_counted & (divisors > 0))
         report |= counted(name, values.take(kept) / divisors.take(kept), classes.take(kept))
     return report
 
 
-def count_arcs(heads: Array, ticks: Array, is_back: Array, hour: int) -> Arrays:
+def count_arcs(heads: Array, ticks: Array, is_back: Array, hour: int, pause: int) -> Arrays:
     """From rows in order of pair, and then of time."""
     pairs = np.cumsum(heads)
-    gaps = [
-        np.diff(ticks.compress(rows)).compress(~run_heads(pairs.compress(rows))[1:]) for rows in (is_back, ~is_back)
-    ]
+    gaps = np.full(len(ticks), -1)  # from the arc's row before
+    for rows in map(np.flatnonzero, (is_back, ~is_back)):
+        gaps[rows] = np.where(run_heads(pairs.take(rows)), -1, np.diff(ticks.take(rows), prepend=0))
     replied = _replied(heads, ticks, is_back, hour) if is_back.any() else is_back
-    return counted("arc_gap", np.concatenate(gaps)) | total_of("replied", replied)
+    turns = gaps.compress(run_heads(is_back) & ~heads & (np.diff(ticks, prepend=0) <= pause))
+    is_further = (turns >= 0) & (turns <= pause)
+    report = total_of("first_turns", ~is_further) | total_of("further_turns", is_further)
+    return report | counted("arc_gap", gaps.compress(gaps >= 0)) | total_of("replied", replied)

@@ -111,6 +111,11 @@ class Distributions(NamedTuple):
         is_sound = is_sound and np.all((self.spreads <= self.values) & (self.values <= most))
         require(key, is_sound, f"four lists: classes in order, values up to {most}, spreads and counts")
 
+    def capped(self, most: int) -> "Distributions":
+        """Or the highest values would tell when an outlier's row came."""
+        is_over = self.values + self.spreads > most
+        return self._replace(values=np.minimum(self.values, most), spreads=self.spreads * ~is_over)
+
     @property
     def _known(self) -> Array:
         return self.classes.compress(run_heads(self.classes))

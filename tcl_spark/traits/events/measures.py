@@ -11,7 +11,8 @@ from tcl_spark.shards.engines.base import Reports
 from tcl_spark.shards.privacy import EXACT
 from tcl_spark.traits.events.clock import WEEK, Clock, hours_of_week
 from tcl_spark.traits.events.distributions import Distributions
-from tcl_spark.traits.events.surveying import LIFETIME_BITS, WINDOWS, Survey
+from tcl_spark.traits.events.part import WINDOWS
+from tcl_spark.traits.events.surveying import LIFETIME_BITS, Survey
 
 _TIME_STEPS = 1024
 _GAPS = ("sender_gap", "arc_gap")

@@ -16,8 +16,8 @@ from tcl_spark.shards.draws import Stream
 from tcl_spark.shards.exchange import Inbox, Kernel, Parcel, Step, broadcast
 from tcl_spark.shards.graph import IN, OUT
 from tcl_spark.traits.aligned import accept_edges, offer_edges, tell_other_ends
-from tcl_spark.traits.events.distributions import ranked, ranked_in_turn
-from tcl_spark.traits.events.part import ONE, RowTables, degree_class
+from tcl_spark.traits.events.distributions import Distributions, ranked, ranked_in_turn
+from tcl_spark.traits.events.part import ONE, RowTables, degree_class, size_class
 
 _ROUNDS = 7
 _UNIT = 1 << 8  # scores count in so many parts of a doubling
@@ -41,6 +41,15 @@ def accept_pairs(_: int, state: Arrays, inbox: Inbox) -> Step:
 
 def is_mutual(state: Arrays) -> Array:
     return state["ways"] == OUT | IN
+
+
+def back_rows(minority: Distributions, rows: Array, ways: Array, stream: Stream) -> Array:
+    """Of each pair's rows, those that its upper end sends."""
+    back, mutual = rows * (ways == IN), np.flatnonzero(ways == OUT | IN)
+    rows = rows.take(mutual)
+    fewer = np.clip(ints(minority.draw(size_class(rows), stream.raw(len(rows))) / ONE * rows + 0.5), 1, rows - 1)
+    back[mutual] = np.where(stream.below(2, len(rows)), fewer, rows - fewer)
+    return back
 
 
 def roles_in(layout: Layout, shard: int, state: Arrays) -> Array:
@@ -121,14 +130,14 @@ class _Repeating:
         own = sum_by(state["local"], rows, len(state["degrees"]))
         return Step(state | {"own_rows": own}, {"pair_rows": Parcel(rows, state["bounds"])})
 
-    def adjust(self, _: int, state: Arrays, inbox: Inbox) -> Step:
-        rows = state["own_rows"] + sum_by(state["their_nodes"], inbox["pair_rows"], len(state["degrees"]))
+    def adjust(self, shard: int, state: Arrays, inbox: Inbox) -> Step:
+        rows = _with_node_rows(shard, state, inbox).state["node_rows"]
         error = _doublings((state["repeats"] + 1) / (rows - state["degrees"] + 1))
         # Kesten's rule: a node's steps shrink whenever it has overshot. Its pace has the sign of its last error.
         pace = state.get("pace", np.copysign(_GAIN, error))
         pace = np.where(pace * error < 0, -_SLOWING * pace, pace).astype(np.float32)
         intensity = _intensities(state["intensity"] + np.abs(pace) * error)
-        nodes = {"intensity": intensity, "pace": pace, "node_rows": np.maximum(rows, 1)}
+        nodes = {"intensity": intensity, "pace": pace, "node_rows": rows}
         return Step(state | nodes, tell_other_ends(state, True, intensity=intensity))
 
     def deal_last(self, shard: int, state: Arrays, inbox: Inbox) -> Step:
@@ -149,8 +158,21 @@ class _Repeating:
         )
 
 
+def _without_repeats(_: int, state: Arrays, __: Inbox) -> Step:
+    rows = 1 + ints(is_mutual(state))
+    mail = {"pair_rows": Parcel(rows.astype(np.uint8), state["bounds"])}
+    return Step(state | {"rows": rows, "own_rows": sum_by(state["local"], rows, len(state["degrees"]))}, mail)
+
+
+def _with_node_rows(_: int, state: Arrays, inbox: Inbox) -> Step:
+    rows = state["own_rows"] + sum_by(state["their_nodes"], inbox["pair_rows"], len(state["degrees"]))
+    return Step(state | {"node_rows": np.maximum(rows, 1)})
+
+
 def repeating_kernels(layout: Layout, tables: RowTables) -> list[Kernel]:
     """On aligned edge lists. They add `rows` to the pairs, and `node_rows` to the nodes, which is only about right."""
+    if not layout.repeats:
+        return [_without_repeats, _with_node_rows]
     kernels = _Repeating(layout, tables)
     rounds: list[Kernel] = [kernels.deal, kernels.adjust] * (_ROUNDS - 1)
     return [

@@ -21,16 +21,13 @@ from tcl_spark.shards.engines.base import Reports
 from tcl_spark.shards.privacy import LEAST_NODES, Holders
 from tcl_spark.shards.sums import KEY, read_sums, sums, table
 from tcl_spark.traits.events.distributions import MAX_CLASS
-from tcl_spark.traits.events.timelines import QUARTILES, Timelines
 
 _STEPS = 1 << 20  # of the clock, in which a model counts positions
 _MOST_PER_CLASS = 64 * LEAST_NODES
 _HALVINGS = 7  # of a class
-_LENGTH_WEIGHT = 2  # against a gap, in grouping, since lifetimes follow from it
-_MOST_TIMELINES = 1 << 16  # so that each has a number of 16 bits
-GAPS = QUARTILES + 1
+_GAP_WEIGHTS = np.array([[1], [2], [1]])  # in grouping: before a node's birth, in its life and after its death
+MOST_TIMELINES = (1 << 15) - 1  # so that each has a number of 16 bits
 _Rows = Annotated[Array, Listed(list[list[Annotated[int, Within(0, _STEPS)]]])]
-_NAMES = [f"quartile {index}" for index in range(QUARTILES)]
 
 
 def sums_or_sample(columns: Arrays) -> Arrays:
@@ -42,14 +39,14 @@ def sums_or_sample(columns: Arrays) -> Arrays:
     return {name: values.take(order) for name, values in columns.items()}
 
 
-def sampled(classes: Array, priorities: Array, quartiles: Array, segments: Array) -> Arrays:
+def sampled(classes: Array, priorities: Array, births: Array, deaths: Array) -> Arrays:
     """Part of a report, for `TimelineGroups.read`."""
-    steps = dict(zip(_NAMES, ints(quartiles * _STEPS), strict=True))
-    return table("timelines", classes, sums_or_sample, priorities=priorities, segments=segments, **steps)
+    steps = {"births": ints(births * _STEPS), "deaths": ints(deaths * _STEPS)}
+    return table("timelines", classes, sums_or_sample, priorities=priorities, **steps)
 
 
 def _roots(steps: Array) -> Array:
-    """Of the six gaps that timelines cut the clock into. A mean of roots keeps short gaps short."""
+    """Of the three gaps that timelines cut the clock into. A mean of roots keeps short gaps short."""
     return np.sqrt(np.sqrt(np.diff(steps, axis=0, prepend=0, append=_STEPS - 1) / _STEPS))
 
 
@@ -83,39 +80,37 @@ def _groups(classes: Array, features: Array, least: int) -> Array:
 class TimelineGroups:
     """In order of class. Each has the mean timeline of some nodes, and how far theirs spread."""
 
-    timelines: _Rows  # of [class, segments, the step to each quartile]
+    timelines: _Rows  # of [class, birth, lifetime]
     timeline_spreads: _Rows  # a column for the root of each gap
 
     def check(self) -> None:
         rows = self.timelines
-        is_sound = rows.shape[1:] == (2 + QUARTILES,) and len(rows) <= _MOST_TIMELINES
-        is_sound = is_sound and all(np.diff(rows[:, 0], append=MAX_CLASS) >= 0) and all(rows[:, 1])
-        require(
-            "timelines", is_sound and rows[:, 2:].sum(axis=1).max() < _STEPS, "rows of [class, segments, five steps]"
+        is_sound = rows.shape[1:] == (3,) and len(rows) <= MOST_TIMELINES
+        is_sound = (
+            is_sound and all(np.diff(rows[:, 0], append=MAX_CLASS) >= 0) and rows[:, 1:].sum(axis=1).max() < _STEPS
         )
-        require("timeline_spreads", self.timeline_spreads.shape == (len(rows), GAPS), f"{GAPS} for each timeline")
+        require("timelines", is_sound, "rows of [class, birth, lifetime]")
+        require("timeline_spreads", self.timeline_spreads.shape == rows.shape, "three for each timeline")
 
     @staticmethod
     def read(reports: Reports, least: int) -> "TimelineGroups":
-        classes, _, segments, *steps = read_sums(
-            reports, "timelines", "priorities", "segments", *_NAMES, reduce=sums_or_sample
-        )
-        roots, lengths = _roots(ints(steps)), np.sqrt(np.sqrt((steps[-1] - steps[0]) / _STEPS))
-        groups = _groups(classes, np.vstack([roots, _LENGTH_WEIGHT * lengths]), least)
-        sizes, (segments,) = np.bincount(groups), _means(groups, segments[None])
+        classes, _, *steps = read_sums(reports, "timelines", "priorities", "births", "deaths", reduce=sums_or_sample)
+        groups = _groups(classes, (roots := _roots(ints(steps))) * _GAP_WEIGHTS, least)
+        sizes = np.bincount(groups)
         classes = classes.take(np.lexsort((classes, groups))).take(starts_of(sizes)[:-1] + sizes // 2)
-        rows = np.vstack([classes, segments + 0.5, np.diff(_steps(_means(groups, roots)), axis=0, prepend=0)])
+        rows = np.vstack([classes, np.diff(_steps(_means(groups, roots)), axis=0, prepend=0)])
         spreads = 2 * _deviations(groups, roots) * _STEPS
         return TimelineGroups(*(ints(values).T[np.argsort(classes, kind="stable")] for values in (rows, spreads)))
 
-    def spread_out(self) -> Timelines:
-        """Several timelines for each group, evenly within its spreads."""
+    def spread_out(self) -> tuple[Array, Array, Array]:
+        """The classes, births and deaths of several timelines for each group, evenly within its spreads."""
         count = len(self.timelines)
         groups = np.arange(count).repeat(
-            min(LEAST_NODES, _MOST_TIMELINES // count) if self.timeline_spreads.any() else 1
+            min(LEAST_NODES, MOST_TIMELINES // count) if self.timeline_spreads.any() else 1
         )
-        classes, segments, *steps = self.timelines.T.take(groups, axis=1)
+        classes, *steps = self.timelines.T.take(groups, axis=1)
         # Multiples of the roots of primes fill a cube evenly.
-        offsets = 2 * ((0.5 + np.outer(np.sqrt([2, 3, 5, 7, 11, 13]), np.arange(len(groups)))) % 1) - 1
+        offsets = 2 * ((0.5 + np.outer(np.sqrt([2, 3, 5]), np.arange(len(groups)))) % 1) - 1
         roots = _roots(np.cumsum(steps, axis=0)) + offsets * self.timeline_spreads.T.take(groups, axis=1) / _STEPS
-        return Timelines(classes, segments, (_steps(roots) + 0.5) / _STEPS)
+        births, deaths = (_steps(roots) + 0.5) / _STEPS
+        return classes, births, deaths

@@ -12,27 +12,43 @@ from tcl_spark.runtime.errors import InputError
 from tcl_spark.schema.columns import Column
 from tcl_spark.schema.graph import Schema
 from tcl_spark.schema.times import TIME
-from tcl_spark.shards.arrays import ints, run_heads
+from tcl_spark.shards.arrays import Array, Arrays, run_heads
 from tcl_spark.shards.draws import Stream
-from tcl_spark.shards.exchange import Kernel, side_by_side
+from tcl_spark.shards.engines.base import Reports
+from tcl_spark.shards.exchange import Inbox, Step, side_by_side
 from tcl_spark.shards.graph import ShardedGraph
 from tcl_spark.shards.privacy import LEAST_NODES, least_nodes
-from tcl_spark.shards.sums import read_dense, read_sums, reduced
+from tcl_spark.shards.sums import read_dense, reduced
 from tcl_spark.traits.base import Check, Counted, EdgeCosts, Tables, Trait
-from tcl_spark.traits.events.bursts import burst_kernels
 from tcl_spark.traits.events.distributions import Distributions
 from tcl_spark.traits.events.measures import MEASURES, statistics_of
-from tcl_spark.traits.events.part import ONE, EventModel
+from tcl_spark.traits.events.part import START_CELLS, EventModel
+from tcl_spark.traits.events.planning import PLACES_PER_SHARD, Planning, describe_ends
 from tcl_spark.traits.events.repeating import accept_pairs, offer_pairs, repeating_kernels
-from tcl_spark.traits.events.rows import row_kernels
+from tcl_spark.traits.events.rows import Rows
 from tcl_spark.traits.events.sampling import SAMPLE_ROWS
-from tcl_spark.traits.events.sessions import CELLS, form_sessions
-from tcl_spark.traits.events.spans import Spans
 from tcl_spark.traits.events.surveying import survey
 from tcl_spark.traits.events.timeline_groups import TimelineGroups
+from tcl_spark.traits.events.timelines import Timelines
+from tcl_spark.traits.events.warping import CELLS
 
+_ROUNDS = 14  # in which timelines follow their neighbours'
+_START_CLASSES = 64
+_LEAST_PAIRS = 32  # in one of those
 _PARQUET_BYTES = 2  # for a time, since those in order compress well
 _LETTERS = {"timestamp": 30, "timestamp_ntz": 29, "date": 11}
+
+
+def _unchanged(_: int, state: Arrays, __: Inbox) -> Step:
+    return Step(state)
+
+
+def _pair_starts(reports: Reports) -> Array:
+    """A class with few pairs is pooled with all larger ones, or else left to the one below."""
+    counts = read_dense(reports, "pair_starts", "rows", _START_CLASSES, START_CELLS)
+    pooled = np.cumsum(counts[::-1], axis=0)[::-1]
+    last = max(int(np.count_nonzero(pooled.sum(axis=1) >= _LEAST_PAIRS)) - 1, 0)
+    return np.vstack([np.where(counts.sum(axis=1, keepdims=True) < _LEAST_PAIRS, pooled, counts)[:last], pooled[last]])
 
 
 class Time(EventModel, Trait):
@@ -44,7 +60,8 @@ class Time(EventModel, Trait):
     def fit(graph: ShardedGraph) -> "Time | None":
         if graph.events is None or graph.events.time is None:
             return None
-        sample, reports = survey(graph, graph.events, graph.events.time)
+        found = survey(graph, graph.events, graph.events.time)
+        sample, reports, rows = found.sample, found.reports, graph.events.rows
         if not sample.is_writable:
             raise InputError(
                 f"The log has too few nodes to hide their times among {LEAST_NODES}. Name the column of --time in "
@@ -54,11 +71,21 @@ class Time(EventModel, Trait):
         graph.withheld[TIME] = float(np.mean((sample.times < first) | (sample.times > last)))
         names = [item.name for item in fields(Time) if item.type is Distributions]
         tables = {name: Distributions.read(reports, name) for name in names}
-        classes, joins, chances = read_sums(reports, "sessions", "joins", "chances")
-        shares = ints(np.minimum(joins / np.maximum(chances, 1), 1) * ONE)
-        tables["session_share"] = Distributions(classes, shares, np.zeros_like(shares), np.ones_like(shares))
-        groups = TimelineGroups.read(reports, least_nodes(graph.events.is_public))
-        return Time(rows=graph.events.rows, clock=sample.clock, groups=groups, **tables)
+        tables["sender_gap"] = tables["sender_gap"].capped(sample.clock.last - sample.clock.first)
+        sends, receives = found.total("send_first"), found.total("receive_first")
+        return Time(
+            rows=rows,
+            clock=sample.clock,
+            groups=TimelineGroups.read(reports, least_nodes(graph.events.is_public)),
+            pair_starts=_pair_starts(reports),
+            turns=(found.total("first_turns"), found.total("further_turns")),
+            triangles=found.triangles,
+            sends_first=round(sends / (sends + receives), 4)
+            if graph.relation.is_directed and sends + receives
+            else None,
+            laws=found.laws(rows),
+            **tables,
+        )
 
     def extend(self, schema: Schema) -> Schema:
         log = replace(schema.relation, is_log=True, time=self.clock.time)
@@ -79,14 +106,19 @@ class Time(EventModel, Trait):
         return int(np.count_nonzero(run_heads(time.periods(period, time.values(times)))))
 
     def apply(self, graph: SimpleGraph) -> int:
-        layout = graph.layout
-        spans = Spans(layout, self)
-        rounds = [side_by_side(kernel, spans.follow_neighbours) for kernel in repeating_kernels(layout, self)]
-        kernels: list[Kernel] = [partial(offer_pairs, layout), side_by_side(accept_pairs, rounds[0]), *rounds[1:]]
-        kernels += [*spans.kernels(), *burst_kernels(layout, self)]
-        kernels += reduced(layout.shards, partial(form_sessions, layout.seed, self), is_large=True)
-        cells = read_dense(graph.advance("time, sessions", kernels), "cells", "rows", CELLS)
-        graph.defer("time, rows", row_kernels(layout, self, cells))
+        layout, timelines = graph.layout, Timelines.of(self)
+        planning = Planning(layout, self, timelines)
+        rounds = _ROUNDS if layout.edges > layout.histogram.nodes else 1  # The stars of a forest have none to follow.
+        # The timelines share the last exchanges of the repeats.
+        kernels = repeating_kernels(layout, self)
+        kernels += [_unchanged] * (rounds + 1 - len(kernels))
+        kernels[-rounds:] = [side_by_side(it, partial(timelines.follow_neighbours, layout)) for it in kernels[-rounds:]]
+        kernels[0], kernels[-1] = side_by_side(accept_pairs, kernels[0]), side_by_side(kernels[-1], describe_ends)
+        kernels = [partial(offer_pairs, layout), *kernels, *reduced(layout.shards, planning.plan, is_large=True)]
+        reports = graph.advance("time, pairs", kernels)
+        places = read_dense(reports, "places", "rows", layout.shards * PLACES_PER_SHARD)
+        rows = Rows(layout, self, timelines, read_dense(reports, "cells", "rows", CELLS))
+        graph.defer("time, rows", [partial(planning.send, places), rows.run, rows.sort])
         return layout.arcs
 
     def checks(self, tables: Tables, count: Counted) -> list[Check]:

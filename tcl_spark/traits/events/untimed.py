@@ -21,10 +21,10 @@ from tcl_spark.shards.sums import reduced
 from tcl_spark.traits.base import Check, Counted, EdgeCosts, Tables, Trait
 from tcl_spark.traits.copies import expanded, send_surplus
 from tcl_spark.traits.events.counting import count_node_rows, count_pair_rows, held, released, roles_of
-from tcl_spark.traits.events.distributions import Distributions, counted
+from tcl_spark.traits.events.distributions import Distributions
 from tcl_spark.traits.events.measures import ROW_MEASURES, row_statistics
-from tcl_spark.traits.events.part import ONE, RowTables, size_class
-from tcl_spark.traits.events.repeating import accept_pairs, is_mutual, offer_pairs, repeating_kernels
+from tcl_spark.traits.events.part import RowTables
+from tcl_spark.traits.events.repeating import accept_pairs, back_rows, offer_pairs, repeating_kernels
 
 
 def _summed(keys: Array, ids: Arrays, counts: Arrays) -> Arrays:
@@ -53,9 +53,7 @@ class _Surveying:
 
     def count_pairs(self, _: int, __: Arrays, inbox: Inbox) -> Step:
         one, other, forth, back = _by_pair(inbox["one"], inbox["other"], inbox["forth"], inbox["back"]).values()
-        rows, mutual = forth + back, np.flatnonzero((forth > 0) & (back > 0))
-        shares = (np.minimum(forth, back) / np.maximum(rows, 1) * ONE).take(mutual)
-        report = count_pair_rows(forth, back) | counted("minority", shares, size_class(rows.take(mutual)))
+        report = count_pair_rows(forth, back)
         nodes = np.append(one, other)
         ends = {"nodes": nodes, "sent": np.append(forth, back), "received": np.append(back, forth)}
         return Step(held({}, report), post(home_of(nodes, self.shards), self.shards, **ends))
@@ -81,10 +79,7 @@ def _send_arcs(layout: Layout, minority: Distributions, shard: int, state: Array
     """Without repeats, a pair's rows have not been dealt."""
     ways = state.get("ways", np.full(len(state["local"]), OUT, np.uint8))
     rows, stream = state.get("rows", 1 + ints(ways == OUT | IN)), Stream(layout.seed, "arcs", shard)
-    fewer = np.clip(ints(minority.draw(size_class(rows), stream.raw(len(rows))) / ONE * rows + 0.5), 1, rows - 1)
-    back = np.where(
-        is_mutual({"ways": ways}), np.where(stream.below(2, len(rows)), fewer, rows - fewer), rows * (ways == IN)
-    )
+    back = back_rows(minority, rows, ways, stream)
     one, other = layout.public_ids(layout.codec.node.pack(state["local"], shard)), layout.public_ids(state["upper"])
     one, other = (np.minimum(one, other), np.maximum(one, other)) if layout.relation.is_ordered else (one, other)
     copies = np.append(rows - back, back)
