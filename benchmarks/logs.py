@@ -2,6 +2,7 @@
 
 import argparse
 import tempfile
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -31,8 +32,12 @@ _TITLES = {
     "window_nodes": "Nodes in a window",
     "window_pairs": "Pairs in a window",
     "window_triangles": "Triangles in a window",
+    "hour_motifs": "Triangles of rows within an hour",
+    "day_cycles": "Cycles within a day",
+    "sends_first": "Nodes that send first",
 }
-_AT_SCALE = (*oracle.DISTRIBUTIONS, "new_rows", "replied")
+_DISTANCES = (*oracle.DISTRIBUTIONS, "hour_of_week")
+_AT_SCALE = (*oracle.DISTRIBUTIONS, "new_rows", "replied", "sends_first")
 # Among raphtory's 40 counts. It has each motif of two nodes twice.
 _MOTIFS = {"Two nodes": slice(24, 28), "Stars": slice(0, 24), "Triangles": slice(32, 40)}
 _GIB = 1 << 30
@@ -45,7 +50,8 @@ def cell(gaps: list[Gaps], name: str) -> str:
     if not (gaps := [gap for gap in gaps if name in gap]):
         return ""
     error = worst(gaps, name)
-    text = format(error, "+.0%" if name in oracle.WINDOWS else "+.3f" if name in oracle.DIFFERENCES else ".3f")
+    text = format(error, "+.0%" if name in oracle.WINDOWS else ".3f" if name in _DISTANCES else "+.3f")
+    text = f"x{2**error:.2f}" if name in oracle.FACTORS else text
     return f"**{text}**" if oracle.misses({name: error}) else text
 
 
@@ -68,13 +74,14 @@ def fidelity() -> None:
     same, larger, shuffled, counts = [], [], [], []
     for name, (path, options) in oracle.LOGS.items():
         model, source = tcl_spark.fit(DATA / path, method="matched", engine="local", **options), oracle.source_log(name)
-        real, logs, mixed = oracle.figures(source), generated(model, 1), oracle.with_shuffled_times(source)
-        same.append([oracle.errors(oracle.figures(log), real) for log in logs])
-        larger.append([oracle.errors(oracle.figures(log, with_paths=False), real) for log in generated(model, 10)])
-        shuffled.append(oracle.errors(oracle.figures(mixed), real))
-        columns = zip(*map(motifs, (source, logs[0], mixed)), strict=True)
+        figures = partial(oracle.figures, is_directed=oracle.is_directed(name))
+        real, logs, mixed = figures(source), generated(model, 1), oracle.with_shuffled_times(source)
+        same.append([oracle.errors(figures(log), real) for log in logs])
+        larger.append([oracle.errors(figures(log, with_paths=False), real) for log in generated(model, 10)])
+        shuffled.append(oracle.errors(figures(mixed), real))
+        columns = zip(*map(motifs, (source, *logs)), strict=True)
         counts.append(
-            [name, *(f"{one:,} / {ours / one:.2f} / {other / one:.2f}" if one else "" for one, ours, other in columns)]
+            [name, *(f"{min(ours) / one:.2f} to {max(ours) / one:.2f}" if one else "" for one, *ours in columns)]
         )
     rows = [[title, *(cell(gaps, name) for gaps in same), cell(shuffled, name)] for name, title in _TITLES.items()]
     print_table(["At the source's size", *oracle.LOGS, "Shuffled"], rows)
@@ -82,7 +89,7 @@ def fidelity() -> None:
         ["At ten times the size", *oracle.LOGS],
         [[_TITLES[name], *(cell(gaps, name) for gaps in larger)] for name in _AT_SCALE],
     )
-    print_table(["Source / ours / shuffled", *_MOTIFS], counts)
+    print_table(["Motifs, against the source's", *_MOTIFS], counts)
 
 
 def busy_pair(rows: float) -> None:

@@ -109,7 +109,7 @@ def in_periods(log, seconds):
         FROM pairs a
         JOIN pairs b ON (b.period, b.low) = (a.period, a.high)
         JOIN pairs c ON (c.period, c.low, c.high) = (a.period, a.low, b.high)
-    """).fetchone()
+    """).fetchall()[0]
 
 
 def sends_first(log):

@@ -4,6 +4,7 @@ import argparse
 import difflib
 import sys
 from collections.abc import Iterator, Sequence
+from datetime import date
 from pathlib import Path
 from typing import Any
 
@@ -53,7 +54,7 @@ def _checked(value: Any, item: Option) -> Any:
         return texts
     if item.is_list and isinstance(value, list):
         return value
-    if item.is_switch != isinstance(value, bool) or not isinstance(value, str | int | float):
+    if item.is_switch != isinstance(value, bool) or not isinstance(value, str | int | float | date):
         raise ValueError("expected true or false" if item.is_switch else "expected text or a number")
     if item.choices and value not in item.choices:
         raise ValueError(f"expected one of {', '.join(item.choices)}")

@@ -31,6 +31,7 @@ class SimpleGraph:
 
     def __init__(self, growth: Growth, resolve: Callable[[CollisionStep], None]) -> None:
         self.layout, self._growth, self._shards = growth.layout, growth, growth.graph
+        self.rows = self.layout.rows  # that are to be written
         self._warnings: list[str] = []
         self.misses: list[Miss] = []  # those of the warnings that may stop the job
         self._reports = Reports({} for _ in range(self.layout.shards))
@@ -77,8 +78,8 @@ class SimpleGraph:
 
     def _described(self, reports: Reports, step: CollisionStep) -> dict[str, Any]:
         layout, filled, rows = self.layout, max(step.missing, 0), reports.total("edges")
-        if rows != layout.rows:
-            raise TclSparkError(f"Generated {rows:,} edges instead of {layout.rows:,}. This is a bug.")
+        if rows != self.rows:
+            raise TclSparkError(f"Generated {rows:,} edges instead of {self.rows:,}. This is a bug.")
         was_crowded = filled > max(layout.edges // 200, _FEW) or step.unserved > max(layout.edges // 25, _FEW)
         if was_crowded and reports.total("off_target") > layout.edges // 50:
             self.warn(

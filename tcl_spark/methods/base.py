@@ -49,8 +49,8 @@ class Method(ABC):
         """A power of two that follows from the size alone."""
         return shard_count(edges)
 
-    def communities(self, histogram: Histogram, source: Histogram) -> Communities | None:
-        """The communities that it will build on these nodes, if any."""
+    def communities(self, histogram: Histogram, source: Histogram, growth: float = 1) -> Communities | None:
+        """The communities that it will build on these nodes, if any. The source has grown by that factor in edges."""
         return None
 
     def calibrated(self, source: Histogram) -> "Method":

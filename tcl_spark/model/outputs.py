@@ -6,16 +6,23 @@ from dataclasses import replace
 from tcl_spark.model.model import Model, read_model, traits_of
 from tcl_spark.model.tables import SchemaModel
 from tcl_spark.runtime.errors import InputError
-from tcl_spark.schema.columns import Column
+from tcl_spark.schema.columns import FIRST_TIME, Column
 from tcl_spark.schema.graph import SCHEMA_TABLES, Schema
 from tcl_spark.storage.location import Location
 from tcl_spark.storage.manifest import Manifest
 from tcl_spark.traits.base import Trait
 from tcl_spark.traits.registry import TRAITS
 
+FIRST_TIMES = "first_times"  # among a manifest's counts, which marks vertices that have those
+
 
 def schema_of(
-    model: Model, traits: Sequence[Trait], has_sides: bool, has_communities: bool, keeps_names: bool
+    model: Model,
+    traits: Sequence[Trait],
+    has_sides: bool,
+    has_communities: bool,
+    keeps_names: bool,
+    has_first_times: bool,
 ) -> Schema:
     """With what the method keeps of the model."""
     schema = Schema.of_graph(list(model.type_histograms or ()) if has_sides else ())
@@ -23,6 +30,11 @@ def schema_of(
     schema = schema.with_table(schema.nodes.with_columns(*(Column(name, is_derived=True) for name in derived)))
     for trait in traits:
         schema = trait.extend(schema)
+    if has_first_times and (time := schema.relation.time):
+        name = FIRST_TIME
+        while name in map(str.lower, schema.nodes.types):
+            name += "_"
+        schema = schema.with_table(schema.nodes.with_columns(Column(name, value_type=time.type, units_of=time)))
     if not keeps_names:
         return schema
     if (names := model.source_names) is None:
@@ -50,6 +62,11 @@ def described_by(manifest: Manifest, model: Model) -> tuple[Schema, list[Trait]]
     if "sides" in counts and not model.type_histograms:
         raise InputError("model.json does not have the sides that the manifest counts")
     schema = schema_of(
-        model, traits, "sides" in counts, "communities" in counts, bool(manifest["options"].get("keep_names"))
+        model,
+        traits,
+        "sides" in counts,
+        "communities" in counts,
+        bool(manifest["options"].get("keep_names")),
+        FIRST_TIMES in counts,
     )
     return with_ids(schema, manifest["id_type"]), traits

@@ -134,6 +134,9 @@ class Table:
     activity: ColumnModel | None = None  # each node's rows and template in the tables that refer to it
     columns: ColumnModel | None = None
     copied: Copied | None = None
+    # With --until: the factor on its rows, and whether its graph grows by its laws and not by copies.
+    growth: float = field(default=1.0, metadata=UNSTORED)
+    follows_laws: bool = field(default=False, metadata=UNSTORED)
 
     @property
     def clock(self) -> Clock | None:

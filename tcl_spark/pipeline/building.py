@@ -8,7 +8,7 @@ from tcl_spark.generation.finish import SimpleGraph
 from tcl_spark.generation.growth import Growth
 from tcl_spark.generation.misses import refuse_far_misses
 from tcl_spark.model.model import encode_model, histogram_of
-from tcl_spark.model.outputs import with_ids
+from tcl_spark.model.outputs import FIRST_TIMES, with_ids
 from tcl_spark.pipeline.plan import Plan
 from tcl_spark.pipeline.site import Site
 from tcl_spark.pipeline.staging import SourceIds, require_tally
@@ -29,6 +29,7 @@ from tcl_spark.tables.local import local_sheet, write_locally
 from tcl_spark.tables.options import FileOptions
 from tcl_spark.tables.sheets import sheets_of_graph
 from tcl_spark.tables.tally import Tally
+from tcl_spark.traits.events.since import keep_since
 
 _Result = tuple[Written, Manifest]  # with what the writing adds to the manifest
 
@@ -51,10 +52,14 @@ class Built:
             graph = SimpleGraph(growth, method.resolve)
             traits = sorted(plan.traits, key=lambda trait: not trait.needs_communities)
             counts = {trait.count: trait.apply(graph) for trait in traits}
+            if plan.since is not None:
+                counts |= {key: count for key, count in keep_since(graph, plan.since).items() if key in counts}
             if not plan.options.accept_misses:
                 refuse_far_misses(graph.misses, layout.edges)
             self.shards, self.summary = graph.publish()
         self.summary["counts"] |= counts
+        if layout.schema.nodes.first_time:
+            self.summary["counts"][FIRST_TIMES] = layout.histogram.nodes - self.summary["counts"]["isolated_nodes"]
         self.summary["warnings"] += plan.warnings
         self.sheets = {it.table.name: it for it in sheets_of_graph(self.engine, layout, self.shards)}
 

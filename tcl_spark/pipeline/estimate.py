@@ -18,6 +18,7 @@ from tcl_spark.shards.exchange import TASK_EDGES
 from tcl_spark.tables.files import write_file
 from tcl_spark.tables.options import FileOptions
 from tcl_spark.traits.base import EdgeCosts
+from tcl_spark.traits.events.trait import Time
 
 _MIB, _GIB = 1 << 20, 1 << 30
 _PYTHON_BASE = 200 * _MIB
@@ -86,7 +87,7 @@ def submit_flags_for(needs: Estimate, hours: float, shards: int) -> str:
 @lru_cache(1)
 def count_files(plan: Plan, files: FileOptions) -> tuple[int, int]:
     """Of all tables, if each shard is a task. Also the folders of the periods."""
-    layout, events = plan.layout, plan.model.events
+    layout, events = plan.layout, next((it for it in plan.traits if isinstance(it, Time)), None)
     folders = events.periods(files.partition_by, layout.rows) if events and files.partition_by else 0
     sizes = map(layout.rows_in, layout.schema.tables)
     count = sum(-(-rows // files.rows_per_file) if files.rows_per_file else layout.shards for rows in sizes)

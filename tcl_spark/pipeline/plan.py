@@ -18,15 +18,19 @@ from tcl_spark.methods.chung_lu.method import ChungLu
 from tcl_spark.methods.matched.method import Matched
 from tcl_spark.methods.registry import METHODS, method_named, methods_with_communities, methods_with_sides
 from tcl_spark.methods.tcl.method import TransitiveChungLu
+from tcl_spark.model.future import Future, laws_of
 from tcl_spark.model.model import Model, arcs_of, fit_warnings, histogram_of, rows_of, traits_of
 from tcl_spark.model.outputs import schema_of
 from tcl_spark.runtime.checks import MAX_EDGES, make_whole, whole_seed
 from tcl_spark.runtime.errors import InputError
 from tcl_spark.runtime.options import count, option
+from tcl_spark.schema.times import day_or_number
 from tcl_spark.shards.codec import EdgeCodec
 from tcl_spark.shards.degrees import Histogram
 from tcl_spark.tables.options import FileOptions
 from tcl_spark.traits.base import Trait
+from tcl_spark.traits.events.clock import Clock
+from tcl_spark.traits.events.future import continued, require_later, steady_share
 
 MAX_ROUNDS = 64
 
@@ -41,6 +45,9 @@ class Options:
     )
     scale: float | None = option(None, "X times the model's size", "X", float)
     edges: int | None = option(None, "exactly M edges, arcs or rows of a log, such as 1e9", "M", count)
+    until: str | None = option(None, "continue a log up to the start of that day, such as 2025-04-01", "DATE")
+    future_rows: int | None = option(None, "with --until: the rows to add; default: as in the last weeks", "N", count)
+    since: str | None = option(None, "write only a log's rows from the start of that day on", "DATE")
     rho: float | None = option(None, "for tcl: the share of edges that close a triangle; default: fitted", "P", float)
     rounds: int | None = option(None, "for tcl: replacement rounds, 1 to 64; default: 5", "N", count)
     scale_hubs: bool = option(False, "let the highest degrees grow or shrink with the size")
@@ -62,6 +69,11 @@ class Options:
                 object.__setattr__(self, name, float(getattr(self, name)))
         object.__setattr__(self, "seed", whole_seed(self.seed))
         make_whole(self, "edges", 1, MAX_EDGES)
+        make_whole(self, "future_rows", 1, MAX_EDGES)
+        for name in (name for name in ("until", "since") if getattr(self, name) is not None):
+            object.__setattr__(self, name, day_or_number(f"--{name}", getattr(self, name)))
+        if self.future_rows and self.until is None:
+            raise InputError("--future-rows needs --until, the day up to which they come.")
         make_whole(self, "rounds", 1, MAX_ROUNDS)
         if self.method is not None and (unused := self.for_method.keys() - method_named(self.method).options):
             takers = " or ".join(other.name for other in METHODS.values() if min(unused) in other.options)
@@ -69,6 +81,11 @@ class Options:
                 f"{min(unused)} belongs to method {takers}; {self.method} does not use it. Leave it out, or give "
                 f"--method {takers}."
             )
+
+    @property
+    def of_time(self) -> dict[str, Any]:
+        """Those that were given."""
+        return {name: own for name in ("until", "future_rows", "since") if (own := getattr(self, name)) is not None}
 
     @property
     def for_method(self) -> dict[str, Any]:
@@ -85,6 +102,7 @@ class Plan:
     options: Options
     traits: list[Trait]
     warnings: tuple[str, ...]
+    since: int | None = None  # in the units of the log's times
 
     @property
     def edges(self) -> int:
@@ -114,7 +132,7 @@ class Plan:
         found = {"method": self.method.name, "seed": self.layout.seed, "edges": self.edges, "scale": self.scale}
         found |= {"rho": 0.0, "rounds": 0} | {name: getattr(self.method, name) for name in self.method.options}
         switches = {name: True for name in ("scale_hubs", "keep_names") if getattr(self.options, name)}
-        return found | switches | {"shards": self.layout.shards}
+        return found | switches | self.options.of_time | {"shards": self.layout.shards}
 
 
 def _method_for(model: Model, options: Options) -> Method:
@@ -141,28 +159,70 @@ def _warnings(model: Model, method: Method) -> Iterator[str]:
         yield "This model is from before release 0.4, and may hold values that one node has. Fit it again to share it."
 
 
-def make_plan(model: Model, options: Options, method: Method | None = None) -> Plan:
-    """`method` stands in for one that users can name."""
+def _future(model: Model, options: Options) -> Future | None:
+    if options.until is None:
+        return None
+    laws_of(model)
+    assert model.events is not None
+    clock, rows = model.events.clock, rows_of(model)
+    require_later(clock, until := clock.time.given("--until", options.until), options.until)
+    steady = steady_share(clock, rows, clock.end, until)
+    added = options.future_rows or max(round(steady * rows), 1)
+    return Future(model, continued(clock, until, steady, added / rows), rows + added)
+
+
+def since_of(clock: Clock | None, options: Options) -> int | None:
+    if options.since is None:
+        return None
+    if clock is None:
+        raise InputError("--since needs a log with times. Fit the model with --time.")
+    if (since := clock.time.given("--since", options.since)) > clock.end:
+        raise InputError(
+            f"--since {options.since} is after the log's last time, {clock.time.shown(clock.end)}. Give an earlier "
+            "one, or continue the log with --until."
+        )
+    return since
+
+
+def _without_sides(histogram: Histogram, is_directed: bool) -> Histogram:
+    senders, receivers = histogram.by_role
+    as_roles = Histogram.of_roles([senders, Histogram.of_rows([]), receivers])
+    return as_roles if is_directed else Histogram.summed(histogram.degrees, histogram.counts)
+
+
+def make_plan(
+    model: Model,
+    options: Options,
+    method: Method | None = None,
+    future: Future | None = None,
+    has_vertices: bool = True,
+) -> Plan:
+    """The rest is for a schema's table. `method` stands in for one that users can name, and `future` for --until."""
     options = replace(options, method=options.method or model.method)  # which checks the method's own options
-    method, source = method or _method_for(model, options), histogram_of(model)
-    rows = options.edges or max(1, round(rows_of(model) * Fraction(options.scale or 1)))
+    method, future = method or _method_for(model, options), future or _future(model, options)
+    source = future.degrees.histogram if future else histogram_of(model)
+    sizes = (future.rows, future.arcs, future.edges) if future else (rows_of(model), arcs_of(model), model.edges)
+    rows = options.edges or max(1, round(sizes[0] * Fraction(options.scale or 1)))
     if rows > MAX_EDGES:
-        raise InputError(f"scale {options.scale:g} asks for more than the limit of {MAX_EDGES:,} edges.")
+        cause = f"--until {options.until}" if sizes[0] > MAX_EDGES else f"scale {options.scale:g}"
+        raise InputError(f"{cause} asks for more than the limit of {MAX_EDGES:,} edges.")
     # An edge gives one arc or two, and an arc of a log one row or more.
     loops = min(round(Fraction(rows * (model.loops.rows if model.loops else 0), rows_of(model))), rows - 1)
-    arcs = min(max(round(Fraction(rows * arcs_of(model), rows_of(model))), 1), rows - loops)
-    edges = max(round(Fraction(arcs * model.edges, arcs_of(model))), (arcs + 1) // 2)
+    arcs = min(max(round(Fraction(rows * sizes[1], sizes[0])), 1), rows - loops)
+    edges = max(round(Fraction(arcs * sizes[2], sizes[1])), (arcs + 1) // 2)
     if model.type_histograms and not method.keeps_sides:
-        senders, receivers = source.by_role
-        as_roles = Histogram.of_roles([senders, Histogram.of_rows([]), receivers])
-        source = as_roles if model.direction else Histogram.of_rows(model.degree_histogram)
+        source = _without_sides(source, bool(model.direction))
     shaped = with_scaled_hubs(source, edges, method.builds_communities) if options.scale_hubs else source
     histogram = scale_histogram(shaped, edges, method.builds_communities)
-    traits = [trait for trait in traits_of(model) if method.builds_communities or not trait.needs_communities]
+    traits = future.traits if future else traits_of(model)
+    traits = [trait for trait in traits if method.builds_communities or not trait.needs_communities]
     has_sides = bool(model.type_histograms) and method.keeps_sides
-    schema = schema_of(model, traits, has_sides, method.builds_communities, options.keep_names)
+    schema = schema_of(model, traits, has_sides, method.builds_communities, options.keep_names, has_vertices)
     shards = method.shards(edges + rows - arcs)
     codec = EdgeCodec.plan(histogram.nodes, shards, method.ages)
-    communities = method.communities(histogram, source)
+    # A node that has grown keeps its place in its community.
+    placed = future.degrees.as_before(histogram) if future and method.builds_communities else histogram
+    communities = method.communities(placed, source, sizes[2] / model.edges)
     layout = Layout(histogram, shards, codec, options.seed, rows, schema, communities, rows - arcs - loops, loops)
-    return Plan(model, method, layout, options, traits, tuple(_warnings(model, method)))
+    since = since_of(future.clock if future else model.events.clock if model.events else None, options)
+    return Plan(model, method, layout, options, traits, tuple(_warnings(model, method)), since)

@@ -52,6 +52,8 @@ class Run:
     def __post_init__(self) -> None:
         if self.keep_ids and self.options.scale not in (None, 1):
             raise InputError("--keep-ids needs a graph of the source's size. Leave out --scale.")
+        if self.keep_ids and self.options.until is not None:
+            raise InputError("--keep-ids has no id for a node that joins later. Leave it out, or leave out --until.")
         if self.report:
             require_libraries("matplotlib", purpose="--report")
 
@@ -79,6 +81,8 @@ def run(site: Site, edges: Any, job: Run) -> dict[str, Any]:
             raise InputError("--keep-ids is for a single table. In a schema, public = true keeps a table's keys.")
     elif job.reading.time is None:
         job.files.check_suits(None)
+        for name in job.options.of_time:
+            raise InputError(f"--{name} needs a log with times. Name their column in --time.")
     root = None if job.delivery.output is None else site.locate(job.delivery.output)
     if root is None or job.delivery.dry_run:
         plan = planned(fit_input(site, given, job.fitting, root), job.options)

@@ -55,7 +55,7 @@ _FEW_LOST = 10
 
 
 def rows_at(table: Table, scale: float) -> int:
-    return table.rows if table.is_fixed else max(round(table.rows * scale), min(table.rows, 1))
+    return table.rows if table.is_fixed else max(round(table.rows * table.growth * scale), min(table.rows, 1))
 
 
 def _looseness(table: Table, place: int) -> float:
@@ -127,7 +127,11 @@ class Generation:
     warnings: list[str] = field(default_factory=list)
 
     def _scale_of(self, table: Table) -> float:
-        return 1 if table.is_fixed else self.scale
+        return 1 if table.is_fixed else self.scale * table.growth
+
+    def _copies_of(self, table: Table) -> float:
+        """Of its graph."""
+        return self.scale if table.follows_laws else self._scale_of(table)
 
     def _folded(self, other: Table, table: Table) -> float:
         """How many times as fast as the other a table grows."""
@@ -159,7 +163,10 @@ class Generation:
             )
             change = _Parents(wanted, other.with_strays, reference.patterns, times)
             parents = (rows if other is table else self.rows[other.name]).map(change)
-        replicas = self.replicas[table.name], self.replicas.get(other.name, replicas_at(self._scale_of(other)))
+        replicas = (
+            self.replicas[table.name],
+            self.replicas.get(other.name, replicas_at(self._scale_of(other) / other.growth)),
+        )
         return connection.with_parents(rows, parents, replicas, self.bounds[other.name])
 
     def _connect(self, rows: Rows, table: Table, ports: Mapping[Port, int], later: list[Connection]) -> Rows:
@@ -190,7 +197,10 @@ class Generation:
             rows = rows.map(without_lost).updated("rows without repeats")
         if crossing := table.crossing:
             friends, ends = self.model.by_name[crossing.table], sorted(table.ends, key=crossing.end.__ne__)
-            if len({self._scale_of(it) for it in (table, friends, self.model.parent_of(table, crossing.end))}) == 1:
+            if (
+                len({it.is_fixed for it in (table, friends, self.model.parent_of(table, crossing.end))}) == 1
+                or self.scale == 1
+            ):
                 found = triangles_across(self.rows[friends.name], friends.ends, rows, ends)
                 wanted, has_born = (
                     round(crossing.triangles * self._scale_of(table)) - found,
@@ -241,15 +251,18 @@ class Generation:
         rows = self._in_order(rows, table, [*placed, place])
         if reference.ages and reference.ages.gaps and clock and not reference.is_cyclic:
             rows = with_times_carried(rows.map(partial(with_earliest, placed)), place)
-            rows = rows.map(partial(_not_after, clock.origin + clock.last * clock.tick))
+            rows = rows.map(partial(_not_after, clock.end))
         return rows
 
     def _build(self, table: Table, later: list[Connection]) -> None:
         """Adds the ports whose parents come later to those."""
         size, seed, waiting = rows_at(table, self.scale), self._seed(table), list[Connection]()
         rows, layout = self.build_graph(table, seed)
-        folded = [self._folded(self.model.parent_of(table, end), table) for end in table.ends]
-        edges = Edges.of(table, layout, folded, self._scale_of(table))
+        parents = [self.model.parent_of(table, end) for end in table.ends]
+        folded = [
+            self._copies_of(table) / self._scale_of(it) * (it.growth if table.follows_laws else 1) for it in parents
+        ]
+        edges = Edges.of(table, layout, folded, self._copies_of(table))
         self.replicas[table.name] = edges.replicas
         rows = rows.map(edges.rows).updated("a table's rows")
         ports = {port: edges.node_count(table.ends.index(port[0])) for port in table.end_ports}

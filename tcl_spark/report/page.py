@@ -10,7 +10,7 @@ from typing import Any
 from tcl_spark.measure.keys import key_of
 from tcl_spark.report.diagram import schema_figure
 from tcl_spark.report.differences import is_alike
-from tcl_spark.report.plots import Figure, columns_figure, em_figure, measures_figure, time_figure
+from tcl_spark.report.plots import Figure, columns_figure, em_figure, growth_figure, measures_figure, time_figure
 from tcl_spark.report.table import Cell, Row, notes_of, rows_of, sections_of
 from tcl_spark.traits.columns.trait import EdgeColumns, NodeColumns
 
@@ -64,6 +64,8 @@ def _figures(graphs: list[dict[str, Any]]) -> Iterator[tuple[str, str]]:
         )
     if any(graph.get("time_ccdf") for graph in graphs):
         yield "Rows over time", _image(time_figure(graphs), "The share of the rows in each period")
+    if any(graph.get("nodes_by_time") for graph in graphs):
+        yield "Nodes and pairs over time", _image(growth_figure(graphs), "The nodes and the pairs so far, by time")
     for kind in (kind for kind in (EdgeColumns, NodeColumns) if any(kind.count in graph for graph in graphs)):
         yield kind.name.capitalize(), _image(columns_figure(graphs, kind.count), "A plot for each column")
     if any(graph["em_trace"] for graph in graphs):

@@ -110,6 +110,18 @@ def time_figure(graphs: list[dict[str, Any]]) -> Figure:
     return figure
 
 
+def growth_figure(graphs: list[dict[str, Any]]) -> Figure:
+    has_dates = all(graph.get("has_dates") for graph in graphs if graph.get("nodes_by_time"))
+    figure, unit = Figure(figsize=(12, 3.3), layout="constrained"), DAY if has_dates else 1
+    for axes, name in zip(figure.subplots(1, 2), ("nodes", "pairs"), strict=True):
+        _plot(axes, graphs, lambda graph, name=name: [(x / unit, y) for x, y in graph.get(f"{name}_by_time", ())])
+        axes.set(ylabel=f"{name} that have had a row", ylim=(0, None))
+        _legend(axes)
+        if has_dates:
+            _as_dates(axes)
+    return figure
+
+
 def _plot_shares(axes: Axes, graphs: list[dict[str, Any]], columns: list[dict[str, Any]]) -> None:
     first = next(column["shares"] for column in columns if "shares" in column)
     names, height = sorted(first, key=lambda name: -first[name])[:_CATEGORIES], 0.8 / len(graphs)

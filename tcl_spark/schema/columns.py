@@ -7,9 +7,12 @@ from dataclasses import dataclass
 import numpy as np
 import pyarrow as pa
 
+from tcl_spark.schema.times import TimeType
 from tcl_spark.schema.types import array_of, arrow_type
 
 LABEL = "label"  # the column's name
+FIRST_TIME = "first_time"  # likewise, of when a log's node first has a row
+NO_UNITS = np.iinfo(np.int64).max  # a null among times
 NO_CODE = -1  # a null in a categorical column
 MAX_CATEGORIES = 1000
 MAX_LETTERS = 256  # of a value or a name
@@ -57,6 +60,7 @@ class Column:
     value_type: str = "bigint"  # unless its categories are text
     decode: Callable[[np.ndarray], pa.Array] | None = None
     twin: str | None = None  # for one that describes the receiver: the column that says the same of the sender
+    units_of: TimeType | None = None  # if shards hold such times in their units
 
     @property
     def type(self) -> str:
@@ -66,4 +70,7 @@ class Column:
     def values(self, held: np.ndarray) -> pa.Array:
         if self.categories:
             return pa.array(self.categories).take(pa.array(held, mask=held == NO_CODE))
+        if self.units_of:
+            values = array_of(self.units_of.values(held * (held != NO_UNITS)), arrow_type(self.type))
+            return values.take(pa.array(np.arange(len(held)), mask=held == NO_UNITS)) if NO_UNITS in held else values
         return self.decode(held) if self.decode else array_of(held, arrow_type(self.type))

@@ -43,6 +43,11 @@ class VertexTable(TableSchema):
         return [node_key(column.name) for column in self.columns if not column.is_derived]
 
     @property
+    def first_time(self) -> str | None:
+        """The name of its column of those, if it has one."""
+        return next((column.name for column in self.columns if column.units_of), None)
+
+    @property
     def labels(self) -> Categories | None:
         """The values of its column LABEL, if it has that."""
         return next((column.categories for column in self.columns if column.name == LABEL), None)

@@ -76,6 +76,11 @@ def owners_at(starts: Array, positions: Array) -> Array:
     return owners
 
 
+def runs_at(starts: Array, points: Array) -> Array:
+    """As `owners_at`, for points in ascending order, which may be floats. Those beyond an end take the run there."""
+    return owners_of(np.diff(np.searchsorted(points, starts[1:-1]), prepend=0, append=len(points)))
+
+
 def ranges(firsts: Array, counts: Array) -> Array:
     """Concatenate `arange(first, first + count)` for every first and count."""
     starts = starts_of(counts)

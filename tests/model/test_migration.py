@@ -34,7 +34,8 @@ def test_a_model_generates_what_its_release_did(stored):
     old_edges = pd.concat(map(pd.read_parquet, sorted(stored.glob("edges/**/*.parquet"))))
     old_nodes = pd.read_parquet(stored / "vertices")
     assert edges.shape == old_edges.shape and edges.dtypes.equals(old_edges.dtypes)
-    assert list(nodes.drop(columns="community")) == list(old_nodes.drop(columns="community", errors="ignore"))
+    added = {"community", "first_time"}
+    assert [name for name in nodes if name not in added] == [name for name in old_nodes if name not in added]
     for column in {"target_degree", "side", "label"} & set(nodes):
         assert (
             nodes[column].value_counts(dropna=False).to_dict() == old_nodes[column].value_counts(dropna=False).to_dict()

@@ -13,7 +13,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy import stats
 
-from tcl_spark import Model, TclSparkError, compare, generate, run, verify
+from tcl_spark import Model, TclSparkError, compare, fit, generate, run, verify
 from tests import schema_sources as sources
 from tests.helpers import SHOP, TABLES, manifest_of, snapshot
 from tests.schema_oracles import LIMITS, Database, errors, misses
@@ -66,6 +66,33 @@ def test_friends_buy_the_same_things_on_invoices_of_one_user_and_time(tmp_path):
     del keys["references"]["invoice"], orders["invoice"]
     logged, times = made({"orders": (orders, keys)}, tmp_path / "log", scale=2)[0], 'count(DISTINCT ("user", "at"))'
     assert [it.one(f"SELECT {times} FROM orders") for it in (output, logged)] == pytest.approx([2 * 1800] * 2, rel=0.03)
+
+
+@pytest.mark.parametrize("name", ["store", "forum", "social"])
+def test_a_schema_goes_on_with_its_keys_and_no_row_before_its_parent(name, tmp_path, split_tables):
+    schema = sources.write_schema(tmp_path / "source", tables := getattr(sources, name)())
+    timed = {table: keys["time"] for table, (_, keys) in tables.items() if "time" in keys}
+    times = pd.concat(pd.to_datetime(tables[table][0][own]) for table, own in timed.items())
+    rows, last = len(times), times.max()
+    until = (last + pd.Timedelta(days=400)).date()
+    run(schema, tmp_path / "out", until=until, future_rows=rows, engine="local")
+    source, output = Database(schema), Database(schema, tmp_path / "out")
+    found = errors(source, source.measures(), output.measures(), 1)
+    assert misses({name: found[name] for name in OF_KEYS[1:]}) == {} and verify(tmp_path / "out", engine="local")
+    times = pd.concat(output.db.execute(f'SELECT "{own}" AS t FROM {it}').df()["t"] for it, own in timed.items())
+    assert len(times) == pytest.approx(2 * rows, rel=0.02) and times.max() < pd.Timestamp(until)
+    assert (times > last).mean() > 0.3
+
+
+def test_since_keeps_a_schemas_later_rows_and_those_that_belong_to_them(tmp_path, split_tables):
+    model = fit(sources.write_schema(tmp_path / "source", sources.store()), engine="local")
+    whole, later = (generate(model, since=since, engine="local") for since in (None, "2023-04-01"))
+    invoices, lines = map(whole.to_pandas, ("invoices", "lines"))
+    invoices = invoices[invoices["issued"] >= "2023-04-01"]
+    expected = {"invoices": invoices, "lines": lines[lines["invoice"].isin(invoices["number"])]}
+    for name, rows in (expected | {"products": whole.to_pandas("products")}).items():
+        assert 0 < len(rows) and later.to_pandas(name).equals(rows.reset_index(drop=True))
+    assert later.write(tmp_path / "out") and verify(tmp_path / "out", engine="local")
 
 
 def test_a_parents_rows_are_spread_over_time_as_in_the_source(tmp_path):

@@ -14,7 +14,7 @@ from hypothesis import strategies as st
 from tcl_spark import InputError, Model, compare, fit, generate
 from tcl_spark.model.model import decode_model, encode_model
 from tcl_spark.shards.engines.base import Reports
-from tcl_spark.traits.events import rows, sampling, slicing, surveying
+from tcl_spark.traits.events import periods, rows, sampling, slicing, surveying
 from tcl_spark.traits.events.distributions import Distributions, counted
 from tests import event_oracles as oracle
 from tests.helpers import FIXTURES
@@ -203,7 +203,51 @@ def test_compare_agrees_with_the_oracle(many_shards, monkeypatch, is_sliced):
         assert found[name + "_ks" * (name in oracle.DISTRIBUTIONS)]["error"] == pytest.approx(expected[name], abs=0.02)
     for name in ("top_share", "new_rows", "replied", "window_nodes", "window_pairs"):
         assert report["graphs"][0][name] == pytest.approx(real[name], rel=0.02)
+    for name in ("hour_motifs", "day_cycles", "sends_first", "window_triangles"):
+        assert real[name] and report["graphs"][0][name] == pytest.approx(real[name], rel=0.02 * ("window" in name))
+    for name, ends in (("nodes", source.melt("time")[["value", "time"]]), ("pairs", oracle.as_log(source, True))):
+        firsts = ends.groupby(list(ends.columns[:-1]))["time"].min()
+        times, counts = np.transpose(report["graphs"][0][f"{name}_by_time"])[:, 1:]
+        assert counts == pytest.approx(np.searchsorted(np.sort(firsts), times), abs=12) and not any(counts % 10)
+    assert found["day_cycles_per_edge"]["error"] == pytest.approx(other["day_cycles"] / real["day_cycles"] - 1)
     assert "rows answered within an hour" in report["comparisons"][0]["summary"]
+
+
+def test_a_large_logs_triangles_are_estimated_from_a_sample(many_shards, monkeypatch):
+    rng = np.random.default_rng(0)
+    source = oracle.as_log(
+        pd.DataFrame(rng.integers(0, [100, 100, 40 * 86400], (60_000, 3)), columns=["src", "dst", "time"])
+    )
+    monkeypatch.setattr(periods, "CELL_ROWS", 1000)
+    monkeypatch.setattr(periods, "COUNTED_ROWS", 15_000)
+    counted = fit(source, time="time", method="cl", engine="local").events.triangles
+    exact = oracle.in_periods(source, 86400)[0], 20 * oracle.figures(source)["window_triangles"]
+    assert (counted.day_cycles, counted.in_windows) == pytest.approx(exact, rel=0.15) and counted.day_cycles != exact[0]
+
+
+def forwarded(accounts=1500, seed=0):
+    """Each account is paid by one of 20 hubs, and soon pays another. Some of those hubs settle on the same day."""
+    rng = np.random.default_rng(seed)
+    payer, paid = rng.integers(0, 20, accounts), 1_700_000_000 + rng.integers(0, 200 * 86400, accounts)
+    payee, own, later = (
+        (payer + rng.integers(1, 4, accounts)) % 20,
+        20 + np.arange(accounts),
+        rng.integers(60, 900, accounts),
+    )
+    rows = [(payer, own, paid), (own, payee, paid + later), (payee[::2], payer[::2], (paid + 2 * later)[::2])]
+    return oracle.as_log(pd.DataFrame(np.hstack(rows).T, columns=["src", "dst", "time"]))
+
+
+@pytest.mark.parametrize("scale", [1, 8])
+def test_an_effect_follows_its_cause_and_a_triangles_pairs_meet(scale, request):
+    if scale > 1:
+        request.getfixturevalue("eight_shards")
+    source = forwarded()
+    model = fit(source, time="time", directed=True, engine="local", accept_misses=True)
+    log, shuffled = oracle.as_log(log_of(model, scale=scale)), oracle.with_shuffled_times(source)
+    assert oracle.sends_first(source) < 0.02 and oracle.sends_first(log) < 0.1 < 0.4 < oracle.sends_first(shuffled)
+    motifs = [oracle.in_periods(rows, 3600)[1] / len(rows) for rows in (source, log, shuffled)]
+    assert motifs[2] * 10 < motifs[0] / 2 < motifs[1] < motifs[0] * 2
 
 
 @pytest.mark.parametrize(

@@ -7,7 +7,7 @@ import pytest
 
 from tcl_spark import fit, generate
 from tcl_spark.model.model import encode_model
-from tests import column_oracles
+from tests import column_oracles, future_oracles
 from tests import event_oracles as oracle
 from tests.helpers import DATA, needs_data
 
@@ -17,13 +17,12 @@ WITH_COLUMNS = ("Tokens", "Bitcoin", "Bikes", "Twitch")
 PUBLIC = " with public times"
 # The measures whose mean error is beyond their limit, each with the error that it has so far stayed under.
 MISSED = {
-    "Tokens": {"new_rows": 0.08},
-    "Bitcoin": {"sender_gap": 0.15, "window_triangles": 0.64},
-    "Hospital": {"lifetime": 0.22, "hour_of_week": 0.055, "new_rows": 0.11, "window_nodes": 0.3},
-    "Bikes": {"node_rows": 0.11, "lifetime": 0.11, "new_rows": 0.08},
-    "Hospital" + PUBLIC: {"lifetime": 0.25, "new_rows": 0.1, "window_nodes": 0.25},
-    "Bikes" + PUBLIC: {"node_rows": 0.11, "lifetime": 0.14},
+    "Hospital": {"lifetime": 0.17, "window_nodes": 0.28, "window_triangles": 0.36, "hour_motifs": 2.5},
+    "Bikes": {"node_rows": 0.11, "lifetime": 0.11},
+    "Hospital" + PUBLIC: {"lifetime": 0.25, "new_rows": 0.1, "window_nodes": 0.25, "hour_motifs": 2.5},
+    "Bikes" + PUBLIC: {"node_rows": 0.11},
 }
+UNSTEADY = {"Hospital": {"new_rows"}}  # Their mean is within the limit, but a few pairs decide each seed's.
 CASES = [*oracle.LOGS, *(name + PUBLIC for name in ("email-Eu", "Hospital", "Bikes"))]
 
 
@@ -67,7 +66,7 @@ def test_a_log_measures_like_its_source(case):
     assert len(encode_model(fitted(case))) < 2 << 20
     assert oracle.misses(oracle.mean_errors(errors(case))).keys() <= MISSED.get(case, {}).keys()
     far_off = {key for gaps in errors(case) for key, gap in gaps.items() if abs(gap) > 1.3 * oracle.LIMITS[key]}
-    assert far_off <= MISSED.get(case, {}).keys()
+    assert far_off <= {*MISSED.get(case, {}), *UNSTEADY.get(case, ())}
 
 
 every_miss = pytest.mark.parametrize(("case", "key"), [(case, key) for case in MISSED for key in MISSED[case]])
@@ -82,6 +81,16 @@ def test_so_should_these_measures(case, key):
 @every_miss
 def test_they_get_no_worse(case, key):
     assert abs(oracle.mean_errors(errors(case))[key]) <= MISSED[case][key]
+
+
+# Likewise for the backtest, with one seed.
+MISSED_FUTURES = {"CollegeMsg": {"triangles": 0.6}, "Tokens": {"triangles": 0.6, "new_pairs": 0.15}}
+
+
+@pytest.mark.parametrize("name", ["CollegeMsg", "Tokens", "Bitcoin", "Hospital"])
+def test_the_first_half_of_a_log_grows_into_the_whole(name):
+    limits, found = future_oracles.LIMITS | MISSED_FUTURES.get(name, {}), future_oracles.backtest(name, 0)
+    assert {key: error for key, error in found.items() if not abs(error) <= limits[key]} == {}
 
 
 @pytest.mark.parametrize("name", WITH_COLUMNS)

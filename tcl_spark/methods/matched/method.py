@@ -44,8 +44,8 @@ class Matched(Method):
         require("figures", has_bins or not (self.figures or self.needs_calibration), "an object with every bin")
         require("needs_calibration", histogram.roles == 1 or not self.needs_calibration, "absent, since it has roles")
 
-    def communities(self, histogram: Histogram, source: Histogram) -> Placement:
-        return place(self.blocks.unpacked, histogram, histogram.nodes / source.nodes)
+    def communities(self, histogram: Histogram, source: Histogram, growth: float = 1) -> Placement:
+        return place(self.blocks.unpacked, histogram, histogram.nodes / source.nodes, growth=growth)
 
     def calibrated(self, source: Histogram) -> "Matched":
         if not (self.needs_calibration and self.figures):

@@ -12,6 +12,7 @@ from tcl_spark.pipeline.writing import begun_manifest, write_sheets
 from tcl_spark.relational.generating import Generation
 from tcl_spark.relational.resolving import statuses_of, strays_in
 from tcl_spark.relational.sheets import sheet_of
+from tcl_spark.relational.since import rows_since
 from tcl_spark.runtime import progress
 from tcl_spark.runtime.errors import DamageError
 from tcl_spark.runtime.progress import log, timed
@@ -35,15 +36,17 @@ class BuiltSchema:
         self._warnings = list(plan.model.warnings)
         for warning in self._warnings:
             log.warning("%s", warning)
-        generation = Generation(plan.model, plan.scale, plan.options.seed, engine, self._graph_of)
+        generation = Generation(plan.grown, plan.scale, plan.options.seed, engine, self._graph_of)
         with timed(self._seconds, "generate"), progress.part(0.85, steps=1):
             generation.run()
+            if plan.options.since:
+                generation.rows = rows_since(plan.grown, generation.rows, plan.options.since)
             self._strays = {
                 table.name: strays_in(table, statuses_of(generation.rows[table.name], len(table.references)))
                 for table in plan.model.tables
                 if table.graph
             }
-            self.sheets = {table.name: sheet_of(generation, table) for table in plan.model.written}
+            self.sheets = {table.name: sheet_of(generation, table) for table in plan.grown.written}
         self._warnings += generation.warnings
 
     def _graph_of(self, table: Table, seed: int) -> tuple[Rows, Layout]:

@@ -10,8 +10,9 @@ from tcl_spark.methods.matched.method import Matched
 from tcl_spark.methods.stars import Stars
 from tcl_spark.model.tables import SchemaModel, Table
 from tcl_spark.pipeline.estimate import Estimate, core_hours, estimate, submit_flags_for
-from tcl_spark.pipeline.plan import Options, Plan, make_plan
+from tcl_spark.pipeline.plan import Options, Plan, make_plan, since_of
 from tcl_spark.pipeline.summary import as_lines, needs_rows, warning_row
+from tcl_spark.relational.future import future_of, gone_on
 from tcl_spark.relational.generating import rows_at
 from tcl_spark.runtime.checks import MAX_EDGES
 from tcl_spark.runtime.errors import InputError
@@ -37,22 +38,27 @@ class SchemaPlan:
     model: SchemaModel
     options: Options
     scale: float
+    grown: SchemaModel  # by any --until
 
     @staticmethod
     def of(model: SchemaModel, options: Options) -> "SchemaPlan":
         """--edges counts the rows of all tables."""
         check_options(options)
-        fixed, growing = (sum(it.rows for it in model.written if it.is_fixed == own) for own in (True, False))
+        grown = gone_on(model, options.until, options.future_rows) if options.until else model
+        fixed, growing = (sum(rows_at(it, 1) for it in grown.written if it.is_fixed == own) for own in (True, False))
+        clocks = [table.clock for table in grown.tables if table.clock]
+        since_of(max(clocks, key=lambda clock: clock.end / clock.time.per_second, default=None), options)
         if options.edges is not None and (options.edges <= fixed or not growing):
             raise InputError(f"The tables that keep their size have {fixed:,} rows already. Give --scale instead.")
-        plan = SchemaPlan(model, options, (options.edges - fixed) / growing if options.edges else options.scale or 1.0)
+        scale = (options.edges - fixed) / growing if options.edges else options.scale or 1.0
+        plan = SchemaPlan(model, options, scale, grown)
         if plan.edges > MAX_EDGES:
             raise InputError(f"scale {plan.scale:g} asks for more than the limit of {MAX_EDGES:,} rows.")
         return plan
 
     @cached_property
     def rows(self) -> dict[str, int]:
-        return {table.name: rows_at(table, self.scale) for table in self.model.written}
+        return {table.name: rows_at(table, self.scale) for table in self.grown.written}
 
     @property
     def edges(self) -> int:
@@ -60,17 +66,17 @@ class SchemaPlan:
 
     def graph_plan(self, table: Table, seed: int) -> Plan:
         assert table.graph is not None
-        options = replace(
-            self.options, seed=seed, edges=self.rows[table.name], scale=None, method=None, keep_names=False
-        )
+        kept = {name: getattr(self.options, name) for name in ("scale_hubs", "accept_misses")}
+        options, future = Options(seed=seed, edges=self.rows[table.name], **kept), future_of(self.grown, table)
         if len(table.ends) < 2:
             graph = table.graph if table.ends else replace(table.graph, events=None)
-            return make_plan(graph, replace(options, scale_hubs=False), Stars())
-        return replace(make_plan(table.graph, options), warnings=())  # The schema gives those, with the table's name.
+            return make_plan(graph, replace(options, scale_hubs=False), Stars(), future, has_vertices=False)
+        plan = make_plan(table.graph, options, future=future, has_vertices=False)
+        return replace(plan, warnings=())  # The schema gives those, with the table's name.
 
     def resolved(self) -> dict[str, Any]:
         found = {"method": Matched.name, "seed": self.options.seed, "scale": self.scale}
-        return found | ({"scale_hubs": True} if self.options.scale_hubs else {})
+        return found | self.options.of_time | ({"scale_hubs": True} if self.options.scale_hubs else {})
 
     def check_suits(self, files: FileOptions) -> None:
         timed = [table for table in self.model.written if table.time_type and not table.copied]
@@ -91,7 +97,7 @@ class SchemaPlan:
 
     @cached_property
     def _graphs(self) -> dict[str, Plan]:
-        return {table.name: self.graph_plan(table, 0) for table in self.model.tables if table.graph}
+        return {table.name: self.graph_plan(table, 0) for table in self.grown.tables if table.graph}
 
     def _per_row(self, table: Table, own: float, of_reference: float, of_value: float) -> float:
         values = len(table.columns.variables if table.columns else ()) + len(

@@ -47,7 +47,9 @@ def _checks(site: Site, root: Location, manifest: Manifest, model: SchemaModel) 
         statuses = resolve(loaded, needs_matches=False)
         for table in (table for table in model.tables if table.graph and table.name in loaded):
             expected = manifest[SCHEMA_TABLES][table.name]["strays"]
-            for column, found in strays_in(table, statuses[table.name]).items():
+            # After --since, a row's parent may be in an earlier output.
+            strays = {} if "since" in manifest["options"] else strays_in(table, statuses[table.name])
+            for column, found in strays.items():
                 yield Check(f"nulls and unknown keys in {table.name}.{column}", found, expected.get(column))
             yield from _key_checks(table, loaded[table.name])
 

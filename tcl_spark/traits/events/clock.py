@@ -11,7 +11,7 @@ import numpy as np
 
 from tcl_spark.runtime.records import INLINE, Listed, Positive, Within, require
 from tcl_spark.schema.times import HOUR, MAX_TIME, TimeType
-from tcl_spark.shards.arrays import Array, ints, owners_of, ranks_in
+from tcl_spark.shards.arrays import Array, ints, owners_of, ranks_in, runs_at
 
 LAST_POSITION = 1 - 2.0**-24  # the highest below 1 that a float32 holds
 WEEK = 168  # hours
@@ -93,6 +93,14 @@ class Clock:
         """The ticks of all rows but a hundredth at each end."""
         return int(np.diff(self.ticks_at(np.array([0.01, 0.99])))[0])
 
+    @property
+    def end(self) -> int:
+        """The last time, in its units."""
+        return self.origin + self.last * self.tick
+
+    def tick_before(self, time: int) -> int:
+        return (time - 1 - self.origin) // self.tick
+
     def positions_of(self, ticks: Array) -> Array:
         positions, starts, widths = self.positions, self.cells.starts, self.cells.ticks
         rows = np.maximum(np.searchsorted(starts, ticks, side="right") - 1, 0)
@@ -101,7 +109,8 @@ class Clock:
 
     def ticks_at(self, positions: Array) -> Array:
         firsts, starts, widths = self.positions, self.cells.starts, self.cells.ticks
-        rows = np.searchsorted(firsts[:-1], positions, side="right") - 1
+        is_sorted = bool(np.all(positions[1:] >= positions[:-1]))
+        rows = runs_at(firsts, positions) if is_sorted else np.searchsorted(firsts[:-1], positions, side="right") - 1
         within, widths = (
             (positions - firsts.take(rows)) / np.maximum(np.diff(firsts).take(rows), 1e-18),
             widths.take(rows),

@@ -41,6 +41,7 @@ class Closing(NamedTuple):
     wanted: Array  # for each row
     found: Array
     begun: Array  # the row with which the present one began
+    ends: Array  # the last tick of the present hour and day
     hour: int  # in ticks
     day: int
     phase: int  # the ticks from the start of a day to the clock's origin
@@ -60,6 +61,7 @@ def closing_of(model: EventModel, ends: Array, bursts: Array, node_rows: Array, 
         wanted=wanted,
         found=np.zeros(len(wanted)),
         begun=np.zeros(len(wanted), np.int64),
+        ends=np.full(2, -1),
         hour=hour,
         day=day,
         phase=clock.origin // clock.tick % day,
@@ -135,11 +137,10 @@ def _bring(closing: Closing, past: Past, schedule: Schedule, now: Now, period: i
     bring_forward(schedule, now, needed, gap)
 
 
-def _begin_periods(closing: Closing, past: Past, now: Now, rows: int) -> None:
-    before = past.ticks[now.row - 1] if now.row else now.tick
+def _begin_periods(closing: Closing, now: Now, rows: int) -> None:
     for period, ticks in ((_HOUR, closing.hour), (_DAY, closing.day)):
-        if now.tick != before and (now.tick + closing.phase) // ticks != (before + closing.phase) // ticks:
-            closing.begun[period] = now.row
+        if now.tick > closing.ends[period]:
+            closing.begun[period], closing.ends[period] = now.row, now.tick + ~(now.tick + closing.phase) % ticks
     if now.row >= closing.begun[_WINDOW] + rows / WINDOWS:
         closing.begun[_WINDOW] = now.row
 
@@ -149,7 +150,7 @@ def close_triangles(
 ) -> None:
     """For each row, before it is part of the past. Only the first of a burst brings others forward."""
     bursts, rows = schedule.bursts, len(schedule.slots)
-    _begin_periods(closing, past, now, rows)
+    _begin_periods(closing, now, rows)
     arc, rate = bursts.arc[burst], min(_COUNTED_ROWS / rows, 1.0)
     if closing.corners.starts[arc >> 1] == closing.corners.starts[(arc >> 1) + 1]:
         return

@@ -6,12 +6,11 @@ import numpy as np
 
 from tcl_spark.runtime.compiling import compiled
 from tcl_spark.shards.arrays import Array, starts_of
-from tcl_spark.shards.codec import Pair, stable_order
 from tcl_spark.shards.draws import Stream, next_below
+from tcl_spark.shards.exchange import post
 
 _PER_BURST, _MOST = 3, 24  # triangles. A pair gets more by its ends' lower degree, one on average.
 _PROBES = 6  # neighbours, for each of those
-_TIE = Pair(8)  # (a node, a random number)
 
 
 class Corners(NamedTuple):
@@ -25,7 +24,7 @@ class Corners(NamedTuple):
 @compiled
 def _sample(
     starts: Array, arcs: Array, others: Array, room: Array, marks: Array, generator: Array, found: Array, weights: Array
-) -> None:
+) -> int:
     """Each node has a run of the arcs that leave it. It marks them, and probes those of its smaller neighbours."""
     for node in range(len(marks)):
         own = starts[node + 1] - starts[node]
@@ -47,16 +46,26 @@ def _sample(
                     )
                     at += 1
             weights[pair] = degree / probes
+    kept = 0
+    for pair in range(len(weights)):  # The room becomes the starts of those that were found.
+        first, room[pair] = room[pair], kept
+        while first < room[pair + 1] and found[2 * first] >= 0:
+            found[2 * kept], found[2 * kept + 1] = found[2 * first], found[2 * first + 1]
+            first, kept = first + 1, kept + 1
+    room[len(weights)] = kept
+    return kept
 
 
 def corners_of(ends: Array, bursts: Array, stream: Stream) -> Corners:
     """From each arc's sender, and each pair's bursts."""
-    arcs, degrees = stable_order(_TIE.pack(ends, stream.below(1 << _TIE.low_bits, len(ends)))), np.bincount(ends)
+    degrees = np.bincount(ends)
+    leaving = post(
+        ends, len(degrees), arcs=np.arange(len(ends), dtype=np.int32), others=ends.reshape(-1, 2)[:, ::-1].ravel()
+    )
     least = np.minimum(*degrees.take(ends).reshape(-1, 2).T) - 1
     counts = np.minimum(np.minimum(_PER_BURST * bursts, _MOST) + least * len(least) // max(int(least.sum()), 1), least)
     room, marks = starts_of(counts), np.full(len(degrees), -1, np.int32)
     found, weights = np.full(2 * room[-1], -1, np.int32), np.zeros(len(counts), np.float32)
-    _sample(
-        starts_of(degrees), arcs.astype(np.int32), ends.take(arcs ^ 1), room, marks, stream.generator, found, weights
-    )
-    return Corners(starts_of(found[::2] >= 0).take(room), found.compress(found >= 0), weights)
+    arcs, others = (parcel.values for parcel in leaving.values())
+    kept = _sample(starts_of(degrees), arcs, others, room, marks, stream.generator, found, weights)
+    return Corners(room, found[: 2 * kept], weights)

@@ -8,11 +8,12 @@ from tcl_spark.schema.graph import Relation
 from tcl_spark.schema.times import TimeType
 from tcl_spark.shards.arrays import Array, distinct, starts_of
 from tcl_spark.shards.engines.base import Reports
-from tcl_spark.shards.privacy import EXACT
+from tcl_spark.shards.privacy import EXACT, LEAST_NODES
+from tcl_spark.shards.sums import read_dense
 from tcl_spark.traits.events.clock import WEEK, Clock, hours_of_week
 from tcl_spark.traits.events.distributions import Distributions
 from tcl_spark.traits.events.part import WINDOWS
-from tcl_spark.traits.events.surveying import LIFETIME_BITS, Survey
+from tcl_spark.traits.events.surveying import GROWTH_CELLS, LIFETIME_BITS, Survey
 
 _TIME_STEPS = 1024
 _GAPS = ("sender_gap", "arc_gap")
@@ -21,6 +22,12 @@ _GAPS = ("sender_gap", "arc_gap")
 def _hours_apart(reference: Statistics, other: Statistics) -> float:
     """The total variation distance."""
     return float(np.abs(np.subtract(reference["hours_of_week"], other["hours_of_week"])).sum() / 2)
+
+
+def _of_triangles(name: str, title: str, limit: float) -> Measure:
+    return Measure(
+        f"{name}_per_edge", title, Kind.RELATIVE, limit, name, ("edges",), is_rare=True, applies=has_one_side
+    )
 
 
 ROW_MEASURES = (
@@ -39,6 +46,10 @@ MEASURES = (
     Measure("replied", "rows answered within an hour", Kind.DIFFERENCE, 0.05, applies=has_one_side),
     Measure("window_nodes_per_edge", "nodes in a window", Kind.RELATIVE, 0.2, "window_nodes", ("edges",)),
     Measure("window_pairs_per_edge", "pairs in a window", Kind.RELATIVE, 0.2, "window_pairs", ("edges",)),
+    _of_triangles("window_triangles", "triangles in a window", 0.3),
+    _of_triangles("hour_motifs", "triangles of rows within an hour", 0.5),
+    _of_triangles("day_cycles", "cycles of three within a day", 0.5),
+    Measure("sends_first", "nodes that send before they receive", Kind.DIFFERENCE, 0.1, applies=has_one_side),
 )
 
 
@@ -67,6 +78,16 @@ def _of_clock(clock: Clock) -> Statistics:
     return {"time_ccdf": curve(seconds, 1 - clock.positions.take(cells)), "hours_of_week": hours.tolist()}
 
 
+def _growth(found: Survey, name: str) -> list[list[float]]:
+    """How many have had a row by each of some times. Rounded, or a step would tell when a single one came."""
+    clock, counts = found.sample.clock, np.cumsum(read_dense(found.reports, name, "rows", GROWTH_CELLS))
+    ticks = np.append(clock.first, clock.ticks_at(np.arange(1, GROWTH_CELLS + 1) / GROWTH_CELLS))
+    counts = np.append(0, counts + LEAST_NODES // 2) // LEAST_NODES * LEAST_NODES
+    return (
+        curve((clock.origin + ticks * clock.tick) / clock.time.per_second, counts) if found.sample.is_writable else []
+    )
+
+
 def _top_share(rows: Distributions) -> float:
     counts, values = rows.counts[::-1], rows.values[::-1].astype(float)
     taken = np.clip(max(int(counts.sum()) // 100, 1) - starts_of(counts)[:-1], 0, counts)
@@ -88,12 +109,17 @@ def statistics_of(found: Survey, rows: int, time: TimeType, relation: Relation) 
         "hours_of_week": (np.bincount(hours_of_week(times, time.per_second), minlength=WEEK) / len(times)).tolist(),
     }
     written = {name: _rounded(ccdf, (clock.last - clock.first) * seconds) for name, ccdf in durations.items()}
+    triangles, sends_first = found.triangles, found.total("send_first") / max(found.total("do_both"), 1)
+    of_arcs = {"replied": found.total("replied") / rows, "day_cycles": triangles.day_cycles, "sends_first": sends_first}
     return {
         **row_statistics(found.reports, rows),
         **(written | _of_clock(clock) if found.sample.is_writable else {name: [] for name in exact}),
         **{EXACT + name: figures for name, figures in exact.items()},
         "has_dates": time.has_dates,
         "new_rows": found.total("new") / max(found.total("late"), 1),
-        **({"replied": found.total("replied") / rows} if relation.is_directed else {}),
+        **(of_arcs if relation.is_directed else {}),
+        "window_triangles": triangles.in_windows / WINDOWS,
+        "hour_motifs": triangles.hour_motifs,
+        **{f"{name}_by_time": _growth(found, f"new_{name}") for name in ("nodes", "pairs")},
         **{name: found.total(name) / WINDOWS for name in ("window_nodes", "window_pairs")},
     }

@@ -152,14 +152,15 @@ def _record(past: Past, gaps: _Gaps, order: _Order, now: Now, arc: int, recent: 
     sender, receiver = past.ends[arc], past.ends[arc ^ 1]
     order.found_turns[int(past.arc_row[arc] >= recent)] += past.arc_row[arc ^ 1] >= max(recent, past.arc_row[arc] + 1)
     for node in (sender, receiver):
-        if past.node_row[node] == NEVER and order.is_free[node]:
-            order.begun[0] += 1
-            order.begun[1] += node == sender
+        if past.node_row[node] == NEVER:
+            past.first_tick[node] = now.tick
+            order.begun[0] += order.is_free[node]
+            order.begun[1] += order.is_free[node] and node == sender
         past.node_row[node] = now.row
     if gaps.sent[sender] != NEVER:
-        own = 0
-        for highest in gaps.highest:
-            own += now.tick - gaps.sent[sender] > highest
+        own, gap = 0, now.tick - gaps.sent[sender]
+        for place in range(len(gaps.highest)):
+            own += gap > gaps.highest[place]
         gaps.found[own] += 1
     gaps.sent[sender], past.arc_row[arc] = now.tick, now.row
     past.arcs[now.row], past.ticks[now.row] = arc, now.tick
@@ -186,6 +187,8 @@ def _go_on(schedule: Schedule, past: Past, gaps: _Gaps, now: Now, sender: int, r
         (_NEAR * is_short + urge) / (1 - next_unit(generator)),
         now.due + _SLACK * (1 + _SLACK_GROWTH * urge * is_short),
     )
+    if reach == 0:
+        return
     burst = first_waiting(schedule.is_taken, schedule.of_sender, schedule.next_of_sender, sender)
     for _ in range(_LOOKAHEAD):
         if burst == len(bursts.arc) or bursts.due[burst] - now.due >= reach:
@@ -249,17 +252,15 @@ def _gaps_of(model: EventModel, classes: Array, nodes: int) -> _Gaps:
     return _Gaps(classes, in_burst, of_sender, np.searchsorted(highest, of_sender), per_row, highest, wanted, *counts)
 
 
-def rows_in_time(
-    model: EventModel, bursts: Bursts, part: Part, classes: Array, slots: Array, stream: Stream
-) -> tuple[Array, Array]:
-    """Each row's arc and tick. Pairs have the `classes` of their gaps."""
+def rows_in_time(model: EventModel, bursts: Bursts, part: Part, classes: Array, slots: Array, stream: Stream) -> Past:
+    """Pairs have the `classes` of their gaps."""
     (ends, left, is_own, node_rows), count, size, rows = part, len(bursts.arc), len(part.is_own), len(slots)
     room = count + _CAUSES * 2 * size + 1
     heaps = (Heap(np.empty(room, np.int64), np.zeros(room, np.int32)) for _ in range(2))
     links = (np.full(length, count, np.int32) for length in (size, count, len(classes), count))
     marks = np.zeros(count + 1, bool), np.zeros(count, bool)
     schedule = Schedule(bursts, *marks, *heaps, slots, model.clock.pause, *links)  # type: ignore[call-arg,arg-type]
-    latest = np.full(len(ends), NEVER, np.int32), np.full(size, NEVER, np.int32)
+    latest = np.full(len(ends), NEVER, np.int32), np.full(size, NEVER, np.int32), np.zeros(size, np.int64)
     past = Past(np.empty(rows, np.int32), np.empty(rows, np.int64), ends, left.copy(), *latest)
     _link_bursts(schedule, past, first_bursts := np.full(2 * size, count, np.int32))
     is_free = is_own & (first_bursts[::2] < count) & (first_bursts[1::2] < count) & (model.sends_first is not None)
@@ -273,4 +274,4 @@ def rows_in_time(
     )
     closing = closing_of(model, ends, np.bincount(bursts.arc >> 1), node_rows, stream)
     _run(schedule, past, _gaps_of(model, classes, size), order, closing, stream.generator)
-    return past.arcs, past.ticks
+    return past

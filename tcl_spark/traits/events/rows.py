@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from tcl_spark.generation.layout import Layout
-from tcl_spark.schema.columns import edge_key, node_arrays
+from tcl_spark.schema.columns import NO_UNITS, edge_key, node_arrays, node_key
 from tcl_spark.schema.times import TIME
 from tcl_spark.shards.arrays import Array, Arrays
 from tcl_spark.shards.codec import stable_order
@@ -48,9 +48,12 @@ class Rows:
         slots = self.model.clock.ticks_at(positions_at(wanted, (np.arange(size) + stream.unit(size)) / size))
         graph = Part(ends.astype(np.int32), left, is_own, node_rows)
         bursts = due_bursts(self.model, self.timelines, pairs, graph, wanted, stream)
-        arcs, ticks = rows_in_time(self.model, bursts, graph, pairs["gap_class"], slots, stream)
+        past = rows_in_time(self.model, bursts, graph, pairs["gap_class"], slots, stream)
+        arcs, ticks, node = past.arcs, past.ticks, layout.codec.node
         ids = layout.public_ids(nodes).astype(pairs["one"].dtype).take(ends)
         mail = post(self._stretches(ticks), layout.shards, src=ids.take(arcs), dst=ids.take(arcs ^ 1), ticks=ticks)
+        if layout.schema.nodes.first_time:
+            mail |= post(node.low(nodes), layout.shards, nodes=node.high(nodes), firsts=past.first_tick)
         return Step(state, mail)
 
     def sort(self, _: int, state: Arrays, inbox: Inbox) -> Step:
@@ -58,4 +61,7 @@ class Rows:
         order = stable_order(ticks - ticks.min(initial=clock.last))
         rows = {end: inbox[end].astype(kind, copy=False).take(order) for end in ("src", "dst")}
         times = clock.time.values(clock.origin + ticks.take(order) * clock.tick)
+        if name := self.layout.schema.nodes.first_time:
+            rows[node_key(name)] = np.full(len(state["degrees"]), NO_UNITS)
+            np.minimum.at(rows[node_key(name)], inbox["nodes"], clock.origin + inbox["firsts"] * clock.tick)
         return Step(node_arrays(state) | rows | {edge_key(TIME): times})

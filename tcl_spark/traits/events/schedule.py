@@ -44,6 +44,7 @@ class Past(NamedTuple):
     left: Array  # per arc: the rows that it has yet to give
     arc_row: Array  # per arc: its last, or NEVER
     node_row: Array  # per node: likewise
+    first_tick: Array  # per node
 
 
 class Now(NamedTuple):

@@ -6,6 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from tcl_spark.generation.layout import Layout
+from tcl_spark.runtime.compiling import compiled
 from tcl_spark.shards.arrays import Array, Arrays, ints, ranks_in, run_heads, run_lengths, starts_of
 from tcl_spark.shards.draws import Stream
 from tcl_spark.shards.exchange import Inbox, Step
@@ -17,6 +18,14 @@ from tcl_spark.traits.events.repeating import roles_in
 _KEPT_SHARE = 0.1  # of a node's own timeline, against its neighbours'
 _DEVIATIONS = 3  # of its neighbours' middles, that a node's lifetime should cover
 ALWAYS = -1  # the timeline of a node that sets no limit
+
+
+@compiled
+def _add_middles(nodes: Array, heard: Array, middles: Array, sums: Array) -> None:
+    """And their squares."""
+    for row in range(len(nodes)):
+        sums[2 * nodes[row]] += middles[heard[row]]
+        sums[2 * nodes[row] + 1] += middles[heard[row]] * middles[heard[row]]
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,10 +74,15 @@ class Timelines:
 
     def _of_neighbours(self, state: Arrays, inbox: Inbox) -> tuple[Array, Array]:
         """The middle and the length that each node should have."""
-        size, degrees = len(state["degrees"]), np.maximum(state["degrees"], 1)
-        nodes = np.concatenate([state["local"], state["their_nodes"]], dtype=np.int64)
-        heard = self.middles.take(np.append(inbox["upper_timeline"], inbox["lower_timeline"]))
-        middles, squares = (np.bincount(nodes, values, size) / degrees for values in (heard, heard * heard))
+        sums = np.zeros(2 * len(state["degrees"]))
+        for nodes, end in (("local", "upper"), ("their_nodes", "lower")):
+            _add_middles(
+                state[nodes].astype(np.uint32, copy=False),
+                inbox[f"{end}_timeline"].astype(np.int16, copy=False),
+                self.middles,
+                sums,
+            )
+        middles, squares = sums.reshape(-1, 2).T / np.maximum(state["degrees"], 1)
         lengths = _DEVIATIONS * np.sqrt(np.maximum(squares - middles * middles, 0))
         middles += _KEPT_SHARE * (self.middles.take(state["timeline"]) - middles)
         return middles, lengths + _KEPT_SHARE * (self.lengths.take(state["timeline"]) - lengths)

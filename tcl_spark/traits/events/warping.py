@@ -3,7 +3,7 @@
 import numpy as np
 
 from tcl_spark.runtime.compiling import compiled
-from tcl_spark.shards.arrays import Array
+from tcl_spark.shards.arrays import Array, runs_at
 
 CELLS = 128  # of the clock. A warp is linear within each.
 ROUNDS = 3
@@ -39,7 +39,7 @@ def _shares_below(counts: Array) -> Array:
 
 def _interpolated(values: Array, xs: Array, ys: Array) -> Array:
     """As `np.interp`, which may round differently on another processor. The xs rise."""
-    rows = np.clip(np.searchsorted(xs, values, side="right") - 1, 0, len(xs) - 2)
+    rows = runs_at(xs, values)
     return ys.take(rows) + (values - xs.take(rows)) * (np.diff(ys) / np.diff(xs)).take(rows)
 
 

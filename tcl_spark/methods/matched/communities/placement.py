@@ -151,12 +151,12 @@ class Placement:
         return Members(nodes, communities, templates, self.strata.take(piece), self.template_blocks.take(piece))
 
 
-def _copies(blocks: Templates, scale: float, rounding: float) -> tuple[Array, Array]:
+def _copies(blocks: Templates, scale: float, rounding: float, growth: float) -> tuple[Array, Array]:
     """Per template: its number of copies, and the size of each against the source's."""
     due, stubs = blocks.communities * scale, blocks.total(blocks.local + blocks.outbound)
     kept = np.minimum(np.maximum(due, _FEWEST_COMMUNITIES * stubs / max(int(stubs.sum()), 1)), 1)
     expected = np.where(due < 1, kept, np.floor(due + 0.5))
-    expected = np.maximum(expected, np.floor(blocks.total(blocks.local) * scale / _MAX_STUBS))
+    expected = np.maximum(expected, np.floor(blocks.total(blocks.local) * scale * growth / _MAX_STUBS))
     expected = np.where(blocks.total(blocks.nodes) < _RIGID_NODES * blocks.communities, due, expected)
     has_role = blocks.by_stratum(blocks.nodes).reshape(len(due), -1, blocks.roles).any(axis=1)
     needed = has_role.argmax(axis=0)  # so that every role has a place
@@ -191,9 +191,9 @@ def _by_layer(blocks: Templates, sizes: Array) -> Array:
     return end - first
 
 
-def place(blocks: Templates, histogram: Histogram, scale: float, rounding: float = 0.5) -> Placement:
-    """`rounding`, from 0 to 1, chooses the communities that a smaller graph keeps."""
-    roles, (copies, stretch) = histogram.roles, _copies(blocks, scale, rounding)
+def place(blocks: Templates, histogram: Histogram, scale: float, rounding: float = 0.5, growth: float = 1) -> Placement:
+    """`rounding`, from 0 to 1, chooses the communities that a smaller graph keeps. `growth` multiplies their edges."""
+    roles, (copies, stretch) = histogram.roles, _copies(blocks, scale, rounding, growth)
     each = blocks.by_stratum(blocks.nodes) / blocks.communities[:, None] * stretch[:, None]
     is_rigid = blocks.is_component & (blocks.total(blocks.nodes) < _RIGID_NODES * blocks.communities)
     sizes = np.zeros(each.shape, np.int64)

@@ -1,0 +1,110 @@
+"""A schema that has gone on beyond its source. Tables with times go on as logs do, and the others follow those."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from tcl_spark.model.future import Future, laws_of
+from tcl_spark.model.tables import Reference, SchemaModel, Table
+from tcl_spark.runtime.errors import InputError
+from tcl_spark.shards.arrays import ints
+from tcl_spark.shards.powers import power
+from tcl_spark.traits.columns.moving import moved_on
+from tcl_spark.traits.events.clock import Clock
+from tcl_spark.traits.events.distributions import Distributions
+from tcl_spark.traits.events.future import continued, require_later, steady_share
+
+Growths = dict[str, float]  # by table: the factor on its rows
+
+
+def _is_tight(reference: Reference) -> bool:
+    """Whether more rows need as many more parents."""
+    return reference.is_unique or reference.runs is not None
+
+
+def _steady_shares(clocks: dict[str, Clock], model: SchemaModel, until: str) -> dict[str, float]:
+    """The last weeks are the schema's, so a table whose rows have ceased gets few."""
+    latest = max(clocks.values(), key=lambda clock: clock.end / clock.time.per_second)
+    require_later(latest, latest.time.given("--until", until), until)
+    shares = {}
+    for name, clock in clocks.items():
+        now = int(latest.time.converted(ints(latest.end), clock.time))
+        shares[name] = steady_share(clock, model.by_name[name].rows, now, clock.time.given("--until", until))
+    return shares
+
+
+def _needed(table: Table, place: int, growth: float) -> float:
+    """The factor on the parents that a table with times has at that reference."""
+    assert table.graph is not None
+    if _is_tight(table.references[place]):
+        return growth
+    laws = laws_of(table.graph).nodes
+    return power(growth, laws[table.ends.index(place) % len(laws)]) if place in table.ends else 1
+
+
+def _growths(model: SchemaModel, timed: Growths) -> Growths:
+    """A table without times grows as its children with times need, or as the parents at its ends do if that is more."""
+    found = dict.fromkeys(model.by_name, 1.0) | timed
+    for table in (it for it in model.tables if it.name in timed):
+        for place, reference in enumerate(table.references):
+            if reference.parent not in timed and not model.parent_of(table, place).is_fixed:
+                found[reference.parent] = max(found[reference.parent], _needed(table, place, timed[table.name]))
+    for table in (it for it in model.by_name.values() if not it.is_fixed):
+        if table.name not in timed:
+            found[table.name] = max(
+                found[name] for name in (table.name, *(table.references[it].parent for it in table.ends))
+            )
+        for parent in (model.by_name[it.parent] for it in table.references if _is_tight(it)):
+            if parent.name in timed or parent.references:
+                found[table.name] = min(found[table.name], found[parent.name])
+            elif not parent.is_fixed:
+                found[parent.name] = max(found[parent.name], found[table.name])
+    return found
+
+
+def _stretched(ages: Distributions | None, before: Clock, after: Clock) -> Distributions | None:
+    """An age as long as the source grows with the span, and a short one hardly at all."""
+    if ages is None:
+        return None
+    span = before.last - before.first + 1
+    factors = 1 + (after.last - before.last) / span * np.minimum(ages.values / span, 1)
+    return ages._replace(values=ints(ages.values * factors), spreads=ints(ages.spreads * factors))
+
+
+def _with_clock(table: Table, clock: Clock) -> Table:
+    assert table.graph and table.graph.events and table.clock
+    references = list(table.references)
+    for place, ages in ((place, it.ages) for place, it in enumerate(references) if it.ages):
+        gaps, rows = (_stretched(own, table.clock, clock) for own in (ages.gaps, ages.rows))
+        references[place] = replace(references[place], ages=replace(ages, gaps=gaps, rows=rows))
+    graph = replace(table.graph, events=replace(table.graph.events, clock=clock))
+    return replace(table, graph=graph, references=references, columns=table.columns and moved_on(table.columns, clock))
+
+
+def gone_on(model: SchemaModel, until: str, future_rows: int | None) -> SchemaModel:
+    """`future_rows` counts those of all tables with times."""
+    clocks = {it.name: it.clock for it in model.tables if it.clock and not it.is_fixed}
+    if not clocks:
+        raise InputError("--until needs a table with times that may grow. Give one its time in the schema.")
+    steady = _steady_shares(clocks, model, until)
+    added = math.fsum(share * model.by_name[name].rows for name, share in steady.items())
+    growths = _growths(model, {name: 1 + share * (future_rows or added) / added for name, share in steady.items()})
+    tables = [replace(table, growth=growths[table.name]) for table in model.tables]
+    for place, table in enumerate(tables):
+        if clock := clocks.get(table.name):
+            clock = continued(clock, clock.time.given("--until", until), steady[table.name], table.growth - 1)
+            # Where a parent keeps its size, copies of its nodes become one again, as in scaling.
+            is_free = bool(table.ends) and not any(model.parent_of(table, end).is_fixed for end in table.ends)
+            tables[place] = replace(_with_clock(table, clock), follows_laws=is_free and table.growth > 1)
+    return SchemaModel(tables=tables)
+
+
+def future_of(model: SchemaModel, table: Table) -> Future | None:
+    """Of a table's graph, if that grows by its laws. It has no more new nodes than its parents have new rows."""
+    if not (table.graph and table.clock and table.follows_laws):
+        return None
+    most = [
+        model.parent_of(table, end).growth if not table.references[end].is_unique else math.inf for end in table.ends
+    ]
+    return Future(table.graph, table.clock, round(table.rows * table.growth), [*most, math.inf])
