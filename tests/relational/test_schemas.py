@@ -91,7 +91,7 @@ def test_since_keeps_a_schemas_later_rows_and_those_that_belong_to_them(tmp_path
     invoices = invoices[invoices["issued"] >= "2023-04-01"]
     expected = {"invoices": invoices, "lines": lines[lines["invoice"].isin(invoices["number"])]}
     for name, rows in (expected | {"products": whole.to_pandas("products")}).items():
-        assert 0 < len(rows) and later.to_pandas(name).equals(rows.reset_index(drop=True))
+        assert len(rows) > 0 and later.to_pandas(name).equals(rows.reset_index(drop=True))
     assert later.write(tmp_path / "out") and verify(tmp_path / "out", engine="local")
 
 

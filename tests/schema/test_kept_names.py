@@ -41,7 +41,12 @@ def read(out, table, kind="parquet"):
 
 
 def assert_answers(payments, accounts):
-    assert list(payments) == list(PAYMENTS) and list(accounts) == [*ACCOUNTS, "target_degree", "community_"]
+    assert list(payments) == list(PAYMENTS) and list(accounts) == [
+        *ACCOUNTS,
+        "target_degree",
+        "community_",
+        "first_time",
+    ]
     assert duckdb.sql(QUERY).fetchall() == [(len(PAYMENTS), True, True, 2)]
 
 
@@ -88,7 +93,7 @@ def test_exports_have_the_names(model, tmp_path):
     headers = [(tmp_path / f"neo4j/{table}/header.csv").read_text() for table in ("edges", "vertices")]
     assert headers == [
         ":START_ID,:END_ID,:TYPE,paid `at`:localdatetime,amount:double\n",
-        "account:ID,:LABEL,target_degree:long,community_:long,age:long\n",
+        "account:ID,:LABEL,target_degree:long,community_:long,age:long,first_time:localdatetime\n",
     ]
     with pytest.raises(InputError, match="'paid `at`' cannot be exported"):
         export(tmp_path / "out", tmp_path / "neptune", as_="neptune", engine="local")
@@ -98,7 +103,14 @@ def test_a_catalogs_tables_have_the_names(spark, tmp_path):
     generate(Model.load(FIXTURES / "version7"), keep_names=True, engine="local").write(tmp_path, partition_by="month")
     export(tmp_path, "table:kept_names", leave_out="channel")
     assert spark.table("kept_names_edges").columns == ["paid_at", "payer", "payee", "amount", "month"]
-    assert spark.table("kept_names_vertices").columns == ["id", "age", "is_business", "target_degree", "community"]
+    assert spark.table("kept_names_vertices").columns == [
+        "id",
+        "age",
+        "is_business",
+        "target_degree",
+        "community",
+        "first_time",
+    ]
 
 
 def test_a_renamed_frame_is_another_job(tmp_path):

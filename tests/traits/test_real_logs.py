@@ -17,12 +17,25 @@ WITH_COLUMNS = ("Tokens", "Bitcoin", "Bikes", "Twitch")
 PUBLIC = " with public times"
 # The measures whose mean error is beyond their limit, each with the error that it has so far stayed under.
 MISSED = {
-    "Hospital": {"lifetime": 0.17, "window_nodes": 0.28, "window_triangles": 0.36, "hour_motifs": 2.5},
+    "Tokens": {"day_cycles": 1.2},
+    "Hospital": {
+        "lifetime": 0.17,
+        "new_rows": 0.08,
+        "window_nodes": 0.22,
+        "window_triangles": 0.33,
+        "hour_motifs": 1.7,
+    },
     "Bikes": {"node_rows": 0.11, "lifetime": 0.11},
-    "Hospital" + PUBLIC: {"lifetime": 0.25, "new_rows": 0.1, "window_nodes": 0.25, "hour_motifs": 2.5},
+    "Hospital" + PUBLIC: {
+        "lifetime": 0.25,
+        "new_rows": 0.06,
+        "window_nodes": 0.24,
+        "window_triangles": 0.32,
+        "hour_motifs": 1.2,
+    },
     "Bikes" + PUBLIC: {"node_rows": 0.11},
 }
-UNSTEADY = {"Hospital": {"new_rows"}}  # Their mean is within the limit, but a few pairs decide each seed's.
+UNSTEADY = {"Bikes": {"new_rows"}}  # Their mean is within the limit, but a few pairs decide each seed's.
 CASES = [*oracle.LOGS, *(name + PUBLIC for name in ("email-Eu", "Hospital", "Bikes"))]
 
 

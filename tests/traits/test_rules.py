@@ -222,8 +222,9 @@ def test_the_page_plots_each_column_and_leaves_out_what_cannot_apply(tmp_path):
     options = ORDERS | {"edge_columns": ["price", "status", "note"], "bipartite": True, "skip_bad_rows": True}
     report = compare(source, source, html=tmp_path / "page.html", limit={"triangles_per_edge": 0}, **options)
     page = (tmp_path / "page.html").read_text()
-    graph, times, columns = (b64decode(plot).decode() for plot in re.findall(r"base64,([^\"]+)", page))
+    graph, times, growth, columns = (b64decode(plot).decode() for plot in re.findall(r"base64,([^\"]+)", page))
     assert all(f"<!-- {name} -->" in columns for name in options["edge_columns"]) and "60 periods" in times
+    assert "nodes that have had a row" in growth and "pairs that have had a row" in growth
     assert "7 were dropped: 7 bad rows" in page and "four-cycles" in page
     assert "triangles" not in page and "lustering" not in graph
     assert {"triangles_per_edge", "edge_column_product"}.isdisjoint(report["comparisons"][0]["measures"])

@@ -11,6 +11,8 @@ from tcl_spark.shards.draws import Stream, next_phase, next_unit
 from tcl_spark.shards.exchange import Inbox
 from tcl_spark.traits.events.distributions import QUANTILE_BITS, as_scores
 from tcl_spark.traits.events.part import ONE, EventModel, size_class
+from tcl_spark.traits.events.resting import let_rest
+from tcl_spark.traits.events.schedule import Bursts, Part
 from tcl_spark.traits.events.timelines import ALWAYS, Timelines
 from tcl_spark.traits.events.warping import ROUNDS, warp_at, warped_within, warps_towards
 
@@ -19,30 +21,11 @@ _HUB_SHARE = 0.01  # of the nodes. Their pairs with each other hold so many rows
 _FIXED = 100  # times the usual cost of a move
 _LEAST_WEIGHT = ONE // 1000  # of a burst, so that a pair's rows have somewhere to go
 _EVEN_ROWS = 256  # Bursts with so many on average are about equal, since a much larger one would bend the trend.
+_EDGE = 1e-6  # within which a burst is at a birth or a death
 _TIE_BITS = 8
-_AGEING = 2  # times its rows: the weight of a pair's first burst, since to bring it forward makes all of them older
+_AGEING = 3  # times its rows: the weight of a pair's first burst, since to bring it forward makes all of them older
 _NEAR_END = 0.1  # of the clock. A burst that is due there costs more, since nothing later can take its place.
 _CHOICE = Pair(32)  # (a score, an arc)
-
-
-class Part(NamedTuple):
-    """The graph of the pairs that a shard was sent. Pair p has the arcs 2p and 2p + 1."""
-
-    ends: Array  # per arc: its sender
-    rows: Array  # per arc
-    is_own: Array  # per node: whether most of its pairs are here
-    node_rows: Array
-
-
-class Bursts(NamedTuple):
-    """In the order in which they are due."""
-
-    arc: Array  # of its next row
-    rows: Array  # that it has yet to give
-    due: Array
-    earliest: Array  # the later birth of its ends
-    cost: Array  # of bringing it forward, for each step on the clock
-    is_last: Array  # of a node
 
 
 class _Spans(NamedTuple):
@@ -95,7 +78,7 @@ def _space_bursts(
 
 @compiled
 def _even_out(spans: _Spans, warp: Array, due: Array) -> None:
-    """A span moves whole within its limits, and its bursts move within it. One that may pass them has none."""
+    """A span moves whole within its limits, unless the lower is negative. Its bursts move within it."""
     for pair in range(len(spans.first)):
         first, last = spans.first[pair], spans.last[pair]
         half = (last - first) / 2
@@ -122,11 +105,10 @@ def due_bursts(
         np.where(is_own & (timeline != ALWAYS), it.take(timeline), np.nan)
         for it in (timelines.births, timelines.deaths)
     )
-    first, last, is_free = pairs["first"].astype(float), -pairs["last"].astype(float), np.ones(len(counts), bool)
-    moved = -last
-    firsts = _pin(ends, births, is_free, first, moved, low, is_single)
+    first, last, is_free = pairs["first"].astype(float), pairs["last"].astype(float), np.ones(len(counts), bool)
+    firsts = _pin(ends, births, is_free, first, last, low, is_single)
     is_free[firsts >> 1] = ~is_single.take(firsts >> 1)
-    first, last = -first, -moved
+    first, last = -first, -last
     lasts = _pin(ends, -deaths, is_free, last, first, -high, is_single)
 
     is_hub = node_rows > np.sort(node_rows)[int((1 - _HUB_SHARE) * (len(node_rows) - 1) + 0.99)]
@@ -138,6 +120,8 @@ def due_bursts(
     _space_bursts(spans, steps + 1.0, weights.astype(float), stream.generator, arc, rows, due)
     for _ in range(ROUNDS):
         _even_out(spans, warps_towards(wanted[None], 0, due, rows), due)
+    if model.node_windows:
+        let_rest(model.node_windows, part, arc, (low + _EDGE, high - _EDGE), due, stream)
 
     cost, is_last = rows.astype(np.float32), np.zeros(size, bool)
     cost[spans.starts[:-1]] = (spans.forth + spans.back) * np.where(is_single, 1, _AGEING)

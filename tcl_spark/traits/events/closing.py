@@ -22,7 +22,7 @@ from tcl_spark.traits.events.schedule import (
 )
 
 _HOUR, _DAY, _WINDOW = range(3)  # the periods in which motifs, cycles and triangles are counted
-_AIMS = np.array([1, 0.8, 1])  # The last cycles of a dense graph would cost more than they are worth.
+_AIMS = np.array([1, 0.75, 1])  # The last cycles of a dense graph would cost more than they are worth.
 _TOLERANCES = (0.03, 0.06, 0.015)  # the shortfalls, as shares of the whole log's, that are an urgency of 1
 _MOST_URGENCY = 3
 _SEARCH_CHANCE, _REACH = 0.3, 4.0  # at an urgency of 1. The reach is a cost.
@@ -109,7 +109,7 @@ def _cheapest(
     for corner in range(first, min(end, first + _CANDIDATES)):
         arcs = _others(closing.corners, bursts.arc[burst], corner)
         third, cost, motifs, moves = past.ends[arcs[1]], 0.0, float(bursts.rows[burst]), 0
-        is_asleep = period == _WINDOW and closing.is_busy[third] and past.node_row[third] < closing.begun[_WINDOW]
+        is_asleep = period != _DAY and closing.is_busy[third] and past.node_row[third] < closing.begun[_WINDOW]
         for arc in arcs:
             needed = _needed(closing, past, schedule, period, arc)
             if needed == len(bursts.arc):
@@ -164,9 +164,8 @@ def close_triangles(
         behind = closing.wanted[period] * now.row - closing.found[period]
         urgency = min(behind / (_TOLERANCES[period] * closing.wanted[period] * rows + 1), _MOST_URGENCY)
         # Most motifs come from bursts of the usual size.
-        chance = (
-            urgency * _SEARCH_CHANCE * (min(size * size * size / closing.usual_motifs, 1) if period == _HOUR else 1)
-        )
+        usual = min(size * size * size / closing.usual_motifs, 1) if period == _HOUR else 1
+        chance = urgency * _SEARCH_CHANCE * usual
         for _ in range(_MOST_TRIANGLES):
             if chance <= 0 or next_unit(generator) >= chance:
                 break

@@ -103,6 +103,7 @@ class EventModel(RowTables):
     turns: tuple[Count, Count]  # within a pause of the row before: if their own arc had none so lately, and if it had
     triangles: Triangles
     sends_first: Share | None = None  # of the nodes that send and receive, and do not begin both at once
+    node_windows: Annotated[float, Within(1, WINDOWS)] | None = None  # in which a node has a row, on average
     laws: Laws | None = None  # None before format 9
 
     def check(self) -> None:

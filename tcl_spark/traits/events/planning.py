@@ -18,7 +18,8 @@ from tcl_spark.traits.events.timelines import ALWAYS, Timelines
 from tcl_spark.traits.events.warping import rows_by_cell, warped_towards
 
 PLACES_PER_SHARD = 16  # A place holds whole communities, and those of one replica lie side by side.
-_BURST_NOISE, _SPAN_NOISE = 5, 2  # doublings. Pairs whose ends share more time have more, but only roughly so.
+_BURST_NOISE = 3  # doublings. Pairs whose ends share more time have more bursts, but only roughly so.
+_SPAN_NOISE = 2  # likewise, for their spans
 _JITTER = 1e-5  # which orders the pairs of like ends
 _SENDER_WEIGHT = 4  # on a receiver's lifetime, in choosing a pair's end. Sessions need a sender's pairs together.
 _PIECES_PER_SHARD = 8  # A pair or a node with more rows than such a piece is spread over several shards.
@@ -48,10 +49,8 @@ class Planning:
     @property
     def _piece(self) -> int:
         """A single shard has room for all."""
-        layout = self.layout
-        return (
-            max(layout.rows // (layout.shards * _PIECES_PER_SHARD), _LEAST_PIECE) if layout.shards > 1 else layout.rows
-        )
+        rows, shards = self.layout.rows, self.layout.shards
+        return max(rows // (shards * _PIECES_PER_SHARD), _LEAST_PIECE) if shards > 1 else rows
 
     def _spans(self, shard: int, rows: Array, mutual: Array, low: Array, high: Array) -> Arrays:
         """Within the time that both ends share. Pairs of each size begin when the source's did, as far as it allows."""

@@ -12,14 +12,15 @@ import numpy as np
 from tcl_spark.runtime.compiling import compiled
 from tcl_spark.shards.arrays import Array, distinct
 from tcl_spark.shards.draws import Stream, next_below, next_unit
-from tcl_spark.traits.events.bursts import Bursts, Part
 from tcl_spark.traits.events.closing import Closing, close_triangles, closing_of
 from tcl_spark.traits.events.distributions import QUANTILE_BITS
 from tcl_spark.traits.events.part import EventModel, with_turns
 from tcl_spark.traits.events.schedule import (
     NEVER,
+    Bursts,
     Heap,
     Now,
+    Part,
     Past,
     Schedule,
     bring_forward,
@@ -40,7 +41,7 @@ _LOOKAHEAD = 5  # bursts of a sender
 _NEAR = 1e-4  # on the clock. A sender's bursts that are due so near each other are one session.
 _SLACK = 0.002  # on the clock, by which a session may move a birth or a death, and more if sessions fall short
 _SLACK_GROWTH = 8  # with the cube of their shortfall
-_GAP_DRAWS = 4
+_GAP_DRAWS = 4  # of which the third and fourth count only for a large shortfall
 _MOST_LEAD = 16  # rows. A longer run takes its time.
 _CAUSES = 4  # in a chain of nodes that each wait for another's first row
 _HASTE = 10  # How much earlier a cause may bring a birth, on the clock, if the share of first rows were off by 1.
@@ -183,10 +184,8 @@ def _go_on(schedule: Schedule, past: Past, gaps: _Gaps, now: Now, sender: int, r
         draw = other if gaps.shortfall[gaps.bins[other]] > max(gaps.shortfall[gaps.bins[draw]], place - 1) else draw
     gap, shortfall = gaps.of_sender[draw], max(gaps.shortfall[gaps.bins[draw]], 0)
     urge, is_short = shortfall * shortfall * shortfall, gap <= schedule.pause
-    reach, latest = (
-        (_NEAR * is_short + urge) / (1 - next_unit(generator)),
-        now.due + _SLACK * (1 + _SLACK_GROWTH * urge * is_short),
-    )
+    reach = (_NEAR * is_short + urge) / (1 - next_unit(generator))
+    latest = now.due + _SLACK * (1 + _SLACK_GROWTH * urge * is_short)
     if reach == 0:
         return
     burst = first_waiting(schedule.is_taken, schedule.of_sender, schedule.next_of_sender, sender)
@@ -231,10 +230,8 @@ def _run(schedule: Schedule, past: Past, gaps: _Gaps, order: _Order, closing: Cl
         _record(past, gaps, order, now, arc, recent, schedule.pause)
         bursts.rows[burst] -= 1
         if bursts.rows[burst]:
-            bursts.arc[burst], schedule.has_way[burst] = (
-                _follows(past, order, row, recent, arc, bursts.rows[burst] > 1, generator),
-                True,
-            )
+            bursts.arc[burst] = _follows(past, order, row, recent, arc, bursts.rows[burst] > 1, generator)
+            schedule.has_way[burst] = True
             kind = 2 * gaps.classes[arc >> 1] + (bursts.arc[burst] != arc)
             push(schedule.soon, tick + gaps.in_burst[kind * _DRAWS + next_below(generator, _DRAWS)], burst)
         if not is_ahead(schedule, now):
@@ -264,14 +261,8 @@ def rows_in_time(model: EventModel, bursts: Bursts, part: Part, classes: Array, 
     past = Past(np.empty(rows, np.int32), np.empty(rows, np.int64), ends, left.copy(), *latest)
     _link_bursts(schedule, past, first_bursts := np.full(2 * size, count, np.int32))
     is_free = is_own & (first_bursts[::2] < count) & (first_bursts[1::2] < count) & (model.sends_first is not None)
-    order = _Order(
-        np.divide(model.turns, model.rows),
-        np.zeros(2),
-        float(model.sends_first or 0),
-        is_free,
-        first_bursts,
-        np.zeros(2),
-    )
+    turns = np.divide(model.turns, model.rows)
+    order = _Order(turns, np.zeros(2), float(model.sends_first or 0), is_free, first_bursts, np.zeros(2))
     closing = closing_of(model, ends, np.bincount(bursts.arc >> 1), node_rows, stream)
     _run(schedule, past, _gaps_of(model, classes, size), order, closing, stream.generator)
     return past

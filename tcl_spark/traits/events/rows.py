@@ -12,9 +12,10 @@ from tcl_spark.shards.codec import stable_order
 from tcl_spark.shards.draws import Stream
 from tcl_spark.shards.exchange import Inbox, Step, post
 from tcl_spark.shards.rows import coded
-from tcl_spark.traits.events.bursts import Part, due_bursts
+from tcl_spark.traits.events.bursts import due_bursts
 from tcl_spark.traits.events.part import EventModel
 from tcl_spark.traits.events.process import rows_in_time
+from tcl_spark.traits.events.schedule import Part
 from tcl_spark.traits.events.timelines import Timelines
 from tcl_spark.traits.events.warping import evened, positions_at, rows_by_cell
 
@@ -41,9 +42,9 @@ class Rows:
         nodes, ends = coded(np.column_stack([pairs["one"], pairs["other"]]).ravel())
         left = np.column_stack([pairs["forth"], pairs["back"]]).ravel()
         is_own = 2 * np.bincount(ends) > layout.histogram.degree_of(nodes)
-        node_rows = np.bincount(ends, np.repeat(pairs["forth"] + pairs["back"], 2))
-        # A shard's communities may have their time, so long as the rows of all shards come evenly.
         rows = pairs["forth"] + pairs["back"]
+        node_rows = np.bincount(ends, np.repeat(rows, 2))
+        # A shard's communities may have their time, so long as the rows of all shards come evenly.
         wanted, size = evened(rows_by_cell(pairs["first"], pairs["last"], rows), self.cells), int(rows.sum())
         slots = self.model.clock.ticks_at(positions_at(wanted, (np.arange(size) + stream.unit(size)) / size))
         graph = Part(ends.astype(np.int32), left, is_own, node_rows)

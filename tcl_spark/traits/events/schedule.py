@@ -3,12 +3,31 @@
 from typing import NamedTuple
 
 from tcl_spark.shards.arrays import Array
-from tcl_spark.traits.events.bursts import Bursts
 
 NEVER = -1  # a row that has not come
 _MOST_AHEAD = 0.002  # of the rows
 _LARGEST = 0.01  # of the rows. A larger burst stays where it is due, or it would bend the trend.
-_SESSION_ROWS = 32  # that may always be ahead
+_SESSION_ROWS, _SMALL_LOG = 32, 256  # So many rows may be ahead, unless that is over one in so many.
+
+
+class Part(NamedTuple):
+    """The graph of the pairs that a shard was sent. Pair p has the arcs 2p and 2p + 1."""
+
+    ends: Array  # per arc: its sender
+    rows: Array  # per arc
+    is_own: Array  # per node: whether most of its pairs are here
+    node_rows: Array
+
+
+class Bursts(NamedTuple):
+    """In the order in which they are due."""
+
+    arc: Array  # of its next row
+    rows: Array  # that it has yet to give
+    due: Array
+    earliest: Array  # the later birth of its ends
+    cost: Array  # of bringing it forward, for each step on the clock
+    is_last: Array  # of a node
 
 
 class Heap(NamedTuple):
@@ -92,7 +111,7 @@ def tick_ahead(slots: Array, row: int, step: float) -> int:
 
 def is_ahead(schedule: Schedule, now: Now) -> bool:
     """Rows bring further ones forward, and must not run away from the clock."""
-    ahead = max(int(_MOST_AHEAD * len(schedule.slots)), _SESSION_ROWS)
+    ahead = max(int(_MOST_AHEAD * len(schedule.slots)), min(_SESSION_ROWS, len(schedule.slots) // _SMALL_LOG))
     return now.row > ahead and schedule.slots[now.row - ahead] > now.tick + schedule.pause
 
 

@@ -35,7 +35,7 @@ def _count(_: int, state: Arrays, inbox: Inbox) -> Step:
 def keep_since(graph: SimpleGraph, since: int) -> dict[str, int]:
     """Returns the manifest's counts that this changes."""
     total = graph.advance("since", [partial(_keep, graph.layout, since), _count]).total
-    if not (total("arcs")):
+    if not total("arcs"):
         raise InputError("No row between two nodes comes at or after --since. Give an earlier one, or a later --until.")
     graph.rows = total("kept")
     mutual = 2 * (total("arcs") - total("pairs"))

@@ -18,7 +18,7 @@ from tcl_spark.shards.engines.base import Reports
 from tcl_spark.shards.exchange import Inbox, Step, side_by_side
 from tcl_spark.shards.graph import ShardedGraph
 from tcl_spark.shards.privacy import LEAST_NODES, least_nodes
-from tcl_spark.shards.sums import read_dense, reduced
+from tcl_spark.shards.sums import read_dense, read_sums, reduced
 from tcl_spark.traits.base import Check, Counted, EdgeCosts, Tables, Trait
 from tcl_spark.traits.events.distributions import Distributions
 from tcl_spark.traits.events.measures import MEASURES, statistics_of
@@ -73,6 +73,7 @@ class Time(EventModel, Trait):
         tables = {name: Distributions.read(reports, name) for name in names}
         tables["sender_gap"] = tables["sender_gap"].capped(sample.clock.last - sample.clock.first)
         sends, receives = found.total("send_first"), found.total("receive_first")
+        has_order = graph.relation.is_directed and sends + receives
         return Time(
             rows=rows,
             clock=sample.clock,
@@ -80,9 +81,8 @@ class Time(EventModel, Trait):
             pair_starts=_pair_starts(reports),
             turns=(found.total("first_turns"), found.total("further_turns")),
             triangles=found.triangles,
-            sends_first=round(sends / (sends + receives), 4)
-            if graph.relation.is_directed and sends + receives
-            else None,
+            sends_first=round(sends / (sends + receives), 4) if has_order else None,
+            node_windows=round(found.total("window_nodes") / int(read_sums(reports, "new_nodes", "rows")[1].sum()), 4),
             laws=found.laws(rows),
             **tables,
         )
