@@ -209,7 +209,7 @@ def test_compare_agrees_with_the_oracle(many_shards, monkeypatch, is_sliced):
         firsts = ends.groupby(list(ends.columns[:-1]))["time"].min()
         times, counts = np.transpose(report["graphs"][0][f"{name}_by_time"])[:, 1:]
         assert counts == pytest.approx(np.searchsorted(np.sort(firsts), times), abs=12) and not any(counts % 10)
-    assert found["day_cycles_per_edge"]["error"] == pytest.approx(other["day_cycles"] / real["day_cycles"] - 1)
+    assert found["sends_first"]["error"] == pytest.approx(expected["sends_first"])
     assert "rows answered within an hour" in report["comparisons"][0]["summary"]
 
 
@@ -248,6 +248,8 @@ def test_an_effect_follows_its_cause_and_a_triangles_pairs_meet(scale, request):
     assert oracle.sends_first(source) < 0.02 and oracle.sends_first(log) < 0.1 < 0.4 < oracle.sends_first(shuffled)
     motifs = [oracle.in_periods(rows, 3600)[1] / len(rows) for rows in (source, log, shuffled)]
     assert motifs[2] * 10 < motifs[0] / 2 < motifs[1] < motifs[0] * 2
+    (found,) = compare(source, shuffled, time="time", directed=True, engine="local")["comparisons"]
+    assert not any(found["measures"][name]["matches"] for name in ("hour_motifs_per_edge", "day_cycles_per_edge"))
 
 
 @pytest.mark.parametrize(

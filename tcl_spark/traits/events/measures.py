@@ -1,5 +1,7 @@
 """A log's figures for a comparison. Times and durations are in seconds."""
 
+from functools import partial
+
 import numpy as np
 
 from tcl_spark.measure.curves import curve
@@ -24,10 +26,14 @@ def _hours_apart(reference: Statistics, other: Statistics) -> float:
     return float(np.abs(np.subtract(reference["hours_of_week"], other["hours_of_week"])).sum() / 2)
 
 
-def _of_triangles(name: str, title: str, limit: float) -> Measure:
-    return Measure(
-        f"{name}_per_edge", title, Kind.RELATIVE, limit, name, ("edges",), is_rare=True, applies=has_one_side
-    )
+def _are_many(name: str, least: int, graph: Statistics) -> bool:
+    return bool(graph[name] >= least)
+
+
+def _of_triangles(name: str, title: str, limit: float, least: int = 100) -> Measure:
+    """Fewer are mostly chance."""
+    applies = partial(_are_many, name, least)
+    return Measure(f"{name}_per_edge", title, Kind.RELATIVE, limit, name, ("edges",), applies=applies)
 
 
 ROW_MEASURES = (
@@ -46,7 +52,7 @@ MEASURES = (
     Measure("replied", "rows answered within an hour", Kind.DIFFERENCE, 0.05, applies=has_one_side),
     Measure("window_nodes_per_edge", "nodes in a window", Kind.RELATIVE, 0.2, "window_nodes", ("edges",)),
     Measure("window_pairs_per_edge", "pairs in a window", Kind.RELATIVE, 0.2, "window_pairs", ("edges",)),
-    _of_triangles("window_triangles", "triangles in a window", 0.3),
+    _of_triangles("window_triangles", "triangles in a window", 0.3, least=10),
     _of_triangles("hour_motifs", "triangles of rows within an hour", 0.5),
     _of_triangles("day_cycles", "cycles of three within a day", 0.5),
     Measure("sends_first", "nodes that send before they receive", Kind.DIFFERENCE, 0.1, applies=has_one_side),

@@ -96,8 +96,8 @@ class Time(EventModel, Trait):
 
     def costs(self, layout: Layout) -> EdgeCosts:
         letters = _LETTERS.get(self.clock.time.type, 10 + len(str(self.clock.time.per_second)))
-        of_pairs = EdgeCosts(shuffle=170, scratch=230, carried=2500, memory=40, core_microseconds=7)
-        return of_pairs.with_rows(layout, EdgeCosts(36, 65, 70, 20, 1.25, _PARQUET_BYTES, letters))
+        of_pairs = EdgeCosts(shuffle=170, scratch=230, carried=1700, memory=40, core_microseconds=7, in_task=150)
+        return of_pairs.with_rows(layout, EdgeCosts(36, 65, 70, 20, 1.25, _PARQUET_BYTES, letters, in_task=130))
 
     def periods(self, period: str, rows: int) -> int:
         """About how many days, months or years so many rows will have."""
