@@ -133,6 +133,12 @@ def test_every_judged_row_is_marked_in_both_reports_and_can_be_a_limit(cli, tmp_
         engine="local",
         **options,
     )
+    # Triangles in time are judged only where the source has many: here, a cycle within one of 30 groups in each hour.
+    cycles = np.argsort(rng.random((900, 8)))[:, :3] + 8 * rng.integers(30, size=(900, 1))
+    seconds = 3600 * np.arange(900)[:, None] + [60, 120, 180]
+    log = pd.DataFrame({"src": cycles.ravel(), "dst": np.roll(cycles, -1, axis=1).ravel(), "time": seconds.ravel()})
+    graphs.append(tmp_path / "source/cycles")
+    run(log.astype({"time": "datetime64[s]"}), graphs[-1], time="time", directed=True, engine="local")
     seen = set()
     for source in graphs:
         other = generate(Model.load(source), method="matched", scale=0.3, engine="local")
