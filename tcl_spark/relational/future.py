@@ -25,7 +25,7 @@ def _is_tight(reference: Reference) -> bool:
 
 def _steady_shares(clocks: dict[str, Clock], model: SchemaModel, until: str) -> dict[str, float]:
     """The last weeks are the schema's, so a table whose rows have ceased gets few."""
-    latest = max(clocks.values(), key=lambda clock: clock.end / clock.time.per_second)
+    latest = max(clocks.values(), key=lambda clock: clock.end_seconds)
     require_later(latest, latest.time.given("--until", until), until)
     shares = {}
     for name, clock in clocks.items():

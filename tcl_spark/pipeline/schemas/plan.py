@@ -47,7 +47,7 @@ class SchemaPlan:
         grown = gone_on(model, options.until, options.future_rows) if options.until else model
         fixed, growing = (sum(rows_at(it, 1) for it in grown.written if it.is_fixed == own) for own in (True, False))
         clocks = [table.clock for table in grown.tables if table.clock]
-        since_of(max(clocks, key=lambda clock: clock.end / clock.time.per_second, default=None), options)
+        since_of(max(clocks, key=lambda clock: clock.end_seconds, default=None), options)
         if options.edges is not None and (options.edges <= fixed or not growing):
             raise InputError(f"The tables that keep their size have {fixed:,} rows already. Give --scale instead.")
         scale = (options.edges - fixed) / growing if options.edges else options.scale or 1.0

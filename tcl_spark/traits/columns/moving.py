@@ -25,7 +25,7 @@ def _moved(clock: Continued, marginal: Marginal) -> Marginal:
     low, high = (clock.moved((marginal.numbers + way * reach) * per_unit) / per_unit / unit for way in (-1, 1))
     low, high = (low + high) / 2, np.maximum(high - low - marginal.step, 0) / 2
     seconds, first = marginal.numbers / MICROSECONDS, clock.origin + clock.first * clock.tick
-    is_moved = (seconds >= first / clock.time.per_second) & (seconds < clock.end / clock.time.per_second + _FAR)
+    is_moved = (seconds >= first / clock.time.per_second) & (seconds < clock.end_seconds + _FAR)
     pieces: list[Piece] = [
         (middle, spread, piece[-1]) if moves else piece
         for piece, moves, middle, spread in zip(marginal.pieces, is_moved, low.tolist(), high.tolist(), strict=True)

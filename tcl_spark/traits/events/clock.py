@@ -98,6 +98,11 @@ class Clock:
         """The last time, in its units."""
         return self.origin + self.last * self.tick
 
+    @property
+    def end_seconds(self) -> float:
+        """Likewise in seconds, so that the ends of clocks with other units can be compared."""
+        return self.end / self.time.per_second
+
     def tick_before(self, time: int) -> int:
         return (time - 1 - self.origin) // self.tick
 

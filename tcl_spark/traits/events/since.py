@@ -12,7 +12,7 @@ from tcl_spark.schema.times import TIME
 from tcl_spark.shards.arrays import Arrays, distinct, ints
 from tcl_spark.shards.codec import home_of
 from tcl_spark.shards.exchange import Inbox, Step, counters, post
-from tcl_spark.shards.hashing import hashed
+from tcl_spark.traits.events.counting import pair_keys
 
 
 def _keep(layout: Layout, since: int, _: int, state: Arrays, __: Inbox) -> Step:
@@ -21,7 +21,7 @@ def _keep(layout: Layout, since: int, _: int, state: Arrays, __: Inbox) -> Step:
     is_kept = layout.relation.time.units(state[edge_key(TIME)]) >= since
     rows = {key: state[key].compress(is_kept) for key in layout.relation.keys}
     src, dst = ints(rows["src"]), ints(rows["dst"])
-    arcs = distinct((hashed(np.minimum(src, dst), np.maximum(src, dst)) << 1 | (src > dst)).compress(src != dst))
+    arcs = distinct((pair_keys(src, dst) << 1 | (src > dst)).compress(src != dst))
     return Step(state | rows, post(home_of(arcs >> 1, layout.shards), layout.shards, arcs=arcs))
 
 

@@ -23,6 +23,7 @@ from tcl_spark.traits.events.counting import (
     count_node_rows,
     count_pair_rows,
     held,
+    pair_keys,
     released,
     roles_of,
     total_of,
@@ -99,13 +100,13 @@ class _Surveying:
 
     def send_by_pair(self, _: int, state: Arrays, __: Inbox) -> Step:
         ticks = (state[TIME] - self.clock.origin) // self.clock.tick
-        keys = self.pairs.sliced(_pair_keys(state["src"], state["dst"]), ticks)
+        keys = self.pairs.sliced(pair_keys(state["src"], state["dst"]), ticks)
         return Step({}, post(home_of(keys, self.shards), self.shards, src=state["src"], dst=state["dst"], ticks=ticks))
 
     def find_bursts(self, _: int, __: Arrays, inbox: Inbox) -> Step:
         src, dst, ticks, clock = inbox["src"], inbox["dst"], inbox["ticks"], self.clock
         is_back = (src > dst) & (not self.relation.is_two_sided)
-        groups = self.pairs.grouped(_pair_keys(src, dst), ticks, is_back)
+        groups = self.pairs.grouped(pair_keys(src, dst), ticks, is_back)
         (src, dst, ticks, is_back), heads = groups.sorted(src, dst, ticks, is_back), groups.heads
         rows, gaps = run_lengths(heads), np.diff(ticks, prepend=0)
         whole = rows * groups.slices
@@ -217,10 +218,6 @@ class _Surveying:
         return Step({}, report=report | released(state))
 
 
-def _pair_keys(src: Array, dst: Array) -> Array:
-    return hashed(np.minimum(src, dst), np.maximum(src, dst))
-
-
 def _period_of(clock: Clock, seconds: int, ticks: Array) -> Array:
     length = seconds * clock.time.per_second
     return (clock.origin + ticks * clock.tick) // length + MAX_TIME // length
@@ -234,7 +231,7 @@ def survey(graph: ShardedGraph, events: Events, time: TimeType) -> Survey:
     """Uses up the events' shards."""
     engine, sample = graph.engine, sample_of(events, time)
     clock, rate = sample.clock, len(sample.times) / events.rows
-    pairs, senders = (Slicing.of_sample(clock, keys, rate) for keys in (_pair_keys(sample.src, sample.dst), sample.src))
+    pairs, senders = (Slicing.of_sample(clock, keys, rate) for keys in (pair_keys(sample.src, sample.dst), sample.src))
     ticks = (sample.times - clock.origin) // clock.tick
     kinds = {"window": partial(_window_of, ticks.take(np.arange(1, WINDOWS) * len(ticks) // WINDOWS))}
     kinds |= {"day": partial(_period_of, clock, DAY), "hour": partial(_period_of, clock, HOUR)}
