@@ -34,6 +34,7 @@ class SimpleGraph:
         self.rows = self.layout.rows  # that are to be written
         self._warnings: list[str] = []
         self.misses: list[Miss] = []  # those of the warnings that may stop the job
+        self.once_timed: list[Callable[[int], None]] = []  # called with a log's last time, once its rows have theirs
         self._reports = Reports({} for _ in range(self.layout.shards))
         with growth.phase("collisions", share=0.1, steps=4):
             self._collisions = CollisionStep(growth)

@@ -250,9 +250,10 @@ def _check_parts(model: Model) -> None:
     require("repeats", log or not (model.edge_columns or model.loops), "an object, since the model is of a log")
     require("rows", not log or log.rows >= arcs_of(model), f"at least {arcs_of(model)}")
     require("loops", not (model.loops and model.type_histograms), "absent, since the model has two sides")
+    time, has_labels = model.events.clock.time if model.events else None, bool(model.matched and model.matched.labels)
     for columns in filter(None, (model.node_columns, model.edge_columns)):
-        columns.check_names(bool(model.events), bool(model.matched and model.matched.labels))
+        columns.check_names(bool(time), has_labels)
     if model.edge_columns:
-        model.edge_columns.check_givens(model.events.clock.time if model.events else None)
+        model.edge_columns.check_givens(time)
     if model.node_columns:
-        model.node_columns.check_givens(bool(model.matched and model.matched.labels))
+        model.node_columns.check_givens(time, has_labels)

@@ -16,6 +16,7 @@ NO_UNITS = np.iinfo(np.int64).max  # a null among times
 NO_CODE = -1  # a null in a categorical column
 MAX_CATEGORIES = 1000
 MAX_LETTERS = 256  # of a value or a name
+SPENT = "for columns "  # begins the keys of the arrays that a shard holds only until its columns are drawn
 _NODE_PREFIX = "node column "
 
 Categories = list[int] | list[str]
@@ -46,8 +47,8 @@ def edge_key(name: str) -> str:
 
 
 def node_arrays(state: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
-    """The nodes' columns and roles, which a kernel must pass on."""
-    return {name: values for name, values in state.items() if name == "roles" or name.startswith(_NODE_PREFIX)}
+    """The nodes' columns and roles, and what their columns are yet to be drawn from. A kernel must pass them on."""
+    return {name: own for name, own in state.items() if name == "roles" or name.startswith((_NODE_PREFIX, SPENT))}
 
 
 @dataclass(frozen=True)

@@ -101,6 +101,43 @@ def test_the_vertices_say_when_each_node_first_has_a_row(method, eight_shards):
     assert (found >= END).mean() > 0.2
 
 
+def test_a_day_that_is_never_after_the_time_stays_so_late_in_the_evening():
+    log, rng = growing(8)[["src", "dst", "time"]], np.random.default_rng(0)
+    log["time"] += pd.to_timedelta(rng.integers(0, 86400, len(log)), "s")
+    log["ordered"] = (log["time"] - pd.to_timedelta(rng.exponential(5, len(log)), "D")).dt.date
+    found = made(fit(log, time="time", edge_columns="ordered", method="cl", engine="local")).to_pandas()
+    assert (pd.to_datetime(found["ordered"]) <= found["time"]).all()
+
+
+@cache
+def fitted_with_members(form):
+    """Nodes join up to 3 days before their first row, or on its day. The early ones are founders."""
+    log, rng = growing(8)[["src", "dst", "time"]], np.random.default_rng(1)
+    firsts = log.melt("time", value_name="id").groupby("id")["time"].min()
+    joined = firsts - pd.to_timedelta(rng.integers(0, 3 * 86400, len(firsts)), "s")
+    nodes = pd.DataFrame({"joined": joined, "founder": firsts < firsts.quantile(0.3)})
+    if form == "date":
+        nodes["joined"] = firsts.dt.date
+    elif form == "number":
+        log, nodes["joined"] = log.assign(time=as_seconds(log["time"]) + 0.25), as_seconds(joined)
+    options = {"nodes": nodes.reset_index(), "node_columns": "joined,founder", "accept_misses": True}
+    return fit(log, time="time", engine="local", **options)
+
+
+def as_seconds(times):
+    return times if times.dtype.kind in "if" else (pd.to_datetime(times) - pd.Timestamp(0)) // pd.Timedelta(seconds=1)
+
+
+@pytest.mark.parametrize("until", [None, UNTIL])
+@pytest.mark.parametrize("form", ["timestamp", "date", "number"])
+def test_a_node_joins_shortly_before_its_first_row(form, until, eight_shards):
+    nodes = made(fitted_with_members(form), until=until).to_pandas("vertices")
+    waits = as_seconds(nodes["first_time"]) - as_seconds(nodes["joined"])
+    assert waits.min() >= 0 and waits.max() <= (1 if form == "date" else 3.1) * 86400
+    is_early = nodes["first_time"].rank(pct=True) < 0.3
+    assert (nodes["founder"] == is_early).mean() > 0.9
+
+
 def test_a_node_column_keeps_the_name_first_time():
     nodes = pd.DataFrame({"id": np.arange(800), "First_Time": np.arange(800) % 3})
     model = fit(growing(8), time="time", nodes=nodes, node_columns="First_Time", engine="local", accept_misses=True)

@@ -12,7 +12,8 @@ import numpy as np
 from tcl_spark.ingest.values.cells import matches
 from tcl_spark.ingest.values.numbers import DECIMAL_MARKS, POINT, as_floats, plain_numbers
 from tcl_spark.ingest.values.texts import NO_VALUE, as_arrays, distinct_texts, post_texts, texts_of
-from tcl_spark.schema.columns import MAX_CATEGORIES
+from tcl_spark.schema.columns import FIRST_TIME, MAX_CATEGORIES
+from tcl_spark.schema.times import TIME
 from tcl_spark.shards.arrays import Array, Arrays, contains, distinct, ints, max_by, run_heads
 from tcl_spark.shards.codec import home_of, summed_by_key
 from tcl_spark.shards.exchange import Inbox, Kernel, Parcel, Step, counters, post
@@ -31,6 +32,13 @@ def _distinct_rows(rows: Arrays, copies: Array) -> tuple[Arrays, Array, Array]:
     firsts = np.flatnonzero(run_heads(keys.take(order)))
     copies, order = np.add.reduceat(copies.take(order), firsts), order.take(firsts)
     return {name: values.take(order) for name, values in rows.items()}, copies, keys.take(order) >> 1
+
+
+def _earliest(nodes: Array, times: Array) -> tuple[Array, Array]:
+    """The distinct nodes in order, and the least time of each."""
+    order = np.argsort(nodes)
+    heads = np.flatnonzero(run_heads(nodes.take(order)))
+    return nodes.take(order.take(heads)), np.minimum.reduceat(times.take(order), heads)
 
 
 def _lowest(values: Array, count: int) -> Array:
@@ -54,8 +62,9 @@ class Gathering:
     def _post_edges(self, chunk: Arrays) -> dict[str, Parcel]:
         mail, ends = dict[str, Parcel](), (ints(chunk["src"]), ints(chunk["dst"]))
         if self.node_keys:
-            seen = distinct(np.concatenate(ends).compress(np.tile(ends[0] != ends[1], 2)))
-            mail |= post(home_of(seen, self.shards), self.shards, seen=seen)
+            is_link, times = np.tile(ends[0] != ends[1], 2), ints(chunk.get(TIME, np.zeros_like(ends[0])))
+            seen, firsts = _earliest(np.concatenate(ends).compress(is_link), np.tile(times, 2).compress(is_link))
+            mail |= post(home_of(seen, self.shards), self.shards, seen=seen, firsts=firsts)
         if self.edge_keys or self.has_rows:
             if self.is_ordered:
                 chunk = chunk | {"src": np.minimum(*ends), "dst": np.maximum(*ends), TURNED: np.greater(*ends)}
@@ -77,10 +86,10 @@ class Gathering:
 
     def _nodes(self, inbox: Inbox) -> Arrays:
         """`clash` has the first node with two values in one column, and that column."""
-        nodes = distinct(inbox["seen"])
+        nodes, firsts = _earliest(inbox["seen"], inbox["firsts"])
         rows = np.flatnonzero(contains(nodes, inbox["node"]))
         places = np.searchsorted(nodes, inbox["node"].take(rows))
-        state = {"nodes": nodes}
+        state = {"nodes": nodes, FIRST_TIME: firsts}
         clashes = []
         for column, key in enumerate(self.node_keys):
             values = inbox[key].take(rows)

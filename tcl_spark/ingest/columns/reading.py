@@ -19,7 +19,7 @@ from tcl_spark.ingest.stores.base import ChunkStore
 from tcl_spark.ingest.values.forms import typed
 from tcl_spark.ingest.values.texts import as_arrays, distinct_texts, texts_of, value_key
 from tcl_spark.runtime.errors import DamageError, InputError
-from tcl_spark.schema.columns import LABEL, NO_CODE, node_key
+from tcl_spark.schema.columns import FIRST_TIME, LABEL, NO_CODE, node_key
 from tcl_spark.schema.graph import EDGES, VERTICES
 from tcl_spark.schema.times import TIME, TimeType
 from tcl_spark.shards.arrays import Array, Arrays, contains, distinct, ints
@@ -88,6 +88,7 @@ class _Reading:
     graph: ShardedGraph
     values: Shards
     options: ReadOptions
+    time: TimeType | None
 
     def label(self, ids: Array) -> dict[str, SourceColumn]:
         """Of those nodes, if the graph has labels."""
@@ -110,10 +111,12 @@ class _Reading:
         for node, place in sorted(self.values.reports.column("clash").reshape(-1, 2).tolist()):
             refuse_clash(store, source, node, f"two values in column {source.names['columns'][place]!r}")
         sample, ids = sample_nodes(self.graph, len(keys))
-        rows = looked_up(self.graph.engine, self.values, "nodes", np.append(ids, ends), keys)
+        rows = looked_up(self.graph.engine, self.values, "nodes", np.append(ids, ends), [*keys, FIRST_TIME])
+        if self.time:
+            sample.covariates[TIME] = rows[FIRST_TIME][: len(ids)]
         columns = columns_of(self.graph.engine, self.values, source, VERTICES, self.options, sample, rows)
         own = [column._replace(places=column.places[: len(ids)]) for column in columns]
-        self.graph.tables[VERTICES] = SourceTable(own, sample, self.label(ids))
+        self.graph.tables[VERTICES] = SourceTable(own, sample, self.label(ids), time=self.time)
         return {named(VALUE, column.name): column._replace(places=column.places[len(ids) :]) for column in columns}
 
 
@@ -130,7 +133,7 @@ def read_columns(
     _, values = store.to_shards(gathering.shards, rows, gathering.spread, gathering.kernels(), is_last=not source.times)
     if not edge_keys:
         assert source.nodes is not None
-        _Reading(graph, values, options).of_nodes(store, source.nodes, ints())
+        _Reading(graph, values, options, time).of_nodes(store, source.nodes, ints())
         return values
     if (found := values.reports.total("rows")) != rows:
         raise DamageError(f"the packed input has {found:,} rows of values instead of {rows:,}")
@@ -138,7 +141,7 @@ def read_columns(
     if order_matters(sampled, edge_keys):
         values = replace(graph.engine.advance("list the ends", values, [as_listed]), reports=values.reports)
         sample, sampled = sample_edges(graph, values, gathering.row_keys, rows, len(edge_keys))
-    reading, ends = _Reading(graph, values, options), ints([sampled["src"], sampled["dst"]])
+    reading, ends = _Reading(graph, values, options, time), ints([sampled["src"], sampled["dst"]])
     links = ends[:, ends[0] != ends[1]] if (ends[0] != ends[1]).any() else ends
     counted = Ends.of_sample(links[0], links[1], graph.relation.is_directed)
     columns = columns_of(graph.engine, values, source, EDGES, options, sample, sampled, Counting(counted))

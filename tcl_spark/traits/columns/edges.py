@@ -8,7 +8,7 @@ import numpy as np
 
 from tcl_spark.generation.finish import SimpleGraph
 from tcl_spark.generation.layout import Layout
-from tcl_spark.schema.columns import LABEL, NO_CODE, edge_key, node_key
+from tcl_spark.schema.columns import LABEL, NO_CODE, SPENT, edge_key, node_key
 from tcl_spark.schema.times import TIME, TimeType
 from tcl_spark.shards.arrays import Array, Arrays, in_slices, ints, owners_at
 from tcl_spark.shards.codec import stable_order
@@ -29,7 +29,7 @@ from tcl_spark.traits.columns.samples import (
     rows_for,
     sample_rows,
 )
-from tcl_spark.traits.columns.table import SPENT, Table, drawing_kernel
+from tcl_spark.traits.columns.table import Table, drawing_kernel
 
 _PHASE = "edge columns"
 KEY, _COMMUNITY = "key", "community"

@@ -121,18 +121,20 @@ class Frame:
 
 
 def row_givens(src: Array, dst: Array, time: TimeType | None, times: Array | None) -> dict[str, Callable[[], Array]]:
-    """What a log's own columns say. The times are as their column holds them."""
-    givens: dict[str, Callable[[], Array]] = {
-        SENDER: lambda: src,
-        RECEIVER: lambda: dst,
-        LOOP: lambda: ints(src == dst),
-    }
+    """What a log's own columns say."""
+    return {SENDER: lambda: src, RECEIVER: lambda: dst, LOOP: lambda: ints(src == dst)} | time_givens(time, times)
+
+
+def time_givens(time: TimeType | None, times: Array | None) -> dict[str, Callable[[], Array]]:
+    """The times are as their column holds them. A node has that of its first row."""
     if time is None or times is None:
-        return givens
+        return {}
 
     def instants() -> Array:
         return times * (DAY * MICROSECONDS / time.per_day)
 
-    givens[TIME] = instants if time.type in CALENDAR_TYPES else lambda: times.astype(float)
+    givens: dict[str, Callable[[], Array]] = {
+        TIME: instants if time.type in CALENDAR_TYPES else lambda: times.astype(float)
+    }
     givens |= {INSTANT: instants} if time.epoch else {}
     return givens | {part: partial(lambda part: PARTS[part](instants()), part) for part in CYCLES if time.has_dates}

@@ -163,8 +163,9 @@ class Marginal:
         if self.digits is None:
             return values
         step = float(self.step * unit_of(self.form))
-        steps = values * (10**self.digits / step)
-        slack = np.minimum(np.abs(steps) * 1e-15, 1e-3)  # what the float may be off by
+        steps = values * 10**self.digits / step
+        # What the float may be off by. A time is exact, and a day's last microsecond must stay in that day.
+        slack = np.minimum(np.abs(steps) * 1e-15, 1e-3) * (self.form == NUMBER)
         steps = way * np.ceil(way * steps - slack) if way else np.copysign(np.floor(np.abs(steps) + slack + 0.5), steps)
         return steps * step / 10**self.digits + 0.0
 

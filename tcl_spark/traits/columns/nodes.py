@@ -1,20 +1,22 @@
 """Columns for the nodes. Each has a smooth effect, which is like its neighbours', a rough one, and one of its own."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
 
 from tcl_spark.generation.finish import SimpleGraph
 from tcl_spark.generation.layout import Layout
-from tcl_spark.schema.columns import LABEL, NO_CODE, node_key
+from tcl_spark.schema.columns import LABEL, NO_CODE, SPENT, node_key
+from tcl_spark.schema.times import TIME
 from tcl_spark.shards.arrays import Array, Arrays, ints
+from tcl_spark.shards.engines.base import Reports
 from tcl_spark.shards.exchange import Inbox, Kernel, Parcel, Step, counters
 from tcl_spark.shards.hashing import hashed
 from tcl_spark.traits.aligned import accept_edges, offer_edges, tell_other_ends
 from tcl_spark.traits.columns.drawing import FIELDS, PLACE, ROW_KEY, normals
-from tcl_spark.traits.columns.frame import DEGREE, PROMINENCE, ROLE, named
+from tcl_spark.traits.columns.frame import DEGREE, PROMINENCE, ROLE, named, time_givens
 from tcl_spark.traits.columns.part import ColumnModel, Variable
 from tcl_spark.traits.columns.samples import (
     TRIAL_ROWS,
@@ -26,7 +28,7 @@ from tcl_spark.traits.columns.samples import (
     sampled_nodes,
     standings_of,
 )
-from tcl_spark.traits.columns.table import SPENT, Table, drawing_kernel
+from tcl_spark.traits.columns.table import Table, drawing_kernel
 
 _PHASE = "node columns"
 _ROUNDS = 4
@@ -59,6 +61,7 @@ def _heard(inbox: Inbox, name: str) -> Array:
 class _Smoothing:
     layout: Layout
     names: list[str]  # of the variables
+    last_time: int = 0  # of a log, in its units, which stands in where a node has no row
 
     def _effects(self, purpose: str, keys: Array) -> Array:
         rows = [normals(self.layout.seed, named(purpose, name), hashed(keys)) for name in self.names]
@@ -119,7 +122,9 @@ class _Smoothing:
     @property
     def keys(self) -> list[str]:
         """Of the arrays that the drawing needs."""
-        return [SPENT + name for name in _KEPT] + [node_key(LABEL)] * bool(self.layout.schema.nodes.labels)
+        nodes = self.layout.schema.nodes
+        held = filter(None, [LABEL if nodes.labels else None, nodes.first_time])
+        return [*(SPENT + name for name in _KEPT), *map(node_key, held)]
 
     def given(self, nodes: Array, places: Array, state: Arrays, name: str) -> Array:
         histogram, (kind, _, variable) = self.layout.histogram, name.partition(" ")
@@ -132,6 +137,8 @@ class _Smoothing:
             ROW_KEY: lambda: hashed(nodes, ints(-1)),
             PLACE: lambda: places,
         }
+        if (first := self.layout.schema.nodes.first_time) and (time := self.layout.relation.time):
+            givens |= time_givens(time, time.values(state[node_key(first)].clip(max=self.last_time)))
         return givens[name]() if name in givens else state[SPENT + name]
 
     def givens(self, shard: int, state: Arrays, first: int) -> Callable[[str], Array]:
@@ -149,6 +156,7 @@ def smoothed(model: ColumnModel) -> list[str]:
 
 
 def add_node_columns(graph: SimpleGraph, model: ColumnModel) -> None:
+    """What needs the edges is done now. In a log, the values wait until each node has its first time."""
     layout = graph.layout
     smoothing = _Smoothing(layout, smoothed(model))
     rounds: list[Kernel] = [partial(smoothing.smooth, round_) for round_ in range(_ROUNDS)]
@@ -158,12 +166,23 @@ def add_node_columns(graph: SimpleGraph, model: ColumnModel) -> None:
         Drawing(layout.shards, layout.seed, wanted, size) for size in (layout.histogram.nodes, layout.edges)
     )
     drawn = graph.ask(f"{_PHASE}, sample", [partial(smoothing.draw, nodes, edges)])
+    if layout.relation.time:
+        graph.once_timed.append(
+            lambda last_time: _add_values(graph, model, replace(smoothing, last_time=last_time), drawn)
+        )
+    else:
+        _add_values(graph, model, smoothing, drawn)
+
+
+def _add_values(graph: SimpleGraph, model: ColumnModel, smoothing: _Smoothing, drawn: Reports) -> None:
+    layout = graph.layout
     found = graph.ask(f"{_PHASE}, describe the sample", [partial(smoothing.describe, sampled := sampled_nodes(drawn))])
     order = np.argsort(found.column("nodes"))
     given = partial(
         smoothing.given, sampled, np.arange(len(sampled)), {key: found.column(key)[order].T for key in smoothing.keys}
     )
     covariates = node_covariates(given(DEGREE), given(PROMINENCE), given(ROLE) if layout.relation.roles > 1 else None)
+    covariates |= {TIME: given(TIME)} if layout.relation.time else {}
     table = Table(_PHASE, "degrees", node_key, smoothing.givens, smoothing.effects, drawn.column("size"))
     kernel = drawing_kernel(layout.seed, graph.warn, table, model, node_sample(drawn, covariates), given)
     graph.defer(f"{_PHASE}, values", [kernel])

@@ -1,6 +1,7 @@
 """A source's sample as a frame, with what the search for rules must know of each variable."""
 
 from collections.abc import Collection
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -22,6 +23,7 @@ from tcl_spark.traits.columns.frame import (
     named,
     row_givens,
     scales_of,
+    time_givens,
 )
 from tcl_spark.traits.columns.made_up import needs_making_up
 from tcl_spark.traits.columns.marginal import MAX_DIGITS, unit_of
@@ -64,7 +66,8 @@ class SourceFrame(Frame):
         self.forms: dict[str, str] = {}
         self.columns: dict[str, SourceColumn] = {}  # by variable
         self._add_givens(table)
-        self.givens, self.scales = list(self.values), scales_of(sample, self.values)
+        covariates = {name: self.values.get(name, own) for name, own in sample.covariates.items()}
+        self.givens, self.scales = list(self.values), scales_of(replace(sample, covariates=covariates), self.values)
         for column in table.columns:
             values = values_of(column, column.name in made_up)
             twins = [it for it in table.columns if column.name == it.twin or column.twin == it.name]
@@ -81,15 +84,16 @@ class SourceFrame(Frame):
         for name, values in table.sample.covariates.items():
             if name not in table.sample.among:
                 self.add(name, values, CATEGORY if name == ROLE else NODE)
+        time = table.time
+        times = time.values(table.sample.covariates[TIME]) if time else None
+        givens = time_givens(time, times)
         if table.ends is not None:
-            (src, dst), time = numbered(table.ends.ravel()).reshape(2, -1), table.time
-            times = time.values(table.sample.covariates[TIME]) if time else None
-            form = {"date": DATE, "timestamp": TIMESTAMP, "timestamp_ntz": TIMESTAMP}.get(
-                time.type if time else "", NUMBER
-            )
-            forms = {SENDER: NODE, RECEIVER: NODE, TIME: form, INSTANT: TIMESTAMP}
-            for name, given in row_givens(src, dst, time, times).items():
-                self.add(name, given(), forms.get(name, CATEGORY))
+            src, dst = numbered(table.ends.ravel()).reshape(2, -1)
+            givens = row_givens(src, dst, time, times)
+        form = {"date": DATE, "timestamp": TIMESTAMP, "timestamp_ntz": TIMESTAMP}.get(time.type if time else "", NUMBER)
+        forms = {SENDER: NODE, RECEIVER: NODE, TIME: form, INSTANT: TIMESTAMP}
+        for name, given in givens.items():
+            self.add(name, given(), forms.get(name, CATEGORY))
         for name, column in table.of_nodes.items():
             if not needs_making_up(column):
                 values = (

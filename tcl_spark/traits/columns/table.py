@@ -4,6 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
 
+from tcl_spark.schema.columns import SPENT
 from tcl_spark.shards.arrays import Array, Arrays
 from tcl_spark.shards.exchange import Inbox, Kernel, Step
 from tcl_spark.shards.samples import Sample
@@ -12,7 +13,6 @@ from tcl_spark.traits.columns.drawing import Drawer, Tuning, draw_into
 from tcl_spark.traits.columns.frame import CYCLES, LOOP, ROLE, VALUE, Frame, Scale, named, scales_of
 from tcl_spark.traits.columns.part import ColumnModel
 
-SPENT = "for columns "  # begins the keys of the arrays that only the drawing needs
 _WARNINGS = 3
 
 # (shard, its state, its first row's place among all) -> the given variables of its rows.

@@ -20,7 +20,7 @@ from tcl_spark.traits.base import Check, Counted, EdgeCosts, Tables, Trait
 from tcl_spark.traits.columns.edges import add_edge_columns
 from tcl_spark.traits.columns.figures import figures_of
 from tcl_spark.traits.columns.fitting import fit_columns
-from tcl_spark.traits.columns.frame import DEGREE, ENDS, INSTANT, PROMINENCE, ROLE, at_end, row_givens
+from tcl_spark.traits.columns.frame import DEGREE, ENDS, INSTANT, PROMINENCE, ROLE, at_end, row_givens, time_givens
 from tcl_spark.traits.columns.measures import details_of, measures_of
 from tcl_spark.traits.columns.nodes import add_node_columns, smoothed
 from tcl_spark.traits.columns.part import ColumnModel
@@ -126,9 +126,10 @@ class NodeColumns(_Columns):
         mail, output = 4 + 16 * count, self._output(layout.histogram.nodes / layout.edges)
         return EdgeCosts(mail, 20 + mail, 120, 12 + 8 * count, 0.15 + 0.12 * count, *output)
 
-    def check_givens(self, has_labels: bool) -> None:
+    def check_givens(self, time: TimeType | None, has_labels: bool) -> None:
         names = [DEGREE, PROMINENCE, ROLE, *(it.name for it in self.given if it.name == LABEL and has_labels)]
-        self.check_against(names, names)
+        names += time_givens(time, ints())
+        self.check_against(names, {*names} - {INSTANT})
 
     def apply(self, graph: SimpleGraph) -> int:
         self._check_room(graph.layout.histogram.nodes)

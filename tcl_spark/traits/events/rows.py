@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from tcl_spark.generation.layout import Layout
-from tcl_spark.schema.columns import NO_UNITS, edge_key, node_arrays, node_key
+from tcl_spark.schema.columns import NO_UNITS, edge_key, node_key
 from tcl_spark.schema.times import TIME
 from tcl_spark.shards.arrays import Array, Arrays
 from tcl_spark.shards.codec import stable_order
@@ -65,4 +65,4 @@ class Rows:
         if name := self.layout.schema.nodes.first_time:
             rows[node_key(name)] = np.full(len(state["degrees"]), NO_UNITS)
             np.minimum.at(rows[node_key(name)], inbox["nodes"], clock.origin + inbox["firsts"] * clock.tick)
-        return Step(node_arrays(state) | rows | {edge_key(TIME): times})
+        return Step(state | rows | {edge_key(TIME): times})

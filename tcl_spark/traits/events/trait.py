@@ -119,6 +119,8 @@ class Time(EventModel, Trait):
         places = read_dense(reports, "places", "rows", layout.shards * PLACES_PER_SHARD)
         rows = Rows(layout, self, timelines, read_dense(reports, "cells", "rows", CELLS))
         graph.defer("time, rows", [partial(planning.send, places), rows.run, rows.sort])
+        for waiting in graph.once_timed:
+            waiting(self.clock.end)
         return layout.arcs
 
     def checks(self, tables: Tables, count: Counted) -> list[Check]:
