@@ -3,8 +3,6 @@
 import math
 from dataclasses import replace
 
-import numpy as np
-
 from tcl_spark.model.future import Future, laws_of
 from tcl_spark.model.tables import Reference, SchemaModel, Table
 from tcl_spark.runtime.errors import InputError
@@ -12,7 +10,6 @@ from tcl_spark.shards.arrays import ints
 from tcl_spark.shards.powers import power
 from tcl_spark.traits.columns.moving import moved_on
 from tcl_spark.traits.events.clock import Clock
-from tcl_spark.traits.events.distributions import Distributions
 from tcl_spark.traits.events.future import continued, require_later, steady_share
 
 Growths = dict[str, float]  # by table: the factor on its rows
@@ -63,23 +60,10 @@ def _growths(model: SchemaModel, timed: Growths) -> Growths:
     return found
 
 
-def _stretched(ages: Distributions | None, before: Clock, after: Clock) -> Distributions | None:
-    """An age as long as the source grows with the span, and a short one hardly at all."""
-    if ages is None:
-        return None
-    span = before.last - before.first + 1
-    factors = 1 + (after.last - before.last) / span * np.minimum(ages.values / span, 1)
-    return ages._replace(values=ints(ages.values * factors), spreads=ints(ages.spreads * factors))
-
-
 def _with_clock(table: Table, clock: Clock) -> Table:
-    assert table.graph and table.graph.events and table.clock
-    references = list(table.references)
-    for place, ages in ((place, it.ages) for place, it in enumerate(references) if it.ages):
-        gaps, rows = (_stretched(own, table.clock, clock) for own in (ages.gaps, ages.rows))
-        references[place] = replace(references[place], ages=replace(ages, gaps=gaps, rows=rows))
+    assert table.graph and table.graph.events
     graph = replace(table.graph, events=replace(table.graph.events, clock=clock))
-    return replace(table, graph=graph, references=references, columns=table.columns and moved_on(table.columns, clock))
+    return replace(table, graph=graph, columns=table.columns and moved_on(table.columns, clock))
 
 
 def gone_on(model: SchemaModel, until: str, future_rows: int | None) -> SchemaModel:
