@@ -11,7 +11,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from tcl_spark import Model, compare, export, fit, generate, run, verify
+from tcl_spark.shards.samples import DATE, TIMESTAMP
 from tcl_spark.traits.columns.calendar import PARTS, zones
+from tcl_spark.traits.columns.marginal import Marginal
 from tests import column_answers
 from tests.column_oracles import leave_untuned
 from tests.helpers import needs_data
@@ -78,6 +80,14 @@ def test_a_rule_may_be_broken_in_a_thousandth_of_the_rows(strays, is_found, untu
     one, other = np.random.default_rng(0).integers(1000, size=(2, len(ROWS)))
     _, rules = drawn(ENDS.assign(a=one, b=other, c=one + other + 7 * (strays > ROWS)))
     assert ("'c' = 'a' + 'b'" in rules) == is_found
+
+
+@given(st.integers(0, 80_000), st.sampled_from([(DATE, "date", 1), (TIMESTAMP, "timestamp", 10**6)]))
+def test_a_time_that_is_moved_to_the_end_of_a_day_stays_in_it(day, kind):
+    (form, type_, step), end = kind, (day + 1) * 86400 * 10**6
+    marginal = Marginal(name="joined", type=type_, form=form, pieces=[], digits=0, step=step)
+    (moved,) = marginal.bounded(np.array([end + 0.0]), np.array([np.nan]), np.array([end - 1.0]))
+    assert moved == end - (86400 if form == DATE else 1) * 10**6
 
 
 def test_unrelated_columns_have_no_rule(untuned):
