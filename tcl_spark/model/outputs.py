@@ -19,6 +19,7 @@ FIRST_TIMES = "first_times"  # among a manifest's counts, which marks vertices t
 def schema_of(
     model: Model,
     traits: Sequence[Trait],
+    *,
     has_sides: bool,
     has_communities: bool,
     keeps_names: bool,
@@ -64,9 +65,9 @@ def described_by(manifest: Manifest, model: Model) -> tuple[Schema, list[Trait]]
     schema = schema_of(
         model,
         traits,
-        "sides" in counts,
-        "communities" in counts,
-        bool(manifest["options"].get("keep_names")),
-        FIRST_TIMES in counts,
+        has_sides="sides" in counts,
+        has_communities="communities" in counts,
+        keeps_names=bool(manifest["options"].get("keep_names")),
+        has_first_times=FIRST_TIMES in counts,
     )
     return with_ids(schema, manifest["id_type"]), traits

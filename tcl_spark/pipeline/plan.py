@@ -217,7 +217,14 @@ def make_plan(
     traits = future.traits if future else traits_of(model)
     traits = [trait for trait in traits if method.builds_communities or not trait.needs_communities]
     has_sides = bool(model.type_histograms) and method.keeps_sides
-    schema = schema_of(model, traits, has_sides, method.builds_communities, options.keep_names, has_vertices)
+    schema = schema_of(
+        model,
+        traits,
+        has_sides=has_sides,
+        has_communities=method.builds_communities,
+        keeps_names=options.keep_names,
+        has_first_times=has_vertices,
+    )
     shards = method.shards(edges + rows - arcs)
     codec = EdgeCodec.plan(histogram.nodes, shards, method.ages)
     # A node that has grown keeps its place in its community.

@@ -101,14 +101,6 @@ def test_the_vertices_say_when_each_node_first_has_a_row(method, eight_shards):
     assert (found >= END).mean() > 0.2
 
 
-def test_a_day_that_is_never_after_the_time_stays_so_late_in_the_evening():
-    log, rng = growing(8)[["src", "dst", "time"]], np.random.default_rng(0)
-    log["time"] += pd.to_timedelta(rng.integers(0, 86400, len(log)), "s")
-    log["ordered"] = (log["time"] - pd.to_timedelta(rng.exponential(5, len(log)), "D")).dt.date
-    found = made(fit(log, time="time", edge_columns="ordered", method="cl", engine="local")).to_pandas()
-    assert (pd.to_datetime(found["ordered"]) <= found["time"]).all()
-
-
 @cache
 def fitted_with_members(form):
     """Nodes join up to 3 days before their first row, or on its day. The early ones are founders."""

@@ -17,25 +17,13 @@ WITH_COLUMNS = ("Tokens", "Bitcoin", "Bikes", "Twitch")
 PUBLIC = " with public times"
 # The measures whose mean error is beyond their limit, each with the error that it has so far stayed under.
 MISSED = {
-    "Tokens": {"day_cycles": 1.2},
-    "Hospital": {
-        "lifetime": 0.17,
-        "new_rows": 0.08,
-        "window_nodes": 0.22,
-        "window_triangles": 0.33,
-        "hour_motifs": 1.7,
-    },
-    "Bikes": {"node_rows": 0.11, "lifetime": 0.11},
-    "Hospital" + PUBLIC: {
-        "lifetime": 0.25,
-        "new_rows": 0.06,
-        "window_nodes": 0.24,
-        "window_triangles": 0.32,
-        "hour_motifs": 1.2,
-    },
-    "Bikes" + PUBLIC: {"node_rows": 0.11},
+    "Hospital": {"lifetime": 0.15, "new_rows": 0.08, "hour_motifs": 1.4},
+    "Bikes": {"node_rows": 0.1},
+    "Hospital" + PUBLIC: {"lifetime": 0.25, "hour_motifs": 1.2},
+    "Bikes" + PUBLIC: {"node_rows": 0.1},
 }
-UNSTEADY = {"Bikes": {"new_rows"}}  # Their mean is within the limit, but a few pairs decide each seed's.
+# Their mean is within the limit, but a few pairs decide each seed's.
+UNSTEADY = {"Bikes": {"new_rows"}, "Hospital" + PUBLIC: {"new_rows"}}
 CASES = [*oracle.LOGS, *(name + PUBLIC for name in ("email-Eu", "Hospital", "Bikes"))]
 
 

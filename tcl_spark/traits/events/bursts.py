@@ -16,15 +16,11 @@ from tcl_spark.traits.events.schedule import Bursts, Part
 from tcl_spark.traits.events.timelines import ALWAYS, Timelines
 from tcl_spark.traits.events.warping import ROUNDS, warp_at, warped_within, warps_towards
 
-BUSY_ROWS = 8  # A node with no more may lose its timeline to a triangle, or few would have any.
 _HUB_SHARE = 0.01  # of the nodes. Their pairs with each other hold so many rows that those may leave their timelines.
-_FIXED = 100  # times the usual cost of a move
 _LEAST_WEIGHT = ONE // 1000  # of a burst, so that a pair's rows have somewhere to go
 _EVEN_ROWS = 256  # Bursts with so many on average are about equal, since a much larger one would bend the trend.
 _EDGE = 1e-6  # within which a burst is at a birth or a death
 _TIE_BITS = 8
-_AGEING = 3  # times its rows: the weight of a pair's first burst, since to bring it forward makes all of them older
-_NEAR_END = 0.1  # of the clock. A burst that is due there costs more, since nothing later can take its place.
 _CHOICE = Pair(32)  # (a score, an arc)
 
 
@@ -44,7 +40,7 @@ def _pin(ends: Array, wanted: Array, is_free: Array, near: Array, far: Array, li
     `near` and `far` are the spans' ends, which are changed. With all signs turned round, it does so for their ends.
     """
     wanted, arcs = wanted.take(ends), np.arange(len(ends))
-    costs = np.abs(np.repeat(near, 2) - wanted) + _FIXED * np.maximum(np.repeat(limits + ~is_free, 2) - wanted, 0)
+    costs = np.abs(np.repeat(near, 2) - wanted) + np.maximum(np.repeat(limits + ~is_free, 2) - wanted, 0)
     best = np.full(ends.max(initial=0) + 1, np.iinfo(np.int64).max)
     np.minimum.at(best, ends, _CHOICE.pack(as_scores(np.nan_to_num(costs)), arcs))
     arcs = _CHOICE.low(best)
@@ -109,7 +105,7 @@ def due_bursts(
     firsts = _pin(ends, births, is_free, first, last, low, is_single)
     is_free[firsts >> 1] = ~is_single.take(firsts >> 1)
     first, last = -first, -last
-    lasts = _pin(ends, -deaths, is_free, last, first, -high, is_single)
+    _pin(ends, -deaths, is_free, last, first, -high, is_single)
 
     is_hub = node_rows > np.sort(node_rows)[int((1 - _HUB_SHARE) * (len(node_rows) - 1) + 0.99)]
     limits = np.where(is_hub.take(ends[::2]) & is_hub.take(ends[1::2]), -1, low)
@@ -123,13 +119,9 @@ def due_bursts(
     if model.node_windows:
         let_rest(model.node_windows, part, arc, (low + _EDGE, high - _EDGE), due, stream)
 
-    cost, is_last = rows.astype(np.float32), np.zeros(size, bool)
-    cost[spans.starts[:-1]] = (spans.forth + spans.back) * np.where(is_single, 1, _AGEING)
-    for arcs, bursts in ((firsts, spans.starts[:-1]), (lasts, spans.starts[1:] - 1)):
-        cost[bursts.take(arcs.compress(node_rows.take(ends.take(arcs)) > BUSY_ROWS) >> 1)] *= _FIXED**2
-    is_last[spans.starts.take((lasts >> 1) + 1) - 1] = True
-    cost = np.sqrt(cost) * (1 + np.square(_NEAR_END / np.maximum(1 - due, 1e-3))).astype(np.float32)
+    cost = rows.astype(np.float32)
+    cost[spans.starts[:-1]] = spans.forth + spans.back  # since all of a pair's rows get older with its first
     keys = Pair(_TIE_BITS).pack(ints(np.clip(due, 0, 1) * ONE), draws >> 2 * QUANTILE_BITS & (1 << _TIE_BITS) - 1)
     order = stable_order(keys)
-    columns = arc, rows, due.astype(np.float32), np.repeat(low.astype(np.float32), counts), cost, is_last
+    columns = arc, rows, due.astype(np.float32), np.repeat(low.astype(np.float32), counts), np.sqrt(cost)
     return Bursts(*(column.take(order) for column in columns))

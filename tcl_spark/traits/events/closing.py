@@ -7,7 +7,6 @@ import numpy as np
 from tcl_spark.schema.times import DAY, HOUR
 from tcl_spark.shards.arrays import Array
 from tcl_spark.shards.draws import Stream, next_below, next_unit
-from tcl_spark.traits.events.bursts import BUSY_ROWS
 from tcl_spark.traits.events.corners import Corners, corners_of
 from tcl_spark.traits.events.part import WINDOWS, EventModel
 from tcl_spark.traits.events.schedule import (
@@ -22,15 +21,14 @@ from tcl_spark.traits.events.schedule import (
 )
 
 _HOUR, _DAY, _WINDOW = range(3)  # the periods in which motifs, cycles and triangles are counted
-_AIMS = np.array([1, 0.75, 1])  # The last cycles of a dense graph would cost more than they are worth.
+_MOST_CYCLES = 0.2  # for each row, that are sought. In so dense a log, more would cost more than they are worth.
 _TOLERANCES = (0.03, 0.06, 0.015)  # the shortfalls, as shares of the whole log's, that are an urgency of 1
-_MOST_URGENCY = 3
-_SEARCH_CHANCE, _REACH = 0.3, 4.0  # at an urgency of 1. The reach is a cost.
-_MOST_COST = 2.0
-_WAKING_COST = 1.0  # for a busy third node that has no row in this window
-_CANDIDATES, _MOST_TRIANGLES = 4, 4  # for one search, and that one burst completes
+_SEARCH_CHANCE = 0.3  # at an urgency of 1
+_MOST_COST = 0.75  # of a triangle, where 1 is that of bringing one row forward by the whole clock
+_BUSY_ROWS = 8  # A node with no more may lose its timeline to a triangle, or few would have any.
+_CANDIDATES = 4  # triangles, in one search
 _COUNTED_ROWS = 1 << 16  # about. Beyond that, the counts are estimates from a sample.
-_LAG = 0.2  # of the period, within which the other pairs follow
+_LAG = 0.1  # of the period, within which the other pairs follow
 
 
 class Closing(NamedTuple):
@@ -51,12 +49,13 @@ class Closing(NamedTuple):
 def closing_of(model: EventModel, ends: Array, bursts: Array, node_rows: Array, stream: Stream) -> Closing:
     """If the source had no triangles, it has no pairs."""
     clock, counts = model.clock, model.triangles
-    wanted = _AIMS * [counts.hour_motifs, counts.day_cycles, counts.in_windows] / model.rows
+    wanted = np.divide([counts.hour_motifs, counts.day_cycles, counts.in_windows], model.rows)
+    wanted[_DAY] = min(wanted[_DAY], _MOST_CYCLES)
     pairs = len(bursts) * wanted.any()
     hour, day = (max(seconds * clock.time.per_second // clock.tick, 1) for seconds in (HOUR, DAY))
     return Closing(
         corners_of(ends[: 2 * pairs], bursts[:pairs], stream),
-        is_busy=node_rows > BUSY_ROWS,
+        is_busy=node_rows > _BUSY_ROWS,
         hour_rows=np.zeros(pairs, np.int32),
         wanted=wanted,
         found=np.zeros(len(wanted)),
@@ -109,13 +108,13 @@ def _cheapest(
     for corner in range(first, min(end, first + _CANDIDATES)):
         arcs = _others(closing.corners, bursts.arc[burst], corner)
         third, cost, motifs, moves = past.ends[arcs[1]], 0.0, float(bursts.rows[burst]), 0
-        is_asleep = period != _DAY and closing.is_busy[third] and past.node_row[third] < closing.begun[_WINDOW]
+        is_asleep = closing.is_busy[third] and past.node_row[third] < closing.begun[_WINDOW]
         for arc in arcs:
             needed = _needed(closing, past, schedule, period, arc)
             if needed == len(bursts.arc):
                 cost = np.inf
             elif needed >= 0:
-                cost += (bursts.due[needed] - now.due) * bursts.cost[needed] + _WAKING_COST * is_asleep
+                cost += (bursts.due[needed] - now.due) * bursts.cost[needed] + _MOST_COST * is_asleep
                 motifs *= bursts.rows[needed]
                 moves += 1
             else:
@@ -132,6 +131,7 @@ def _bring(closing: Closing, past: Past, schedule: Schedule, now: Now, period: i
         return
     if period == _DAY:
         schedule.bursts.arc[needed], schedule.has_way[needed] = arc, True
+        gap += closing.day // (DAY // HOUR)  # or it would add to the motifs of this hour
     if period == _WINDOW:
         gap = tick_ahead(schedule.slots, now.row, lag / WINDOWS) - now.tick
     bring_forward(schedule, now, needed, gap)
@@ -159,18 +159,11 @@ def close_triangles(
         _count(closing, past, arc, 1 / rate)
     if not is_new or is_ahead(schedule, now):
         return
-    size = float(bursts.rows[burst])
     for period in range(len(closing.found)):
         behind = closing.wanted[period] * now.row - closing.found[period]
-        urgency = min(behind / (_TOLERANCES[period] * closing.wanted[period] * rows + 1), _MOST_URGENCY)
-        # Most motifs come from bursts of the usual size.
-        usual = min(size * size * size / closing.usual_motifs, 1) if period == _HOUR else 1
-        chance = urgency * _SEARCH_CHANCE * usual
-        for _ in range(_MOST_TRIANGLES):
-            if chance <= 0 or next_unit(generator) >= chance:
-                break
+        urgency = behind / (_TOLERANCES[period] * closing.wanted[period] * rows + 1)
+        if urgency > 0 and next_unit(generator) < urgency * _SEARCH_CHANCE:
             cost, one, other = _cheapest(closing, past, schedule, now, burst, period, generator)
-            if cost >= min(next_unit(generator) * urgency * _REACH, _MOST_COST):
-                break
-            for wanted in (one, other):
-                _bring(closing, past, schedule, now, period, wanted, next_unit(generator) * _LAG)
+            if cost < _MOST_COST:
+                for wanted in (one, other):
+                    _bring(closing, past, schedule, now, period, wanted, next_unit(generator) * _LAG)

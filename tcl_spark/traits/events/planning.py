@@ -18,8 +18,7 @@ from tcl_spark.traits.events.timelines import ALWAYS, Timelines
 from tcl_spark.traits.events.warping import rows_by_cell, warped_towards
 
 PLACES_PER_SHARD = 16  # A place holds whole communities, and those of one replica lie side by side.
-_BURST_NOISE = 3  # doublings. Pairs whose ends share more time have more bursts, but only roughly so.
-_SPAN_NOISE = 2  # likewise, for their spans
+_NOISE = 3  # doublings. Pairs whose ends share more time have more bursts and longer spans, but only roughly so.
 _JITTER = 1e-5  # which orders the pairs of like ends
 _SENDER_WEIGHT = 4  # on a receiver's lifetime, in choosing a pair's end. Sessions need a sender's pairs together.
 _PIECES_PER_SHARD = 8  # A pair or a node with more rows than such a piece is spread over several shards.
@@ -29,8 +28,8 @@ _SENT = ("one", "other", "one_timeline", "other_timeline", "first", "last", "gap
 _SHARED_OUT = ("forth", "back", "bursts")
 
 
-def _by_room(classes: Array, room: Array, noise: int, stream: Stream, shard: int) -> Array:
-    scores = np.ldexp(room + _JITTER * stream.unit(len(room)), stream.below(noise + 1, len(room)))
+def _by_room(classes: Array, room: Array, stream: Stream, shard: int) -> Array:
+    scores = np.ldexp(room + _JITTER * stream.unit(len(room)), stream.below(_NOISE + 1, len(room)))
     return ranked(classes, as_scores(scores), shard)
 
 
@@ -57,15 +56,13 @@ class Planning:
         model, stream, room = self.model, Stream(self.layout.seed, "spans", shard), high - low
         bursts, spans, repeated = np.ones_like(rows), np.zeros(len(rows)), np.flatnonzero(rows > 1)
         classes, own = size_class(rows, mutual).take(repeated), rows.take(repeated)
-        shares = model.burst_share.at(classes, _by_room(classes, room.take(repeated), _BURST_NOISE, stream, shard))
+        shares = model.burst_share.at(classes, _by_room(classes, room.take(repeated), stream, shard))
         bursts[repeated] = np.clip(
             1 + ints(shares / ONE * (own - 1) + stream.unit(len(own))), -(-own // MAX_BURST), own
         )
         repeated = np.flatnonzero(bursts > 1)
         classes, own = size_class(bursts.take(repeated)), room.take(repeated)
-        spans[repeated] = np.minimum(
-            model.pair_span.at(classes, _by_room(classes, own, _SPAN_NOISE, stream, shard)) / ONE, own
-        )
+        spans[repeated] = np.minimum(model.pair_span.at(classes, _by_room(classes, own, stream, shard)) / ONE, own)
         free = np.maximum(1 - spans, _JITTER)
         low, high = low / free, (high - spans) / free
         wanted = model.pair_starts
@@ -109,7 +106,7 @@ class Planning:
         ]
         pairs = {"one": one, "other": other, "one_timeline": timelines[0], "other_timeline": timelines[1]}
         pairs |= {"forth": rows - back, "back": back, "gap_class": gap_class(rows).astype(np.uint8)}
-        pairs |= self._spans(shard, rows, is_mutual(state), *self.timelines.shared(*timelines))
+        pairs |= self._spans(shard, rows, is_mutual(state["ways"]), *self.timelines.shared(*timelines))
         pairs |= self._places(pairs, loads)
         report = dense_table("places", rows=ints(np.bincount(pairs["place"], rows)))
         report |= dense_table("cells", rows=rows_by_cell(pairs["first"], pairs["last"], rows))

@@ -18,7 +18,6 @@ from tcl_spark.traits.events.part import EventModel, with_turns
 from tcl_spark.traits.events.schedule import (
     NEVER,
     Bursts,
-    Heap,
     Now,
     Part,
     Past,
@@ -29,6 +28,7 @@ from tcl_spark.traits.events.schedule import (
     last_row,
     pop,
     push,
+    schedule_of,
     tick_ahead,
 )
 
@@ -36,15 +36,12 @@ _TOLERANCE = 0.005  # the shortfall, as a share of all rows, at which a sender b
 _REPLY_TOLERANCE = 0.001  # likewise, at which the odds of a reply have about doubled
 _MOST_ODDS = 64
 _LOAN = 0.05  # rows, that an arc seems to have left when it has none
-_GAP_BINS = 32  # in which a sender's gaps are counted. Their shortfalls are worked out after as many rows.
-_LOOKAHEAD = 5  # bursts of a sender
+_GAP_BINS = 128  # in which a sender's gaps are counted. Their shortfalls are worked out after as many rows.
+_LOOKAHEAD = 2  # bursts of a sender
 _NEAR = 1e-4  # on the clock. A sender's bursts that are due so near each other are one session.
-_SLACK = 0.002  # on the clock, by which a session may move a birth or a death, and more if sessions fall short
-_SLACK_GROWTH = 8  # with the cube of their shortfall
-_GAP_DRAWS = 4  # of which the third and fourth count only for a large shortfall
+_SLACK = 0.002  # on the clock, by which a session may move a birth
 _MOST_LEAD = 16  # rows. A longer run takes its time.
 _CAUSES = 4  # in a chain of nodes that each wait for another's first row
-_HASTE = 10  # How much earlier a cause may bring a birth, on the clock, if the share of first rows were off by 1.
 _DRAWS = 1 << QUANTILE_BITS
 
 
@@ -139,8 +136,6 @@ def _cause_of(schedule: Schedule, past: Past, order: _Order, now: Now, burst: in
         if abs(surplus) <= 1 or past.node_row[node] != NEVER or not order.is_free[node]:
             break
         cause = order.first_bursts[2 * node + is_sender]
-        if (bursts.earliest[cause] - now.due) * len(past.node_row) > _HASTE * abs(surplus):
-            break
         if cause != burst:  # The first burst takes the cause's turn, and a cause follows its own at once.
             wait = (bursts.due[cause] - now.due) * (step == 0)
             push(schedule.later, tick_ahead(schedule.slots, now.row, wait) + 1, burst)
@@ -176,16 +171,11 @@ def _record(past: Past, gaps: _Gaps, order: _Order, now: Now, arc: int, recent: 
 
 
 def _go_on(schedule: Schedule, past: Past, gaps: _Gaps, now: Now, sender: int, recent: int, generator: Array) -> None:
-    """The sender may bring forward its next burst to someone else. Of a few gaps, it takes the scarcest."""
-    bursts, bits = schedule.bursts, next_below(generator, 1 << _GAP_DRAWS * QUANTILE_BITS)
-    draw = bits % _DRAWS
-    for place in range(1, _GAP_DRAWS):
-        other = (bits >> place * QUANTILE_BITS) % _DRAWS
-        draw = other if gaps.shortfall[gaps.bins[other]] > max(gaps.shortfall[gaps.bins[draw]], place - 1) else draw
+    """The sender may bring forward its next burst to someone else. Of two gaps, it takes the scarcer."""
+    bursts, (one, other) = schedule.bursts, divmod(next_below(generator, _DRAWS * _DRAWS), _DRAWS)
+    draw = other if gaps.shortfall[gaps.bins[other]] > max(gaps.shortfall[gaps.bins[one]], 0) else one
     gap, shortfall = gaps.of_sender[draw], max(gaps.shortfall[gaps.bins[draw]], 0)
-    urge, is_short = shortfall * shortfall * shortfall, gap <= schedule.pause
-    reach = (_NEAR * is_short + urge) / (1 - next_unit(generator))
-    latest = now.due + _SLACK * (1 + _SLACK_GROWTH * urge * is_short)
+    reach = (_NEAR * (gap <= schedule.pause) + shortfall * shortfall * shortfall) / (1 - next_unit(generator))
     if reach == 0:
         return
     burst = first_waiting(schedule.is_taken, schedule.of_sender, schedule.next_of_sender, sender)
@@ -193,13 +183,12 @@ def _go_on(schedule: Schedule, past: Past, gaps: _Gaps, now: Now, sender: int, r
         if burst == len(bursts.arc) or bursts.due[burst] - now.due >= reach:
             return
         arc = bursts.arc[burst]
-        is_early = bursts.earliest[burst] > latest and past.node_row[past.ends[arc ^ 1]] == NEVER
-        is_early = is_early or (bursts.is_last[burst] and bursts.due[burst] > latest)
-        if not (schedule.is_taken[burst] or is_early or last_row(past, arc >> 1) >= recent):
+        is_early = bursts.earliest[burst] > now.due + _SLACK and past.node_row[past.ends[arc ^ 1]] == NEVER
+        if not (is_early or last_row(past, arc >> 1) >= recent):
             schedule.has_way[burst] = True
             bring_forward(schedule, now, burst, gap)
             return
-        burst = schedule.next_of_sender[burst]
+        burst = first_waiting(schedule.is_taken, schedule.next_of_sender, schedule.next_of_sender, burst)
 
 
 @compiled
@@ -252,11 +241,7 @@ def _gaps_of(model: EventModel, classes: Array, nodes: int) -> _Gaps:
 def rows_in_time(model: EventModel, bursts: Bursts, part: Part, classes: Array, slots: Array, stream: Stream) -> Past:
     """Pairs have the `classes` of their gaps."""
     (ends, left, is_own, node_rows), count, size, rows = part, len(bursts.arc), len(part.is_own), len(slots)
-    room = count + _CAUSES * 2 * size + 1
-    heaps = (Heap(np.empty(room, np.int64), np.zeros(room, np.int32)) for _ in range(2))
-    links = (np.full(length, count, np.int32) for length in (size, count, len(classes), count))
-    marks = np.zeros(count + 1, bool), np.zeros(count, bool)
-    schedule = Schedule(bursts, *marks, *heaps, slots, model.clock.pause, *links)  # type: ignore[call-arg,arg-type]
+    schedule = schedule_of(bursts, part, slots, model.clock.pause, room=count + _CAUSES * 2 * size + 1)
     latest = np.full(len(ends), NEVER, np.int32), np.full(size, NEVER, np.int32), np.zeros(size, np.int64)
     past = Past(np.empty(rows, np.int32), np.empty(rows, np.int64), ends, left.copy(), *latest)
     _link_bursts(schedule, past, first_bursts := np.full(2 * size, count, np.int32))

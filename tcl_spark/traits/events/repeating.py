@@ -23,10 +23,10 @@ _ROUNDS = 7
 _UNIT = 1 << 8  # scores count in so many parts of a doubling
 _LIMIT = 40 * _UNIT  # on an intensity, so that scores have 16 bits
 _GAIN = 0.8
-_SLOWING = 0.5
+_SLOWING, _SPEEDING = 0.5, 1.15  # of a node's steps, as in Rprop (Riedmiller and Braun, 1993)
 _NOISE = 4 * _UNIT
 _HASHES = 4  # of 16 bits each, in one word
-_PER_SHARED_HASH = 3 * _UNIT  # Close friends write more often (Granovetter), and so heavy pairs form triangles.
+_PER_SHARED_HASH = 960  # Close friends write more often (Granovetter), and so heavy pairs form triangles.
 
 
 def offer_pairs(layout: Layout, _: int, state: Arrays, __: Inbox) -> Step:
@@ -39,13 +39,13 @@ def accept_pairs(_: int, state: Arrays, inbox: Inbox) -> Step:
     return Step(state | accept_edges(inbox))
 
 
-def is_mutual(state: Arrays) -> Array:
-    return state["ways"] == OUT | IN
+def is_mutual(ways: Array) -> Array:
+    return ways == OUT | IN
 
 
 def back_rows(minority: Distributions, rows: Array, ways: Array, stream: Stream) -> Array:
     """Of each pair's rows, those that its upper end sends."""
-    back, mutual = rows * (ways == IN), np.flatnonzero(ways == OUT | IN)
+    back, mutual = rows * (ways == IN), np.flatnonzero(is_mutual(ways))
     rows = rows.take(mutual)
     fewer = np.clip(ints(minority.draw(size_class(rows), stream.raw(len(rows))) / ONE * rows + 0.5), 1, rows - 1)
     back[mutual] = np.where(stream.below(2, len(rows)), fewer, rows - fewer)
@@ -93,7 +93,7 @@ class _Repeating:
         )
         nodes = {"repeats": per_stub * degrees, "node_rows": degrees + ints(per_stub * degrees + 0.5)}
         nodes |= {"intensity": _intensities(_doublings(per_stub + 0.3 / degrees)), "hashes": stream.raw(len(degrees))}
-        pairs = broadcast(self.layout.shards, *np.bincount(is_mutual(state), minlength=2))
+        pairs = broadcast(self.layout.shards, *np.bincount(is_mutual(state["ways"]), minlength=2))
         return Step(state | nodes, tell_other_ends(state, hashes=nodes["hashes"]) | {"pair_counts": pairs})
 
     def take_least_hashes(self, _: int, state: Arrays, inbox: Inbox) -> Step:
@@ -116,7 +116,7 @@ class _Repeating:
 
     def _dealt(self, shard: int, state: Arrays, inbox: Inbox) -> Array:
         scores = ints(state["affinity"]) + state["intensity"].take(state["local"]) + inbox["upper_intensity"]
-        mutual = ints(is_mutual(state))
+        mutual = ints(is_mutual(state["ways"]))
         counts = state["pair_counts"].reshape(-1, 2).T
         quantiles = ranked_in_turn(mutual, scores + 2 * _LIMIT, shard, counts)
         rows, widths = self.tables.pair_rows.at(mutual, quantiles), 1 / counts.sum(axis=1).take(mutual)
@@ -133,15 +133,15 @@ class _Repeating:
     def adjust(self, shard: int, state: Arrays, inbox: Inbox) -> Step:
         rows = _with_node_rows(shard, state, inbox).state["node_rows"]
         error = _doublings((state["repeats"] + 1) / (rows - state["degrees"] + 1))
-        # Kesten's rule: a node's steps shrink whenever it has overshot. Its pace has the sign of its last error.
+        # A node's steps shrink whenever it has overshot, and else grow. Its pace has the sign of its last error.
         pace = state.get("pace", np.copysign(_GAIN, error))
-        pace = np.where(pace * error < 0, -_SLOWING * pace, pace).astype(np.float32)
+        pace = np.where(pace * error < 0, -_SLOWING * pace, _SPEEDING * pace).astype(np.float32)
         intensity = _intensities(state["intensity"] + np.abs(pace) * error)
         nodes = {"intensity": intensity, "pace": pace, "node_rows": rows}
         return Step(state | nodes, tell_other_ends(state, True, intensity=intensity))
 
     def deal_last(self, shard: int, state: Arrays, inbox: Inbox) -> Step:
-        repeats = self._dealt(shard, state, inbox) - 1 - is_mutual(state)
+        repeats = self._dealt(shard, state, inbox) - 1 - is_mutual(state["ways"])
         return Step(
             state | {"pair_repeats": repeats}, {"repeats": broadcast(self.layout.shards, repeats.sum(), len(repeats))}
         )
@@ -154,12 +154,12 @@ class _Repeating:
         spent = ("repeats", "intensity", "pace", "hashes", "affinity", "own_rows", "pair_repeats", "pair_counts")
         return Step(
             {name: values for name, values in state.items() if name not in spent}
-            | {"rows": 1 + is_mutual(state) + repeats}
+            | {"rows": 1 + is_mutual(state["ways"]) + repeats}
         )
 
 
 def _without_repeats(_: int, state: Arrays, __: Inbox) -> Step:
-    rows = 1 + ints(is_mutual(state))
+    rows = 1 + ints(is_mutual(state["ways"]))
     mail = {"pair_rows": Parcel(rows.astype(np.uint8), state["bounds"])}
     return Step(state | {"rows": rows, "own_rows": sum_by(state["local"], rows, len(state["degrees"]))}, mail)
 

@@ -10,8 +10,8 @@ from tcl_spark.traits.events.part import WINDOWS
 from tcl_spark.traits.events.schedule import Part
 
 _REST_WINDOWS = 3  # in a row, since the process moves rows a little
-_REGULAR_ROWS = 10  # for each partner. A node with fewer has them gathered by its sessions instead.
-_PER_SURPLUS, _MOST_SHARE = 1.5, 0.5  # of its windows, in which a node rests
+_REGULAR_ROWS = 6  # for each partner. A node with fewer has them gathered by its sessions instead.
+_PER_SURPLUS, _MOST_SHARE = 2, 0.5  # of its windows, in which a node rests
 
 
 @compiled

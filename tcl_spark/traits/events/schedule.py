@@ -2,6 +2,8 @@
 
 from typing import NamedTuple
 
+import numpy as np
+
 from tcl_spark.shards.arrays import Array
 
 NEVER = -1  # a row that has not come
@@ -27,7 +29,6 @@ class Bursts(NamedTuple):
     due: Array
     earliest: Array  # the later birth of its ends
     cost: Array  # of bringing it forward, for each step on the clock
-    is_last: Array  # of a node
 
 
 class Heap(NamedTuple):
@@ -72,6 +73,24 @@ class Now(NamedTuple):
     due: float  # of the first burst that is not taken
 
 
+def schedule_of(bursts: Bursts, part: Part, slots: Array, pause: int, room: int) -> Schedule:
+    """With `room` in each heap, and its lists still empty."""
+    count = len(bursts.arc)
+    return Schedule(
+        bursts,
+        is_taken=np.zeros(count + 1, bool),
+        has_way=np.zeros(count, bool),
+        soon=Heap(np.empty(room, np.int64), np.zeros(room, np.int32)),
+        later=Heap(np.empty(room, np.int64), np.zeros(room, np.int32)),
+        slots=slots,
+        pause=pause,
+        of_sender=np.full(len(part.is_own), count, np.int32),
+        next_of_sender=np.full(count, count, np.int32),
+        of_pair=np.full(len(part.ends) // 2, count, np.int32),
+        next_of_pair=np.full(count, count, np.int32),
+    )
+
+
 def push(heap: Heap, tick: int, burst: int) -> None:
     heap.bursts[0] += 1
     place = heap.bursts[0]
@@ -95,6 +114,7 @@ def pop(heap: Heap) -> int:
 
 
 def first_waiting(is_taken: Array, firsts: Array, nexts: Array, owner: int) -> int:
+    """Those that are taken drop out of the list. With `nexts` as the `firsts`, it is the one after a burst."""
     while is_taken[firsts[owner]]:
         firsts[owner] = nexts[firsts[owner]]
     return firsts[owner]

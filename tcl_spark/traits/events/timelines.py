@@ -15,7 +15,7 @@ from tcl_spark.traits.events.distributions import as_scores, nearest, ranked
 from tcl_spark.traits.events.part import EventModel, size_class
 from tcl_spark.traits.events.repeating import roles_in
 
-_KEPT_SHARE = 0.1  # of a node's own timeline, against its neighbours'
+_KEPT_SHARE = 0.15  # of a node's own timeline, against its neighbours'
 _DEVIATIONS = 3  # of its neighbours' middles, that a node's lifetime should cover
 ALWAYS = -1  # the timeline of a node that sets no limit
 

@@ -32,7 +32,7 @@ from tcl_spark.traits.events.timeline_groups import TimelineGroups
 from tcl_spark.traits.events.timelines import Timelines
 from tcl_spark.traits.events.warping import CELLS
 
-_ROUNDS = 14  # in which timelines follow their neighbours'
+_ROUNDS = 17  # in which timelines follow their neighbours'
 _START_CLASSES = 64
 _LEAST_PAIRS = 32  # in one of those
 _PARQUET_BYTES = 2  # for a time, since those in order compress well

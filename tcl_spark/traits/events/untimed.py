@@ -15,7 +15,7 @@ from tcl_spark.shards.codec import home_of
 from tcl_spark.shards.draws import Stream
 from tcl_spark.shards.engines.base import Reports
 from tcl_spark.shards.exchange import Inbox, Kernel, Step, post, side_by_side
-from tcl_spark.shards.graph import IN, OUT, Events, ShardedGraph
+from tcl_spark.shards.graph import OUT, Events, ShardedGraph
 from tcl_spark.shards.hashing import hashed
 from tcl_spark.shards.sums import reduced
 from tcl_spark.traits.base import Check, Counted, EdgeCosts, Tables, Trait
@@ -24,7 +24,7 @@ from tcl_spark.traits.events.counting import count_node_rows, count_pair_rows, h
 from tcl_spark.traits.events.distributions import Distributions
 from tcl_spark.traits.events.measures import ROW_MEASURES, row_statistics
 from tcl_spark.traits.events.part import RowTables
-from tcl_spark.traits.events.repeating import accept_pairs, back_rows, offer_pairs, repeating_kernels
+from tcl_spark.traits.events.repeating import accept_pairs, back_rows, is_mutual, offer_pairs, repeating_kernels
 
 
 def _summed(keys: Array, ids: Arrays, counts: Arrays) -> Arrays:
@@ -78,7 +78,7 @@ def _survey(graph: ShardedGraph, events: Events) -> Reports:
 def _send_arcs(layout: Layout, minority: Distributions, shard: int, state: Arrays, _: Inbox) -> Step:
     """Without repeats, a pair's rows have not been dealt."""
     ways = state.get("ways", np.full(len(state["local"]), OUT, np.uint8))
-    rows, stream = state.get("rows", 1 + ints(ways == OUT | IN)), Stream(layout.seed, "arcs", shard)
+    rows, stream = state.get("rows", 1 + ints(is_mutual(ways))), Stream(layout.seed, "arcs", shard)
     back = back_rows(minority, rows, ways, stream)
     one, other = layout.public_ids(layout.codec.node.pack(state["local"], shard)), layout.public_ids(state["upper"])
     one, other = (np.minimum(one, other), np.maximum(one, other)) if layout.relation.is_ordered else (one, other)
