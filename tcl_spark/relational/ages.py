@@ -18,13 +18,11 @@ from tcl_spark.shards.rows import Rows, where
 from tcl_spark.shards.sums import KEY
 from tcl_spark.traits.events.clock import Clock
 from tcl_spark.traits.events.distributions import Distributions, counted
-from tcl_spark.traits.events.future import Continued
 from tcl_spark.traits.events.week import Week
 
 _PARTS = 8  # of the clock, by which ages are told apart
 _SIZES = 7  # likewise, of nodes: one for each factor of 4, after those of 1 and 2
 _BITS = 3  # of an age, that name its bin
-_LONG = 0.05  # of the source's span. In a longer log, a row that would get a greater age keeps its own time.
 _MOST_BEFORE = 0.1  # of the rows. With more, a parent's time is not what its rows follow.
 
 
@@ -122,9 +120,6 @@ class Aging:
         ties = keyed(self.seed, "equal ages", own[NUMBER], place) / 2.0**63
         ages = wanted.at(classes, found.quantiles_of(classes, ages + ties))
         moved = Week.of(clock).after(self._on_ticks(own[born(place)]), ages)
-        if isinstance(clock, Continued):  # The source's ages end with its span, and would leave the later days empty.
-            is_kept = (ages > _LONG * clock.source.span) & (own[LOGGED] > own[born(place)])
-            moved = np.where(is_kept, own[LOGGED], moved)
         is_real = (rows[status(place)] == REAL) & (rows[born(place)] != NO_TIME)
         times[is_real] = self._within(moved, own[born(place)])
         return rows | {TIME: times}

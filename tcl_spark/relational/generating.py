@@ -30,6 +30,7 @@ from tcl_spark.relational.givens import (
     with_fetched,
 )
 from tcl_spark.relational.inheriting import marked, with_inherited
+from tcl_spark.relational.level import at_its_level
 from tcl_spark.relational.ports import BORN, POSITION, POSITION_BITS, count, position, with_degrees
 from tcl_spark.relational.public import public_parents
 from tcl_spark.relational.swapping import IS_LOST, with_triangles, without_repeats
@@ -46,6 +47,7 @@ from tcl_spark.shards.exchange import Inbox, Step, shard_count
 from tcl_spark.shards.rows import LEAST, Fetched, Rows, size_of
 from tcl_spark.shards.sums import KEY
 from tcl_spark.traits.columns.part import ColumnModel
+from tcl_spark.traits.events.future import Continued
 
 # (a table, a seed) -> the rows of its graph with their places in NUMBER, and that graph's layout.
 BuildGraph = Callable[[Table, int], tuple[Rows, Layout]]
@@ -61,6 +63,11 @@ def rows_at(table: Table, scale: float) -> int:
 def _looseness(table: Table, place: int) -> float:
     ages = table.references[place].ages
     return ages.looseness if ages else math.inf
+
+
+def _leveled(rows: Rows, table: Table, places: Sequence[int]) -> Rows:
+    timed = [place for place in places if table.references[place].ages]
+    return at_its_level(rows, table.clock, timed) if timed and isinstance(table.clock, Continued) else rows
 
 
 def _nodes(size: int, shards: int, shard: int, _: Arrays, __: Inbox) -> Step:
@@ -270,7 +277,7 @@ class Generation:
         if table.are_exclusive:
             rows = rows.map(partial(_with_both, table.ends)).map(partial(lost_as_null, table.ends[1]))
         placed = [end for end in table.ends if self.model.comes_first(table, end)]
-        rows = self._in_order(self._swap(rows, table, folded), table, placed)
+        rows = _leveled(self._in_order(self._swap(rows, table, folded), table, placed), table, placed)
         for (place,) in table.further_ports:
             reference, other = table.references[place], self.model.parent_of(table, place)
             rows = rows.map(partial(_begun, place))
@@ -280,6 +287,7 @@ class Generation:
             if self.model.comes_first(table, place):
                 placed.append(place)
                 rows = self._in_order(rows, table, placed)
+                rows = _leveled(rows, table, placed) if reference.ages else rows
         if size - rows.size > max(_MOST_LOST * size, _FEW_LOST):
             raise InputError(
                 f"its keys have no room for {size:,} rows, since they are unique and their parents do not grow as it "

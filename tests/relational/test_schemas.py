@@ -85,7 +85,7 @@ def test_a_schema_goes_on_with_its_keys_and_no_row_before_its_parent(name, tmp_p
 
 
 @pytest.mark.parametrize("joining_days", [30, 365])
-def test_a_childs_rows_go_on_far_beyond_the_sources_ages(joining_days, tmp_path):
+def test_a_child_keeps_its_level_far_beyond_the_sources_ages(joining_days, tmp_path, split_tables):
     rng = np.random.default_rng(0)
     joined, days, buyers = rng.uniform(0, joining_days, 500), rng.uniform(0, 365, 12_000), rng.integers(0, 500, 12_000)
     users, orders = (sources.START + pd.to_timedelta(it, "D").round("s") for it in (joined, days))
@@ -97,9 +97,11 @@ def test_a_childs_rows_go_on_far_beyond_the_sources_ages(joining_days, tmp_path)
         "orders": (orders, {"time": "at", "references": {"buyer": "users", "item": "items"}}),
     }
     model = fit(sources.write_schema(tmp_path, tables), engine="local")
-    times = generate(model, until="2026-01-01", engine="local").to_pandas("orders")["at"]
-    quarters = times[times >= "2024"].dt.to_period("Q").value_counts().tolist()
-    assert len(quarters) == 8 and min(quarters) > 0.7 * (orders["at"] >= "2023-12-04").sum() * 91 / 28
+    graph = generate(model, until="2026-01-01", engine="local")
+    times = graph.to_pandas("orders").merge(graph.to_pandas("users"), left_on="buyer", right_on="id")
+    quarters = times["at_x"][times["at_x"] >= "2024"].dt.to_period("Q").value_counts().tolist()
+    assert quarters == pytest.approx([(orders["at"] >= "2023-12-04").sum() * 91 / 28] * 8, rel=0.1)
+    assert (times["at_x"] >= times["at_y"]).all()
 
 
 def test_since_keeps_a_schemas_later_rows_and_those_that_belong_to_them(tmp_path, split_tables):

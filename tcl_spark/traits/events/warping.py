@@ -32,6 +32,11 @@ def _warp_each(warps: Array, classes: Array, low: Array, high: Array, positions:
         positions[row] = warped_within(warps, classes[row] * (CELLS + 1), positions[row], low[row], high[row])
 
 
+def warped(warps: Array, classes: Array, positions: Array, low: Array, high: Array) -> Array:
+    _warp_each(warps, classes, low, high, positions := positions.copy())
+    return positions
+
+
 def _shares_below(counts: Array) -> Array:
     running = np.append(0, np.cumsum(counts + _LEAST_COUNT))
     return running / running[-1]
@@ -50,7 +55,7 @@ def positions_at(counts: Array, quantiles: Array) -> Array:
 
 def rows_by_cell(first: Array, last: Array, rows: Array) -> Array:
     """If pairs had their rows evenly along their spans."""
-    first, last = (np.clip((ends * CELLS).astype(np.int32), 0, CELLS - 1) for ends in (first, last))
+    first, last = cells_of(first), cells_of(last)
     each = rows / (last - first + 1)
     changes = np.bincount(first, each, CELLS + 1) - np.bincount(last + 1, each, CELLS + 1)
     return np.maximum(np.cumsum(changes[:-1]), 0)
@@ -61,15 +66,22 @@ def evened(part: Array, whole: Array) -> Array:
     return np.diff(_interpolated(np.arange(CELLS + 1) / CELLS, _shares_below(whole), np.append(0, np.cumsum(part))))
 
 
+def cells_of(positions: Array) -> Array:
+    return np.clip((positions * CELLS).astype(np.int32), 0, CELLS - 1)
+
+
+def warp_between(wanted: Array, found: Array) -> Array:
+    """From the counts of both in equal cells of the clock."""
+    return positions_at(wanted, _shares_below(found))
+
+
 def warps_towards(wanted: Array, classes: Array | int, positions: Array, weights: Array | None = None) -> Array:
-    """One for each class. `wanted` has a row of counts for each, in equal cells of the clock."""
-    cells = np.clip((positions * CELLS).astype(np.int32), 0, CELLS - 1) + classes * CELLS
-    found = np.bincount(cells, weights, len(wanted) * CELLS).reshape(-1, CELLS)
-    return np.concatenate(list(map(positions_at, wanted, map(_shares_below, found))))
+    """One for each class. `wanted` has a row of counts for each."""
+    found = np.bincount(cells_of(positions) + classes * CELLS, weights, len(wanted) * CELLS).reshape(-1, CELLS)
+    return np.concatenate(list(map(warp_between, wanted, found)))
 
 
 def warped_towards(wanted: Array, classes: Array, positions: Array, low: Array, high: Array) -> Array:
-    positions = positions.copy()
     for _ in range(ROUNDS):
-        _warp_each(warps_towards(wanted, classes, positions), classes, low, high, positions)
+        positions = warped(warps_towards(wanted, classes, positions), classes, positions, low, high)
     return positions
