@@ -35,6 +35,11 @@ def hashed(*columns: Array) -> Array:
     return keys
 
 
+def pair_keys(src: Array, dst: Array) -> Array:
+    """The same in both directions."""
+    return hashed(ints(np.minimum(src, dst)), ints(np.maximum(src, dst)))
+
+
 def _rotate(bits: np.uint64, by: int) -> np.uint64:
     return bits << _U(by) | bits >> _U(64 - by)
 

@@ -136,10 +136,12 @@ class _Smoothing:
             LABEL: lambda: np.where(state[node_key(LABEL)] == NO_CODE, np.nan, state[node_key(LABEL)]),
             ROW_KEY: lambda: hashed(nodes, ints(-1)),
             PLACE: lambda: places,
+            PROMINENCE: lambda: state[SPENT + PROMINENCE],
         }
-        if (first := self.layout.schema.nodes.first_time) and (time := self.layout.relation.time):
-            givens |= time_givens(time, time.values(state[node_key(first)].clip(max=self.last_time)))
-        return givens[name]() if name in givens else state[SPENT + name]
+        first, time = self.layout.schema.nodes.first_time, self.layout.relation.time
+        if name not in givens and first and time:
+            givens = time_givens(time, time.values(state[node_key(first)].clip(max=self.last_time)))
+        return givens[name]()
 
     def givens(self, shard: int, state: Arrays, first: int) -> Callable[[str], Array]:
         rows = np.arange(len(state["degrees"]))

@@ -25,7 +25,7 @@ from tcl_spark.shards.codec import Pair, stable_order, summed_by_key
 from tcl_spark.shards.draws import Stream
 from tcl_spark.shards.engines.base import Reports
 from tcl_spark.shards.exchange import Inbox, Kernel, Step, counters
-from tcl_spark.shards.hashing import hashed
+from tcl_spark.shards.hashing import hashed, pair_keys
 from tcl_spark.shards.samples import Related, Sample
 from tcl_spark.shards.sums import KEY, read_sums, reduced, table
 from tcl_spark.traits.columns.frame import DEGREE, ENDS, PROMINENCE, RECEIVER, ROLE, SENDER, at_end
@@ -44,7 +44,7 @@ Ask = Callable[[str, Sequence[Kernel]], Reports]
 GROUPS: dict[str, Callable[[Array, Array], Array]] = {
     SENDER: lambda src, _: ints(src),
     RECEIVER: lambda _, dst: ints(dst),
-    "pair": lambda src, dst: hashed(ints(np.minimum(src, dst)), ints(np.maximum(src, dst))),
+    "pair": pair_keys,
     "arc": lambda src, dst: hashed(ints(src), ints(dst)),
 }
 

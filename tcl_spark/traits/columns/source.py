@@ -86,8 +86,9 @@ class SourceFrame(Frame):
                 self.add(name, values, CATEGORY if name == ROLE else NODE)
         time = table.time
         times = time.values(table.sample.covariates[TIME]) if time else None
-        givens = time_givens(time, times)
-        if table.ends is not None:
+        if table.ends is None:
+            givens = time_givens(time, times)
+        else:
             src, dst = numbered(table.ends.ravel()).reshape(2, -1)
             givens = row_givens(src, dst, time, times)
         form = {"date": DATE, "timestamp": TIMESTAMP, "timestamp_ntz": TIMESTAMP}.get(time.type if time else "", NUMBER)

@@ -108,6 +108,7 @@ def _cheapest(
     for corner in range(first, min(end, first + _CANDIDATES)):
         arcs = _others(closing.corners, bursts.arc[burst], corner)
         third, cost, motifs, moves = past.ends[arcs[1]], 0.0, float(bursts.rows[burst]), 0
+        # Waking a busy node would lengthen its timeline. Only many motifs in an hour make up for that cost.
         is_asleep = closing.is_busy[third] and past.node_row[third] < closing.begun[_WINDOW]
         for arc in arcs:
             needed = _needed(closing, past, schedule, period, arc)

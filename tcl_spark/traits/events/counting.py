@@ -4,7 +4,6 @@ import numpy as np
 
 from tcl_spark.schema.graph import Relation
 from tcl_spark.shards.arrays import Array, Arrays, ints, ranks_in, run_heads, run_lengths, starts_of
-from tcl_spark.shards.hashing import hashed
 from tcl_spark.shards.sums import table
 from tcl_spark.traits.events.distributions import counted
 from tcl_spark.traits.events.part import ONE, degree_class, size_class
@@ -27,10 +26,6 @@ def released(state: Arrays) -> Arrays:
 
 def roles_of(sends: Array, receives: Array, relation: Relation) -> Array:
     return 1 + (ints(receives) - sends) * (not relation.is_ordered)
-
-
-def pair_keys(src: Array, dst: Array) -> Array:
-    return hashed(np.minimum(src, dst), np.maximum(src, dst))
 
 
 def count_pair_rows(forth: Array, back: Array) -> Arrays:

@@ -12,7 +12,7 @@ from tcl_spark.schema.times import TIME
 from tcl_spark.shards.arrays import Arrays, distinct, ints
 from tcl_spark.shards.codec import home_of
 from tcl_spark.shards.exchange import Inbox, Step, counters, post
-from tcl_spark.traits.events.counting import pair_keys
+from tcl_spark.shards.hashing import pair_keys
 
 
 def _keep(layout: Layout, since: int, _: int, state: Arrays, __: Inbox) -> Step:

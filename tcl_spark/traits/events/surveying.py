@@ -13,7 +13,7 @@ from tcl_spark.shards.codec import bit_counts, home_of
 from tcl_spark.shards.engines.base import Reports
 from tcl_spark.shards.exchange import Inbox, Kernel, Parcel, Step, post
 from tcl_spark.shards.graph import Events, ShardedGraph
-from tcl_spark.shards.hashing import hashed
+from tcl_spark.shards.hashing import hashed, pair_keys
 from tcl_spark.shards.sums import read_histogram, read_sums, reduced, table
 from tcl_spark.traits.events import timeline_groups
 from tcl_spark.traits.events.clock import Clock
@@ -23,7 +23,6 @@ from tcl_spark.traits.events.counting import (
     count_node_rows,
     count_pair_rows,
     held,
-    pair_keys,
     released,
     roles_of,
     total_of,
