@@ -2,7 +2,7 @@
 
 import pytest
 
-from tcl_spark import Model, export, run, verify
+from tcl_spark import Model, export, fit, generate, run, verify
 from tcl_spark.shards.engines.spark import SparkEngine
 from tests.helpers import SHOP, TABLES, Killed
 from tests.schema_oracles import Database
@@ -25,6 +25,12 @@ def test_a_run_resumes_and_gives_the_local_engines_model_and_tables(spark, split
     done = len(steps)
     assert run(SHOP, tmp_path / "spark")["tables"] == wanted["tables"]
     assert steps[done] == "close triangles" and Model.load(tmp_path / "spark") == Model.load(tmp_path / "local")
+
+
+def test_the_future_is_the_same_on_both_engines(spark, split_tables, tmp_path):
+    model = fit(SHOP, engine="local")
+    local, on_spark = (generate(model, until="2026-01-01", engine=it).write(tmp_path / it) for it in ("local", "spark"))
+    assert on_spark["tables"] == local["tables"]
 
 
 def test_spark_verifies_the_tables_and_exports_them(spark, tmp_path):
