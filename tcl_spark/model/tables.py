@@ -12,7 +12,7 @@ from typing import Annotated, NamedTuple
 import numpy as np
 import pyarrow as pa
 
-from tcl_spark.model.model import Model, encode_model, fit_warnings, save_model
+from tcl_spark.model.model import Model, arcs_of, encode_model, fit_warnings, save_model
 from tcl_spark.runtime.records import INLINE, UNSTORED, Count, Positive, Share, Within
 from tcl_spark.schema.columns import MAX_LETTERS
 from tcl_spark.schema.references import MAX_REFERENCES, parents_first
@@ -86,6 +86,7 @@ class Reference:
     parent: str
     type: str | None = None  # if the source has declared one
     is_unique: bool = False  # whether no two rows name one parent
+    is_last: bool = False  # whether it gets its parents after all tables are built, so as to break a circle of those
     is_cyclic: bool = False  # for a table that refers to itself: whether a row can be its own ancestor
     # By class of node, in order: the class, and the rows that are real, orphans, null and their own parent.
     strays: list[tuple[Count, Count, Count, Count, Count]] | None = None
@@ -103,6 +104,11 @@ class Reference:
     end: _Place | None = None  # that each run lies within, or whose nodes it is dealt to
     shares_time: bool = False  # whether the rows of a run have one time
     inherited: tuple[_Place, _Place] | None = None  # another reference, and that of its parent which this repeats
+
+    @property
+    def is_tight(self) -> bool:
+        """Whether more rows need as many more parents."""
+        return self.is_unique or self.runs is not None
 
 
 class Crossing(NamedTuple):
@@ -141,6 +147,16 @@ class Table:
     @property
     def clock(self) -> Clock | None:
         return self.graph.events.clock if self.graph and self.graph.events else None
+
+    @property
+    def has_unique_pairs(self) -> bool:
+        """At its ends."""
+        return len(self.ends) == 2 and self.graph is not None and arcs_of(self.graph) == self.rows
+
+    @property
+    def parents(self) -> list[str]:
+        """Of its references, as far as they decide the order of the tables."""
+        return [self.name if it.is_last else it.parent for it in self.references]
 
     @property
     def end_ports(self) -> list[Port]:
@@ -209,7 +225,7 @@ class SchemaModel:
     @cached_property
     def by_name(self) -> dict[str, Table]:
         """Parents first."""
-        order = parents_first({it.name: [own.parent for own in it.references] for it in self.tables})
+        order = parents_first({it.name: it.parents for it in self.tables})
         return {table.name: table for table in sorted(self.tables, key=lambda table: order.index(table.name))}
 
     @property

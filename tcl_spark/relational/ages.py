@@ -142,4 +142,5 @@ class Aging:
             classes = _classes(self.clock, parents, rows[degree(place)].take(real.take(others)))
             gaps = np.minimum(gaps, self.clock.tick * ages.gaps.draw(classes, draws))
         times[real.take(others)] = self._within(parents + gaps, parents)
-        return rows | {TIME: times}
+        # A parent may come after the clock's end. Its rows follow it there only if none may be older.
+        return rows | {TIME: np.minimum(times, self.clock.end) if ages.before else times}

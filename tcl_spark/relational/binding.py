@@ -16,11 +16,12 @@ from tcl_spark.shards.codec import stable_order
 from tcl_spark.shards.degrees import bin_of
 from tcl_spark.shards.draws import Stream, keyed
 from tcl_spark.shards.exchange import Inbox, Kernel, Parcel, Step, broadcast, post
-from tcl_spark.shards.rows import Rows, received, size_of, taken
+from tcl_spark.shards.rows import Rows, received, size_of, stacked, taken
 from tcl_spark.shards.sums import KEY
 
 GAP, DUE, IS_ELIGIBLE, SHIFT = "gap", "due", "is eligible", "shift"
 _SIDES = ("node ", "parent ")  # tags
+_WISH = "wish"  # ranks the parents by the rows that they have drawn
 _TIME_LEVELS = 16
 _PER_CELL = 64  # nodes of one class and period, on average, from which their templates come before their exact times
 
@@ -53,17 +54,23 @@ def _criteria(nodes: Arrays, parents: Arrays) -> Iterator[tuple[Array, Array]]:
     yield (nodes[DUE], parents[BORN]) if DUE in nodes else (total(nodes), total(parents))
 
 
+def _repeated(parents: Arrays, nodes: int) -> Arrays:
+    """With the eligible ones again, as often as so many nodes need them. A copy ranks below all of those."""
+    eligible = np.flatnonzero(parents[IS_ELIGIBLE])
+    copies = taken(parents, np.tile(eligible, max(nodes - 1, 0) // max(len(eligible), 1)))
+    return stacked([parents | {_WISH: 2 * parents[_WISH]}, copies | {_WISH: copies[IS_ELIGIBLE]}])
+
+
 def _paired(nodes: Arrays, parents: Arrays, replicas: tuple[Array, Array]) -> Arrays:
     """Both are in random order. A replica's smallest nodes get no parent if it has too few."""
     sizes = [np.bincount(own, minlength=max(own.max(initial=0) for own in replicas) + 1) for own in replicas]
-    wishes = (total(parents) + 1) * parents[IS_ELIGIBLE]
     kept = []
-    for own, scores in zip(replicas, (total(nodes), wishes), strict=True):
+    for own, scores in zip(replicas, (total(nodes), parents[_WISH]), strict=True):
         order = _sorted_within(own, -scores)
         kept.append(order.compress(ranks_in(run_lengths(run_heads(own.take(order)))) < np.minimum(*sizes)[own[order]]))
     kept = list(map(np.sort, kept))
     nodes, parents = taken(nodes, kept[0]), taken(parents, kept[1])
-    groups = _refined(list(map(np.take, replicas, kept)), bin_of(total(nodes)), wishes.take(kept[1]))
+    groups = _refined(list(map(np.take, replicas, kept)), bin_of(total(nodes)), parents[_WISH])
     *splitting, last = _criteria(nodes, parents)
     for levels, scores in splitting:
         groups = _refined(groups, levels, scores)
@@ -77,6 +84,7 @@ class _Binding:
     shards: int
     replicas: int
     seed: int
+    may_share: bool
 
     def spots(self, name: str, count: int, _: int, rows: Arrays) -> Arrays:
         """Positions in the order of so many replicas, and at random within each."""
@@ -110,19 +118,21 @@ class _Binding:
             rows = {name.removeprefix(tag): ints(inbox[name]) for name in kinds if name.startswith(tag)}
             sides.append(taken(rows, stream.order(size_of(rows))))
         nodes, parents = sides
+        parents[_WISH] = (total(parents) + 1) * parents[IS_ELIGIBLE]
+        parents = _repeated(parents, size_of(nodes)) if self.may_share else parents
         lowest = min(rows[POSITION].min(initial=self.replicas) for rows in sides)
         return Step(_paired(nodes, parents, (nodes[POSITION] - lowest, parents[POSITION] - lowest)))
 
 
-def bound(nodes: Rows, parents: Rows, replicas: tuple[int, int], seed: int) -> Rows:
+def bound(nodes: Rows, parents: Rows, replicas: tuple[int, int], seed: int, may_share: bool) -> Rows:
     """For each node's KEY, the NUMBER of its parent and any BORN and SHIFT.
 
     The nodes have their counts, TEMPLATE, POSITION, and any DUE, LOGGED and GAP. The parents have NUMBER, POSITION,
     IS_ELIGIBLE, the counts and any TEMPLATE that they have drawn, and any BORN. All are integers.
-    Their positions lie among so many `replicas`.
+    Their positions lie among so many `replicas`. With `may_share`, nodes share parents if those are too few.
     """
     engine = nodes.engine_for(nodes.size + parents.size)
-    binding = _Binding(engine.shards, min(replicas), seed)
+    binding = _Binding(engine.shards, min(replicas), seed, may_share)
     sides = (
         nodes.map(partial(binding.spots, KEY, replicas[0])),
         parents.map(partial(binding.spots, NUMBER, replicas[1])),

@@ -29,7 +29,7 @@ from tcl_spark.shards.draws import scramble
 from tcl_spark.shards.rows import Fetched, Rows, where
 from tcl_spark.traits.events.clock import Clock
 
-_FOUND = "found"
+_FOUND, _IS_LOOP = "found", "is a loop"
 
 
 def _with_status(place: int, _: int, rows: Arrays) -> Arrays:
@@ -45,6 +45,17 @@ def _with_parent(place: int, first_stray: int, _: int, rows: Arrays) -> Arrays:
     if born(place) in rows:
         rows[born(place)] = np.where(rows[status(place)] == REAL, rows[born(place)], NO_TIME)
     return rows | {parent(place): parents, IS_LOST: is_lost | rows.get(IS_LOST, False)}
+
+
+def _with_loops(port: Port, _: int, rows: Arrays) -> Arrays:
+    return rows | {_IS_LOOP: rows[parent(port[0])] == rows[parent(port[1])]}
+
+
+def _lose_new_loops(port: Port, _: int, rows: Arrays) -> Arrays:
+    """Those are the rows between two nodes that share a parent."""
+    rows = dict(rows)
+    is_new = ~rows.pop(_IS_LOOP) & (rows[parent(port[0])] == rows[parent(port[1])])
+    return rows | {IS_LOST: rows[IS_LOST] | is_new}
 
 
 def without_lost(_: int, rows: Arrays) -> Arrays:
@@ -84,13 +95,15 @@ class Connection:
     port: Port
     nodes: int  # a bound on the port's numbers
     folded: float  # how many times as fast as its parent the table has grown
+    may_share: bool  # whether two nodes may get one parent, if those are too few
     seed: int
 
     def with_strays(self, rows: Rows) -> Rows:
         if not (reference := self.table.references[self.port[0]]).strays:
             return rows
         nodes = port_nodes(self.table, rows, self.port, [DEGREE], self.nodes, partners=True)
-        nodes = with_strays(nodes, reference, max(self.folded, 1), self.seed)
+        is_exclusive = self.table.are_exclusive and self.port == (self.table.ends[1],)
+        nodes = with_strays(nodes, reference, max(self.folded, 1), is_exclusive, self.seed)
         for place in self.port:
             rows = rows.joined("mark the strays", parent(place), nodes, {_FOUND: Fetched(STATUS)})
             rows = rows.map(partial(_with_status, place))
@@ -103,7 +116,7 @@ class Connection:
         return rows if is_in_order else rows.map(partial(_scrambled, self.port, self.nodes, self.seed))
 
     def with_parents(self, rows: Rows, parents: Rows, replicas: tuple[int, int], first_stray: int) -> Rows:
-        """A row IS_LOST if its node has found no parent, as rounding makes a few do if every parent has rows."""
+        """A row IS_LOST if its node has found no parent, as a few may if every parent has rows and none is shared."""
         ages, clock = self.table.references[self.port[0]].ages, self.table.clock
         gaps = ages and ages.gaps
         rows = rows.map(partial(with_earliest, range(len(self.table.references)))) if gaps else rows
@@ -117,12 +130,14 @@ class Connection:
         nodes = every.map(real_nodes)
         if gaps and clock:
             nodes = nodes.map(partial(with_due_times, clock, gaps, max(self.folded, 1), self.seed))
-        found = bound(nodes, parents, replicas, self.seed)
+        found = bound(nodes, parents, replicas, self.seed, self.may_share)
+        rows = rows.map(partial(_with_loops, self.port)) if len(self.port) > 1 else rows
         for place in self.port:
             columns = {_FOUND: Fetched(NUMBER, -1)} | ({born(place): Fetched(BORN, NO_TIME)} if ages else {})
             columns |= {shift(place): Fetched(SHIFT)} if gaps else {}
             rows = rows.joined("take the parents", parent(place), found, columns)
             rows = rows.map(partial(_with_parent, place, first_stray))
+        rows = rows.map(partial(_lose_new_loops, self.port)) if len(self.port) > 1 else rows
         for spent in (every, found):
             spent.discard()
         return self._with_ages(rows, clock) if gaps and clock else rows

@@ -11,6 +11,7 @@ from tcl_spark.ingest.schemas.declared import Declared
 from tcl_spark.ingest.schemas.graphs import graph_of, make_log
 from tcl_spark.ingest.schemas.loading import PLACE, Loaded
 from tcl_spark.model.tables import Copied, Reference, SchemaModel, Table
+from tcl_spark.relational.circles import break_circles
 from tcl_spark.relational.described import with_ancestors
 from tcl_spark.relational.resolving import node_types, resolve
 from tcl_spark.schema.references import NULL, degree, parent, status, template
@@ -68,6 +69,7 @@ class Draft:
         statuses = resolve(loaded, needs_matches)
         rows = {name: table.rows for name, table in loaded.items()} | node_types(declared, loaded)
         tables = [_drafted(table, loaded.get(name), rows[name].size) for name, table in declared.items()]
+        break_circles(tables, rows)
         model = SchemaModel(tables=tables)
         for table in (table for table in model.by_name.values() if table.headings and not table.copied):
             rows[table.name] = with_ancestors(model, table, rows)

@@ -4,7 +4,7 @@ import math
 from dataclasses import replace
 
 from tcl_spark.model.future import Future, laws_of
-from tcl_spark.model.tables import Reference, SchemaModel, Table
+from tcl_spark.model.tables import SchemaModel, Table
 from tcl_spark.runtime.errors import InputError
 from tcl_spark.shards.arrays import ints
 from tcl_spark.shards.powers import power
@@ -13,11 +13,6 @@ from tcl_spark.traits.events.clock import Clock
 from tcl_spark.traits.events.future import continued, require_later, steady_share
 
 Growths = dict[str, float]  # by table: the factor on its rows
-
-
-def _is_tight(reference: Reference) -> bool:
-    """Whether more rows need as many more parents."""
-    return reference.is_unique or reference.runs is not None
 
 
 def _steady_shares(clocks: dict[str, Clock], model: SchemaModel, until: str) -> dict[str, float]:
@@ -34,7 +29,7 @@ def _steady_shares(clocks: dict[str, Clock], model: SchemaModel, until: str) -> 
 def _needed(table: Table, place: int, growth: float) -> float:
     """The factor on the parents that a table with times has at that reference."""
     assert table.graph is not None
-    if _is_tight(table.references[place]):
+    if table.references[place].is_tight:
         return growth
     laws = laws_of(table.graph).nodes
     return power(growth, laws[table.ends.index(place) % len(laws)]) if place in table.ends else 1
@@ -52,7 +47,7 @@ def _growths(model: SchemaModel, timed: Growths) -> Growths:
             found[table.name] = max(
                 found[name] for name in (table.name, *(table.references[it].parent for it in table.ends))
             )
-        for parent in (model.by_name[it.parent] for it in table.references if _is_tight(it)):
+        for parent in (model.by_name[it.parent] for it in table.references if it.is_tight):
             if parent.name in timed or parent.references:
                 found[table.name] = min(found[table.name], found[parent.name])
             elif not parent.is_fixed:

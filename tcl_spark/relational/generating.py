@@ -9,7 +9,6 @@ import numpy as np
 
 from tcl_spark.generation.layout import Layout
 from tcl_spark.ingest.schemas.declared import about_table
-from tcl_spark.model.model import arcs_of
 from tcl_spark.model.tables import Port, SchemaModel, Table
 from tcl_spark.relational.activity import activities_of, patterns_of, with_activities
 from tcl_spark.relational.ages import Aging, with_earliest
@@ -44,7 +43,7 @@ from tcl_spark.shards.arrays import Array, Arrays, ints
 from tcl_spark.shards.draws import Stream
 from tcl_spark.shards.engines.base import Engine
 from tcl_spark.shards.exchange import Inbox, Step, shard_count
-from tcl_spark.shards.rows import LEAST, Fetched, Rows, size_of
+from tcl_spark.shards.rows import LEAST, MOST, Fetched, Rows, size_of
 from tcl_spark.shards.sums import KEY
 from tcl_spark.traits.columns.part import ColumnModel
 from tcl_spark.traits.events.future import Continued
@@ -83,13 +82,16 @@ class _Parents:
     strays: list[int]
     patterns: list[int] | None
     times: tuple[TimeType, TimeType] | None  # its own and the child's
+    latest: int  # that an eligible parent may be born
 
     def __call__(self, _: int, rows: Arrays) -> Arrays:
         none = np.zeros(size_of(rows), np.int64)
         found = {name: ints(np.nan_to_num(rows[key])) if key else none for name, key in self.wanted.items()}
         is_eligible = none == 0 if self.patterns is None else np.isin(patterns_of(self.strays, rows), self.patterns)
-        found |= {NUMBER: rows[NUMBER], POSITION: rows[POSITION], IS_ELIGIBLE: is_eligible}
-        return found | ({BORN: self.times[0].converted(rows[TIME], self.times[1])} if self.times else {})
+        if self.times:
+            found[BORN] = self.times[0].converted(rows[TIME], self.times[1])
+            is_eligible &= found[BORN] <= self.latest
+        return found | {NUMBER: rows[NUMBER], POSITION: rows[POSITION], IS_ELIGIBLE: is_eligible}
 
 
 def _begun(place: int, _: int, rows: Arrays) -> Arrays:
@@ -165,10 +167,10 @@ class Generation:
             for it in activities_of(self.model, other):
                 if it.table is table and it.port == port and other.activity and it.name in other.activity.columns:
                     wanted[it.column] = drawn_key(_WANTED, other.activity, it.name)
-            times = (
-                (other.time_type, table.time_type) if reference.ages and other.time_type and table.time_type else None
-            )
-            change = _Parents(wanted, other.with_strays, reference.patterns, times)
+            ages, clock = reference.ages, table.clock
+            times = (other.time_type, clock.time) if ages and other.time_type and clock else None
+            latest = clock.end if ages and clock and not ages.before else MOST
+            change = _Parents(wanted, other.with_strays, reference.patterns, times, latest)
             parents = (rows if other is table else self.rows[other.name]).map(change)
         replicas = (
             self.replicas[table.name],
@@ -176,14 +178,16 @@ class Generation:
         )
         return connection.with_parents(rows, parents, replicas, self.bounds[other.name])
 
+    def _connection(self, table: Table, port: Port, nodes: int) -> Connection:
+        """Nodes that share a parent can repeat a pair, so where pairs are unique the swaps must be still to come."""
+        folded = self._folded(self.model.parent_of(table, port[0]), table)
+        has_swaps = (folded > 1 or table.follows_laws) and self.model.comes_first(table, port[0])
+        may_share = (has_swaps or not table.has_unique_pairs) and not table.references[port[0]].is_tight
+        return Connection(table, port, nodes, folded, may_share, self._seed(table, port))
+
     def _connect(self, rows: Rows, table: Table, ports: Mapping[Port, int], later: list[Connection]) -> Rows:
         """From a bound on each port's nodes. The parent that the rows follow most closely in time comes last."""
-        connections = [
-            Connection(
-                table, port, nodes, self._folded(self.model.parent_of(table, port[0]), table), self._seed(table, port)
-            )
-            for port, nodes in ports.items()
-        ]
+        connections = [self._connection(table, port, nodes) for port, nodes in ports.items()]
         for connection in connections:
             rows = connection.with_strays(rows)
         for connection in sorted(connections, key=lambda it: -_looseness(table, it.port[0])):
@@ -197,8 +201,7 @@ class Generation:
 
     def _swap(self, rows: Rows, table: Table, folded: list[float]) -> Rows:
         """Nodes that have become one may repeat a pair that the source has only once."""
-        assert table.graph is not None
-        if len(table.ends) == 2 and max(folded) > 1 and arcs_of(table.graph) == table.rows:
+        if table.has_unique_pairs and (max(folded) > 1 or table.follows_laws):
             own, item = table.ends[:: -1 if folded[0] > folded[1] else 1]
             rows = without_repeats(rows, own, item, not table.is_one_sided, self._seed(table))
             rows = rows.map(without_lost).updated("rows without repeats")
@@ -219,10 +222,11 @@ class Generation:
         return rows
 
     def _in_order(self, rows: Rows, table: Table, places: Sequence[int]) -> Rows:
-        """In time, with their parents at those references."""
-        for place in sorted(places, key=lambda place: -_looseness(table, place)):
-            if (ages := table.references[place].ages) and table.clock:
-                rows = rows.map(partial(Aging(table.clock, self._seed(table)).in_order, place, ages))
+        """In time, with their parents at those references. One that no row may precede has the last word."""
+        timed = {place: ages for place in places if (ages := table.references[place].ages)}
+        for place in sorted(timed, key=lambda place: (not timed[place].before, -timed[place].looseness)):
+            assert table.clock is not None
+            rows = rows.map(partial(Aging(table.clock, self._seed(table)).in_order, place, timed[place]))
         return rows
 
     def _with_fetched(

@@ -9,6 +9,7 @@ from tcl_spark.relational.ports import DEGREE, PARTNER, PARTNER_DEGREE, PARTNER_
 from tcl_spark.runtime.compiling import compiled
 from tcl_spark.schema.references import NULL, OWN, REAL
 from tcl_spark.shards.arrays import Array, Arrays, ints, ordered_sum
+from tcl_spark.shards.codec import stable_order
 from tcl_spark.shards.degrees import BIN_FLOORS, bin_of
 from tcl_spark.shards.draws import keyed
 from tcl_spark.shards.rows import Rows, coded
@@ -62,10 +63,22 @@ def _choose(
         are_free[partners[node]] &= statuses[node] != OWN
 
 
-def _draw(strays: Array, partner: str, folded: float, seed: int, _: int, nodes: Arrays) -> Arrays:
+def _roles(classes: Array) -> Array:
+    return classes // (len(BIN_FLOORS) * _STATUSES) % _ROLES
+
+
+def _further_nulls(statuses: Array, rows: Array, may_be_null: Array, wanted: float) -> Array:
+    """A graph that has grown otherwise than by copies may lack the leaves. Its smallest nodes then make up for them."""
+    real = np.flatnonzero((statuses == REAL) & may_be_null)
+    real = real.take(stable_order(rows.take(real)))
+    return real.compress(np.cumsum(rows.take(real)) <= wanted - rows.compress(statuses == NULL).sum())
+
+
+def _draw(strays: Array, partner: str, folded: float, is_exclusive: bool, seed: int, _: int, nodes: Arrays) -> Arrays:
     """A shard is a fair sample. The shares are scaled until its classes together give the source's."""
     known, by_status = strays[:, 0], strays[:, 1:]
-    classes, rows = np.searchsorted(known[:-1] + known[1:], 2 * _classes(nodes, folded)), total(nodes)
+    own, rows = _classes(nodes, folded), total(nodes)
+    classes = np.searchsorted(known[:-1] + known[1:], 2 * own)
     present, wanted = np.bincount(classes, rows, len(known)), by_status.sum(axis=0) / by_status.sum() * rows.sum()
     shares = by_status / by_status.sum(axis=1, keepdims=True)
     if by_status[:, NULL].any():  # Each null is a leaf, and a log has dealt repeats to a few of those.
@@ -78,14 +91,16 @@ def _draw(strays: Array, partner: str, folded: float, seed: int, _: int, nodes: 
     order, chosen = np.lexsort((keyed(seed, "strays", nodes[KEY]), -classes)), np.empty(len(rows), np.int8)
     partners, are_free = ints(coded(nodes[partner].take(order))[1]), np.ones(len(rows), bool)
     _choose(classes.take(order), rows.take(order), partners, shares.ravel(), np.zeros(_STATUSES), are_free, chosen)
+    may_be_null = np.isin(_roles(own.take(order)), _roles(known.compress(by_status[:, NULL]))) & (not is_exclusive)
+    chosen[_further_nulls(chosen, rows.take(order), may_be_null, wanted[NULL])] = NULL
     statuses = np.empty_like(chosen)
     statuses[order] = chosen
     return nodes | {STATUS: statuses}
 
 
-def with_strays(nodes: Rows, reference: Reference, folded: float, seed: int) -> Rows:
-    """It uses those up."""
-    draw = partial(_draw, ints(reference.strays), PARTNER if reference.shared else KEY, folded, seed)
+def with_strays(nodes: Rows, reference: Reference, folded: float, is_exclusive: bool, seed: int) -> Rows:
+    """It uses those up. A reference that `is_exclusive` will also become null wherever another is not."""
+    draw = partial(_draw, ints(reference.strays), PARTNER if reference.shared else KEY, folded, is_exclusive, seed)
     if not reference.shared:
         return nodes.map(draw)
     found = nodes.moved("strays by partner", nodes.size, PARTNER, draw)

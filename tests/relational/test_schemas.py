@@ -11,22 +11,12 @@ import pyarrow.parquet as pq
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from scipy import stats
 
-from tcl_spark import Model, TclSparkError, compare, fit, generate, run, verify
+from tcl_spark import Model, TclSparkError, compare, generate, verify
 from tests import schema_sources as sources
 from tests.helpers import SHOP, TABLES, manifest_of, snapshot
-from tests.schema_oracles import LIMITS, Database, errors, misses
-
-OF_KEYS = ("rows", "repeated_keys", "null", "orphan", "before_parent")
-
-
-def made(tables, folder, scale=1, **options):
-    schema = sources.write_schema(folder / "source", tables)
-    run(schema, folder / "out", scale=scale, engine="local", **options)
-    source, output = Database(schema), Database(schema, folder / "out")
-    assert all(source.columns(name) == output.columns(name) for name in source.tables)
-    return output, errors(source, source.measures(), output.measures(), scale)
+from tests.relational.making import OF_KEYS, made
+from tests.schema_oracles import LIMITS, Database, misses
 
 
 def test_a_stores_keys_and_rules_hold_at_three_times_the_size(tmp_path, split_tables, retried_kernels):
@@ -66,68 +56,6 @@ def test_friends_buy_the_same_things_on_invoices_of_one_user_and_time(tmp_path):
     del keys["references"]["invoice"], orders["invoice"]
     logged, times = made({"orders": (orders, keys)}, tmp_path / "log", scale=2)[0], 'count(DISTINCT ("user", "at"))'
     assert [it.one(f"SELECT {times} FROM orders") for it in (output, logged)] == pytest.approx([2 * 1800] * 2, rel=0.03)
-
-
-@pytest.mark.parametrize("name", ["store", "forum", "social"])
-def test_a_schema_goes_on_with_its_keys_and_no_row_before_its_parent(name, tmp_path, split_tables):
-    schema = sources.write_schema(tmp_path / "source", tables := getattr(sources, name)())
-    timed = {table: keys["time"] for table, (_, keys) in tables.items() if "time" in keys}
-    times = pd.concat(pd.to_datetime(tables[table][0][own]) for table, own in timed.items())
-    rows, last = len(times), times.max()
-    until = (last + pd.Timedelta(days=400)).date()
-    run(schema, tmp_path / "out", until=until, future_rows=rows, engine="local")
-    source, output = Database(schema), Database(schema, tmp_path / "out")
-    found = errors(source, source.measures(), output.measures(), 1)
-    assert misses({name: found[name] for name in OF_KEYS[1:]}) == {} and verify(tmp_path / "out", engine="local")
-    times = pd.concat(output.db.execute(f'SELECT "{own}" AS t FROM {it}').df()["t"] for it, own in timed.items())
-    assert len(times) == pytest.approx(2 * rows, rel=0.02) and times.max() < pd.Timestamp(until)
-    assert (times > last).mean() > 0.3
-
-
-@pytest.mark.parametrize("joining_days", [30, 365])
-def test_a_child_keeps_its_level_far_beyond_the_sources_ages(joining_days, tmp_path, split_tables):
-    rng = np.random.default_rng(0)
-    joined, days, buyers = rng.uniform(0, joining_days, 500), rng.uniform(0, 365, 12_000), rng.integers(0, 500, 12_000)
-    users, orders = (sources.START + pd.to_timedelta(it, "D").round("s") for it in (joined, days))
-    orders = pd.DataFrame({"buyer": buyers, "item": rng.zipf(1.3, len(days)) % 200, "at": orders})[
-        days > joined[buyers]
-    ]
-    tables = {
-        "users": (pd.DataFrame({"id": range(500), "at": users}), {"key": "id", "time": "at"}),
-        "orders": (orders, {"time": "at", "references": {"buyer": "users", "item": "items"}}),
-    }
-    model = fit(sources.write_schema(tmp_path, tables), engine="local")
-    graph = generate(model, until="2026-01-01", engine="local")
-    times = graph.to_pandas("orders").merge(graph.to_pandas("users"), left_on="buyer", right_on="id")
-    quarters = times["at_x"][times["at_x"] >= "2024"].dt.to_period("Q").value_counts().tolist()
-    assert quarters == pytest.approx([(orders["at"] >= "2023-12-04").sum() * 91 / 28] * 8, rel=0.1)
-    assert (times["at_x"] >= times["at_y"]).all()
-
-
-def test_since_keeps_a_schemas_later_rows_and_those_that_belong_to_them(tmp_path, split_tables):
-    model = fit(sources.write_schema(tmp_path / "source", sources.store()), engine="local")
-    whole, later = (generate(model, since=since, engine="local") for since in (None, "2023-04-01"))
-    invoices, lines = map(whole.to_pandas, ("invoices", "lines"))
-    invoices = invoices[invoices["issued"] >= "2023-04-01"]
-    expected = {"invoices": invoices, "lines": lines[lines["invoice"].isin(invoices["number"])]}
-    for name, rows in (expected | {"products": whole.to_pandas("products")}).items():
-        assert len(rows) > 0 and later.to_pandas(name).equals(rows.reset_index(drop=True))
-    assert later.write(tmp_path / "out") and verify(tmp_path / "out", engine="local")
-
-
-def test_a_parents_rows_are_spread_over_time_as_in_the_source(tmp_path):
-    rng = np.random.default_rng(0)
-    visits = pd.DataFrame({"user": rng.integers(0, 300, 3000), "at": sources.later(rng, [sources.START] * 3000, 900)})
-    output = made({"visits": (visits, {"time": "at", "references": {"user": "users"}})}, tmp_path)[0]
-    span = 'SELECT median(own) FROM (SELECT epoch(max("at") - min("at")) AS own FROM visits GROUP BY "user")'
-    source = Database(schema := tmp_path / "source/schema.toml")
-    assert output.one(span) == pytest.approx(source.one(span), rel=0.15)
-    gap = 'epoch("at" - lag("at") OVER (PARTITION BY "user" ORDER BY "at"))'
-    gaps = (
-        it.one(f"SELECT list(own) FROM (SELECT {gap} AS own FROM visits) WHERE own >= 0") for it in (source, output)
-    )
-    (found,) = compare(schema, tmp_path / "out", engine="local")["sections"]["table visits"]["comparisons"]
-    assert found["measures"]["sender_gap_ks"]["error"] == pytest.approx(stats.ks_2samp(*gaps).statistic, abs=0.02)
 
 
 def test_a_table_whose_first_reference_is_to_itself(tmp_path):
