@@ -231,8 +231,9 @@ def _gaps_of(model: EventModel, classes: Array, nodes: int) -> _Gaps:
     kinds, draws = np.divmod(np.arange(2 * (int(classes.max()) + 1) * _DRAWS), _DRAWS)
     in_burst = model.burst_gap.draw(with_turns(kinds >> 1, kinds & 1), draws)
     of_sender = model.sender_gap.draw(np.zeros(_DRAWS, np.int64), np.arange(_DRAWS))
-    highest = distinct(of_sender[_DRAWS // _GAP_BINS - 1 :: _DRAWS // _GAP_BINS])
-    wanted = np.searchsorted(of_sender, highest, side="right") / _DRAWS
+    ascending = np.sort(of_sender)  # The bins of a distribution may overlap.
+    highest = distinct(ascending[_DRAWS // _GAP_BINS - 1 :: _DRAWS // _GAP_BINS])
+    wanted = np.searchsorted(ascending, highest, side="right") / _DRAWS
     per_row = float(model.sender_gap.counts.sum() / model.rows)
     counts = np.zeros(len(highest) + 1, np.int64), np.zeros(len(highest)), np.full(nodes, NEVER)
     return _Gaps(classes, in_burst, of_sender, np.searchsorted(highest, of_sender), per_row, highest, wanted, *counts)
