@@ -79,6 +79,14 @@ def test_dates_move_on_with_the_rows():
     assert reviews.between(START, UNTIL).all() and (reviews >= END).mean() == pytest.approx(0.5, abs=0.05)
 
 
+def test_a_date_that_lies_beyond_a_short_source_keeps_its_distance_from_the_rows():
+    log = growing(2)
+    log["due"] = log["time"] + pd.to_timedelta(np.random.default_rng(0).integers(20 * 24, 40 * 24, len(log)), "h")
+    model = fit(log, time="time", directed=True, edge_columns="due", engine="local", accept_misses=True)
+    later = made(model, until=UNTIL).to_pandas()
+    assert (later["due"] - later["time"]).dt.days.between(19, 40).all()
+
+
 @pytest.mark.parametrize("options", [{"edge_columns": "sent"}, {"directed": False, "method": "cl"}])
 def test_since_keeps_the_same_rows_and_ids(options, tmp_path, eight_shards, retried_kernels):
     whole, later = (made(fitted(**options), until=UNTIL, since=since) for since in (None, datetime.date(2024, 3, 4)))

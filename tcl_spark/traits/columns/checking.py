@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from tcl_spark.schema.times import TIME
 from tcl_spark.shards.arrays import Array, distinct, ints, ranks_in, run_heads, run_lengths
 from tcl_spark.shards.hashing import hashed
 from tcl_spark.traits.columns.calendar import PARTS
@@ -124,8 +125,10 @@ def shuffled(values: Array, is_judged: Array) -> Array:
 
 def holds(frame: SourceFrame, rule: Rule) -> bool:
     """In nearly all rows, and not by chance: it would be broken if any one of its variables were shuffled."""
-    if not breaches(frame, rule).are_few:
+    if not (found := breaches(frame, rule)).are_few:
         return False
+    if rule.kind == AT_LEAST and rule.others == [TIME] and frame.is_time(TIME):
+        return found.judged >= _TELLING_ROWS  # No shuffle breaks it in a short log, but that log's future would.
     is_judged = ~frame.has_null([rule.variable, *rule.others * (not is_null_rule(frame, rule))])
     by_chance = [breaches(frame, rule, shuffled(frame[rule.variable], is_judged))]
     if rule.kind == DECIDED and not is_null_rule(frame, rule):  # One common key alone shows too little.
