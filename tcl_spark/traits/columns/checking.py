@@ -8,7 +8,7 @@ from tcl_spark.schema.times import TIME
 from tcl_spark.shards.arrays import Array, distinct, ints, ranks_in, run_heads, run_lengths
 from tcl_spark.shards.hashing import hashed
 from tcl_spark.traits.columns.calendar import PARTS
-from tcl_spark.traits.columns.frame import NULL, Frame, named
+from tcl_spark.traits.columns.frame import INSTANT, NULL, Frame, named
 from tcl_spark.traits.columns.marginal import COMMON_SHARE
 from tcl_spark.traits.columns.rules import AT_LEAST, DECIDED, DIFFERENCE, MULTIPLE, SUM, Rule
 from tcl_spark.traits.columns.source import MADE_UP, NODE, SourceFrame
@@ -127,7 +127,7 @@ def holds(frame: SourceFrame, rule: Rule) -> bool:
     """In nearly all rows, and not by chance: it would be broken if any one of its variables were shuffled."""
     if not (found := breaches(frame, rule)).are_few:
         return False
-    if rule.kind == AT_LEAST and rule.others == [TIME] and frame.is_time(TIME):
+    if rule.kind == AT_LEAST and rule.others[0] in (TIME, INSTANT) and frame.is_time(rule.variable):
         return found.judged >= _TELLING_ROWS  # No shuffle breaks it in a short log, but that log's future would.
     is_judged = ~frame.has_null([rule.variable, *rule.others * (not is_null_rule(frame, rule))])
     by_chance = [breaches(frame, rule, shuffled(frame[rule.variable], is_judged))]
