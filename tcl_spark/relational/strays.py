@@ -20,6 +20,7 @@ _ROLES = 4
 _LEAF_CLASSES = len(BIN_FLOORS) ** 2 * _ROLES * _STATUSES
 _EXCESS = 1.5  # times its rows in the source, from which a class has too many for chance
 _RAKING_ROUNDS = 8
+_NULL_SLACK = 0.004  # of the rows. To make up so few nulls would cost many small parents.
 
 
 def _classes(nodes: Arrays, folded: float) -> Array:
@@ -71,7 +72,8 @@ def _further_nulls(statuses: Array, rows: Array, may_be_null: Array, wanted: flo
     """A graph that has grown otherwise than by copies may lack the leaves. Its smallest nodes then make up for them."""
     real = np.flatnonzero((statuses == REAL) & may_be_null)
     real = real.take(stable_order(rows.take(real)))
-    return real.compress(np.cumsum(rows.take(real)) <= wanted - rows.compress(statuses == NULL).sum())
+    missing = wanted - rows.compress(statuses == NULL).sum() - _NULL_SLACK * rows.sum()
+    return real.compress(np.cumsum(rows.take(real)) <= missing)
 
 
 def _draw(strays: Array, partner: str, folded: float, is_exclusive: bool, seed: int, _: int, nodes: Arrays) -> Arrays:
