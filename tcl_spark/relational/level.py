@@ -1,6 +1,7 @@
 """Give a continued table its level of rows back, once those have taken the source's ages.
 
-Those ages end with the source's span, and parents come at a level of their own. So the rows have left the clock.
+Those ages end with the source's span, and parents come at a level of their own. So the rows no longer come evenly on
+their table's clock.
 """
 
 from collections.abc import Sequence

@@ -1,6 +1,7 @@
 """--until continues a log, --since keeps its later rows, and the vertices say when each node begins."""
 
 import datetime
+from dataclasses import replace
 from functools import cache
 
 import numpy as np
@@ -69,6 +70,13 @@ def test_the_level_moves_smoothly_to_the_rows_that_are_asked_for(added, scale, e
     weeks = later.dt.isocalendar().week.value_counts().sort_index().to_numpy()
     assert all(np.diff(weeks) * np.sign(added - 8000) > 0)
     assert (later < END + pd.Timedelta(days=1)).sum() == pytest.approx(scale * 200, rel=0.35)  # 50 or 800 if it leapt
+
+
+def test_the_process_stays_within_its_arrays_where_the_bins_of_gaps_overlap():
+    """The tests check the bounds of compiled loops."""
+    events = fitted().events
+    gaps = type(events.sender_gap)(*np.array([[0, 0], [1000, 1010], [500, 0], [100, 1]]))
+    assert len(made(replace(fitted(), events=replace(events, sender_gap=gaps))).to_pandas()) == len(growing(8))
 
 
 def test_dates_move_on_with_the_rows():
