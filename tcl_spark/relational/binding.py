@@ -57,7 +57,9 @@ def _criteria(nodes: Arrays, parents: Arrays) -> Iterator[tuple[Array, Array]]:
 def _repeated(parents: Arrays, nodes: int) -> Arrays:
     """With the eligible ones again, as often as so many nodes need them. A copy ranks below all of those."""
     eligible = np.flatnonzero(parents[IS_ELIGIBLE])
-    copies = taken(parents, np.tile(eligible, max(nodes - 1, 0) // max(len(eligible), 1)))
+    if not 0 < len(eligible) < nodes:
+        return parents
+    copies = taken(parents, np.tile(eligible, (nodes - 1) // len(eligible)))
     return stacked([parents | {_WISH: 2 * parents[_WISH]}, copies | {_WISH: copies[IS_ELIGIBLE]}])
 
 

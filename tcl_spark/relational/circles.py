@@ -27,5 +27,5 @@ def break_circles(tables: Sequence[Table], rows: Mapping[str, Rows]) -> None:
     for table, place in sorted(links, key=rank):
         reference = table.references[place]
         reference.is_last = table.name in above[reference.parent]
-        for own in (own for own in above.values() if table.name in own and not reference.is_last):
-            own |= above[reference.parent]
+        if not reference.is_last:
+            above |= {name: own | above[reference.parent] for name, own in above.items() if table.name in own}

@@ -222,7 +222,7 @@ class Generation:
         return rows
 
     def _in_order(self, rows: Rows, table: Table, places: Sequence[int]) -> Rows:
-        """In time, with their parents at those references. One that no row may precede has the last word."""
+        """In time, with their parents at those references. One that no row may precede is applied last."""
         timed = {place: ages for place in places if (ages := table.references[place].ages)}
         for place in sorted(timed, key=lambda place: (not timed[place].before, -timed[place].looseness)):
             assert table.clock is not None

@@ -70,9 +70,9 @@ def _roles(classes: Array) -> Array:
 
 def _further_nulls(statuses: Array, rows: Array, may_be_null: Array, wanted: float) -> Array:
     """A graph that has grown otherwise than by copies may lack the leaves. Its smallest nodes then make up for them."""
-    real = np.flatnonzero((statuses == REAL) & may_be_null)
-    real = real.take(stable_order(rows.take(real)))
     missing = wanted - rows.compress(statuses == NULL).sum() - _NULL_SLACK * rows.sum()
+    real = np.flatnonzero((statuses == REAL) & may_be_null & (rows <= missing))
+    real = real.take(stable_order(rows.take(real)))
     return real.compress(np.cumsum(rows.take(real)) <= missing)
 
 
